@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint benchmark chromium
+
+demo: .venv/.installed
+	$(BIN)/commonwatt demo
+
+test: .venv/.installed-dev chromium
+	$(BIN)/pytest
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# The peer is AGPL, so it lives in an environment of its own.
+benchmark: .venv-benchmark/.installed
+	.venv-benchmark/bin/python benchmarks/run.py
+
+chromium:
+	@sh scripts/install_chromium.sh
+
+.venv/pyvenv.cfg .venv-benchmark/pyvenv.cfg:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("commonwatt needs Python 3.11 or later. Name one: make PYTHON=python3.12 ...")'
+	$(PYTHON) -m venv $(@D)
+
+.venv/.installed: pyproject.toml .venv/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+.venv/.installed-dev: pyproject.toml .venv/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	@touch $@ .venv/.installed
+
+.venv-benchmark/.installed: pyproject.toml benchmarks/requirements.txt .venv-benchmark/pyvenv.cfg
+	.venv-benchmark/bin/python -m pip install --quiet --editable . -r benchmarks/requirements.txt
+	@touch $@

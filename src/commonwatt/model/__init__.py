@@ -1,0 +1,1 @@
+"""The things that every floor speaks of: Community, Book, Allocation and errors."""

@@ -1,0 +1,66 @@
+"""What a mechanism returns."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from commonwatt.model.arrays import BoolArray, FloatArray, IntArray
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Trades:
+    """Who sold to whom: an entry a trade, by position in the Book."""
+
+    interval: IntArray
+    seller: IntArray
+    buyer: IntArray
+    kwh: FloatArray
+    price: FloatArray
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Allocation:
+    """Local energy and local money. The four required arrays have the Book's shape."""
+
+    bought: FloatArray
+    """kWh bought locally."""
+    sold: FloatArray
+    """kWh sold locally."""
+    cost: FloatArray
+    """Money paid into the local market, without the local fee."""
+    revenue: FloatArray
+    """Money received from the local market."""
+    price: FloatArray | None = None
+    """By interval, the price to publish. By default, all cost over all kWh bought."""
+    margin: FloatArray | None = None
+    """By interval, cost less revenue: money that the community keeps. By default none may be."""
+    bid: FloatArray | None = None
+    """The bids that were placed, if not the Book's. Welfare is measured against them."""
+    ask: FloatArray | None = None
+    """The asks that were placed, if not the Book's."""
+    trades: Callable[[], Trades] | None = None
+    """Lists the pairs when asked. By default each seller serves every buyer pro rata."""
+    series: Mapping[str, FloatArray] = field(default_factory=dict)
+    """Further results by interval. Each becomes a column of `Outcome.intervals`."""
+    flags: Mapping[str, BoolArray] = field(default_factory=dict)
+    """A sentence, and the intervals of which it is true. The outcome's notes count them."""
+    notes: tuple[str, ...] = ()
+    """Sentences about the whole run. The outcome's notes hold each of them once."""
+
+    @classmethod
+    def at_price(cls, bought: ArrayLike, sold: ArrayLike, price: ArrayLike, **extras: Any) -> Self:
+        """Settle local kWh at one price, or one an interval (NaN is fine without a trade)."""
+        bought, sold = np.asarray(bought, np.float64), np.asarray(sold, np.float64)
+        by_interval = np.broadcast_to(np.asarray(price, np.float64), len(bought))
+        paid = np.where(bought.any(axis=1), by_interval, 0.0)[:, np.newaxis]
+        return cls(
+            bought=bought,
+            sold=sold,
+            cost=bought * paid,
+            revenue=sold * paid,
+            price=by_interval,
+            **extras,
+        )

@@ -1,0 +1,40 @@
+"""What a mechanism is given."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from commonwatt.model.arrays import FloatArray
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Book:
+    """The orders of a block of consecutive intervals.
+
+    The first five arrays are read-only, with a row an interval and a column a member.
+    """
+
+    demand: FloatArray
+    """kWh that each member wants to buy locally."""
+    supply: FloatArray
+    """kWh that each member offers locally."""
+    bid: FloatArray
+    """The most that a local kWh is worth to a buyer: its buy price less the local fee."""
+    ask: FloatArray
+    """The least that a seller takes for a kWh: its sell price."""
+    fee: FloatArray
+    """What a buyer pays on each local kWh to someone outside the community."""
+    members: tuple[str, ...]
+    """The names of the columns."""
+    traits: Mapping[str, NDArray[Any]]
+    """The columns of the members table, such as `zone` and `share`, with a value a member."""
+    clock: NDArray[np.datetime64]
+    """Each interval's start on the community's wall clock."""
+    first_interval: int
+    """The position of the first row in the whole period."""
+    interval_hours: float
+    seed: int
+    """With a member's name and an interval's position, all that a random draw may depend on."""

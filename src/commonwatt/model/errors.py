@@ -1,0 +1,41 @@
+"""What commonwatt raises, and the wording that its messages share."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the place and the mend."""
+
+
+class InputWarning(UserWarning):
+    """Input that can be used, but is probably not what was meant."""
+
+
+class AuditError(RuntimeError):
+    """A mechanism returned an allocation whose energy or money does not add up."""
+
+
+def listing(names: Sequence[str], most: int = 12) -> str:
+    """Quote the first few names, and count the rest."""
+    shown = ", ".join(map(repr, names[:most]))
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """Ask whether the nearest known name was meant; nothing if none is near."""
+    by_folded = {choice.casefold(): choice for choice in known}
+    nearest = get_close_matches(name.strip().casefold(), by_folded, n=1)
+    return f"Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """Say that a name is not known, and what could stand in its place."""
+    choices = list(known)
+    fallback = f"Choose from {listing(choices)}." if choices else "There are none: leave it out."
+    return f"unknown {kind} {name!r}. {suggestion(name, choices) or fallback}"
+
+
+def counted(count: int, noun: str) -> str:
+    """Give "1 member" or "2,000 members"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -1,0 +1,64 @@
+"""How functions are compiled, and how arrays reach them."""
+
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from commonwatt.model.arrays import read_only
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
+_Parameters = ParamSpec("_Parameters")
+_Result = TypeVar("_Result")
+
+_ALL_BUT_SIGN = (1 << 63) - 1
+HIGHEST = 0x7FF0_0000_0000_0000
+"""`sortable(inf)`."""
+LOWEST = -HIGHEST - 1
+"""`sortable(-inf)`."""
+
+
+def kernel(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+    """Compile on first call, keep the result on disk, and run without the interpreter lock."""
+    # Sums may be reordered, which lets them vectorise. NaN and infinity keep their meaning.
+    options: dict[str, Any] = {
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": {"reassoc", "nsz"},
+    }
+    try:
+        compiled = numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no folder to write the cache to
+        compiled = numba.njit(**options)(function)
+    return cast(Callable[_Parameters, _Result], compiled)
+
+
+def packed(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
+    """Give a kernel its input: contiguous and read-only, so that it is compiled only once."""
+    return read_only(np.ascontiguousarray(array))
+
+
+def distinct_rows(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
+    """Like `packed`, but keep only one row of an array that is one row, broadcast.
+
+    Kernels read row `t` of such an array as `array[t % len(array)]`.
+    """
+    return packed(array[:1] if array.strides[0] == 0 else array)
+
+
+@kernel
+def sortable(value: float) -> int:
+    """Give an integer that sorts as the float does.
+
+    LLVM vectorises a running minimum of integers but not of floats, which is several times slower.
+    """
+    bits = int(np.float64(value).view(np.int64))
+    return bits ^ ((bits >> 63) & _ALL_BUT_SIGN)
+
+
+@kernel
+def from_sortable(key: int) -> float:
+    """Undo `sortable`."""
+    return float(np.int64(key ^ ((key >> 63) & _ALL_BUT_SIGN)).view(np.float64))

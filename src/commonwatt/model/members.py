@@ -1,0 +1,88 @@
+"""The members table: what is known of each member apart from its meter and tariff."""
+
+from collections.abc import Sequence
+from datetime import date, datetime
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from commonwatt.model.errors import InputError, unknown
+from commonwatt.model.tables import member_names, place_of, require_known
+from commonwatt.model.time_axis import TimeAxis, show_time
+
+_Size = Annotated[float, Field(ge=0)]
+_Fraction = Annotated[float, Field(ge=0, le=1)]
+
+
+class _Traits(BaseModel):
+    """One row of the table, with its defaults."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    buys_locally: bool = True
+    sells_locally: bool = True
+    joined: Any = None
+    left: Any = None
+    battery_kwh: Annotated[_Size, Field(allow_inf_nan=False)] = 0.0
+    battery_kw: _Size = np.inf
+    battery_efficiency: Annotated[float, Field(gt=0, le=1)] = 1.0
+    battery_start_kwh: _Size = 0.0
+    share: _Fraction = np.nan
+    zone: str | None = None
+    vat: _Fraction = np.nan
+
+
+COLUMNS = tuple(_Traits.model_fields)
+
+
+def members_table(given: pd.DataFrame | None, names: Sequence[str], axis: TimeAxis) -> pd.DataFrame:
+    """Check the given rows and columns, and fill in the rest."""
+    place = place_of(given, "members")
+    rows = dict.fromkeys(names, _Traits().model_dump())
+    if given is not None:
+        if not isinstance(given, pd.DataFrame):
+            raise InputError(f"{place}: give a DataFrame with a row a member, indexed by name.")
+        for column in given.columns:
+            if column not in COLUMNS:
+                raise InputError(f"{place}: {unknown('column', str(column), COLUMNS)}")
+        if given.columns.has_duplicates:
+            repeated = given.columns[given.columns.duplicated()][0]
+            raise InputError(f"{place}: column {repeated!r} appears twice. Keep one.")
+        listed = member_names(given.index, place)
+        require_known(listed, names, place)
+        for name, cells in zip(listed, given.to_dict("index").values(), strict=True):
+            filled = {str(key): cell for key, cell in cells.items() if pd.isna(cell) is not True}
+            rows[name] = _checked_row(filled, axis, f"{place}, member {name!r}")
+    table = pd.DataFrame(list(rows.values()))
+    for column in ("joined", "left"):
+        table[column] = pd.DatetimeIndex(list(table[column]), tz=axis.starts.tz).as_unit("us")
+    return table
+
+
+def _checked_row(cells: dict[str, Any], axis: TimeAxis, place: str) -> dict[str, Any]:
+    try:
+        traits = _Traits(**cells)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise InputError(
+            f"{place}: {fault['loc'][0]} is {fault['input']!r}. {fault['msg']}."
+        ) from None
+    if traits.battery_start_kwh > traits.battery_kwh:
+        raise InputError(
+            f"{place}: battery_start_kwh is {traits.battery_start_kwh:g}, more than the "
+            f"battery_kwh of {traits.battery_kwh:g}. Lower the one or raise the other."
+        )
+    row = traits.model_dump()
+    for column in ("joined", "left"):
+        if (value := row[column]) is not None:
+            # A bare number would be read as nanoseconds since 1970.
+            moment = value if isinstance(value, date | datetime | np.datetime64) else f"{value}"
+            row[column] = axis.moment(moment, f"{place}, {column}")
+    if row["joined"] is not None and row["left"] is not None and row["left"] <= row["joined"]:
+        raise InputError(
+            f"{place}: left ({show_time(row['left'])}) is not after joined "
+            f"({show_time(row['joined'])}). `left` is the first moment outside the community."
+        )
+    return row

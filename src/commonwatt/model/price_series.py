@@ -1,0 +1,80 @@
+"""Lays prices that have time stamps of their own over a community's intervals."""
+
+from datetime import tzinfo
+
+import numpy as np
+import pandas as pd
+
+from commonwatt.model.arrays import FloatArray, IntArray
+from commonwatt.model.errors import InputError, counted
+from commonwatt.model.tables import LARGEST, numbers_of
+from commonwatt.model.time_axis import (
+    TimeAxis,
+    in_time_order,
+    require_same_clock,
+    show_time,
+    usual_step,
+)
+
+
+def prices_by_interval(
+    table: pd.DataFrame, axis: TimeAxis, zone: tzinfo | None, place: str
+) -> tuple[FloatArray, bool]:
+    """Give each column's price in each interval, and whether any had to be averaged.
+
+    A price holds for its series' own step. Several within one interval are weighted by time.
+    """
+    table = in_time_order(table, place, zone)
+    require_same_clock(table.index, axis, place)
+    stamps = pd.DatetimeIndex(table.index)
+    begins, ends = _ticks(stamps), _ticks(_ends(stamps, axis.step))
+    starts, stops = _ticks(axis.starts), _ticks(axis.starts + axis.step)
+    first = np.searchsorted(begins, starts, side="right") - 1
+    last = np.searchsorted(begins, stops, side="left") - 1
+    holes_before = np.concatenate([[0], np.cumsum(ends[:-1] < begins[1:])])
+    covered = (first >= 0) & (ends[last] >= stops) & (holes_before[first] == holes_before[last])
+    if not covered.all():
+        raise InputError(
+            f"{place}: the prices do not cover the period. There is none for "
+            f"{counted(int((~covered).sum()), 'interval')}, the first at "
+            f"{show_time(axis.starts[int(covered.argmin())])}. The prices run from "
+            f"{show_time(stamps[0])} to {show_time(stamps[-1])}, and each holds for one step of "
+            "their own. Add the missing rows; a missing price is never taken as zero."
+        )
+
+    used = slice(first[0], last[-1] + 1)
+    values = numbers_of(table.iloc[used], place)
+    _require_finite(values, table.iloc[used], place)
+    if (first == last).all():
+        return np.ascontiguousarray(values[first - first[0]]), False
+    cuts = np.union1d(starts, begins[used][1:])
+    weights = np.diff(cuts, append=stops[-1]) / (stops[0] - starts[0])
+    parts = values[np.searchsorted(begins[used], cuts, side="right") - 1] * weights[:, np.newaxis]
+    return np.add.reduceat(parts, np.searchsorted(cuts, starts), axis=0), True
+
+
+def _ticks(stamps: pd.DatetimeIndex) -> IntArray:
+    return stamps.as_unit("us").to_numpy(dtype="datetime64[us]").astype(np.intp)
+
+
+def _ends(stamps: pd.DatetimeIndex, lone_step: pd.Timedelta) -> pd.DatetimeIndex:
+    """Say until when each price holds. Days and months go by the calendar, as lengths vary."""
+    if len(stamps) == 1:
+        return stamps + lone_step
+    wall = stamps.tz_localize(None)
+    if not (wall == wall.normalize()).all():
+        return stamps + usual_step(stamps)
+    step = pd.DateOffset(months=1) if (wall.day == 1).all() else pd.DateOffset(days=1)
+    summer = np.ones(len(wall), dtype=bool)
+    return (wall + step).tz_localize(stamps.tz, ambiguous=summer, nonexistent="shift_forward")
+
+
+def _require_finite(values: FloatArray, table: pd.DataFrame, place: str) -> None:
+    if values.min() >= -LARGEST and values.max() <= LARGEST:
+        return
+    row, column = (int(position) for position in np.argwhere(~(np.abs(values) <= LARGEST))[0])
+    whose = f" for {str(table.columns[column])!r}" if values.shape[1] > 1 else ""
+    raise InputError(
+        f"{place}: the price{whose} at {show_time(table.index[row])} is {values[row, column]:g}. "
+        "Fill in the real one; a missing price is never taken as zero."
+    )

@@ -1,0 +1,143 @@
+"""Prices by member and by time, stored no larger than they were given."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import tzinfo
+from decimal import Decimal
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from commonwatt.model.arrays import FloatArray, IntArray, read_only
+from commonwatt.model.errors import InputError, listing
+from commonwatt.model.price_series import prices_by_interval
+from commonwatt.model.tables import LARGEST, member_names, place_of, require_known
+from commonwatt.model.time_axis import TimeAxis
+
+PriceInput: TypeAlias = (
+    "float | pd.Series[Any] | pd.DataFrame | Mapping[Any, float | pd.Series[Any]]"
+)
+
+# A usual price per kWh above this is taken for a slip of the unit. Currencies in which a kWh
+# really costs tens of units are not listed, and not checked.
+_PLAUSIBLE_UP_TO = {
+    **dict.fromkeys(("EUR", "USD", "GBP", "CHF", "CAD", "AUD", "NZD"), 2.0),
+    **dict.fromkeys(("DKK", "NOK", "SEK", "PLN", "RON", "BRL", "CNY", "ZAR"), 15.0),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Price:
+    """A price per kWh for every member and interval."""
+
+    table: FloatArray
+    """One row, or one an interval. One column, one a member, or one a series in use."""
+    column: IntArray | None = None
+    """By member, which series it follows, where members follow different ones."""
+    plus: FloatArray | None = None
+    """By member, the flat price of those that follow the series of zeros."""
+
+    def during(self, span: slice) -> FloatArray:
+        """Give an array that broadcasts to the span's intervals x members."""
+        rows = self.table if len(self.table) == 1 else self.table[span]
+        if self.column is None or self.plus is None:
+            return rows
+        by_member = rows.take(self.column, axis=1)
+        by_member += self.plus
+        return by_member
+
+    def typical(self) -> FloatArray:
+        """Give the mean over time, for all members at once or for each."""
+        means = self.table.mean(axis=0, keepdims=True)
+        return replace(self, table=means).during(slice(None)).ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class PriceTables:
+    """Lays prices, in any of their forms, over one community's intervals and members."""
+
+    axis: TimeAxis
+    names: Sequence[str]
+    zone: tzinfo | None
+    notes: list[str] = field(default_factory=list)
+
+    def to_price(self, given: PriceInput, argument: str) -> Price:
+        """Check and copy a price."""
+        place = place_of(given, argument)
+        if isinstance(given, pd.DataFrame):
+            order = self._member_order(list(given.columns), place)
+            return Price(read_only(self._by_interval(given.iloc[:, order], place)))
+        if isinstance(given, pd.Series) and isinstance(given.index, pd.DatetimeIndex):
+            return Price(read_only(self._by_interval(given.to_frame("price"), place)))
+        if isinstance(given, pd.Series | Mapping):
+            labels, values = list(given.keys()), [value for _, value in given.items()]
+            return self._by_member([values[i] for i in self._member_order(labels, place)], place)
+        return Price(read_only(np.full((1, 1), _number(given, place))))
+
+    def _member_order(self, labels: list[Any], place: str) -> list[int]:
+        listed = {name: position for position, name in enumerate(member_names(labels, place))}
+        require_known(listed, self.names, place)
+        if missing := [name for name in self.names if name not in listed]:
+            raise InputError(
+                f"{place}: there is no price for {listing(missing)}. Give every member one."
+            )
+        return [listed[name] for name in self.names]
+
+    def _by_member(self, values: list[Any], place: str) -> Price:
+        plus = np.zeros(len(values))
+        column = np.zeros(len(values), dtype=np.intp)
+        series = [np.zeros((len(self.axis), 1))]
+        seen: dict[int, int] = {}
+        for member, (name, value) in enumerate(zip(self.names, values, strict=True)):
+            own_place = place_of(value, f"{place}, member {name!r}")
+            if not isinstance(value, pd.Series):
+                plus[member] = _number(value, own_place)
+                continue
+            if id(value) not in seen:
+                seen[id(value)] = len(series)
+                series.append(self._by_interval(value.to_frame("price"), own_place))
+            column[member] = seen[id(value)]
+        if not seen:
+            return Price(read_only(plus[np.newaxis]))
+        return Price(read_only(np.hstack(series)), read_only(column), read_only(plus))
+
+    def _by_interval(self, table: pd.DataFrame, place: str) -> FloatArray:
+        prices, averaged = prices_by_interval(table, self.axis, self.zone, place)
+        if averaged:
+            self.notes.append(
+                f"{place}: prices change within the meters' intervals, so each interval has "
+                "their mean."
+            )
+        return prices
+
+
+def _number(value: object, place: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+        raise InputError(
+            f"{place}: a {type(value).__name__} is not a price. Give a number such as 0.30, "
+            "a Series by member or by time, or a DataFrame with a column a member."
+        )
+    if not abs(float(value)) <= LARGEST:
+        raise InputError(f"{place}: the price is {value}. Give a number such as 0.30.")
+    return float(value)
+
+
+def looks_like_cents(typical: float, currency: str) -> bool:
+    """Tell whether a usual price per kWh is too high to be in the currency's main unit."""
+    return typical > _PLAUSIBLE_UP_TO.get(currency.upper(), np.inf)
+
+
+def unit_warning(price: Price, what: str, names: Sequence[str], currency: str) -> str | None:
+    """Say so if a price looks like cents, or like a price per MWh."""
+    typical = price.typical()
+    highest = int(typical.argmax())
+    if not looks_like_cents(typical[highest], currency):
+        return None
+    whose = f" of member {names[highest]!r}" if typical.min() < typical.max() else ""
+    return (
+        f"The {what}{whose} averages {typical[highest]:.4g} {currency} per kWh, which looks like "
+        f"cents. Prices are in {currency} per kWh: divide cents by 100, and a price per MWh "
+        "by 1,000."
+    )

@@ -1,0 +1,170 @@
+"""The regular time axis that all of a community's tables share."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, tzinfo
+from functools import cached_property
+from typing import Any, TypeVar
+from zoneinfo import ZoneInfo, available_timezones
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from commonwatt.model.arrays import read_only
+from commonwatt.model.errors import InputError, counted, unknown
+
+Moment = str | date | datetime | np.datetime64
+_Table = TypeVar("_Table", pd.DataFrame, "pd.Series[Any]")
+
+_HOUR = pd.Timedelta(hours=1)
+_CLOCK_CHANGE_HINT = " If the clocks changed then, set `timezone`."
+
+
+@dataclass(frozen=True, eq=False)
+class TimeAxis:
+    """Interval starts at an even step, with a time zone or naive."""
+
+    starts: pd.DatetimeIndex
+    step: pd.Timedelta
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    @property
+    def hours(self) -> float:
+        """The length of an interval."""
+        return self.step / _HOUR
+
+    @property
+    def end(self) -> pd.Timestamp:
+        """The end of the last interval."""
+        return self.starts[-1] + self.step
+
+    @cached_property
+    def clock(self) -> NDArray[np.datetime64]:
+        """The starts as a wall clock shows them."""
+        return read_only(self.starts.tz_localize(None).to_numpy())
+
+    def moment(self, value: Moment, place: str) -> pd.Timestamp:
+        """Read a point in time. A date is its first instant; no offset means the wall clock."""
+        try:
+            # Only ISO text: 01/02/2024 is two different days on two continents.
+            stamp = pd.Timestamp(datetime.fromisoformat(value) if isinstance(value, str) else value)
+        except (ValueError, TypeError):
+            raise InputError(
+                f"{place}: cannot read {value!r} as a time. "
+                "Write it like 2025-03-31 or 2025-03-31 14:00."
+            ) from None
+        zone = self.starts.tz
+        if stamp.tz is None:
+            # A repeated or skipped wall-clock time means the first instant that reaches it.
+            return stamp.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+        if zone is None:
+            raise InputError(
+                f"{place}: {value} has a UTC offset, but the meter data has no time zone. "
+                "Drop the offset, or set `timezone`."
+            )
+        return stamp.tz_convert(zone)
+
+    def position(self, value: Moment, place: str) -> int:
+        """Count the intervals that start before a point in time."""
+        return int(self.starts.searchsorted(self.moment(value, place).as_unit("us")))
+
+
+def show_time(stamp: pd.Timestamp) -> str:
+    """Write a time for a message, with its offset if it has one."""
+    return stamp.isoformat(sep=" ", timespec="auto" if stamp.second else "minutes")
+
+
+def show_step(step: pd.Timedelta) -> str:
+    """Write a duration for a message."""
+    return f"{step / pd.Timedelta(minutes=1):g} min"
+
+
+def find_zone(name: str | None, place: str = "timezone") -> tzinfo | None:
+    """Look up an IANA time zone."""
+    if name is None:
+        return None
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        zones = sorted(available_timezones())
+        raise InputError(f"{place}: {unknown('time zone', name, zones)}") from None
+
+
+def in_time_order(table: _Table, place: str, zone: tzinfo | None) -> _Table:
+    """Sort a table by its time stamps, which must differ, and move it to a time zone if given."""
+    stamps = table.index
+    if not len(stamps):
+        raise InputError(f"{place}: there are no rows. Give at least one interval.")
+    if not isinstance(stamps, pd.DatetimeIndex):
+        raise InputError(
+            f"{place}: the index holds {stamps.dtype} values, not times. "
+            "Give it a DatetimeIndex of interval starts, for example with pandas.to_datetime."
+        )
+    if stamps.hasnans:
+        row = int(stamps.isna().argmax()) + 1
+        raise InputError(f"{place}: row {row} has no time stamp. Give it one, or remove the row.")
+    if zone is not None:
+        stamps = stamps.tz_convert(zone) if stamps.tz else _localise(stamps, zone, place)
+    if stamps.has_duplicates:
+        raise InputError(
+            f"{place}: the time stamp {show_time(stamps[stamps.duplicated()][0])} appears more "
+            "than once. Keep one row for each interval." + ("" if stamps.tz else _CLOCK_CHANGE_HINT)
+        )
+    table = table.copy(deep=False)
+    table.index = stamps.as_unit("us")
+    return table if stamps.is_monotonic_increasing else table.sort_index()
+
+
+def _localise(stamps: pd.DatetimeIndex, zone: tzinfo, place: str) -> pd.DatetimeIndex:
+    # Of a wall-clock time that comes twice in autumn, the earlier instant is the summer one.
+    newest_first = stamps[0] > stamps[-1]
+    in_summer = ~stamps.duplicated(keep="last" if newest_first else "first")
+    local = stamps.tz_localize(zone, ambiguous=in_summer, nonexistent="NaT")
+    if local.hasnans:
+        raise InputError(
+            f"{place}: {show_time(stamps[local.isna()][0])} does not exist in {zone}, where the "
+            "clocks skip it. If the stamps are not wall-clock times there, write each with its "
+            "UTC offset, or set `timezone` to the zone that they are in."
+        )
+    return local
+
+
+def usual_step(stamps: pd.DatetimeIndex) -> pd.Timedelta:
+    """Give the commonest distance between sorted stamps; of several, the shortest."""
+    distances, counts = np.unique((stamps[1:] - stamps[:-1]).to_numpy(), return_counts=True)
+    return pd.Timedelta(np.timedelta64(distances[int(counts.argmax())]))
+
+
+def regular_axis(stamps: pd.DatetimeIndex, place: str) -> TimeAxis:
+    """Check that sorted stamps have neither gaps nor uneven steps. A lone one is an hour long."""
+    step = usual_step(stamps) if len(stamps) > 1 else _HOUR
+    distances = stamps[1:] - stamps[:-1]
+    off_step = np.flatnonzero(distances != step)
+    if not len(off_step):
+        return TimeAxis(stamps.rename("time"), step)
+    row = int(off_step[0])
+    before, after, distance = show_time(stamps[row]), show_time(stamps[row + 1]), distances[row]
+    if distance % step:
+        raise InputError(
+            f"{place}: the time axis is uneven. {after} comes {show_step(distance)} after "
+            f"{before}, where the usual step is {show_step(step)}. Bring all rows to one step."
+        )
+    maybe_spring = stamps.tz is None and distance - step == _HOUR
+    raise InputError(
+        f"{place}: there is a gap of {counted(distance // step - 1, 'interval')} from "
+        f"{show_time(stamps[row] + step)} until {after}, at a step of {show_step(step)}. "
+        "Add the missing rows; a gap is never taken as zero."
+        + (_CLOCK_CHANGE_HINT if maybe_spring else "")
+    )
+
+
+def require_same_clock(stamps: pd.Index, axis: TimeAxis, place: str) -> None:
+    """Refuse to match naive stamps with zoned ones."""
+    has_zone = getattr(stamps, "tz", None) is not None
+    if has_zone != (axis.starts.tz is not None):
+        raise InputError(
+            f"{place}: these time stamps have {'a' if has_zone else 'no'} time zone, unlike the "
+            "load's. Set `timezone` to the zone of the stamps that have none."
+        )
