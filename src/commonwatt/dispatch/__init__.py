@@ -1,0 +1,1 @@
+"""Moves batteries before the market clears. It changes quantities, and nothing else."""

@@ -1,0 +1,1 @@
+"""Runs any mechanism over a community, audits the result and measures it."""

@@ -1,0 +1,117 @@
+"""The checks that every outcome passes, whoever wrote its mechanism."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NoReturn
+
+import numpy as np
+
+from commonwatt.engine.ledger import Accounts, SideTotals, out_of_bounds
+from commonwatt.mechanisms.mechanism import Design
+from commonwatt.model.allocation import Allocation
+from commonwatt.model.arrays import BoolArray, FloatArray
+from commonwatt.model.book import Book
+from commonwatt.model.community import Community
+from commonwatt.model.errors import AuditError
+from commonwatt.model.time_axis import show_time
+
+OWN_COLUMNS = ("supply_kwh", "demand_kwh", "traded_kwh", "price")
+
+
+def rounding_allowance(size: FloatArray) -> FloatArray:
+    """Give the largest error that floating point explains in a sum of this size."""
+    return 1e-7 + 1e-9 * size
+
+
+def worse_off(accounts: Accounts) -> BoolArray:
+    """Mark the members whose bill is higher than it would be alone."""
+    return accounts.saving < -rounding_allowance(accounts.turnover)
+
+
+@dataclass(frozen=True, eq=False)
+class Audit:
+    """Holds one design to the rules of the market and to its own promises."""
+
+    community: Community
+    design: Design
+
+    def well_formed(self, book: Book, allocation: object) -> Allocation:
+        """Check every array's shape before compiled code reads it, and make it floats."""
+        if not isinstance(allocation, Allocation):
+            self._fail(f"it returned a {type(allocation).__name__}, not an Allocation.")
+        whole, by_interval = book.demand.shape, book.demand.shape[:1]
+        shapes = dict.fromkeys(("bought", "sold", "cost", "revenue"), whole)
+        for name in ("bid", "ask", "price", "margin"):
+            if getattr(allocation, name) is not None:
+                shapes[name] = whole if name in ("bid", "ask") else by_interval
+        arrays: dict[str, Any] = {
+            name: self._shaped(getattr(allocation, name), shape, name)
+            for name, shape in shapes.items()
+        }
+        for name in set(allocation.series).intersection(OWN_COLUMNS):
+            self._fail(f"its series {name!r} has the name of a standard column. Rename it.")
+        for group in ("series", "flags"):
+            arrays[group] = {
+                name: self._shaped(values, by_interval, f"{group}[{name!r}]")
+                for name, values in getattr(allocation, group).items()
+            }
+        return replace(allocation, **arrays)
+
+    def check_block(
+        self, book: Book, allocation: Allocation, buyers: SideTotals, sellers: SideTotals
+    ) -> None:
+        """Check bounds, energy and money in each interval."""
+        for verb, side, kwh, order in (
+            ("bought", buyers, allocation.bought, book.demand),
+            ("sold", sellers, allocation.sold, book.supply),
+        ):
+            if (t := _first(~np.isfinite(side.kwh + side.turnover))) is not None:
+                self._fail_at(book, t, f"the kWh {verb}, or the money for them, are not finite.")
+            if (t := _first(side.out_of_bounds > 0)) is not None:
+                i = list(map(out_of_bounds, kwh[t], order[t])).index(True)
+                fault = f"{verb} {kwh[t, i]:.9g} kWh, outside its order of 0 to {order[t, i]:.9g}."
+                self._fail_at(book, t, f"member {book.members[i]!r} {fault}")
+
+        unmatched = np.abs(buyers.kwh - sellers.kwh) > rounding_allowance(buyers.kwh)
+        if (t := _first(unmatched)) is not None:
+            fault = f"{buyers.kwh[t]:.9g} kWh were bought but {sellers.kwh[t]:.9g} kWh sold."
+            self._fail_at(book, t, fault)
+
+        margin = np.zeros(len(book.demand)) if allocation.margin is None else allocation.margin
+        allowance = rounding_allowance(buyers.turnover + sellers.turnover)
+        if (t := _first(~(np.abs(buyers.money - sellers.money - margin) <= allowance))) is not None:
+            self._fail_at(
+                book,
+                t,
+                f"buyers paid {buyers.money[t]:.9g}, but sellers got {sellers.money[t]:.9g} and "
+                f"the declared margin is {margin[t]:.9g}.",
+            )
+
+    def check_promises(self, accounts: Accounts, margin: float) -> None:
+        """Check what the catalogue promises of the whole period."""
+        mechanism = self.design.mechanism
+        if mechanism.balanced_budget and abs(margin) > rounding_allowance(accounts.turnover.sum()):
+            self._fail(f"it promises a balanced budget, but the community keeps {margin:.9g}.")
+        if mechanism.nobody_worse_off and (i := _first(worse_off(accounts))) is not None:
+            self._fail(
+                f"it promises that nobody is worse off, but member {self.community.names[i]!r} "
+                f"loses {-accounts.saving[i]:.9g}."
+            )
+
+    def _shaped(self, values: Any, shape: tuple[int, ...], name: str) -> FloatArray:
+        try:
+            array = np.asarray(values, dtype=np.float64)
+        except (TypeError, ValueError):
+            self._fail(f"its {name} is not an array of numbers.")
+        if array.shape != shape:
+            self._fail(f"its {name} has the shape {array.shape}, where the Book needs {shape}.")
+        return array
+
+    def _fail_at(self, book: Book, row: int, fault: str) -> NoReturn:
+        self._fail(f"at {show_time(self.community.times[book.first_interval + row])}, {fault}")
+
+    def _fail(self, fault: str) -> NoReturn:
+        raise AuditError(f"mechanism {self.design.label!r} failed the audit: {fault}")
+
+
+def _first(found: BoolArray) -> int | None:
+    return int(found.argmax()) if found.any() else None

@@ -1,0 +1,62 @@
+"""Each member's bill alone, without the community."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from commonwatt.dispatch.flows import Flows
+from commonwatt.engine.blocks import Blocks
+from commonwatt.engine.terms import for_each_member
+from commonwatt.model.arrays import FloatArray
+from commonwatt.model.kernels import kernel, packed
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """The totals that no mechanism changes."""
+
+    bill: FloatArray
+    member_demand: FloatArray
+    member_supply: FloatArray
+    interval_demand: FloatArray
+    interval_supply: FloatArray
+    notes: tuple[str, ...]
+
+
+def find_baseline(blocks: Blocks) -> Baseline:
+    """Buy all demand from the grid and sell all supply to it."""
+    community = blocks.community
+    by_interval = np.empty((2, len(community.axis)))
+
+    def add_up(flows: Flows) -> tuple[FloatArray, tuple[str, ...]]:
+        by_member = np.zeros((2, 2, len(community.names)))
+        for side, (kwh, price) in enumerate(
+            ((flows.demand, community.buy), (flows.supply, community.sell))
+        ):
+            prices = packed(for_each_member(price.during(flows.span), kwh.shape[1]))
+            by_interval[side, flows.span] = _value(packed(kwh), prices, *by_member[side])
+        return by_member, flows.notes
+
+    totals = np.zeros((2, 2, len(community.names)))
+    notes: list[str] = []
+    for by_member, block_notes in blocks.map(add_up):
+        totals += by_member
+        notes += block_notes
+    (demand, cost), (supply, revenue) = totals
+    return Baseline(cost - revenue, demand, supply, by_interval[0], by_interval[1], tuple(notes))
+
+
+@kernel
+def _value(
+    kwh: FloatArray, price: FloatArray, member_kwh: FloatArray, member_money: FloatArray
+) -> FloatArray:
+    """Add to each member's kWh and money, and give each interval's kWh."""
+    interval_kwh = np.empty(len(kwh))
+    for t in range(len(kwh)):
+        prices, total = price[t % len(price)], 0.0
+        for i in range(kwh.shape[1]):
+            total += kwh[t, i]
+            member_kwh[i] += kwh[t, i]
+            member_money[i] += kwh[t, i] * prices[i]
+        interval_kwh[t] = total
+    return interval_kwh

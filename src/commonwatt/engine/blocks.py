@@ -1,0 +1,119 @@
+"""Cuts a community's period into blocks, and works through them on threads."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Integral
+from types import MappingProxyType
+from typing import Self, TypeVar
+
+import numpy as np
+
+from commonwatt.dispatch.catalogue import find_dispatch
+from commonwatt.dispatch.flows import Dispatch, Flows
+from commonwatt.engine.terms import Terms, steady_terms, terms_during
+from commonwatt.model.arrays import BoolArray, FloatArray, read_only
+from commonwatt.model.book import Book
+from commonwatt.model.community import Community
+from commonwatt.model.errors import InputError
+
+# Small enough that a block's arrays stay in cache, large enough that Python's share is small.
+BLOCK_CELLS = 1 << 18
+MOST_BLOCK_INTERVALS = 4096
+# Each thread holds a block's arrays, so this bounds memory on large machines.
+MOST_DEFAULT_THREADS = 8
+
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """A community under one dispatch and seed, as a stream of blocks that can be run again."""
+
+    community: Community
+    dispatch: Dispatch
+    seed: int
+    threads: int
+    size: int
+
+    @classmethod
+    def of(cls, community: Community, dispatch: str, seed: int, threads: int | None) -> Self:
+        """Check the arguments that `clear` and `compare` share."""
+        if not isinstance(community, Community):
+            raise InputError(
+                f"community: give a Community, not a {type(community).__name__}. "
+                "Make one with Community(...) or read_community(path)."
+            )
+        if threads is None:
+            threads = min(_cores(), MOST_DEFAULT_THREADS)
+        for name, value, least in (("seed", seed, 0), ("threads", threads, 1)):
+            if not isinstance(value, Integral) or value < least:
+                raise InputError(f"{name} is {value!r}. Give a whole number of {least} or more.")
+        size = min(max(1, BLOCK_CELLS // len(community.names)), MOST_BLOCK_INTERVALS)
+        return cls(community, find_dispatch(dispatch), int(seed), int(threads), size)
+
+    def flows(self) -> Iterator[Flows]:
+        """Dispatch the blocks, in time order."""
+        count = len(self.community.axis)
+        spans = (slice(at, min(at + self.size, count)) for at in range(0, count, self.size))
+        return self.dispatch(self.community, spans)
+
+    def terms(self, span: slice) -> Terms:
+        """Give the members' prices in a block, and who takes part."""
+        return self._steady_terms or terms_during(self.community, span)
+
+    @cached_property
+    def _steady_terms(self) -> Terms | None:
+        return steady_terms(self.community)
+
+    def book(self, flows: Flows, terms: Terms | None = None) -> Book:
+        """Put a block on the market, leaving out who does not trade or does not belong."""
+        community, span, shape = self.community, flows.span, flows.demand.shape
+        terms = terms or self.terms(span)
+        return Book(
+            demand=_only(flows.demand, terms.buys),
+            supply=_only(flows.supply, terms.sells),
+            bid=np.broadcast_to(terms.bid, shape),
+            ask=np.broadcast_to(terms.ask, shape),
+            fee=np.broadcast_to(terms.fee, shape),
+            members=community.names,
+            traits=MappingProxyType(community.traits),
+            clock=community.axis.clock[span],
+            first_interval=span.start,
+            interval_hours=community.axis.hours,
+            seed=self.seed,
+        )
+
+    def books(self) -> Iterator[Book]:
+        """Give every block's Book, in time order."""
+        return map(self.book, self.flows())
+
+    def map(self, work: Callable[[Flows], _Result]) -> Iterator[_Result]:
+        """Work on every block. Results come in time order, whatever the number of threads."""
+        if self.threads == 1 or self.size >= len(self.community.axis):
+            yield from map(work, self.flows())
+            return
+        executor = ThreadPoolExecutor(self.threads, thread_name_prefix="commonwatt")
+        pending: deque[Future[_Result]] = deque()
+        try:
+            for flows in self.flows():
+                pending.append(executor.submit(work, flows))
+                if len(pending) > 2 * self.threads:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            executor.shutdown(cancel_futures=True)
+
+
+def _only(kwh: FloatArray, takes_part: BoolArray | None) -> FloatArray:
+    return read_only(kwh if takes_part is None else kwh * takes_part.astype(np.float64))
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -1,0 +1,131 @@
+"""The three fairness indicators of Dynge et al. (2023), in each interval."""
+
+import numpy as np
+
+from commonwatt.dispatch.flows import Flows
+from commonwatt.engine.terms import Terms
+from commonwatt.model.allocation import Allocation
+from commonwatt.model.arrays import DUST_KWH, BoolArray, FloatArray
+from commonwatt.model.kernels import HIGHEST, LOWEST, from_sortable, kernel, packed, sortable
+
+FAIRNESS = ("quality_of_service", "quality_of_experience", "min_max_fairness")
+
+
+def fairness_by_interval(
+    flows: Flows, terms: Terms, allocation: Allocation, has_trade: BoolArray
+) -> FloatArray:
+    """Give a row for each of `FAIRNESS`, over the members that belong. NaN where undefined."""
+    return _fairness(
+        packed(has_trade),
+        packed(terms.belongs),
+        packed(flows.demand),
+        packed(flows.supply),
+        packed(terms.bid),
+        packed(terms.ask),
+        packed(terms.fee),
+        packed(allocation.bought),
+        packed(allocation.sold),
+        packed(allocation.cost),
+        packed(allocation.revenue),
+    )
+
+
+@kernel
+def _fairness(
+    has_trade: BoolArray,
+    belongs: BoolArray,
+    demand: FloatArray,
+    supply: FloatArray,
+    bid: FloatArray,
+    ask: FloatArray,
+    fee: FloatArray,
+    bought: FloatArray,
+    sold: FloatArray,
+    cost: FloatArray,
+    revenue: FloatArray,
+) -> FloatArray:
+    result = np.full((3, len(demand)), np.nan)
+    for t in range(len(demand)):
+        if not has_trade[t]:
+            continue
+        present = belongs[t % len(belongs)]
+        bids, asks, fees = bid[t % len(bid)], ask[t % len(ask)], fee[t % len(fee)]
+        span = _tariff_span(present, demand[t], supply[t], bids, asks, fees)
+        deviation = _perceived_deviation(
+            present, demand[t], supply[t], bids, asks, fees, bought[t], sold[t], cost[t], revenue[t]
+        )
+        result[0, t] = _quality_of_service(present, bought[t], sold[t])
+        result[1, t] = 1 - deviation / span if span > 1e-12 else np.nan  # eq. 22
+        result[2, t] = _min_max(present, demand[t], bought[t])
+    return result
+
+
+@kernel
+def _quality_of_service(present: BoolArray, bought: FloatArray, sold: FloatArray) -> float:
+    """Eq. 20: Jain's index of the kWh that each member trades."""
+    count = total = squares = 0.0
+    for i in range(len(present)):
+        traded = bought[i] + sold[i]
+        count += present[i]
+        total += traded
+        squares += traded * traded
+    return total * total / (count * squares)
+
+
+@kernel
+def _tariff_span(
+    present: BoolArray,
+    demand: FloatArray,
+    supply: FloatArray,
+    bid: FloatArray,
+    ask: FloatArray,
+    fee: FloatArray,
+) -> float:
+    """The paper's largest deviation: the buyers' highest price less the sellers' lowest."""
+    highest, lowest = LOWEST, HIGHEST
+    for i in range(len(present)):
+        buy, sell = sortable(bid[i] + fee[i]), sortable(ask[i])
+        highest = max(highest, buy if present[i] & (demand[i] >= DUST_KWH) else LOWEST)
+        lowest = min(lowest, sell if present[i] & (supply[i] >= DUST_KWH) else HIGHEST)
+    return from_sortable(highest) - from_sortable(lowest)
+
+
+@kernel
+def _perceived_deviation(
+    present: BoolArray,
+    demand: FloatArray,
+    supply: FloatArray,
+    bid: FloatArray,
+    ask: FloatArray,
+    fee: FloatArray,
+    bought: FloatArray,
+    sold: FloatArray,
+    cost: FloatArray,
+    revenue: FloatArray,
+) -> float:
+    """The standard deviation of eq. 21: each member's bill over its net position."""
+    count = total = squares = 0.0
+    for i in range(len(present)):
+        net = demand[i] - supply[i]
+        paid = (demand[i] - bought[i]) * bid[i] + demand[i] * fee[i] + cost[i]
+        received = (supply[i] - sold[i]) * ask[i] + revenue[i]
+        counts = present[i] & (abs(net) >= DUST_KWH)
+        perceived = (paid - received) * counts / (net + (not counts))
+        count += counts
+        total += perceived
+        squares += perceived * perceived
+    variance = (squares - total * total / count) / count
+    # What is left of equal prices after rounding would otherwise be magnified by the root.
+    return 0.0 if variance < 1e-14 * squares / count else float(np.sqrt(variance))
+
+
+@kernel
+def _min_max(present: BoolArray, demand: FloatArray, bought: FloatArray) -> float:
+    """Eq. 23: the smallest import from the grid over the largest, among those who import."""
+    smallest, largest = HIGHEST, LOWEST
+    for i in range(len(present)):
+        imported = demand[i] - bought[i]
+        counts, key = present[i] & (imported >= DUST_KWH), sortable(imported)
+        smallest = min(smallest, key if counts else HIGHEST)
+        largest = max(largest, key if counts else LOWEST)
+    return from_sortable(smallest) / from_sortable(largest) if largest > LOWEST else np.nan

@@ -1,0 +1,67 @@
+"""The figures by which designs are compared. One that is undefined is NaN, never 0."""
+
+import numpy as np
+
+from commonwatt.engine.audit import rounding_allowance, worse_off
+from commonwatt.engine.run import Run
+from commonwatt.engine.yardsticks import Yardsticks
+from commonwatt.model.arrays import DUST_KWH, FloatArray
+
+
+def measure(run: Run, yardsticks: Yardsticks) -> dict[str, float]:
+    """Work out every indicator. docs/indicators.md defines them."""
+    community, baseline, accounts = yardsticks.blocks.community, yardsticks.baseline, run.accounts
+    savings = accounts.saving
+    saving, baseline_bill = float(savings.sum()), float(baseline.bill.sum())
+    no_money = float(rounding_allowance(accounts.turnover.sum()))
+    traded = float(accounts.bought.sum())
+    mean_price, volatility = price_moments(run.series["price"], run.series["traded_kwh"])
+    net_kw = (baseline.interval_demand - baseline.interval_supply) / community.axis.hours
+    fairness: dict[str, float] = {}
+    for name, (mean, deviation) in run.fairness.items():
+        fairness |= {name: mean, f"{name}_std": deviation}
+    return {
+        "total_bill": baseline_bill - saving,
+        "baseline_bill": baseline_bill,
+        "saving": saving,
+        "prosumer_saving": float(savings[community.is_prosumer].sum()),
+        "consumer_saving": float(savings[~community.is_prosumer].sum()),
+        "members_worse_off": float(worse_off(accounts).sum()),
+        "community_margin": run.margin if abs(run.margin) > no_money else 0.0,
+        "fees": float(accounts.fees.sum()),
+        "traded_kwh": traded,
+        "efficiency": _ratio(saving, yardsticks.best_saving, no_money),
+        "gross_profit_increase": _ratio(saving, abs(baseline_bill), no_money),
+        "welfare": run.welfare,
+        "inequality": gini_index(savings) if saving > no_money else np.nan,
+        "self_sufficiency": _ratio(traded, float(baseline.member_demand.sum()), DUST_KWH),
+        **fairness,
+        "mean_price": mean_price,
+        "price_volatility": volatility,
+        "peak_import_kw": max(0.0, float(net_kw.max())),
+        "peak_export_kw": max(0.0, float(-net_kw.min())),
+    }
+
+
+def gini_index(savings: FloatArray) -> float:
+    """Give the mean absolute difference over twice the mean: 0 where all save the same.
+
+    Regener et al. (2022), eq. 3, with the double sum done by sorting.
+    """
+    count = len(savings)
+    weights = 2 * np.arange(count) - (count - 1)
+    return max(0.0, float((weights * np.sort(savings)).sum() / (count * savings.sum())))
+
+
+def price_moments(price: FloatArray, kwh: FloatArray) -> tuple[float, float]:
+    """Give the mean and the standard deviation of the price, weighted by volume."""
+    priced = ~np.isnan(price)
+    if not priced.any():
+        return np.nan, np.nan
+    mean = np.average(price[priced], weights=kwh[priced])
+    variance = np.average((price[priced] - mean) ** 2, weights=kwh[priced])
+    return float(mean), float(np.sqrt(variance))
+
+
+def _ratio(part: float, whole: float, nothing: float) -> float:
+    return part / whole if whole > nothing else np.nan

@@ -1,0 +1,117 @@
+"""Adds an Allocation up, by member and by interval. All bills come from here."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from commonwatt.model.allocation import Allocation
+from commonwatt.model.arrays import DUST_KWH, FloatArray
+from commonwatt.model.book import Book
+from commonwatt.model.kernels import distinct_rows, kernel, packed
+
+
+class Accounts(NamedTuple):
+    """Totals by member."""
+
+    bought: FloatArray
+    cost: FloatArray
+    avoided_cost: FloatArray
+    """What the kWh bought locally were worth at the member's bids."""
+    sold: FloatArray
+    revenue: FloatArray
+    forgone_revenue: FloatArray
+    """What the kWh sold locally were worth at the member's asks."""
+    fees: FloatArray
+
+    @property
+    def saving(self) -> FloatArray:
+        return (self.avoided_cost - self.cost) + (self.revenue - self.forgone_revenue)
+
+    @property
+    def turnover(self) -> FloatArray:
+        """The size of the sums behind a saving, by which its rounding error scales."""
+        parts = (self.avoided_cost, self.cost, self.revenue, self.forgone_revenue)
+        return np.asarray(np.abs(parts).sum(axis=0))
+
+
+class SideTotals(NamedTuple):
+    """Totals of all buyers or all sellers, by interval."""
+
+    kwh: FloatArray
+    money: FloatArray
+    turnover: FloatArray
+    """The money without its signs."""
+    out_of_bounds: FloatArray
+    """How many members traded less than nothing, or more than their order."""
+
+
+def post(book: Book, allocation: Allocation) -> tuple[FloatArray, SideTotals, SideTotals]:
+    """Give a block's accounts, a row for each field of `Accounts`, and its two sides' totals."""
+    accounts = np.zeros((len(Accounts._fields), len(book.members)))
+    bought, cost = packed(allocation.bought), packed(allocation.cost)
+    sold, revenue = packed(allocation.sold), packed(allocation.revenue)
+    buyers = _post_side(bought, cost, packed(book.demand), distinct_rows(book.bid), *accounts[0:3])
+    sellers = _post_side(
+        sold, revenue, packed(book.supply), distinct_rows(book.ask), *accounts[3:6]
+    )
+    fee = distinct_rows(book.fee)
+    accounts[6] = accounts[0] * fee[0] if len(fee) == 1 else np.einsum("ti,ti->i", bought, fee)
+    return accounts, SideTotals(*buyers), SideTotals(*sellers)
+
+
+def shading(book: Book, allocation: Allocation) -> float:
+    """Give the part of the saving that lies between the tariffs and the orders really placed.
+
+    The rest is the welfare of Regener et al. (2022), eq. 2.
+    """
+    shaded = 0.0
+    if allocation.bid is not None:
+        shaded += (allocation.bought * (book.bid - allocation.bid))[allocation.bought > 0].sum()
+    if allocation.ask is not None:
+        shaded += (allocation.sold * (allocation.ask - book.ask))[allocation.sold > 0].sum()
+    return float(shaded)
+
+
+def out_of_bounds(kwh: float, order: float) -> bool:
+    """Tell whether a trade is negative or larger than its order, beyond rounding."""
+    return (kwh < -DUST_KWH) | (kwh > order * (1 + 1e-12) + DUST_KWH)
+
+
+_is_out_of_bounds = kernel(out_of_bounds)
+
+
+@kernel
+def _post_side(
+    kwh: FloatArray,
+    money: FloatArray,
+    order: FloatArray,
+    limit: FloatArray,
+    member_kwh: FloatArray,
+    member_money: FloatArray,
+    member_worth: FloatArray,
+) -> FloatArray:
+    """Add to the three arrays by member, and give the rows of `SideTotals`."""
+    totals = np.empty((4, len(kwh)))
+    for t in range(len(kwh)):
+        all_kwh = all_money = turnover = 0.0
+        faults = 0
+        for i in range(kwh.shape[1]):
+            all_kwh += kwh[t, i]
+            all_money += money[t, i]
+            turnover += abs(money[t, i])
+            faults += _is_out_of_bounds(kwh[t, i], order[t, i])
+        totals[0, t], totals[1, t], totals[2, t], totals[3, t] = (
+            all_kwh,
+            all_money,
+            turnover,
+            faults,
+        )
+        if all_kwh == 0 and turnover == 0:  # most nights
+            continue
+        limits = limit[t % len(limit)]
+        for i in range(kwh.shape[1]):
+            traded = kwh[t, i]
+            member_kwh[i] += traded
+            member_money[i] += money[t, i]
+            member_worth[i] += traded * limits[i]
+    return totals

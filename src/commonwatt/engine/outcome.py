@@ -1,0 +1,162 @@
+"""`clear`, and the one shape that its result has under every mechanism."""
+
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from commonwatt.engine.audit import worse_off
+from commonwatt.engine.blocks import Blocks
+from commonwatt.engine.detail import detail_table, member_columns, trades_table
+from commonwatt.engine.indicators import measure
+from commonwatt.engine.run import Progress, Run, run_design
+from commonwatt.engine.yardsticks import Yardsticks
+from commonwatt.mechanisms.choice import Choice, choose
+from commonwatt.mechanisms.mechanism import Mechanism
+from commonwatt.model.community import Community
+from commonwatt.model.errors import InputError, counted
+from commonwatt.model.tariffs import looks_like_cents
+from commonwatt.model.time_axis import Moment, show_time
+
+
+class Outcome:
+    """The audited result of one mechanism on one community. `clear` makes it."""
+
+    def __init__(self, run: Run, yardsticks: Yardsticks) -> None:
+        self._run = run
+        self._yardsticks = yardsticks
+        self._baseline = yardsticks.baseline
+
+    @property
+    def community(self) -> Community:
+        return self._yardsticks.blocks.community
+
+    @property
+    def label(self) -> str:
+        """The mechanism's name, with the options that were set."""
+        return self._run.design.label
+
+    @property
+    def mechanism(self) -> Mechanism:
+        """The catalogue's entry."""
+        return self._run.design.mechanism
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The value of every option, defaults included."""
+        return dict(self._run.design.options)
+
+    @property
+    def members(self) -> pd.DataFrame:
+        """A row a member: its kWh, its local money, its bill and its saving."""
+        accounts, baseline = self._run.accounts, self._baseline
+        columns = member_columns(
+            demand=baseline.member_demand,
+            supply=baseline.member_supply,
+            bought=accounts.bought,
+            sold=accounts.sold,
+            cost=accounts.cost,
+            revenue=accounts.revenue,
+            fees=accounts.fees,
+            baseline_bill=baseline.bill,
+            saving=accounts.saving,
+        )
+        return pd.DataFrame(columns, index=self.community.labels)
+
+    @property
+    def intervals(self) -> pd.DataFrame:
+        """A row an interval: supply, demand, the kWh traded and the price (NaN without a trade)."""
+        totals = {
+            "supply_kwh": self._baseline.interval_supply,
+            "demand_kwh": self._baseline.interval_demand,
+        }
+        return pd.DataFrame(totals | self._run.series, index=self.community.times)
+
+    @property
+    def indicators(self) -> "pd.Series[float]":
+        """The figures by which designs are compared. NaN where one is undefined."""
+        return pd.Series(self._measured, name=self.label, dtype=float)
+
+    @cached_property
+    def _measured(self) -> dict[str, float]:
+        return measure(self._run, self._yardsticks)
+
+    @property
+    def worse_off(self) -> "pd.Series[float]":
+        """The negative savings of those who pay more than alone, the largest loss first."""
+        saving = pd.Series(self._run.accounts.saving, index=self.community.labels, name="saving")
+        return saving[worse_off(self._run.accounts)].sort_values(kind="stable")
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should know about the data and about this result."""
+        return (*self.community.notes, *self._baseline.notes, *self._own_notes())
+
+    def trades(self, start: Moment | None = None, end: Moment | None = None) -> pd.DataFrame:
+        """List who sold to whom: `time`, `seller`, `buyer`, `kwh` and the buyer's `price`.
+
+        It covers the intervals that start at or after `start` and before `end`.
+        """
+        return trades_table(self._yardsticks.blocks, self._run, self._span(start, end))
+
+    def detail(self, start: Moment | None = None, end: Moment | None = None) -> pd.DataFrame:
+        """Give the columns of `members` by time and member, for the same stretch as `trades`."""
+        return detail_table(self._yardsticks.blocks, self._run, self._span(start, end))
+
+    def __repr__(self) -> str:
+        saving = f"{self._run.accounts.saving.sum():,.2f} {self.community.currency}"
+        return f"<Outcome of {self.label!r} for {self.community.name!r}: saves {saving}>"
+
+    def _span(self, start: Moment | None, end: Moment | None) -> slice:
+        axis = self.community.axis
+        first = 0 if start is None else axis.position(start, "start")
+        stop = len(axis) if end is None else axis.position(end, "end")
+        if first >= stop:
+            raise InputError(
+                f"No interval starts between {start} and {end}. The data runs from "
+                f"{show_time(axis.starts[0])} until {show_time(axis.end)}, and `end` is excluded."
+            )
+        return slice(first, stop)
+
+    def _own_notes(self) -> list[str]:
+        notes, currency = list(self._run.notes), self.community.currency
+        if len(losses := self.worse_off):
+            notes.append(
+                f"{counted(len(losses), 'member')} would pay more than alone. The largest loss is "
+                f"{-losses.iloc[0]:,.2f} {currency}, for {str(losses.index[0])!r}."
+            )
+        if abs(margin := self._run.margin) >= 0.005:
+            verb = "keeps a margin" if margin > 0 else "must cover a shortfall"
+            notes.append(
+                f"The community {verb} of {abs(margin):,.2f} {currency}, which is in no member's "
+                "saving."
+            )
+        price = pd.Series(self._run.series["price"]).mean()
+        if looks_like_cents(price, currency):
+            notes.append(f"The local price averages {price:.4g} {currency} per kWh. Is it cents?")
+        return notes
+
+
+def clear(
+    community: Community,
+    mechanism: Choice,
+    *,
+    dispatch: str = "self",
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Outcome:
+    """Clear the local market in every interval, audit the result and work out the bills.
+
+    Args:
+        community: Who trades.
+        mechanism: A name from the catalogue, or a function from a Book to an Allocation.
+        dispatch: How batteries are run.
+        seed: For mechanisms that draw random numbers.
+        threads: By default one a core, and at most eight. It never changes the result.
+        progress: Called with the label and the fraction done. It may raise to cancel.
+        **options: The mechanism's own options.
+    """
+    blocks = Blocks.of(community, dispatch, seed, threads)
+    return Outcome(run_design(blocks, choose(mechanism, options), progress), Yardsticks(blocks))

@@ -1,0 +1,119 @@
+"""One design over the whole period: clear, post and audit each block, and add the blocks up."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from commonwatt.dispatch.flows import Flows
+from commonwatt.engine.audit import Audit
+from commonwatt.engine.blocks import Blocks
+from commonwatt.engine.fairness import FAIRNESS, fairness_by_interval
+from commonwatt.engine.ledger import Accounts, post, shading
+from commonwatt.mechanisms.mechanism import Design, Rule
+from commonwatt.model.arrays import DUST_KWH, BoolArray, FloatArray
+from commonwatt.model.book import Book
+from commonwatt.model.time_axis import show_time
+
+Progress = Callable[[str, float], None]
+"""Told a design's label and the fraction of the work that is done. It may raise to cancel."""
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """What is kept of a design's blocks."""
+
+    design: Design
+    rule: Rule
+    accounts: Accounts
+    series: dict[str, FloatArray]
+    """By interval: `traded_kwh`, `price`, and whatever the mechanism adds."""
+    fairness: dict[str, tuple[float, float]]
+    """The mean and the deviation of each indicator."""
+    welfare: float
+    margin: float
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class _Cleared:
+    span: slice
+    accounts: FloatArray
+    series: dict[str, FloatArray]
+    fairness: FloatArray
+    flags: Mapping[str, BoolArray]
+    shading: float
+    margin: float
+    notes: tuple[str, ...]
+
+
+def run_design(blocks: Blocks, design: Design, progress: Progress | None = None) -> Run:
+    """Clear every block. Totals are added in time order, so threads cannot change them."""
+    community = blocks.community
+    count = len(community.axis)
+    report = progress or (lambda label, done: None)
+
+    def surveyed_books() -> Iterator[Book]:
+        for book in blocks.books():
+            report(design.label, 0.0)
+            yield book
+
+    report(design.label, 0.0)
+    rule = design.prepare(surveyed_books())
+    audit = Audit(community, design)
+    accounts = np.zeros((len(Accounts._fields), len(community.names)))
+    fairness = np.empty((len(FAIRNESS), count))
+    series: dict[str, FloatArray] = defaultdict(lambda: np.full(count, np.nan))
+    flags: dict[str, FloatArray] = defaultdict(lambda: np.zeros(count))
+    notes: dict[str, None] = {}
+    shaded = margin = 0.0
+    for block in blocks.map(lambda flows: _clear_block(blocks, rule, audit, flows)):
+        accounts += block.accounts
+        fairness[:, block.span] = block.fairness
+        for whole, parts in ((series, block.series), (flags, block.flags)):
+            for name, values in parts.items():
+                whole[name][block.span] = values
+        notes |= dict.fromkeys(block.notes)
+        shaded += block.shading
+        margin += block.margin
+        report(design.label, block.span.stop / count)
+    totals = Accounts(*accounts)
+    audit.check_promises(totals, margin)
+
+    for sentence, flagged in flags.items():
+        if len(found := np.flatnonzero(flagged)):
+            first = show_time(community.times[int(found[0])])
+            notes[f"{sentence} ({len(found):,} of {count:,} intervals, first at {first})."] = None
+    moments = dict(zip(FAIRNESS, map(_mean_and_deviation, fairness), strict=True))
+    welfare = float(totals.saving.sum()) - shaded
+    return Run(design, rule, totals, dict(series), moments, welfare, margin, tuple(notes))
+
+
+def _clear_block(blocks: Blocks, rule: Rule, audit: Audit, flows: Flows) -> _Cleared:
+    terms = blocks.terms(flows.span)
+    book = blocks.book(flows, terms)
+    allocation = audit.well_formed(book, rule(book))
+    accounts, buyers, sellers = post(book, allocation)
+    audit.check_block(book, allocation, buyers, sellers)
+
+    has_trade = buyers.kwh >= DUST_KWH
+    price = allocation.price
+    if price is None:
+        price = buyers.money / np.where(has_trade, buyers.kwh, 1.0)
+    series = {"traded_kwh": buyers.kwh, "price": np.where(has_trade, price, np.nan)}
+    return _Cleared(
+        span=flows.span,
+        accounts=accounts,
+        series={**series, **allocation.series},
+        fairness=fairness_by_interval(flows, terms, allocation, has_trade),
+        flags=allocation.flags,
+        shading=shading(book, allocation),
+        margin=0.0 if allocation.margin is None else float(allocation.margin.sum()),
+        notes=allocation.notes,
+    )
+
+
+def _mean_and_deviation(values: FloatArray) -> tuple[float, float]:
+    defined = values[~np.isnan(values)]
+    return (float(defined.mean()), float(defined.std())) if len(defined) else (np.nan, np.nan)

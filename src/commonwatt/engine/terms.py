@@ -1,0 +1,55 @@
+"""On what terms each member is in the market during a block: its prices, and whether it trades."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from commonwatt.model.arrays import BoolArray, FloatArray, read_only
+from commonwatt.model.community import Community
+
+# So that 0.30 - 0.02 ties with 0.28.
+PRICE_DECIMALS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """Arrays with a column a member, and a row an interval or one row for them all."""
+
+    bid: FloatArray
+    ask: FloatArray
+    fee: FloatArray
+    belongs: BoolArray
+    buys: BoolArray | None
+    """Whose demand goes on the market; None for everyone's."""
+    sells: BoolArray | None
+
+
+def terms_during(community: Community, span: slice) -> Terms:
+    """Work the terms out for some intervals."""
+    members = len(community.names)
+    belongs = community.membership.during(span)
+    buys = belongs & community.traits["buys_locally"]
+    sells = belongs & community.traits["sells_locally"]
+    fee = community.fee.during(span)
+    return Terms(
+        bid=for_each_member(np.round(community.buy.during(span) - fee, PRICE_DECIMALS), members),
+        ask=for_each_member(np.round(community.sell.during(span), PRICE_DECIMALS), members),
+        fee=for_each_member(fee, members),
+        belongs=read_only(belongs),
+        buys=None if buys.all() else buys,
+        sells=None if sells.all() else sells,
+    )
+
+
+def steady_terms(community: Community) -> Terms | None:
+    """Give the terms of the whole period if they never change, so that blocks can share them."""
+    whole = slice(0, len(community.axis))
+    prices = (community.buy, community.sell, community.fee)
+    if community.membership.changes_within(whole) or any(len(price.table) > 1 for price in prices):
+        return None
+    return terms_during(community, whole)
+
+
+def for_each_member(prices: FloatArray, members: int) -> FloatArray:
+    """Repeat a lone column."""
+    return read_only(prices if prices.shape[1] == members else prices.repeat(members, axis=1))

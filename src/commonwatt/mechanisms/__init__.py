@@ -1,0 +1,1 @@
+"""Market designs: one module a family, and the catalogue that lists them."""

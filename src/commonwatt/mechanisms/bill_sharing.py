@@ -1,0 +1,98 @@
+"""Buyers share the community's grid bill, and sellers its export revenue.
+
+After Mello et al. (2023), section 3.2.1, but on the bill that the retailers really send: the
+paper's eq. 8 nets over the whole period and its eq. 10 takes extreme tariffs, so neither covers it.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from commonwatt.mechanisms.corridor import find_corridor
+from commonwatt.mechanisms.mechanism import Mechanism
+from commonwatt.mechanisms.pricing_rules import metered_disclosure
+from commonwatt.model.allocation import Allocation
+from commonwatt.model.arrays import FloatArray, IntArray
+from commonwatt.model.book import Book
+
+SELLERS_CAN_LOSE = "Sellers are paid nothing for the energy that neighbours use, so they can lose."
+
+Period = Annotated[
+    Literal["interval", "month", "all"],
+    Field(description="The stretch of time over which each bill is shared."),
+]
+PeriodTotals = dict[int, FloatArray]
+"""By period: the grid bill, the demand, the export revenue and the supply."""
+
+
+def total_by_period(books: Iterable[Book], period: Period) -> PeriodTotals:
+    """Add up what is shared in each month or in all; a single interval needs no look ahead."""
+    totals: PeriodTotals = {}
+    if period == "interval":
+        return totals
+    for book in books:
+        _, grid_cost, grid_revenue = _trade_for_free(book)
+        by_interval = _interval_totals(book, grid_cost, grid_revenue)
+        periods = _periods(book, period)
+        for key in np.unique(periods).tolist():
+            totals[key] = totals.get(key, 0.0) + by_interval[periods == key].sum(axis=0)
+    return totals
+
+
+def bill_sharing(book: Book, totals: PeriodTotals, *, period: Period = "interval") -> Allocation:
+    """Charge all demand one rate and pay all supply another, so that the grid bills are covered.
+
+    Each member still settles with its own retailer. Local money is the difference to its share.
+    """
+    allocation, grid_cost, grid_revenue = _trade_for_free(book)
+    if period == "interval":
+        shared = _interval_totals(book, grid_cost, grid_revenue)
+    else:
+        shared = np.array([totals[key] for key in _periods(book, period).tolist()])
+    bill, demand, earnings, supply = shared.T
+    buying_rate, selling_rate = _rate(bill, demand), _rate(earnings, supply)
+    cost = book.demand * buying_rate[:, np.newaxis] - grid_cost
+    revenue = book.supply * selling_rate[:, np.newaxis] - grid_revenue
+    # Over a longer period the community carries money from one interval to another.
+    carried = None if period == "interval" else cost.sum(axis=1) - revenue.sum(axis=1)
+    return replace(
+        allocation, cost=cost, revenue=revenue, margin=carried, notes=(SELLERS_CAN_LOSE,)
+    )
+
+
+def _trade_for_free(book: Book) -> tuple[Allocation, FloatArray, FloatArray]:
+    allocation = find_corridor(book).trade_at(0.0)
+    grid_cost = (book.demand - allocation.bought) * (book.bid + book.fee)
+    grid_revenue = (book.supply - allocation.sold) * book.ask
+    return allocation, grid_cost, grid_revenue
+
+
+def _interval_totals(book: Book, grid_cost: FloatArray, grid_revenue: FloatArray) -> FloatArray:
+    parts = (grid_cost, book.demand, grid_revenue, book.supply)
+    return np.stack([part.sum(axis=1) for part in parts], axis=1)
+
+
+def _periods(book: Book, period: Period) -> IntArray:
+    months = book.clock.astype("datetime64[M]").astype(np.intp)
+    return months if period == "month" else np.zeros_like(months)
+
+
+def _rate(money: FloatArray, kwh: FloatArray) -> FloatArray:
+    return money / np.where(kwh > 0, kwh, 1.0)
+
+
+MECHANISMS = (
+    Mechanism(
+        "bill-sharing",
+        bill_sharing,
+        survey=total_by_period,
+        summary="Local energy is free: buyers share the grid bill, sellers the export revenue.",
+        family="pricing rule",
+        source="Mello et al. (2023), section 3.2.1",
+        balanced_budget=True,
+        disclosure=metered_disclosure("Needs the community's whole grid bill and its kWh."),
+    ),
+)

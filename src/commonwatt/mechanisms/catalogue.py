@@ -1,0 +1,66 @@
+"""Every mechanism by name: the built-in families, and those of installed packages."""
+
+import inspect
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from importlib.metadata import EntryPoint, entry_points
+
+from commonwatt.mechanisms import bill_sharing, fixed, no_trade, pool, pricing_rules
+from commonwatt.mechanisms.mechanism import Mechanism
+from commonwatt.model.allocation import Allocation
+from commonwatt.model.errors import InputError, InputWarning, unknown
+
+ENTRY_POINT_GROUP = "commonwatt.mechanisms"
+
+_FAMILIES = (no_trade, fixed, bill_sharing, pricing_rules, pool)
+_BUILT_IN: dict[str, Mechanism] = {
+    mechanism.name: mechanism for family in _FAMILIES for mechanism in family.MECHANISMS
+}
+
+
+def catalogue() -> dict[str, Mechanism]:
+    """List every mechanism by name. An installed one that is broken gets a warning."""
+    found = dict(_BUILT_IN)
+    for entry in sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda entry: entry.name):
+        try:
+            if entry.name in found:
+                raise InputError(
+                    f"The installed mechanism {entry.name!r} ({entry.value}) has the name of "
+                    "another. Rename its entry point."
+                )
+            found[entry.name] = _load(entry)
+        except InputError as error:
+            warnings.warn(f"{error} It is left out.", InputWarning, stacklevel=2)
+    return found
+
+
+def find_mechanism(name: str) -> Mechanism:
+    """Look one mechanism up, without loading any other package."""
+    if name in _BUILT_IN:
+        return _BUILT_IN[name]
+    installed = entry_points(group=ENTRY_POINT_GROUP)
+    if name in installed.names:
+        return _load(installed[name])
+    raise InputError(unknown("mechanism", name, [*_BUILT_IN, *sorted(installed.names)]))
+
+
+def from_function(rule: Callable[..., Allocation]) -> Mechanism:
+    """Wrap a user's function, which promises nothing and declares no disclosure."""
+    function = getattr(rule, "func", rule)  # see through functools.partial
+    name = getattr(function, "__name__", type(function).__name__)
+    return Mechanism(name, rule, summary=(inspect.getdoc(function) or "").partition("\n")[0])
+
+
+def _load(entry: EntryPoint) -> Mechanism:
+    try:
+        loaded = entry.load()
+        if not (isinstance(loaded, Mechanism) or callable(loaded)):
+            raise TypeError("it is neither a function nor a Mechanism")
+    except Exception as error:
+        raise InputError(
+            f"The installed mechanism {entry.name!r} ({entry.value}) cannot be loaded: {error}. "
+            "Repair or uninstall its package."
+        ) from error
+    mechanism = loaded if isinstance(loaded, Mechanism) else from_function(loaded)
+    return replace(mechanism, name=entry.name)

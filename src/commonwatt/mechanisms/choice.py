@@ -1,0 +1,58 @@
+"""The ways in which a user names a mechanism and its options."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
+
+from commonwatt.mechanisms.catalogue import find_mechanism, from_function
+from commonwatt.mechanisms.mechanism import Design, Mechanism, configure
+from commonwatt.model.allocation import Allocation
+from commonwatt.model.errors import InputError
+
+Named: TypeAlias = str | Mechanism | Callable[..., Allocation]
+Choice: TypeAlias = Named | tuple[Named, Mapping[str, Any]]
+
+
+def choose(choice: Choice, options: Mapping[str, Any] | None = None) -> Design:
+    """Resolve `name`, `name:key=value,...`, a function, a Mechanism, or one of these and a dict."""
+    pairs = list((options or {}).items())
+    if isinstance(choice, tuple) and len(choice) == 2 and isinstance(choice[1], Mapping):
+        choice, paired = choice
+        pairs = [*paired.items(), *pairs]
+    if isinstance(choice, str):
+        name, _, written = choice.partition(":")
+        mechanism = find_mechanism(name.strip())
+        pairs = [*_written_options(written, choice), *pairs]
+    elif isinstance(choice, Mechanism):
+        mechanism = choice
+    elif callable(choice):
+        mechanism = from_function(choice)
+    else:
+        raise InputError(
+            f"{choice!r} is not a mechanism. Give a name such as 'pool' or 'imr:weight=0.3', "
+            "or a function from a Book to an Allocation."
+        )
+    given: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in given:
+            raise InputError(f"mechanism {mechanism.name!r}: option {key} is set twice. Keep one.")
+        given[key] = value
+    settings = ",".join(f"{key}={_shown(value)}" for key, value in given.items())
+    label = f"{mechanism.name}:{settings}" if settings else mechanism.name
+    return configure(label, mechanism, given)
+
+
+def _written_options(written: str, whole: str) -> list[tuple[str, str]]:
+    pairs = []
+    for part in written.split(",") if written.strip() else []:
+        key, equals, value = (piece.strip() for piece in part.partition("="))
+        if not (key and equals and value):
+            raise InputError(
+                f"mechanism {whole!r}: cannot read {part.strip()!r}. Write options as "
+                "NAME:key=value,key=value, with a point for decimals."
+            )
+        pairs.append((key, value))
+    return pairs
+
+
+def _shown(value: object) -> str:
+    return str(value) if isinstance(value, str | int | float | None) else type(value).__name__

@@ -1,0 +1,103 @@
+"""The range of prices at which everyone who takes part gains from trading."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from commonwatt.mechanisms.fills import Fill, allocate
+from commonwatt.mechanisms.merit_order import find_crossing
+from commonwatt.model.allocation import Allocation
+from commonwatt.model.arrays import DUST_KWH, BoolArray, FloatArray
+from commonwatt.model.book import Book
+from commonwatt.model.kernels import HIGHEST, distinct_rows, from_sortable, kernel, packed, sortable
+
+CROSSED = (
+    "Some sellers got more from the grid than some buyers would pay, so only the orders that a "
+    "pool would accept took part"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Corridor:
+    """A Book's prices and totals, with a value an interval. NaN where nobody can trade."""
+
+    book: Book
+    ceiling: FloatArray
+    """The lowest bid among the buyers that take part."""
+    floor: FloatArray
+    """The highest ask among the sellers that take part."""
+    demand: FloatArray
+    """The kWh of those buyers."""
+    supply: FloatArray
+    """The kWh of those sellers."""
+    crossed: BoolArray
+    """Where some bid lay under some ask, so that not every order takes part."""
+
+    @property
+    def width(self) -> FloatArray:
+        """Ceiling less floor: the gain that each local kWh leaves to be shared."""
+        return self.ceiling - self.floor
+
+    @property
+    def ratio(self) -> FloatArray:
+        """Supply over demand."""
+        return self.supply / self.demand
+
+    @property
+    def volume(self) -> FloatArray:
+        """The kWh that are traded: the smaller of supply and demand, and 0 without a trade."""
+        volume = np.minimum(self.supply, self.demand)
+        return np.where(np.isnan(volume), 0.0, volume)
+
+    def trade_at(self, price: ArrayLike, seller_price: ArrayLike | None = None) -> Allocation:
+        """Trade the volume, which the long side shares pro rata.
+
+        A price is a number or one an interval. If sellers have their own, the community keeps
+        the difference.
+        """
+        volume = self.volume
+        paid = np.where(volume > 0, np.asarray(price, np.float64), 0.0)
+        received = paid
+        if seller_price is not None:
+            received = np.where(volume > 0, np.asarray(seller_price, np.float64), 0.0)
+        bought, sold = volume / self.demand, volume / self.supply
+        buyers, sellers = Fill(self.ceiling, bought, bought), Fill(self.floor, sold, sold)
+        return replace(
+            allocate(self.book, buyers, sellers, paid, received),
+            margin=volume * (paid - received),
+            flags={CROSSED: self.crossed},
+        )
+
+
+def find_corridor(book: Book) -> Corridor:
+    """Find each interval's ceiling, floor, demand and supply.
+
+    Where the ceiling is under the floor, only the orders that the pool would accept take part,
+    with their full quantities.
+    """
+    demand, ceiling = _side(packed(book.demand), distinct_rows(book.bid), 1.0)
+    supply, floor = _side(packed(book.supply), distinct_rows(book.ask), -1.0)
+    found = np.where((demand > 0) & (supply > 0), [ceiling, floor, demand, supply], np.nan)
+    crossed = found[0] < found[1]
+    if crossed.any():
+        pool = find_crossing(book)
+        found = np.where(
+            crossed, [pool.buyers.cut, pool.sellers.cut, pool.demand, pool.supply], found
+        )
+    return Corridor(book, found[0], found[1], found[2], found[3], crossed)
+
+
+@kernel
+def _side(quantity: FloatArray, limit: FloatArray, sign: float) -> FloatArray:
+    """Give each interval's kWh and its worst limit: the lowest if `sign` is 1, else the highest."""
+    result = np.empty((2, len(quantity)))
+    for t in range(len(quantity)):
+        limits = limit[t % len(limit)]
+        total, worst = 0.0, HIGHEST
+        for i in range(quantity.shape[1]):
+            counts, key = quantity[t, i] >= DUST_KWH, sortable(sign * limits[i])
+            total += quantity[t, i] * counts
+            worst = min(worst, key if counts else HIGHEST)
+        result[0, t], result[1, t] = total, sign * from_sortable(worst)
+    return result

@@ -1,0 +1,30 @@
+"""The baseline: everyone deals with its own retailer alone."""
+
+import numpy as np
+
+from commonwatt.mechanisms.disclosure import Disclosure
+from commonwatt.mechanisms.mechanism import Mechanism
+from commonwatt.model.allocation import Allocation
+from commonwatt.model.book import Book
+
+
+def no_trade(book: Book) -> Allocation:
+    """Trade nothing."""
+    nothing = np.zeros(book.demand.shape)
+    return Allocation(bought=nothing, sold=nothing, cost=nothing, revenue=nothing)
+
+
+MECHANISMS = (
+    Mechanism(
+        "none",
+        no_trade,
+        summary="No local trade: everyone deals with their own retailer.",
+        family="baseline",
+        source="Dynge et al. (2023), business as usual",
+        balanced_budget=True,
+        nobody_worse_off=True,
+        disclosure=Disclosure(
+            detail="none", complexity="none", price_transparency="There is no local price."
+        ),
+    ),
+)

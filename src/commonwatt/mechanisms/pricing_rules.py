@@ -1,0 +1,138 @@
+"""Rules that place one price between each interval's floor and ceiling."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from commonwatt.mechanisms.corridor import Corridor, find_corridor
+from commonwatt.mechanisms.disclosure import Disclosure
+from commonwatt.mechanisms.mechanism import Mechanism
+from commonwatt.model.allocation import Allocation
+from commonwatt.model.arrays import FloatArray
+from commonwatt.model.book import Book
+
+LINEAR_FALLBACK = (
+    "The floor was zero or less, where the supply-demand ratio's curve breaks down, so the price "
+    "followed the straight line of sdr-linear"
+)
+
+Weight = Annotated[
+    float, Field(ge=0, le=1, description="Where the price lies: 0 is the floor, 1 the ceiling.")
+]
+Compensation = Annotated[
+    float, Field(ge=0, le=1, description="How far the floor is raised towards the ceiling.")
+]
+
+
+def intermediate_price(corridor: Corridor, weight: float) -> FloatArray:
+    """Lie a set part of the way from floor to ceiling.
+
+    Mello et al. (2023), eq. 13; eq. 12 is a weight of 0.5. Prices are per kWh.
+    """
+    return corridor.floor + weight * corridor.width
+
+
+def linear_ratio_price(corridor: Corridor) -> FloatArray:
+    """Fall in a straight line from ceiling to floor as supply comes to cover demand.
+
+    Dynge et al. (2023), eq. 7. Prices are per kWh.
+    """
+    return corridor.ceiling - np.minimum(corridor.ratio, 1.0) * corridor.width
+
+
+def inverse_ratio_price(corridor: Corridor) -> FloatArray:
+    """Fall along a hyperbola from ceiling to floor as supply comes to cover demand.
+
+    Mello et al. (2023), eq. 21. Prices are per kWh, and NaN for a floor of zero or less.
+    """
+    floor = np.where(corridor.floor > 0, corridor.floor, np.nan)
+    return corridor.ceiling * floor / (corridor.width * np.minimum(corridor.ratio, 1.0) + floor)
+
+
+def intermediate_market_rate(book: Book, *, weight: Weight = 0.5) -> Allocation:
+    corridor = find_corridor(book)
+    return corridor.trade_at(intermediate_price(corridor, weight))
+
+
+def mid_market_rate(book: Book) -> Allocation:
+    return intermediate_market_rate(book, weight=0.5)
+
+
+def linear_ratio(book: Book) -> Allocation:
+    corridor = find_corridor(book)
+    return corridor.trade_at(linear_ratio_price(corridor))
+
+
+def compensated_ratio(book: Book, *, compensation: Compensation = 0.5) -> Allocation:
+    """Mello et al. (2023), eq. 22: the inverse ratio price over a raised floor."""
+    corridor = find_corridor(book)
+    raised = replace(corridor, floor=intermediate_price(corridor, compensation))
+    degenerate = raised.floor <= 0
+    price = np.where(degenerate, linear_ratio_price(raised), inverse_ratio_price(raised))
+    allocation = corridor.trade_at(price)
+    return replace(allocation, flags={**allocation.flags, LINEAR_FALLBACK: degenerate})
+
+
+def inverse_ratio(book: Book) -> Allocation:
+    return compensated_ratio(book, compensation=0.0)
+
+
+def metered_disclosure(price_transparency: str) -> Disclosure:
+    """Declare what all pricing rules share: the manager sees net meters and tariffs."""
+    return Disclosure(
+        net_metered_load="manager",
+        tariffs="manager",
+        detail="low",
+        complexity="low",
+        price_transparency=price_transparency,
+    )
+
+
+_FROM_TARIFFS = metered_disclosure("Needs only the lowest bid and the highest ask.")
+_FROM_TOTALS = metered_disclosure(
+    "Needs the lowest bid, the highest ask, and total supply and demand."
+)
+_pricing_rule = partial(
+    Mechanism, family="pricing rule", balanced_budget=True, nobody_worse_off=True
+)
+
+MECHANISMS = (
+    _pricing_rule(
+        "mmr",
+        mid_market_rate,
+        summary="Mid-market rate: halfway between the grid's buy and sell prices.",
+        source="Mello et al. (2023), eq. 12",
+        disclosure=_FROM_TARIFFS,
+    ),
+    _pricing_rule(
+        "imr",
+        intermediate_market_rate,
+        summary="Intermediate rate: an agreed part of the way from the sell to the buy price.",
+        source="Mello et al. (2023), eq. 13",
+        disclosure=_FROM_TARIFFS,
+    ),
+    _pricing_rule(
+        "sdr",
+        inverse_ratio,
+        summary="Supply-demand ratio: the price drops steeply as local supply grows.",
+        source="Mello et al. (2023), eq. 21",
+        disclosure=_FROM_TOTALS,
+    ),
+    _pricing_rule(
+        "sdr-linear",
+        linear_ratio,
+        summary="The price falls in a straight line as local supply comes to cover demand.",
+        source="Dynge et al. (2023), eq. 7",
+        disclosure=_FROM_TOTALS,
+    ),
+    _pricing_rule(
+        "sdr-compensated",
+        compensated_ratio,
+        summary="Supply-demand ratio with a premium, so that sellers gain even in a glut.",
+        source="Mello et al. (2023), eq. 22",
+        disclosure=_FROM_TOTALS,
+    ),
+)
