@@ -1,0 +1,78 @@
+"""Clear, compare and settle local electricity markets.
+
+The names in `__all__` are public. Every module below this one is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from commonwatt.comparison import Comparison, compare
+    from commonwatt.engine.outcome import Outcome, clear
+    from commonwatt.example import example_community
+    from commonwatt.mechanisms.catalogue import catalogue
+    from commonwatt.mechanisms.corridor import Corridor, find_corridor
+    from commonwatt.mechanisms.disclosure import Disclosure
+    from commonwatt.mechanisms.mechanism import Mechanism
+    from commonwatt.model.allocation import Allocation, Trades
+    from commonwatt.model.book import Book
+    from commonwatt.model.community import Community
+    from commonwatt.model.errors import AuditError, InputError, InputWarning
+    from commonwatt.readers.community_file import read_community
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Allocation",
+    "AuditError",
+    "Book",
+    "Community",
+    "Comparison",
+    "Corridor",
+    "Disclosure",
+    "InputError",
+    "InputWarning",
+    "Mechanism",
+    "Outcome",
+    "Trades",
+    "catalogue",
+    "clear",
+    "compare",
+    "example_community",
+    "find_corridor",
+    "read_community",
+]
+
+# Names load on first use, so that `commonwatt --help` waits for neither pandas nor Numba.
+_HOMES = {
+    "Allocation": "model.allocation",
+    "AuditError": "model.errors",
+    "Book": "model.book",
+    "Community": "model.community",
+    "Comparison": "comparison",
+    "Corridor": "mechanisms.corridor",
+    "Disclosure": "mechanisms.disclosure",
+    "InputError": "model.errors",
+    "InputWarning": "model.errors",
+    "Mechanism": "mechanisms.mechanism",
+    "Outcome": "engine.outcome",
+    "Trades": "model.allocation",
+    "catalogue": "mechanisms.catalogue",
+    "clear": "engine.outcome",
+    "compare": "comparison",
+    "example_community": "example",
+    "find_corridor": "mechanisms.corridor",
+    "read_community": "readers.community_file",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,3 @@
+from commonwatt.cli import main
+
+main()

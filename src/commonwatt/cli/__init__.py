@@ -1,0 +1,24 @@
+"""The command line: parse, call, show. Heavy libraries load only inside the commands."""
+
+import sys
+import warnings
+
+from commonwatt.cli.commands import app
+from commonwatt.model.errors import AuditError, InputError, InputWarning
+
+
+def main() -> None:
+    """Run a command. Bad input exits with 2 and a failed audit with 1, each with one message."""
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")  # a name must not crash a narrow code page
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InputWarning)
+        warnings.showwarning = lambda message, *_, **__: print(
+            f"Warning: {message}", file=sys.stderr
+        )
+        try:
+            app(prog_name="commonwatt")
+        except (InputError, AuditError) as error:
+            print(f"Error: {error}", file=sys.stderr)
+            sys.exit(2 if isinstance(error, InputError) else 1)

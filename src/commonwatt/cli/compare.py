@@ -1,0 +1,102 @@
+"""What `demo` and `compare` do and print."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.table import Table
+
+import commonwatt as cw
+from commonwatt.cli.terminal import console, print_json, print_table, printable, progress_bar
+from commonwatt.mechanisms.choice import choose
+from commonwatt.model.errors import counted
+from commonwatt.model.time_axis import show_step
+from commonwatt.report.findings import find_findings
+from commonwatt.report.formats import number
+
+_COLUMNS = {
+    "saving": ("Saving", 2),
+    "consumer_saving": ("Consumers", 2),
+    "prosumer_saving": ("Prosumers", 2),
+    "members_worse_off": ("Worse\noff", 0),
+    "inequality": ("Gini", 3),
+    "mean_price": ("Mean\nprice", 4),
+}
+
+
+def compare_and_show(
+    read: Callable[[], cw.Community],
+    mechanisms: list[str] | None,
+    out: Path | None,
+    as_json: bool,
+    **settings: Any,
+) -> None:
+    """Read a community, compare, print the result, and write the files if asked."""
+    for mechanism in mechanisms or ():
+        choose(mechanism)  # a slip in a name should not wait for large files to be read
+    with progress_bar() as progress:
+        progress("Reading", 0.0)
+        community = read()
+        comparison = cw.compare(
+            community,
+            mechanisms,
+            progress=lambda label, done: progress(f"Clearing {label}", 0.9 * done),
+            **settings,
+        )
+        progress("Writing the report", 0.9)
+        written = comparison.to_folder(out) if out else []
+    if as_json:
+        print_json(_as_dict(comparison))
+    else:
+        _print_ranking(comparison)
+    for note in comparison.notes:
+        print(f"Note: {printable(note)}", file=sys.stderr)
+    if written:
+        tables = ", ".join(path.name for path in written[1:])
+        print(f"\nReport: {written[0]}\nBeside it: {tables}", file=sys.stderr)
+
+
+def _print_ranking(comparison: cw.Comparison) -> None:
+    community, output = comparison.community, console()
+    output.print(
+        printable(
+            f"{community.name}: {counted(len(community.names), 'member')}, "
+            f"{counted(len(community.times), 'interval')} of {show_step(community.axis.step)}, "
+            f"money in {community.currency}"
+        ),
+        style="bold",
+    )
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table.add_column("#", justify="right")
+    table.add_column("Mechanism")
+    for heading, _ in _COLUMNS.values():
+        table.add_column(heading, justify="right")
+    for rank, (label, row) in enumerate(comparison.summary.iterrows(), start=1):
+        figures = (number(row[name], decimals) for name, (_, decimals) in _COLUMNS.items())
+        table.add_row(str(rank), printable(str(label)), *figures)
+    print_table(table)
+
+    findings = find_findings(comparison)
+    output.print(printable(findings.headline), style="bold")
+    verdicts = [f"{each.question}: {each.answer}. {each.reason}" for each in findings.verdicts]
+    for line in (*verdicts, *findings.losses, ""):
+        output.print(printable(line), soft_wrap=True)
+
+
+def _as_dict(comparison: cw.Comparison) -> dict[str, Any]:
+    indicators = comparison.summary.to_dict("index")
+    return {
+        "community": comparison.community.name,
+        "currency": comparison.community.currency,
+        "mechanisms": {
+            label: {
+                "options": outcome.options,
+                "indicators": indicators[label],
+                "members": outcome.members.to_dict("index"),
+                "notes": outcome.notes,
+            }
+            for label, outcome in comparison.outcomes.items()
+        },
+    }

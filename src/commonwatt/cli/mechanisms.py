@@ -1,0 +1,53 @@
+"""What `mechanisms` prints."""
+
+from dataclasses import asdict
+from typing import Any
+
+from rich.padding import Padding
+
+import commonwatt as cw
+from commonwatt.cli.terminal import console, print_json
+
+_PROMISES = {"balanced_budget": "a balanced budget", "nobody_worse_off": "nobody worse off"}
+
+
+def show_catalogue(as_json: bool) -> None:
+    """Print every mechanism."""
+    entries = {name: _as_dict(mechanism) for name, mechanism in cw.catalogue().items()}
+    if as_json:
+        print_json({"mechanisms": entries})
+        return
+    output = console()
+    for name, entry in entries.items():
+        promises = [words for key, words in _PROMISES.items() if entry["promises"][key]]
+        lines = [entry["summary"], *(_option_line(*option) for option in entry["options"].items())]
+        if promises:
+            lines.append(f"Promises {' and '.join(promises)}.")
+        if entry["source"]:
+            lines.append(f"Source: {entry['source']}.")
+        output.print(name, style="bold")
+        output.print(Padding("\n".join(filter(None, lines)), (0, 0, 1, 2), expand=False))
+    output.print("Set options after the name: commonwatt compare COMMUNITY -m imr:weight=0.3")
+
+
+def _as_dict(mechanism: cw.Mechanism) -> dict[str, Any]:
+    return {
+        "summary": mechanism.summary,
+        "family": mechanism.family,
+        "source": mechanism.source,
+        "options": mechanism.options,
+        "promises": {key: getattr(mechanism, key) for key in _PROMISES},
+        "disclosure": asdict(mechanism.disclosure) if mechanism.disclosure else None,
+    }
+
+
+def _option_line(name: str, schema: dict[str, Any]) -> str:
+    facts = []
+    if "enum" in schema:
+        facts.append(" | ".join(map(str, schema["enum"])))
+    if "minimum" in schema and "maximum" in schema:
+        facts.append(f"{schema['minimum']} to {schema['maximum']}")
+    if schema.get("default") is not None:
+        facts.append(f"default {schema['default']}")
+    line = f"Option {name} ({', '.join(facts)})" if facts else f"Option {name}"
+    return f"{line}: {schema['description']}" if "description" in schema else line

@@ -1,0 +1,1 @@
+"""A comparison for people: the finding in words, charts, one HTML page, and CSV tables."""

@@ -1,0 +1,82 @@
+"use strict";
+
+const MOST_MEMBER_ROWS = 25;
+const money = new Intl.NumberFormat("en-US", { minimumFractionDigits: 2 });
+
+async function draw(chart) {
+  const source = chart.querySelector("script");
+  if (!source) return Plotly.Plots.resize(chart);
+  const figure = JSON.parse(source.textContent);
+  source.remove();
+  await Plotly.newPlot(chart, figure.data, figure.layout, { displayModeBar: false, responsive: true });
+}
+
+// With a viewBox, the print stylesheet can scale a chart without drawing it again.
+function makeChartsScalable() {
+  for (const svg of document.querySelectorAll(".main-svg[width]")) {
+    svg.setAttribute("viewBox", `0 0 ${svg.getAttribute("width")} ${svg.getAttribute("height")}`);
+  }
+}
+
+function restoreCharts() {
+  for (const svg of document.querySelectorAll(".main-svg")) svg.removeAttribute("viewBox");
+}
+
+function showChosenDesign() {
+  const charts = [...document.getElementById("member-charts").children];
+  const chosen = charts[document.getElementById("design").selectedIndex];
+  for (const chart of charts) chart.hidden = chart !== chosen;
+  return draw(chosen);
+}
+
+// Names only ever reach the page as textContent.
+function addElement(parent, tag, text) {
+  const element = parent.appendChild(document.createElement(tag));
+  element.textContent = text;
+  return element;
+}
+
+function memberRow(members, member) {
+  const row = document.createElement("tr");
+  const heading = addElement(row, "th", "");
+  heading.scope = "row";
+  addElement(heading, "bdi", members.names[member]);
+  if (members.prosumer[member]) addElement(heading, "small", "prosumer");
+  addElement(row, "td", money.format(members.alone[member]));
+  const savings = members.savings.map((design) => design[member]);
+  const best = Math.max(...savings);
+  for (const saving of savings) {
+    const cell = addElement(row, "td", money.format(saving));
+    cell.classList.toggle("loss", saving < 0);
+    cell.classList.toggle("best", saving > 0 && saving === best);
+  }
+  return row;
+}
+
+function listMembers(members) {
+  const wanted = document.getElementById("search").value.trim().toLowerCase();
+  const found = [...members.names.keys()].filter((i) => members.names[i].toLowerCase().includes(wanted));
+  const shown = found.length > 2 * MOST_MEMBER_ROWS ? found.slice(0, MOST_MEMBER_ROWS) : found;
+  document.querySelector("#member-table tbody").replaceChildren(...shown.map((i) => memberRow(members, i)));
+  let status = "";
+  if (found.length === 0) status = "No member has that in its name.";
+  if (shown.length < found.length) status = `The first ${shown.length} of ${found.length.toLocaleString("en-US")} are shown.`;
+  document.getElementById("found").textContent = status;
+}
+
+async function start() {
+  const members = JSON.parse(document.getElementById("member-data").textContent);
+  document.getElementById("search").addEventListener("input", () => listMembers(members));
+  document.getElementById("design").addEventListener("change", showChosenDesign);
+  window.addEventListener("beforeprint", makeChartsScalable);
+  window.addEventListener("afterprint", restoreCharts);
+  listMembers(members);
+  await showChosenDesign();
+  for (const chart of document.querySelectorAll(".chart:not(#member-charts > *)")) {
+    await draw(chart);
+    await new Promise((resume) => setTimeout(resume)); // let the page answer between charts
+  }
+  document.body.dataset.ready = "true";
+}
+
+start();

@@ -1,0 +1,153 @@
+"""What a comparison shows, in plain words."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from commonwatt.engine.ranking import Ranking
+from commonwatt.model.errors import counted
+from commonwatt.report.formats import in_words, money, number, percent
+
+_MOST_LOSING_DESIGNS = 4
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The answer to one question about the designs."""
+
+    question: str
+    answer: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Findings:
+    headline: str
+    explanation: str
+    verdicts: list[Verdict]
+    losses: list[str]
+
+
+def find_findings(ranking: Ranking) -> Findings:
+    """Say what the community saves, which design suits whom, and who would lose."""
+    summary = ranking.summary
+    trading = summary[summary["traded_kwh"] > 0]
+    if trading.empty:
+        headline = "Nothing is traded locally, so the community saves nothing."
+        why = (
+            "Under these designs no member's surplus meets a neighbour who needs it at the same "
+            "time and would pay more for it than the grid does."
+        )
+        return Findings(headline, why, [], _losses(ranking))
+    # A design that pays out more than it takes in would win on money that nobody has.
+    funded = trading[trading["community_margin"] >= 0]
+    trading = trading if funded.empty else funded
+    verdicts = [
+        _best_for_group(ranking, trading, "consumer"),
+        _best_for_group(ranking, trading, "prosumer"),
+        _most_even(trading),
+    ]
+    return Findings(*_overall(ranking, trading), verdicts, _losses(ranking))
+
+
+def _overall(ranking: Ranking, trading: pd.DataFrame) -> tuple[str, str]:
+    currency, best = ranking.community.currency, trading.iloc[0]
+    leaders = _leaders(trading["saving"], decimals=2)
+    if best["saving"] < 0.005:
+        return (
+            "No design here saves the members money.",
+            f"At best they pay {money(abs(best['saving']), currency)} more than alone, under "
+            f"{in_words(leaders)}.",
+        )
+    several = len(leaders) < len(trading)
+    headline = (
+        f"By trading locally, the community saves {'up to ' if several else ''}"
+        f"{money(best['saving'], currency)}."
+    )
+    baseline = best["baseline_bill"]
+    share = percent(best["gross_profit_increase"])
+    sentences = []
+    if baseline > 0.005:
+        sentences.append(
+            f"That is {share} of the {money(baseline, currency)} that members pay alone."
+        )
+    elif baseline < -0.005:
+        sentences.append(
+            f"That adds {share} to the {money(-baseline, currency)} that members earn alone."
+        )
+    sentences.append(
+        f"{number(best['traded_kwh'], 0 if best['traded_kwh'] >= 100 else 1)} kWh pass between "
+        f"neighbours and cover {percent(best['self_sufficiency'])} of what they would buy from "
+        "the grid."
+    )
+    if several:
+        least = trading["saving"].min()
+        sentences.append(
+            f"The saving is largest under {in_words(leaders)}; the least that a design with trade "
+            f"saves is {money(least, currency)}."
+        )
+        if least > 0.9 * best["saving"]:
+            sentences.append("So the choice is mostly about who gets the saving.")
+    elif len(trading) > 1:
+        sentences.append("Every design with trade saves the same; they differ in who gets it.")
+    return headline, " ".join(sentences)
+
+
+def _best_for_group(ranking: Ranking, trading: pd.DataFrame, group: str) -> Verdict:
+    community, question = ranking.community, f"Best for {group}s"
+    size = int((community.is_prosumer == (group == "prosumer")).sum())
+    if not size:
+        return Verdict(question, "Does not apply", f"The community has no {group}s.")
+    savings = trading[f"{group}_saving"]
+    leaders = _leaders(savings, decimals=2)
+    best = savings[leaders[0]]
+    subject = f"The {size:,} {group}s together" if size > 1 else f"The one {group}"
+    verb = ("save" if best > -0.005 else "still lose") + ("" if size > 1 else "s")
+    reason = f"{subject} {verb} {money(abs(round(best, 2)), community.currency)}."
+    safe = savings[trading["members_worse_off"] == 0]
+    if not safe.index.isin(leaders).any():
+        losers = int(trading["members_worse_off"][leaders[0]])
+        reason += f" But {counted(losers, 'member')} would pay more than alone."
+        if len(safe):
+            names = in_words(_leaders(safe, decimals=2))
+            amount = money(safe.max(), community.currency)
+            reason += f" Of the designs where nobody loses, the best is {names}, with {amount}."
+    return Verdict(question, in_words(leaders), reason)
+
+
+def _most_even(trading: pd.DataFrame) -> Verdict:
+    inequality = trading["inequality"].dropna()
+    if inequality.empty:
+        return Verdict("Most even", "Does not apply", "No design leaves a saving to share.")
+    reason = (
+        f"Members' savings differ least here. Their inequality is {number(inequality.min())}, "
+        "where 0 means that all save the same."
+    )
+    return Verdict("Most even", in_words(_leaders(-inequality, decimals=6)), reason)
+
+
+def _losses(ranking: Ranking) -> list[str]:
+    currency = ranking.community.currency
+    losing = {label: each.worse_off for label, each in ranking.outcomes.items()}
+    losing = {label: losses for label, losses in losing.items() if len(losses)}
+    lines = [] if losing else ["Nobody pays more than alone, under any of these designs."]
+    for label, losses in list(losing.items())[:_MOST_LOSING_DESIGNS]:
+        named = [f"{name} ({money(-loss, currency)})" for name, loss in losses.items()]
+        who = counted(len(losses), "member")
+        lines.append(f"Under {label}, {who} would pay more than alone: {in_words(named)}.")
+    if rest := list(losing)[_MOST_LOSING_DESIGNS:]:
+        lines.append(f"Some would also lose under {in_words(rest, most=len(rest))}.")
+    if 0 < len(losing) < len(ranking.outcomes):
+        lines.append("Nobody loses under any other design.")
+    margins = ranking.summary["community_margin"]
+    for label, margin in margins[margins < 0].items():
+        lines.append(
+            f"Under {label}, sellers get more than buyers pay: the community itself must find "
+            f"{money(-margin, currency)}."
+        )
+    return lines
+
+
+def _leaders(scores: "pd.Series[float]", decimals: int) -> list[str]:
+    """Name all that tie for the highest score."""
+    return [str(label) for label in scores.index[scores > scores.max() - 0.5 * 10.0**-decimals]]

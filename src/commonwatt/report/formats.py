@@ -1,0 +1,28 @@
+"""Numbers as people read them. An undefined one is a dash."""
+
+import math
+
+UNDEFINED = "–"  # noqa: RUF001
+
+
+def number(value: float, decimals: int = 2) -> str:
+    """Write 1,234.50, and never a negative zero."""
+    return UNDEFINED if math.isnan(value) else f"{value:z,.{decimals}f}"
+
+
+def percent(fraction: float, decimals: int = 1) -> str:
+    return UNDEFINED if math.isnan(fraction) else f"{fraction:z,.{decimals}%}"
+
+
+def money(amount: float, currency: str) -> str:
+    """Write an amount for a sentence: whole units once cents no longer matter."""
+    if 0 < amount < 0.005:
+        return f"less than 0.01 {currency}"
+    return f"{number(amount, 0 if abs(amount) >= 100 else 2)} {currency}"
+
+
+def in_words(names: list[str], most: int = 3) -> str:
+    """Write "a, b and c", or "a, b, c and 4 more"."""
+    if len(names) > most + 1:
+        names = [*names[:most], f"{len(names) - most:,} more"]
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"

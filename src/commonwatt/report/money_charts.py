@@ -1,0 +1,127 @@
+"""Charts of who saves what, and how fair that is."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from commonwatt.engine.outcome import Outcome
+from commonwatt.engine.ranking import Ranking
+from commonwatt.model.community import Community
+from commonwatt.report import style
+from commonwatt.report.formats import number
+from commonwatt.report.style import Figure, axis, figure, literal, rows_axis, values
+
+MOST_NAMED_MEMBERS = 40
+_ROW_PIXELS = 24
+_PERCENTILES = np.linspace(0, 100, 201)
+
+
+def group_savings_chart(ranking: Ranking) -> Figure:
+    """Split each design's saving between consumers and prosumers."""
+    summary, currency = ranking.summary, ranking.community.currency
+    labels = list(summary.index)
+    traces = [
+        _bars(labels, summary[f"{group.lower()[:-1]}_saving"], group, colour, currency)
+        for group, colour, _ in _groups(ranking.community)
+    ]
+    return figure(
+        traces,
+        height=90 + _ROW_PIXELS * len(labels),
+        barmode="relative",
+        showlegend=True,
+        xaxis=axis(f"Saving ({currency})", tickformat=",~r"),
+        yaxis=rows_axis(labels),
+    )
+
+
+def member_savings_charts(ranking: Ranking) -> dict[str, Figure]:
+    """Chart each design's savings on one scale: by name, or by rank in a large community."""
+    community, savings = ranking.community, ranking.savings.to_numpy()
+    lowest, highest = min(savings.min(), 0.0), max(savings.max(), 0.0)
+    padding = 0.04 * (highest - lowest) or 1.0
+    scale = axis(
+        f"Saving ({community.currency})",
+        range=[lowest - padding, highest + padding],
+        tickformat=",~r",
+    )
+    chart = _named_members if len(community.names) <= MOST_NAMED_MEMBERS else _ranked_members
+    return {label: chart(outcome, scale) for label, outcome in ranking.outcomes.items()}
+
+
+def indicator_chart(scores: "pd.Series[float]") -> Figure:
+    """Show one fairness indicator for each design."""
+    labels = list(scores.index)
+    trace = _bars(labels, scores, "", style.GREEN, "") | {
+        "text": [number(score) for score in scores],
+        "textposition": "outside",
+        "cliponaxis": False,
+    }
+    limits = np.nan_to_num(scores.to_numpy())
+    return figure(
+        [trace],
+        height=40 + _ROW_PIXELS * len(labels),
+        xaxis=axis(range=[min(0.0, limits.min() * 1.2), max(1.0, limits.max()) * 1.14]),
+        yaxis=rows_axis(labels, most_letters=28),
+    )
+
+
+def _groups(community: Community) -> list[tuple[str, str, Any]]:
+    groups = (
+        ("Consumers", style.CONSUMERS, ~community.is_prosumer),
+        ("Prosumers", style.PROSUMERS, community.is_prosumer),
+    )
+    return [group for group in groups if group[2].any()]
+
+
+def _bars(names: list[str], lengths: Any, group: str, colour: str, unit: str) -> dict[str, Any]:
+    return {
+        "type": "bar",
+        "orientation": "h",
+        "name": group,
+        "y": list(range(len(names))),
+        "x": values(lengths, 2 if unit else 4),
+        "hovertext": [literal(name) for name in names],
+        "hovertemplate": f"%{{hovertext}}: %{{x:,.2f}} {literal(unit)}<extra>{group}</extra>",
+        "marker": {"color": colour},
+    }
+
+
+def _named_members(outcome: Outcome, scale: dict[str, Any]) -> Figure:
+    community = outcome.community
+    # The same order under every design, so that switching shows what changes.
+    order = np.argsort(community.is_prosumer, kind="stable")
+    names = [community.names[member] for member in order]
+    saving = outcome.members["saving"].to_numpy()
+    traces = [
+        _bars(names, np.where(chosen, saving, np.nan)[order], group, colour, community.currency)
+        for group, colour, chosen in _groups(community)
+    ]
+    return figure(
+        traces,
+        height=90 + _ROW_PIXELS * len(names),
+        barmode="overlay",
+        showlegend=True,
+        xaxis=scale,
+        yaxis=rows_axis(names),
+    )
+
+
+def _ranked_members(outcome: Outcome, scale: dict[str, Any]) -> Figure:
+    community, saving = outcome.community, outcome.members["saving"].to_numpy()
+    unit = literal(community.currency)
+    traces = [
+        {
+            "type": "scatter",
+            "mode": "lines",
+            "name": f"{group} ({chosen.sum():,})",
+            "x0": 0,
+            "dx": _PERCENTILES[1],
+            "y": values(np.percentile(saving[chosen], _PERCENTILES, method="nearest"), 2),
+            "line": {"color": colour, "width": 3},
+            "hovertemplate": f"%{{x}}% save %{{y:,.2f}} {unit} or less<extra>{group}</extra>",
+        }
+        for group, colour, chosen in _groups(community)
+    ]
+    ranks = axis("Members of each group, from the smallest saving to the largest", ticksuffix="%")
+    return figure(traces, height=380, showlegend=True, xaxis=ranks, yaxis=scale)

@@ -1,0 +1,116 @@
+"""Puts findings, tables and charts together as one HTML file that needs no network."""
+
+from importlib.resources import files
+from typing import Any
+
+import pandas as pd
+
+from commonwatt.engine.ranking import Ranking
+from commonwatt.mechanisms.disclosure import DISCLOSED_DATA, Disclosure
+from commonwatt.model.errors import counted
+from commonwatt.report import formats
+from commonwatt.report.findings import find_findings
+from commonwatt.report.market_charts import MOST_POINTS, price_charts, typical_day_chart
+from commonwatt.report.money_charts import (
+    MOST_NAMED_MEMBERS,
+    group_savings_chart,
+    indicator_chart,
+    member_savings_charts,
+)
+from commonwatt.report.style import values
+
+_FAIRNESS = {
+    "inequality": (
+        "Inequality of savings",
+        "Lower is more even. At 0 all members save the same. It can pass 1 when some lose.",
+    ),
+    "quality_of_experience": (
+        "Quality of experience",
+        "Higher is fairer. At 1, a kWh is worth the same to everyone at any one time.",
+    ),
+    "quality_of_service": (
+        "Quality of service",
+        "Higher is more even. At 1, all members trade the same amount locally.",
+    ),
+    "min_max_fairness": (
+        "Min-max fairness",
+        "Higher is more even. At 1, all who still need the grid need it equally.",
+    ),
+}
+
+
+def render_page(ranking: Ranking) -> str:
+    """Give the report's HTML."""
+    import jinja2
+    from plotly.offline import get_plotlyjs
+
+    assets = files(__package__) / "assets"
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters |= {"number": formats.number, "percent": formats.percent}
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    template = environment.from_string((assets / "report.html.jinja").read_text("utf-8"))
+    return template.render(
+        **_content(ranking),
+        stylesheet=(assets / "report.css").read_text("utf-8"),
+        script=(assets / "report.js").read_text("utf-8"),
+        plotly=get_plotlyjs(),
+    )
+
+
+def _content(ranking: Ranking) -> dict[str, Any]:
+    community, summary, outcomes = ranking.community, ranking.summary, ranking.outcomes
+    trading = summary[summary["traded_kwh"] > 0]
+    shown_day = str((summary if trading.empty else trading).index[0])
+    last_start = community.times[-1]
+    return {
+        "community": community,
+        "currency": community.currency,
+        "scope": [
+            counted(len(community.names), "member"),
+            counted(int(community.is_prosumer.sum()), "prosumer"),
+            f"{_day(community.times[0])} to {_day(last_start)}",
+            counted(len(outcomes), "design"),
+        ],
+        "findings": find_findings(ranking),
+        "rows": summary.to_dict("index"),
+        "outcomes": outcomes,
+        "group_chart": group_savings_chart(ranking),
+        "member_charts": member_savings_charts(ranking),
+        "members_are_named": len(community.names) <= MOST_NAMED_MEMBERS,
+        "member_table": _member_table(ranking),
+        "price_charts": price_charts(outcomes),
+        "most_points": MOST_POINTS,
+        "shown_day": shown_day,
+        "day_chart": typical_day_chart(outcomes[shown_day]),
+        "fairness": [
+            (title, meaning, indicator_chart(trading[name].dropna()))
+            for name, (title, meaning) in _FAIRNESS.items()
+            if trading[name].notna().any()
+        ],
+        "disclosed_data": DISCLOSED_DATA,
+        "disclosures": _labels_by_disclosure(ranking),
+        "notes": ranking.notes,
+    }
+
+
+def _day(stamp: pd.Timestamp) -> str:
+    return f"{stamp.day} {stamp.month_name()} {stamp.year}"
+
+
+def _member_table(ranking: Ranking) -> dict[str, Any]:
+    """Give the data that the page's script searches, so that no member needs a row of HTML."""
+    community, savings = ranking.community, ranking.savings
+    alone = next(iter(ranking.outcomes.values())).members["baseline_bill"]
+    return {
+        "names": community.names,
+        "prosumer": community.is_prosumer.astype(int).tolist(),
+        "alone": values(alone, 2),
+        "savings": [values(savings[label], 2) for label in savings],
+    }
+
+
+def _labels_by_disclosure(ranking: Ranking) -> dict[Disclosure | None, list[str]]:
+    grouped: dict[Disclosure | None, list[str]] = {}
+    for label, outcome in ranking.outcomes.items():
+        grouped.setdefault(outcome.mechanism.disclosure, []).append(label)
+    return grouped
