@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
+from unicodedata import category
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
@@ -20,7 +21,7 @@ def console(stderr: bool = False) -> Console:
 
 def printable(text: str) -> str:
     """Spell control characters out, so that a name cannot steer the terminal."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+    return "".join(repr(char)[1:-1] if category(char) == "Cc" else char for char in text)
 
 
 def print_table(table: Table) -> None:

@@ -1,7 +1,7 @@
 """The checks that every outcome passes, whoever wrote its mechanism."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 
@@ -12,14 +12,20 @@ from commonwatt.model.arrays import BoolArray, FloatArray
 from commonwatt.model.book import Book
 from commonwatt.model.community import Community
 from commonwatt.model.errors import AuditError
+from commonwatt.model.kernels import kernel, packed
 from commonwatt.model.time_axis import show_time
 
 OWN_COLUMNS = ("supply_kwh", "demand_kwh", "traded_kwh", "price")
+_NO_FAULT, _NOT_FINITE, _OUT_OF_BOUNDS, _ENERGY, _MONEY = range(5)
+_Size = TypeVar("_Size", float, FloatArray)
 
 
-def rounding_allowance(size: FloatArray) -> FloatArray:
+def rounding_allowance(size: _Size) -> _Size:
     """Give the largest error that floating point explains in a sum of this size."""
     return 1e-7 + 1e-9 * size
+
+
+_allowance = kernel(rounding_allowance)
 
 
 def worse_off(accounts: Accounts) -> BoolArray:
@@ -60,25 +66,24 @@ class Audit:
         self, book: Book, allocation: Allocation, buyers: SideTotals, sellers: SideTotals
     ) -> None:
         """Check bounds, energy and money in each interval."""
-        for verb, side, kwh, order in (
-            ("bought", buyers, allocation.bought, book.demand),
-            ("sold", sellers, allocation.sold, book.supply),
-        ):
-            if (t := _first(~np.isfinite(side.kwh + side.turnover))) is not None:
-                self._fail_at(book, t, f"the kWh {verb}, or the money for them, are not finite.")
-            if (t := _first(side.out_of_bounds > 0)) is not None:
-                i = list(map(out_of_bounds, kwh[t], order[t])).index(True)
-                fault = f"{verb} {kwh[t, i]:.9g} kWh, outside its order of 0 to {order[t, i]:.9g}."
-                self._fail_at(book, t, f"member {book.members[i]!r} {fault}")
-
-        unmatched = np.abs(buyers.kwh - sellers.kwh) > rounding_allowance(buyers.kwh)
-        if (t := _first(unmatched)) is not None:
-            fault = f"{buyers.kwh[t]:.9g} kWh were bought but {sellers.kwh[t]:.9g} kWh sold."
-            self._fail_at(book, t, fault)
-
         margin = np.zeros(len(book.demand)) if allocation.margin is None else allocation.margin
-        allowance = rounding_allowance(buyers.turnover + sellers.turnover)
-        if (t := _first(~(np.abs(buyers.money - sellers.money - margin) <= allowance))) is not None:
+        t, fault = _first_fault(buyers, sellers, packed(margin))
+        if fault == _NOT_FINITE:
+            self._fail_at(book, t, "some kWh or some money is NaN or infinite.")
+        if fault == _OUT_OF_BOUNDS:
+            for verb, kwh, orders in (
+                ("bought", allocation.bought[t], book.demand[t]),
+                ("sold", allocation.sold[t], book.supply[t]),
+            ):
+                for name, traded, order in zip(book.members, kwh, orders, strict=True):
+                    if out_of_bounds(traded, order):
+                        what = f"{verb} {traded:.9g} kWh, outside its order of 0 to {order:.9g}."
+                        self._fail_at(book, t, f"member {name!r} {what}")
+            self._fail_at(book, t, "a member traded more than its order.")
+        if fault == _ENERGY:
+            what = f"{buyers.kwh[t]:.9g} kWh were bought but {sellers.kwh[t]:.9g} kWh sold."
+            self._fail_at(book, t, what)
+        if fault == _MONEY:
             self._fail_at(
                 book,
                 t,
@@ -91,7 +96,8 @@ class Audit:
         mechanism = self.design.mechanism
         if mechanism.balanced_budget and abs(margin) > rounding_allowance(accounts.turnover.sum()):
             self._fail(f"it promises a balanced budget, but the community keeps {margin:.9g}.")
-        if mechanism.nobody_worse_off and (i := _first(worse_off(accounts))) is not None:
+        if mechanism.nobody_worse_off and (losers := worse_off(accounts)).any():
+            i = int(losers.argmax())
             self._fail(
                 f"it promises that nobody is worse off, but member {self.community.names[i]!r} "
                 f"loses {-accounts.saving[i]:.9g}."
@@ -113,5 +119,17 @@ class Audit:
         raise AuditError(f"mechanism {self.design.label!r} failed the audit: {fault}")
 
 
-def _first(found: BoolArray) -> int | None:
-    return int(found.argmax()) if found.any() else None
+@kernel
+def _first_fault(buyers: SideTotals, sellers: SideTotals, margin: FloatArray) -> tuple[int, int]:
+    """Give the first interval with a fault, and its kind."""
+    for t in range(len(margin)):
+        turnover = buyers.turnover[t] + sellers.turnover[t]
+        if not np.isfinite(buyers.kwh[t] + sellers.kwh[t] + turnover + margin[t]):
+            return t, _NOT_FINITE
+        if buyers.out_of_bounds[t] or sellers.out_of_bounds[t]:
+            return t, _OUT_OF_BOUNDS
+        if abs(buyers.kwh[t] - sellers.kwh[t]) > _allowance(buyers.kwh[t]):
+            return t, _ENERGY
+        if abs(buyers.money[t] - sellers.money[t] - margin[t]) > _allowance(turnover):
+            return t, _MONEY
+    return 0, _NO_FAULT

@@ -1,6 +1,6 @@
 """Each member's bill alone, without the community."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from commonwatt.dispatch.flows import Flows
 from commonwatt.engine.blocks import Blocks
 from commonwatt.engine.terms import for_each_member
 from commonwatt.model.arrays import FloatArray
-from commonwatt.model.kernels import kernel, packed
+from commonwatt.model.kernels import kernel, packed, row
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,8 @@ def find_baseline(blocks: Blocks) -> Baseline:
 
     totals = np.zeros((2, 2, len(community.names)))
     notes: list[str] = []
-    for by_member, block_notes in blocks.map(add_up):
+    # There is so little to do for each cell that larger blocks pay.
+    for by_member, block_notes in replace(blocks, size=4 * blocks.size).map(add_up):
         totals += by_member
         notes += block_notes
     (demand, cost), (supply, revenue) = totals
@@ -53,7 +54,7 @@ def _value(
     """Add to each member's kWh and money, and give each interval's kWh."""
     interval_kwh = np.empty(len(kwh))
     for t in range(len(kwh)):
-        prices, total = price[t % len(price)], 0.0
+        prices, total = row(price, t), 0.0
         for i in range(kwh.shape[1]):
             total += kwh[t, i]
             member_kwh[i] += kwh[t, i]

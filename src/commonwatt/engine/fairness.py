@@ -6,17 +6,17 @@ from commonwatt.dispatch.flows import Flows
 from commonwatt.engine.terms import Terms
 from commonwatt.model.allocation import Allocation
 from commonwatt.model.arrays import DUST_KWH, BoolArray, FloatArray
-from commonwatt.model.kernels import HIGHEST, LOWEST, from_sortable, kernel, packed, sortable
+from commonwatt.model.kernels import HIGHEST, LOWEST, from_sortable, kernel, packed, row, sortable
 
 FAIRNESS = ("quality_of_service", "quality_of_experience", "min_max_fairness")
 
 
 def fairness_by_interval(
-    flows: Flows, terms: Terms, allocation: Allocation, has_trade: BoolArray
+    flows: Flows, terms: Terms, allocation: Allocation, volume: FloatArray
 ) -> FloatArray:
     """Give a row for each of `FAIRNESS`, over the members that belong. NaN where undefined."""
     return _fairness(
-        packed(has_trade),
+        packed(volume),
         packed(terms.belongs),
         packed(flows.demand),
         packed(flows.supply),
@@ -32,7 +32,7 @@ def fairness_by_interval(
 
 @kernel
 def _fairness(
-    has_trade: BoolArray,
+    volume: FloatArray,
     belongs: BoolArray,
     demand: FloatArray,
     supply: FloatArray,
@@ -46,10 +46,10 @@ def _fairness(
 ) -> FloatArray:
     result = np.full((3, len(demand)), np.nan)
     for t in range(len(demand)):
-        if not has_trade[t]:
+        if volume[t] < DUST_KWH:
             continue
-        present = belongs[t % len(belongs)]
-        bids, asks, fees = bid[t % len(bid)], ask[t % len(ask)], fee[t % len(fee)]
+        present = row(belongs, t)
+        bids, asks, fees = row(bid, t), row(ask, t), row(fee, t)
         span = _tariff_span(present, demand[t], supply[t], bids, asks, fees)
         deviation = _perceived_deviation(
             present, demand[t], supply[t], bids, asks, fees, bought[t], sold[t], cost[t], revenue[t]

@@ -7,7 +7,7 @@ import numpy as np
 from commonwatt.model.allocation import Allocation
 from commonwatt.model.arrays import DUST_KWH, FloatArray
 from commonwatt.model.book import Book
-from commonwatt.model.kernels import distinct_rows, kernel, packed
+from commonwatt.model.kernels import distinct_rows, kernel, packed, row
 
 
 class Accounts(NamedTuple):
@@ -108,7 +108,7 @@ def _post_side(
         )
         if all_kwh == 0 and turnover == 0:  # most nights
             continue
-        limits = limit[t % len(limit)]
+        limits = row(limit, t)
         for i in range(kwh.shape[1]):
             traded = kwh[t, i]
             member_kwh[i] += traded

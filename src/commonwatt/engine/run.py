@@ -78,6 +78,7 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
         shaded += block.shading
         margin += block.margin
         report(design.label, block.span.stop / count)
+    series["price"][series["traded_kwh"] < DUST_KWH] = np.nan
     totals = Accounts(*accounts)
     audit.check_promises(totals, margin)
 
@@ -97,16 +98,14 @@ def _clear_block(blocks: Blocks, rule: Rule, audit: Audit, flows: Flows) -> _Cle
     accounts, buyers, sellers = post(book, allocation)
     audit.check_block(book, allocation, buyers, sellers)
 
-    has_trade = buyers.kwh >= DUST_KWH
     price = allocation.price
     if price is None:
-        price = buyers.money / np.where(has_trade, buyers.kwh, 1.0)
-    series = {"traded_kwh": buyers.kwh, "price": np.where(has_trade, price, np.nan)}
+        price = buyers.money / np.maximum(buyers.kwh, DUST_KWH)
     return _Cleared(
         span=flows.span,
         accounts=accounts,
-        series={**series, **allocation.series},
-        fairness=fairness_by_interval(flows, terms, allocation, has_trade),
+        series={"traded_kwh": buyers.kwh, "price": price, **allocation.series},
+        fairness=fairness_by_interval(flows, terms, allocation, buyers.kwh),
         flags=allocation.flags,
         shading=shading(book, allocation),
         margin=0.0 if allocation.margin is None else float(allocation.margin.sum()),

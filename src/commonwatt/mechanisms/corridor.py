@@ -10,7 +10,15 @@ from commonwatt.mechanisms.merit_order import find_crossing
 from commonwatt.model.allocation import Allocation
 from commonwatt.model.arrays import DUST_KWH, BoolArray, FloatArray
 from commonwatt.model.book import Book
-from commonwatt.model.kernels import HIGHEST, distinct_rows, from_sortable, kernel, packed, sortable
+from commonwatt.model.kernels import (
+    HIGHEST,
+    distinct_rows,
+    from_sortable,
+    kernel,
+    packed,
+    row,
+    sortable,
+)
 
 CROSSED = (
     "Some sellers got more from the grid than some buyers would pay, so only the orders that a "
@@ -57,15 +65,16 @@ class Corridor:
         the difference.
         """
         volume = self.volume
-        paid = np.where(volume > 0, np.asarray(price, np.float64), 0.0)
-        received = paid
+        paid = received = np.broadcast_to(np.asarray(price, np.float64), volume.shape)
+        margin = None
         if seller_price is not None:
-            received = np.where(volume > 0, np.asarray(seller_price, np.float64), 0.0)
+            received = np.broadcast_to(np.asarray(seller_price, np.float64), volume.shape)
+            margin = volume * np.where(volume > 0, paid - received, 0.0)
         bought, sold = volume / self.demand, volume / self.supply
         buyers, sellers = Fill(self.ceiling, bought, bought), Fill(self.floor, sold, sold)
         return replace(
             allocate(self.book, buyers, sellers, paid, received),
-            margin=volume * (paid - received),
+            margin=margin,
             flags={CROSSED: self.crossed},
         )
 
@@ -93,7 +102,7 @@ def _side(quantity: FloatArray, limit: FloatArray, sign: float) -> FloatArray:
     """Give each interval's kWh and its worst limit: the lowest if `sign` is 1, else the highest."""
     result = np.empty((2, len(quantity)))
     for t in range(len(quantity)):
-        limits = limit[t % len(limit)]
+        limits = row(limit, t)
         total, worst = 0.0, HIGHEST
         for i in range(quantity.shape[1]):
             counts, key = quantity[t, i] >= DUST_KWH, sortable(sign * limits[i])

@@ -7,7 +7,7 @@ import numpy as np
 from commonwatt.model.allocation import Allocation
 from commonwatt.model.arrays import DUST_KWH, FloatArray
 from commonwatt.model.book import Book
-from commonwatt.model.kernels import distinct_rows, kernel, packed
+from commonwatt.model.kernels import distinct_rows, kernel, packed, row
 
 
 class Fill(NamedTuple):
@@ -31,8 +31,8 @@ def allocate(
         (book.demand, book.bid, 1.0, buyers, buyer_price, bought, cost),
         (book.supply, book.ask, -1.0, sellers, seller_price, sold, revenue),
     ):
-        terms = np.stack([*fill, price], axis=1)
-        _serve(packed(quantity), distinct_rows(limit), sign, terms, kwh, money)
+        cut, inside, at_cut, price = map(packed, (*fill, price))
+        _serve(packed(quantity), distinct_rows(limit), sign, cut, inside, at_cut, price, kwh, money)
     return Allocation(bought=bought, sold=sold, cost=cost, revenue=revenue, price=buyer_price)
 
 
@@ -41,16 +41,21 @@ def _serve(
     quantity: FloatArray,
     limit: FloatArray,
     sign: float,
-    terms: FloatArray,
+    cuts: FloatArray,
+    insides: FloatArray,
+    at_cuts: FloatArray,
+    prices: FloatArray,
     kwh: FloatArray,
     money: FloatArray,
 ) -> None:
     """Fill `kwh` and `money`. `sign` is 1 where a higher limit is the better one, else -1."""
     for t in range(len(quantity)):
-        cut, inside, at_cut, price = terms[t, 0], terms[t, 1], terms[t, 2], terms[t, 3]
+        cut, inside, at_cut, price = cuts[t], insides[t], at_cuts[t], prices[t]
         if np.isnan(cut):
-            cut = inside = at_cut = price = 0.0
-        limits = limit[t % len(limit)]
+            for i in range(quantity.shape[1]):
+                kwh[t, i] = money[t, i] = 0.0
+            continue
+        limits = row(limit, t)
         for i in range(quantity.shape[1]):
             lead = sign * (limits[i] - cut)
             fraction = inside if lead > 0 else (at_cut if lead == 0 else 0.0)

@@ -81,7 +81,7 @@ MECHANISMS = (
         fixed_price,
         survey=agree_prices,
         check=check_prices,
-        summary="One agreed price all year; or two, and the community keeps the margin.",
+        summary="One agreed price throughout; or two, and the community keeps the margin.",
         family="pricing rule",
         source="Common practice",
         disclosure=metered_disclosure("Known in advance."),

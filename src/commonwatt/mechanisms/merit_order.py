@@ -7,7 +7,7 @@ import numpy as np
 from commonwatt.mechanisms.fills import Fill
 from commonwatt.model.arrays import DUST_KWH, FloatArray, IntArray
 from commonwatt.model.book import Book
-from commonwatt.model.kernels import distinct_rows, kernel, packed
+from commonwatt.model.kernels import distinct_rows, kernel, packed, row
 
 
 class Crossing(NamedTuple):
@@ -27,95 +27,102 @@ def find_crossing(book: Book) -> Crossing:
 
     The price is the middle of the range in which nobody would want to trade more or less.
     """
-    bid, ask = distinct_rows(book.bid), distinct_rows(book.ask)
+    # Bids are negated, so that on both sides the best order is the lowest.
+    bids, asks = _in_merit_order(-distinct_rows(book.bid)), _in_merit_order(distinct_rows(book.ask))
     last_bid, bid_fraction, demand, last_ask, ask_fraction, supply, price = _cross(
-        packed(book.demand), bid, _order(-bid), packed(book.supply), ask, _order(ask)
+        packed(book.demand), *bids, packed(book.supply), *asks
     )
-    whole = np.ones_like(price)
+    whole = np.ones(len(price))
     buyers, sellers = Fill(last_bid, whole, bid_fraction), Fill(last_ask, whole, ask_fraction)
     return Crossing(buyers, sellers, price, demand, supply)
 
 
-def _order(limit: FloatArray) -> IntArray:
-    """Sort each row; only the first where that order fits all, as under one spot price."""
-    order = np.argsort(limit[:1], axis=1)
-    return order if _sorts_all(packed(limit), order[0]) else np.argsort(limit, axis=1)
-
-
-@kernel
-def _sorts_all(limit: FloatArray, order: IntArray) -> bool:
-    for t in range(1, len(limit)):
-        for k in range(1, len(order)):
-            if limit[t, order[k]] < limit[t, order[k - 1]]:
-                return False
-    return True
-
-
-@kernel
-def _curve(
-    quantity: FloatArray, limit: FloatArray, order: IntArray, price: FloatArray, total: FloatArray
-) -> int:
-    """Write a step for each distinct limit, with the kWh up to it, and count the steps.
-
-    Steps are numbered from 1. The loop has no branch, as who has an order is unpredictable.
-    """
-    steps, running, previous = 0, 0.0, np.inf
-    total[0] = 0.0
-    for position in order:
-        i = np.uintp(position)
-        kwh, own = quantity[i], limit[i]
-        counts = kwh >= DUST_KWH
-        steps += counts & (own != previous)
-        previous = own if counts else previous
-        running += kwh * counts
-        price[np.uintp(steps)], total[np.uintp(steps)] = previous, running
-    return steps
+def _in_merit_order(limits: FloatArray) -> tuple[FloatArray, IntArray]:
+    """Give the sorted rows and their order; one order if it fits all, as under one spot price."""
+    order = np.argsort(limits[:1], axis=1)
+    ranked = limits.take(order[0], axis=1)
+    if len(limits) > 1 and (ranked[:, 1:] < ranked[:, :-1]).any():
+        order = np.argsort(limits, axis=1)
+        ranked = np.take_along_axis(limits, order, axis=1)
+    return packed(ranked), packed(order)
 
 
 @kernel
 def _cross(
     demand: FloatArray,
-    bid: FloatArray,
+    negated_bids: FloatArray,
     bid_order: IntArray,
     supply: FloatArray,
-    ask: FloatArray,
+    ranked_asks: FloatArray,
     ask_order: IntArray,
 ) -> FloatArray:
     intervals, members = demand.shape
     result = np.full((7, intervals), np.nan)
-    bids, wanted = np.empty(members + 1), np.empty(members + 1)
-    asks, offered = np.empty(members + 1), np.empty(members + 1)
+    wanted, offered = np.zeros(members + 1), np.zeros(members + 1)  # kWh of the k best orders
     for t in range(intervals):
         if supply[t].sum() < DUST_KWH:  # most nights
             continue
-        ask_steps = _curve(
-            supply[t], ask[t % len(ask)], ask_order[t % len(ask_order)], asks, offered
-        )
-        bid_steps = _curve(
-            demand[t], bid[t % len(bid)], bid_order[t % len(bid_order)], bids, wanted
-        )
-
-        # b and a end as the best steps with something unserved; dust does not count as that.
-        b, a, last_b, last_a, volume = 1, 1, 0, 0, 0.0
-        while b <= bid_steps and a <= ask_steps and bids[b] >= asks[a]:
-            volume, last_b, last_a = min(wanted[b], offered[a]), b, a
-            dust = max(DUST_KWH, 1e-14 * volume)
-            b += wanted[last_b] - volume < dust
-            a += offered[last_a] - volume < dust
-        if last_b == 0:
+        _accumulate(demand[t], row(bid_order, t), wanted)
+        _accumulate(supply[t], row(ask_order, t), offered)
+        bids, asks = row(negated_bids, t), row(ranked_asks, t)
+        volume = _largest_volume(bids, wanted, asks, offered)
+        if volume < DUST_KWH:
             continue
-
-        lowest = max(asks[last_a], bids[b]) if b <= bid_steps else asks[last_a]
-        highest = min(bids[last_b], asks[a]) if a <= ask_steps else bids[last_b]
-        result[0, t], result[2, t] = bids[last_b], wanted[last_b]
-        result[3, t], result[5, t] = asks[last_a], offered[last_a]
-        result[1, t] = _fraction(volume, wanted[last_b - 1], wanted[last_b])
-        result[4, t] = _fraction(volume, offered[last_a - 1], offered[last_a])
-        result[6, t] = (lowest + highest) / 2
+        last_bid, next_bid, result[1, t], result[2, t] = _margin(bids, wanted, volume)
+        last_ask, next_ask, result[4, t], result[5, t] = _margin(asks, offered, volume)
+        result[0, t], result[3, t] = -last_bid, last_ask
+        result[6, t] = (max(last_ask, -next_bid) + min(-last_bid, next_ask)) / 2
     return result
 
 
 @kernel
-def _fraction(volume: float, start: float, end: float) -> float:
-    """Tell how much of the step from `start` to `end` kWh the volume covers."""
-    return 1.0 if volume >= end else max(0.0, (volume - start) / (end - start))
+def _accumulate(kwh: FloatArray, order: IntArray, total: FloatArray) -> None:
+    running = 0.0
+    for k in range(len(order)):
+        own = kwh[np.uintp(order[k])]
+        running += own * (own >= DUST_KWH)
+        total[k + 1] = running
+
+
+@kernel
+def _largest_volume(
+    negated_bids: FloatArray, wanted: FloatArray, asks: FloatArray, offered: FloatArray
+) -> float:
+    """Bisect for the first bid that the asks at or under it cannot serve in full."""
+    low, high, volume = 0, len(asks), 0.0
+    while low < high:
+        middle = (low + high) // 2
+        available = offered[_count_up_to(asks, -negated_bids[middle])]
+        volume = max(volume, min(available, wanted[middle + 1]))
+        served = wanted[middle + 1] < available
+        low, high = (middle + 1 if served else low), (high if served else middle)
+    return volume
+
+
+@kernel
+def _margin(
+    limits: FloatArray, total: FloatArray, volume: float
+) -> tuple[float, float, float, float]:
+    """Describe one side's margin; dust counts neither as accepted nor as unserved.
+
+    Gives the last accepted limit, the best unserved one (or infinity), the fraction that orders
+    at the last limit get, and the kWh of all orders up to that limit.
+    """
+    dust = max(DUST_KWH, 1e-14 * volume)
+    last = limits[_count_up_to(total, volume - dust) - 1]
+    unserved = _count_up_to(total, np.nextafter(volume + dust, 0.0)) - 1
+    before = total[_count_up_to(limits, np.nextafter(last, -np.inf))]
+    through = total[_count_up_to(limits, last)]
+    fraction = min(1.0, (volume - before) / (through - before))
+    return last, limits[unserved] if unserved < len(limits) else np.inf, fraction, through
+
+
+@kernel
+def _count_up_to(ascending: FloatArray, value: float) -> int:
+    """Count the entries <= value, by a bisection that has no branch to mispredict."""
+    start, length = 0, len(ascending)
+    while length > 1:
+        half = length >> 1
+        start += half * (ascending[np.uintp(start + half - 1)] <= value)
+        length -= half
+    return start + int(ascending[np.uintp(start)] <= value)

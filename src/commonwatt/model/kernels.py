@@ -25,6 +25,7 @@ def kernel(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _R
     # Sums may be reordered, which lets them vectorise. NaN and infinity keep their meaning.
     options: dict[str, Any] = {
         "nogil": True,
+        "forceinline": True,
         "error_model": "numpy",
         "fastmath": {"reassoc", "nsz"},
     }
@@ -43,9 +44,16 @@ def packed(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
 def distinct_rows(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
     """Like `packed`, but keep only one row of an array that is one row, broadcast.
 
-    Kernels read row `t` of such an array as `array[t % len(array)]`.
+    Kernels read row `t` of such an array with `row`.
     """
     return packed(array[:1] if array.strides[0] == 0 else array)
+
+
+@kernel
+def row(array: NDArray[_Scalar], t: int) -> NDArray[_Scalar]:
+    """Give row `t`, or the only row."""
+    found: NDArray[_Scalar] = array[min(t, len(array) - 1)]
+    return found
 
 
 @kernel

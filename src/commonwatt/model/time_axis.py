@@ -30,7 +30,7 @@ class TimeAxis:
     def __len__(self) -> int:
         return len(self.starts)
 
-    @property
+    @cached_property
     def hours(self) -> float:
         """The length of an interval."""
         return self.step / _HOUR

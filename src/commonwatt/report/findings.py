@@ -18,6 +18,8 @@ class Verdict:
     question: str
     answer: str
     reason: str
+    winner: str | None = None
+    """The label of the first design in the answer."""
 
 
 @dataclass(frozen=True)
@@ -112,7 +114,7 @@ def _best_for_group(ranking: Ranking, trading: pd.DataFrame, group: str) -> Verd
             names = in_words(_leaders(safe, decimals=2))
             amount = money(safe.max(), community.currency)
             reason += f" Of the designs where nobody loses, the best is {names}, with {amount}."
-    return Verdict(question, in_words(leaders), reason)
+    return Verdict(question, in_words(leaders), reason, leaders[0])
 
 
 def _most_even(trading: pd.DataFrame) -> Verdict:
@@ -123,7 +125,8 @@ def _most_even(trading: pd.DataFrame) -> Verdict:
         f"Members' savings differ least here. Their inequality is {number(inequality.min())}, "
         "where 0 means that all save the same."
     )
-    return Verdict("Most even", in_words(_leaders(-inequality, decimals=6)), reason)
+    leaders = _leaders(-inequality, decimals=6)
+    return Verdict("Most even", in_words(leaders), reason, leaders[0])
 
 
 def _losses(ranking: Ranking) -> list[str]:
@@ -140,9 +143,9 @@ def _losses(ranking: Ranking) -> list[str]:
     if 0 < len(losing) < len(ranking.outcomes):
         lines.append("Nobody loses under any other design.")
     margins = ranking.summary["community_margin"]
-    for label, margin in margins[margins < 0].items():
+    for design, margin in margins[margins < 0].items():
         lines.append(
-            f"Under {label}, sellers get more than buyers pay: the community itself must find "
+            f"Under {design}, sellers get more than buyers pay: the community itself must find "
             f"{money(-margin, currency)}."
         )
     return lines
