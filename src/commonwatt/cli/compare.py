@@ -1,6 +1,7 @@
 """What `demo` and `compare` do and print."""
 
 import sys
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -38,7 +39,9 @@ def compare_and_show(
         choose(mechanism)  # a slip in a name should not wait for large files to be read
     with progress_bar() as progress:
         progress("Reading", 0.0)
-        community = read()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", cw.InputWarning)  # printed below, with the notes
+            community = read()
         comparison = cw.compare(
             community,
             mechanisms,
@@ -47,12 +50,14 @@ def compare_and_show(
         )
         progress("Writing the report", 0.9)
         written = comparison.to_folder(out) if out else []
+        progress("Done", 1.0)
     if as_json:
         print_json(_as_dict(comparison))
     else:
         _print_ranking(comparison)
     for note in comparison.notes:
-        print(f"Note: {printable(note)}", file=sys.stderr)
+        kind = "Warning" if note in community.doubts else "Note"
+        print(f"{kind}: {printable(note)}", file=sys.stderr)
     if written:
         tables = ", ".join(path.name for path in written[1:])
         print(f"\nReport: {written[0]}\nBeside it: {tables}", file=sys.stderr)

@@ -57,4 +57,9 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
         disable=not errors.is_terminal,
     ) as bar:
         task = bar.add_task("", total=1.0)
-        yield lambda doing, done: bar.update(task, description=printable(doing), completed=done)
+
+        def update(doing: str, done: float) -> None:
+            is_news = printable(doing) != bar.tasks[0].description
+            bar.update(task, description=printable(doing), completed=done, refresh=is_news)
+
+        yield update

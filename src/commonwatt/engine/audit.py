@@ -60,7 +60,8 @@ class Audit:
                 name: self._shaped(values, by_interval, f"{group}[{name!r}]")
                 for name, values in getattr(allocation, group).items()
             }
-        return replace(allocation, **arrays)
+        notes = (allocation.notes,) if isinstance(allocation.notes, str) else allocation.notes
+        return replace(allocation, notes=notes, **arrays)
 
     def check_block(
         self, book: Book, allocation: Allocation, buyers: SideTotals, sellers: SideTotals
@@ -124,7 +125,7 @@ def _first_fault(buyers: SideTotals, sellers: SideTotals, margin: FloatArray) ->
     """Give the first interval with a fault, and its kind."""
     for t in range(len(margin)):
         turnover = buyers.turnover[t] + sellers.turnover[t]
-        if not np.isfinite(buyers.kwh[t] + sellers.kwh[t] + turnover + margin[t]):
+        if not abs(buyers.kwh[t] + sellers.kwh[t] + turnover + margin[t]) < np.inf:
             return t, _NOT_FINITE
         if buyers.out_of_bounds[t] or sellers.out_of_bounds[t]:
             return t, _OUT_OF_BOUNDS

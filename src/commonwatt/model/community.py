@@ -49,6 +49,8 @@ class Community:
     """kWh that each member has to spare."""
     notes: tuple[str, ...]
     # The rest is the engine's view, and internal.
+    doubts: tuple[str, ...]
+    """Those of the notes that were also warnings."""
     axis: TimeAxis
     names: tuple[str, ...]
     labels: pd.Index
@@ -120,6 +122,7 @@ class Community:
             demand=read_only(demand),
             supply=read_only(supply),
             notes=tuple(dict.fromkeys(all_notes)),
+            doubts=tuple(doubts),
             axis=axis,
             names=names,
             labels=labels,

@@ -22,7 +22,8 @@ LOWEST = -HIGHEST - 1
 
 def kernel(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
     """Compile on first call, keep the result on disk, and run without the interpreter lock."""
-    # Sums may be reordered, which lets them vectorise. NaN and infinity keep their meaning.
+    # Sums may be reordered, which lets them vectorise. NaN and infinity keep their meaning,
+    # but `np.isfinite` subtracts and is optimised away: compare with infinity instead.
     options: dict[str, Any] = {
         "nogil": True,
         "forceinline": True,

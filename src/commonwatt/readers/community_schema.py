@@ -5,13 +5,23 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Discriminator, Tag, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationError,
+    model_validator,
+)
 
 from commonwatt.model.errors import InputError, unknown
 from commonwatt.model.members import COLUMNS
 from commonwatt.readers.text import read_text
 
 FORMAT = 1
+
+_FileName = Annotated[str, Field(min_length=1)]
 
 
 class _Section(BaseModel):
@@ -33,7 +43,7 @@ class _Section(BaseModel):
 class LinkedPrice(_Section):
     """A price that follows a series in a file: series x factor + plus."""
 
-    series: str
+    series: _FileName
     column: str | None = None
     factor: float = 1.0
     plus: float = 0.0
@@ -46,8 +56,8 @@ PriceSetting = Annotated[
 
 
 class Data(_Section):
-    load: str
-    generation: str | None = None
+    load: _FileName
+    generation: _FileName | None = None
     netting: bool = True
 
 

@@ -62,10 +62,9 @@ def _overall(ranking: Ranking, trading: pd.DataFrame) -> tuple[str, str]:
             f"{in_words(leaders)}.",
         )
     several = len(leaders) < len(trading)
-    headline = (
-        f"By trading locally, the community saves {'up to ' if several else ''}"
-        f"{money(best['saving'], currency)}."
-    )
+    who = "the members save" if best["community_margin"] else "the community saves"
+    amount = f"{'up to ' if several else ''}{money(best['saving'], currency)}"
+    headline = f"By trading locally, {who} {amount}."
     baseline = best["baseline_bill"]
     share = percent(best["gross_profit_increase"])
     sentences = []
