@@ -1,0 +1,124 @@
+"""The report in a real browser, with the network off."""
+
+import os
+import shutil
+
+import numpy as np
+import pytest
+from builders import from_net, worked_example
+from playwright.sync_api import expect, sync_playwright
+
+import commonwatt as cw
+
+DRAWN = "charts => charts.map(chart => chart.data)"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    found = filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"]))
+    if not (path := next(found, None)):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Open a comparison's report. Any error or request in the page fails the test."""
+    context = browser.new_context(offline=True, viewport={"width": 1200, "height": 900})
+    page, file, trouble = context.new_page(), tmp_path / "report.html", []
+    page.on("pageerror", trouble.append)
+    page.on("dialog", trouble.append)
+    page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+    page.on("request", lambda request: request.url != file.as_uri() and trouble.append(request.url))
+
+    def opened(comparison):
+        assert comparison.to_html(file).stat().st_size < 10e6
+        page.goto(file.as_uri())
+        page.wait_for_selector("body[data-ready]", timeout=120_000)
+        return page
+
+    yield opened
+    context.close()
+    assert trouble == []
+
+
+def fits_its_window(page):
+    return page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
+
+
+def test_it_opens_with_the_finding_and_draws_every_section(show, example):
+    page = show(cw.compare(example))
+    expect(page.locator("h2").first).to_contain_text("the community saves")
+    for words in ("Best for consumers", "Best for prosumers", "Most even", "Who would lose"):
+        expect(page.get_by_text(words)).to_be_in_viewport()
+    charts = {"ranking": 1, "members": 1, "durations": 8, "volumes": 8, "day": 1, "fairness": 4}
+    for section, count in charts.items():
+        expect(page.locator(f"#{section} .chart:has(.trace)")).to_have_count(count)
+    expect(page.locator("#disclosure")).to_contain_text("it is not a measurement")
+    expect(page.locator("#notes")).to_contain_text("Nweye")
+    for width in (768, 390):
+        page.set_viewport_size({"width": width, "height": 900})
+        page.wait_for_function("() => document.documentElement.scrollWidth <= window.innerWidth")
+
+
+def test_it_shows_the_worked_examples_figures(show):
+    page = show(cw.compare(worked_example(), ["sdr-linear", "pool"]))
+    first_row = page.locator("#ranking tbody tr").first.locator("td").all_inner_texts()
+    assert first_row == ["1.62", "0.81", "0.81", "0", "0.125", "100.0%", "7.0", "0.1786"]
+    duration = page.eval_on_selector_all("#durations .chart", DRAWN)[0][0]
+    assert (duration["y"][:3], duration["dx"]) == ([0.26, 0.17, 0.065], 1)
+    dots = page.eval_on_selector_all("#volumes .chart", DRAWN)[0][0]
+    assert sorted(zip(dots["x"], dots["y"], strict=True)) == [(2, 0.065), (2, 0.17), (3, 0.26)]
+    day = [trace["y"] for trace in page.eval_on_selector_all("#day .chart", DRAWN)[0]]
+    assert day == [[3, 2, 2, 0], [2, 0, 0, 5], [-3, -2, -2, 0], [0, -3.5, 0, 0]]
+
+    page.get_by_label("Design", exact=True).select_option("sdr-linear")
+    expect(page.locator("#members .chart:visible .barlayer .trace")).to_have_count(2)
+    ((consumers, prosumers),) = page.eval_on_selector_all("#members .chart:visible", DRAWN)
+    assert (consumers["x"], prosumers["x"]) == ([0.68, 0.55, None, None], [None, None, 0.14, 0.15])
+
+
+def test_names_stay_text(show):
+    names = [
+        "<img src=x onerror=alert(1)>",
+        "</script><script>alert(2)",
+        "<a href='//x'>y</a> &amp;",
+        "%{x} {{ 7 }} $x$ 5%",
+        "2024",
+    ]
+    community = from_net([[1, 2, -1, -1, 1]], names=names, name=names[0], currency="<b>€</b>")
+    page = show(cw.compare(community, {names[1]: "bill-sharing", names[2]: "mmr"}))
+    assert page.locator("h1").inner_text() == names[0]
+    assert page.locator("#member-table bdi").all_inner_texts() == names
+    assert set(page.locator("#members .chart:visible .ytick").all_text_contents()) == set(names)
+    assert page.locator("#ranking .xtitle").text_content() == "Saving (<b>€</b>)"
+    page.locator("#members .chart:visible .point").first.hover(force=True)
+    expect(page.locator(".hovertext .nums")).to_contain_text(names[0])
+    assert page.locator("main img, main b, .chart a").count() == 0
+
+
+def test_25_designs_and_2000_members(show):
+    random = np.random.default_rng(0)
+    net = random.normal(0.2, 1, (600, 2000))
+    net[:, ::2] = abs(net[:, ::2])
+    names = [f"AT00100000000000000001000{number:08}" for number in range(2000)]
+    designs = [
+        *cw.catalogue(),
+        *(f"sdr-compensated:compensation={step / 20}" for step in range(16)),
+    ]
+    page = show(cw.compare(from_net(net, names=names), designs))
+    expect(page.locator("#ranking tbody tr")).to_have_count(25)
+    assert len(set(page.locator("#ranking .ytick").all_text_contents())) == 25
+    expect(page.locator("#found")).to_have_text("The first 25 of 2,000 are shown.")
+    page.get_by_label("Find a member").fill("00001999")
+    assert page.locator("#member-table bdi").all_inner_texts() == [names[-1]]
+    assert fits_its_window(page)
+
+
+def test_a_community_without_trade_and_an_undeclared_mechanism(show):
+    page = show(cw.compare(from_net([[1]]), [lambda book: cw.find_corridor(book).trade_at(0)]))
+    expect(page.locator("h2").first).to_contain_text("Nothing is traded")
+    expect(page.locator("#durations")).to_contain_text("no price to show")
+    expect(page.locator("#disclosure")).to_contain_text("Not declared")
+    assert "nan" not in page.locator("main").inner_text().lower().split()
