@@ -1,0 +1,148 @@
+"""Measure every speed and memory target, and print the table of docs/performance.md.
+
+Both sides of a ratio are timed warm and in turn, so that a busy machine slows both.
+"""
+
+import argparse
+import os
+import platform
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from peer import PayAsClear
+from workload import INTERVALS, make_workload
+
+import commonwatt as cw
+
+ROUNDS = 11
+PEER_SAMPLE = 1_000
+
+
+class Result(NamedTuple):
+    what: str
+    measured: str
+    target: str = ""
+    met: bool = True
+
+
+def timed(work: Callable[[], object]) -> Callable[[], float]:
+    def seconds() -> float:
+        began = time.perf_counter()
+        work()
+        return time.perf_counter() - began
+
+    return seconds
+
+
+def in_turn(*timers: Callable[[], float]) -> list[float]:
+    """Give each timer's median, after one round to warm up."""
+    rounds = [[timer() for timer in timers] for _ in range(ROUNDS + 1)]
+    return [statistics.median(times) for times in zip(*rounds[1:], strict=True)]
+
+
+def clearing(community: cw.Community, mechanism: str, **settings: int) -> Callable[[], float]:
+    def with_tables() -> object:
+        outcome = cw.clear(community, mechanism, **settings)
+        return outcome.members, outcome.intervals
+
+    return timed(with_tables)
+
+
+def against_a_sum() -> Iterator[Result]:
+    workload = make_workload(1_000)
+    community, spot_linked = workload.community(), workload.community(spot_linked=True)
+    total, sdr, one_thread, spot, everything = in_turn(
+        timed(lambda: (np.sum(workload.load), np.sum(workload.generation))),
+        clearing(community, "sdr"),
+        clearing(community, "sdr", threads=1),
+        clearing(spot_linked, "sdr"),
+        timed(lambda: cw.clear(community, "sdr").indicators),
+    )
+    yield Result(
+        "`sdr`, 1,000 members, against `numpy.sum`",
+        f"{sdr / total:.1f}x ({sdr * 1e3:.0f} ms, {total * 1e3:.1f} ms)",
+        "at most 15x",
+        sdr / total <= 15,
+    )
+    for what, seconds in (
+        ("The same on one thread", one_thread),
+        ("The same with a spot-linked sell price", spot),
+        ("The same with indicators, which clear the pool too", everything),
+    ):
+        yield Result(what, f"{seconds / total:.1f}x ({seconds * 1e3:.0f} ms)")
+
+
+def against_the_peer() -> Iterator[Result]:
+    workload, peer = make_workload(100), PayAsClear()
+    community = workload.community()
+    sample = np.random.default_rng(0).choice(INTERVALS, PEER_SAMPLE, replace=False)
+    ours = cw.clear(community, "pool").intervals["traded_kwh"].to_numpy()[sample]
+    np.testing.assert_allclose(ours, peer.clear(workload, sample)[1], atol=1e-8)
+    theirs, pool = in_turn(
+        lambda: peer.clear(workload, sample)[0] * INTERVALS / PEER_SAMPLE,
+        clearing(community, "pool"),
+    )
+    yield Result(
+        "`pool`, 100 members, against assume-framework",
+        f"{theirs / pool:.0f}x faster ({pool * 1e3:.0f} ms, {theirs:.1f} s)",
+        "at least 300x",
+        theirs / pool >= 300,
+    )
+
+
+def growth(sizes: tuple[int, ...]) -> Iterator[Result]:
+    communities = [make_workload(members).community() for members in sizes]
+    for mechanism in ("sdr", "pool"):
+        times = in_turn(*(clearing(community, mechanism) for community in communities))
+        for step in range(1, len(sizes)):
+            ratio = times[step] / times[step - 1]
+            yield Result(
+                f"`{mechanism}`, {sizes[step]:,} against {sizes[step - 1]:,} members",
+                f"{ratio:.1f}x ({times[step] * 1e3:,.0f} ms, {times[step - 1] * 1e3:.0f} ms)",
+                "at most 13x",
+                ratio <= 13,
+            )
+
+
+def memory() -> Iterator[Result]:
+    script = Path(__file__).with_name("memory.py")
+    for count in (9, 27):
+        megabytes = float(subprocess.check_output([sys.executable, script, "1000", str(count)]))
+        yield Result(
+            f"Peak memory beyond the Community, 1,000 members, {count} mechanisms",
+            f"{megabytes:.0f} MB",
+            "under 300 MB",
+            megabytes < 300,
+        )
+
+
+def start_up() -> Iterator[Result]:
+    command = [Path(sys.executable).with_name("commonwatt"), "--help"]
+    (seconds,) = in_turn(timed(partial(subprocess.check_output, command)))
+    yield Result("`commonwatt --help`", f"{seconds:.2f} s", "within 0.3 s", seconds <= 0.3)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--small", action="store_true", help="skip 10,000 members (needs 13 GB)")
+    sizes = (100, 1_000) if parser.parse_args().small else (100, 1_000, 10_000)
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
+    print("| What | Measured | Target |\n|---|---|---|")
+    missed = False
+    for results in (against_a_sum(), against_the_peer(), growth(sizes), memory(), start_up()):
+        for result in results:
+            missed |= not result.met
+            target = result.target if result.met else f"{result.target}: **missed**"
+            print(f"| {result.what} | {result.measured} | {target} |", flush=True)
+    sys.exit(missed)
+
+
+if __name__ == "__main__":
+    main()
