@@ -15,7 +15,7 @@ _START, _STEP = datetime(2025, 1, 1), timedelta(minutes=15)
 class PayAsClear:
     def __init__(self) -> None:
         # Importing it opens a log file in the working folder.
-        with contextlib.chdir(tempfile.mkdtemp()):
+        with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
             from assume.common.market_objects import MarketConfig, MarketProduct
             from assume.markets.clearing_algorithms.simple import PayAsClearRole
 

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from builders import from_net
+from builders import block_size, from_net
 
 import commonwatt as cw
 
@@ -86,6 +86,20 @@ def test_an_option_can_be_an_array(pair):
     outcome = cw.clear(pair, listed, prices=np.array([0.12]))
     assert outcome.intervals["price"].tolist() == [0.12]
     assert outcome.mechanism.options == {"prices": {}}
+
+
+def test_a_survey_sees_the_whole_period_as_often_as_it_likes():
+    def survey(books, scale):
+        supply = sum(book.supply.sum() for book in books)
+        return supply / sum(book.demand.sum() for book in books)
+
+    def rule(book, ratio, scale):
+        return cw.find_corridor(book).trade_at(ratio * scale)
+
+    with block_size(1):
+        mechanism = cw.Mechanism("yearly", rule, survey=survey)
+        outcome = cw.clear(from_net([[1, -1], [3, -1]]), mechanism, scale=0.4)
+    assert outcome.intervals["price"].tolist() == [0.2, 0.2]
 
 
 def test_a_book_cannot_be_changed(pair):

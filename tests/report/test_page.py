@@ -114,6 +114,8 @@ def test_25_designs_and_2000_members(show):
     page.get_by_label("Find a member").fill("00001999")
     assert page.locator("#member-table bdi").all_inner_texts() == [names[-1]]
     assert fits_its_window(page)
+    for table in page.locator("#ranking .scroll, #disclosure .scroll").all():
+        assert table.evaluate("box => box.scrollWidth <= box.clientWidth")
 
 
 def test_a_community_without_trade_and_an_undeclared_mechanism(show):

@@ -87,10 +87,6 @@ class Blocks:
             seed=self.seed,
         )
 
-    def books(self) -> Iterator[Book]:
-        """Give every block's Book, in time order."""
-        return map(self.book, self.flows())
-
     def map(self, work: Callable[[Flows], _Result]) -> Iterator[_Result]:
         """Work on every block. Results come in time order, whatever the number of threads."""
         if self.threads == 1 or self.size >= len(self.community.axis):

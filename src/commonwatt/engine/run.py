@@ -48,19 +48,27 @@ class _Cleared:
     notes: tuple[str, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class _AllBooks:
+    """What a survey gets. It may go through them any number of times, and can be cancelled."""
+
+    blocks: Blocks
+    on_each: Callable[[], None]
+
+    def __iter__(self) -> Iterator[Book]:
+        for flows in self.blocks.flows():
+            self.on_each()
+            yield self.blocks.book(flows)
+
+
 def run_design(blocks: Blocks, design: Design, progress: Progress | None = None) -> Run:
     """Clear every block. Totals are added in time order, so threads cannot change them."""
     community = blocks.community
     count = len(community.axis)
     report = progress or (lambda label, done: None)
 
-    def surveyed_books() -> Iterator[Book]:
-        for book in blocks.books():
-            report(design.label, 0.0)
-            yield book
-
     report(design.label, 0.0)
-    rule = design.prepare(surveyed_books())
+    rule = design.prepare(_AllBooks(blocks, lambda: report(design.label, 0.0)))
     audit = Audit(community, design)
     accounts = np.zeros((len(Accounts._fields), len(community.names)))
     fairness = np.empty((len(FAIRNESS), count))

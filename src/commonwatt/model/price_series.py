@@ -13,7 +13,6 @@ from commonwatt.model.time_axis import (
     in_time_order,
     require_same_clock,
     show_time,
-    usual_step,
 )
 
 
@@ -63,7 +62,8 @@ def _ends(stamps: pd.DatetimeIndex, lone_step: pd.Timedelta) -> pd.DatetimeIndex
         return stamps + lone_step
     wall = stamps.tz_localize(None)
     if not (wall == wall.normalize()).all():
-        return stamps + usual_step(stamps)
+        # The shortest step, so that a missing row is never bridged by the price before it.
+        return stamps + (stamps[1:] - stamps[:-1]).min()
     step = pd.DateOffset(months=1) if (wall.day == 1).all() else pd.DateOffset(days=1)
     summer = np.ones(len(wall), dtype=bool)
     return (wall + step).tz_localize(stamps.tz, ambiguous=summer, nonexistent="shift_forward")

@@ -131,7 +131,7 @@ def _localise(stamps: pd.DatetimeIndex, zone: tzinfo, place: str) -> pd.Datetime
     return local
 
 
-def usual_step(stamps: pd.DatetimeIndex) -> pd.Timedelta:
+def _usual_step(stamps: pd.DatetimeIndex) -> pd.Timedelta:
     """Give the commonest distance between sorted stamps; of several, the shortest."""
     distances, counts = np.unique((stamps[1:] - stamps[:-1]).to_numpy(), return_counts=True)
     return pd.Timedelta(np.timedelta64(distances[int(counts.argmax())]))
@@ -139,7 +139,7 @@ def usual_step(stamps: pd.DatetimeIndex) -> pd.Timedelta:
 
 def regular_axis(stamps: pd.DatetimeIndex, place: str) -> TimeAxis:
     """Check that sorted stamps have neither gaps nor uneven steps. A lone one is an hour long."""
-    step = usual_step(stamps) if len(stamps) > 1 else _HOUR
+    step = _usual_step(stamps) if len(stamps) > 1 else _HOUR
     distances = stamps[1:] - stamps[:-1]
     off_step = np.flatnonzero(distances != step)
     if not len(off_step):

@@ -24,8 +24,9 @@ def read_csv_table(path: Path, notes: list[str]) -> pd.DataFrame:
     first_row = _FIRST_DATA_ROW.search(text)
     if not first_row:
         raise InputError(
-            f"{path}: no row starts with a date. Give a header, then a row an interval: its "
-            "start, like 2025-01-31 14:15, and a number for each member."
+            f"{path}: no row starts with a date and goes on with numbers. Give a header, then a "
+            "row an interval: its start in the first column, written like 2025-01-31 14:15, and "
+            "a number for each member."
         )
     separator, head = first_row[1], text[: first_row.start()]
     body, first_line = text[first_row.start() :], head.count("\n") + 1
@@ -120,6 +121,7 @@ def _numbers(cells: "pd.Series[Any]", decimal: str, name: str, path: Path) -> "p
         line, cell = next(iter(text[unreadable].items()))
         raise InputError(
             f"{path}, line {line}: {cell!r} in column {name!r} is not a number. "
-            f"Write it like 1{decimal}25, without a unit or a thousands separator."
+            f"Write it like 1{decimal}25, without a unit or a thousands separator, or remove "
+            "the column if it holds no readings."
         )
     return numbers.astype(float)

@@ -112,5 +112,5 @@ def typical_day_chart(outcome: Outcome) -> Figure:
         xaxis=axis(
             "Time of day", range=[0, 24], tickvals=ticks, ticktext=[f"{h}:00" for h in ticks]
         ),
-        yaxis=axis("Mean power (kW)"),
+        yaxis=axis("Mean power (kW)", tickformat=",~r"),
     )

@@ -123,5 +123,9 @@ def _ranked_members(outcome: Outcome, scale: dict[str, Any]) -> Figure:
         }
         for group, colour, chosen in _groups(community)
     ]
-    ranks = axis("Members of each group, from the smallest saving to the largest", ticksuffix="%")
+    ranks = axis(
+        "Members of each group, from the smallest saving to the largest",
+        ticksuffix="%",
+        range=[0, 100.5],
+    )
     return figure(traces, height=380, showlegend=True, xaxis=ranks, yaxis=scale)
