@@ -11,7 +11,7 @@ FOLDER = Path(cw.__file__).with_name("example")
 def test_thirteen_homes_for_a_year(example):
     homes = [int(name[-2:]) for name in example.members.index]
     assert homes == [1, 2, 3, 4, 5, 6, 8, 9, 10, 11, 13, 16, 17]
-    assert example.times.equals(pd.date_range("2016-07-31 23:00", periods=8760, freq="h"))
+    assert (example.times == pd.date_range("2016-07-31 23:00", periods=8760, freq="h")).all()
     assert example.supply.any(axis=0).tolist() == [True, False] * 6 + [True]
 
 

@@ -23,6 +23,7 @@ def test_labels():
     community = worked_example()
     assert set(cw.compare(community).outcomes) == set(cw.catalogue())
     assert list(cw.compare(community, "mmr").outcomes) == ["mmr"]
+    assert list(cw.compare(community, ("imr", {"weight": 0})).outcomes) == ["imr:weight=0"]
     labelled = cw.compare(community, {"cheap": ("imr", {"weight": 0})})
     assert labelled.summary.loc["cheap", "mean_price"] == pytest.approx(0.08)
 

@@ -36,7 +36,7 @@ def test_rows_and_columns_are_matched_by_label_also_in_pieces(monkeypatch):
     monkeypatch.setattr(energy, "_CELLS_AT_ONCE", 2)
     made = community(LOAD.iloc[::-1], LOAD.iloc[[2, 0, 1, 3], ::-1] * 3)
     assert made.supply.tolist() == (LOAD * 2).to_numpy().tolist()
-    assert made.times.equals(LOAD.index)
+    assert list(made.times) == list(LOAD.index)
 
 
 def test_it_never_changes():
@@ -89,6 +89,9 @@ def test_numbers_can_name_members_and_any_numeric_type_will_do():
         ({"generation": LOAD.iloc[1:]}, "generation: there is no row for 2025-06-01 00:00"),
         ({"load": LOAD.iloc[1:], "generation": LOAD}, "a row for 2025-06-01 00:00, which the load"),
         ({"generation": LOAD.tz_localize("UTC")}, "have a time zone, unlike the load's"),
+        ({"currency": None}, "currency is None. Give something like 'EUR'."),
+        ({"netting": "no"}, "netting is 'no'"),
+        ({"timezone": 2}, "unknown time zone '2'"),
         ({"timezone": "Europe/Viena"}, "Did you mean 'Europe/Vienna'?"),
     ],
 )
@@ -105,7 +108,7 @@ def test_a_clock_change_needs_the_time_zone(start, direction):
     naive = zoned.tz_localize(None).iloc[::direction]
     with pytest.raises(cw.InputError, match="If the clocks changed then, set `timezone`"):
         community(naive)
-    made = community(naive, timezone="Europe/Vienna")
+    made = community(naive, timezone=zoned.index.tz)
     assert (made.times == zoned.index).all()
     assert made.demand[:, 0].tolist() == list(range(24))
 

@@ -79,6 +79,7 @@ def test_prices_in_utc_meet_local_meters():
         (pd.Series({"a": 0.3}), "there is no price for 'b'"),
         (pd.Series({"a": 0.3, "b": 0.3, "A": 0.3}), "unknown member 'A'"),
         (pd.Series({"a": 0.3, "b": np.nan}), "member 'b': the price is nan"),
+        (pd.Series({"2025-06-01": 0.3}), "need a Series with a DatetimeIndex"),
         ("0.30", "a str is not a price"),
         ([0.3, 0.3], "a list is not a price"),
     ],

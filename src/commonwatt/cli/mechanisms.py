@@ -46,7 +46,7 @@ def _option_line(name: str, schema: dict[str, Any]) -> str:
     if "enum" in schema:
         facts.append(" | ".join(map(str, schema["enum"])))
     if "minimum" in schema and "maximum" in schema:
-        facts.append(f"{schema['minimum']} to {schema['maximum']}")
+        facts.append(f"{schema['minimum']:g} to {schema['maximum']:g}")
     if schema.get("default") is not None:
         facts.append(f"default {schema['default']}")
     line = f"Option {name} ({', '.join(facts)})" if facts else f"Option {name}"

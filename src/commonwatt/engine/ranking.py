@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -12,12 +12,12 @@ from commonwatt.engine.outcome import Outcome
 from commonwatt.engine.run import Progress, run_design
 from commonwatt.engine.yardsticks import Yardsticks
 from commonwatt.mechanisms.catalogue import catalogue
-from commonwatt.mechanisms.choice import Choice, Named, choose
-from commonwatt.mechanisms.mechanism import Design, Mechanism
+from commonwatt.mechanisms.choice import Choice, choose, is_pair
+from commonwatt.mechanisms.mechanism import Design
 from commonwatt.model.community import Community
 from commonwatt.model.errors import InputError
 
-Choices: TypeAlias = Named | Iterable[Choice] | Mapping[str, Choice] | None
+Choices: TypeAlias = Choice | Iterable[Choice] | Mapping[str, Choice] | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,10 +84,10 @@ def _designs(choices: Choices) -> list[Design]:
         choices = [entry for entry in catalogue().values() if not entry.required_options]
     if isinstance(choices, Mapping):
         designs = [replace(choose(choice), label=str(label)) for label, choice in choices.items()]
-    elif isinstance(choices, str | Mechanism) or not isinstance(choices, Iterable):
-        designs = [choose(choices)]
+    elif isinstance(choices, str) or is_pair(choices) or not isinstance(choices, Iterable):
+        designs = [choose(cast(Choice, choices))]
     else:
-        designs = [choose(choice) for choice in choices]
+        designs = [choose(choice) for choice in cast(Iterable[Choice], choices)]
     if not designs:
         raise InputError("There is no mechanism to compare. Name some, or give None for all.")
     labels = [design.label for design in designs]

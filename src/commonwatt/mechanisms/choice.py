@@ -1,7 +1,7 @@
 """The ways in which a user names a mechanism and its options."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 from commonwatt.mechanisms.catalogue import find_mechanism, from_function
 from commonwatt.mechanisms.mechanism import Design, Mechanism, configure
@@ -9,14 +9,20 @@ from commonwatt.model.allocation import Allocation
 from commonwatt.model.errors import InputError
 
 Named: TypeAlias = str | Mechanism | Callable[..., Allocation]
-Choice: TypeAlias = Named | tuple[Named, Mapping[str, Any]]
+Pair: TypeAlias = tuple[Named, Mapping[str, Any]]
+Choice: TypeAlias = Named | Pair
+
+
+def is_pair(choice: object) -> bool:
+    """Tell a mechanism with its options from two mechanisms."""
+    return isinstance(choice, tuple) and len(choice) == 2 and isinstance(choice[1], Mapping)
 
 
 def choose(choice: Choice, options: Mapping[str, Any] | None = None) -> Design:
     """Resolve `name`, `name:key=value,...`, a function, a Mechanism, or one of these and a dict."""
     pairs = list((options or {}).items())
-    if isinstance(choice, tuple) and len(choice) == 2 and isinstance(choice[1], Mapping):
-        choice, paired = choice
+    if is_pair(choice):
+        choice, paired = cast(Pair, choice)
         pairs = [*paired.items(), *pairs]
     if isinstance(choice, str):
         name, _, written = choice.partition(":")

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from datetime import tzinfo
 from typing import Any
 
 import numpy as np
@@ -73,10 +74,17 @@ class Community:
         members: pd.DataFrame | None = None,
         name: str = "Energy community",
         currency: str = "EUR",
-        timezone: str | None = None,
+        timezone: str | tzinfo | None = None,
         netting: bool = True,
         notes: Iterable[str] = (),
     ) -> None:
+        for argument, value, kind, example in (
+            ("name", name, str, "Elm Street"),
+            ("currency", currency, str, "EUR"),
+            ("netting", netting, bool | np.bool_, True),
+        ):
+            if not isinstance(value, kind):
+                raise InputError(f"{argument} is {value!r}. Give something like {example!r}.")
         zone = find_zone(timezone)
         place = place_of(load, "load")
         load = in_time_order(_require_table(load, place), place, zone)

@@ -24,6 +24,7 @@ PriceInput: TypeAlias = (
 # really costs tens of units are not listed, and not checked.
 _PLAUSIBLE_UP_TO = {
     **dict.fromkeys(("EUR", "USD", "GBP", "CHF", "CAD", "AUD", "NZD"), 2.0),
+    **dict.fromkeys(("EURO", "€", "$", "£"), 2.0),
     **dict.fromkeys(("DKK", "NOK", "SEK", "PLN", "RON", "BRL", "CNY", "ZAR"), 15.0),
 }
 
@@ -78,7 +79,8 @@ class PriceTables:
 
     def _member_order(self, labels: list[Any], place: str) -> list[int]:
         listed = {name: position for position, name in enumerate(member_names(labels, place))}
-        require_known(listed, self.names, place)
+        hint = " Prices by time need a Series with a DatetimeIndex."
+        require_known(listed, self.names, place, hint if set(listed).isdisjoint(self.names) else "")
         if missing := [name for name in self.names if name not in listed]:
             raise InputError(
                 f"{place}: there is no price for {listing(missing)}. Give every member one."

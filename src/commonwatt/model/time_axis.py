@@ -81,15 +81,15 @@ def show_step(step: pd.Timedelta) -> str:
     return f"{step / pd.Timedelta(minutes=1):g} min"
 
 
-def find_zone(name: str | None, place: str = "timezone") -> tzinfo | None:
+def find_zone(name: str | tzinfo | None, place: str = "timezone") -> tzinfo | None:
     """Look up an IANA time zone."""
-    if name is None:
-        return None
+    if name is None or isinstance(name, tzinfo):
+        return name
     try:
         return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
+    except (KeyError, ValueError, OSError, TypeError):
         zones = sorted(available_timezones())
-        raise InputError(f"{place}: {unknown('time zone', name, zones)}") from None
+        raise InputError(f"{place}: {unknown('time zone', str(name), zones)}") from None
 
 
 def in_time_order(table: _Table, place: str, zone: tzinfo | None) -> _Table:

@@ -57,11 +57,11 @@ def indicator_chart(scores: "pd.Series[float]") -> Figure:
         "textposition": "outside",
         "cliponaxis": False,
     }
-    limits = np.nan_to_num(scores.to_numpy())
+    lowest, highest = float(scores.min()), float(scores.max())
     return figure(
         [trace],
         height=40 + _ROW_PIXELS * len(labels),
-        xaxis=axis(range=[min(0.0, limits.min() * 1.2), max(1.0, limits.max()) * 1.14]),
+        xaxis=axis(range=[min(0.0, lowest * 1.2), max(1.0, highest) * 1.14]),
         yaxis=rows_axis(labels, most_letters=28),
     )
 
