@@ -1,0 +1,71 @@
+"""The manual's examples run, and its tables match the product."""
+
+import doctest
+import re
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+from builders import worked_example
+
+import commonwatt as cw
+from commonwatt.cli import main
+from commonwatt.model.members import COLUMNS
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.M | re.S)
+WITH_EXAMPLES = [
+    page for page in PAGES if re.search(r"^(>>>|commonwatt) ", page.read_text("utf-8"), re.M)
+]
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = page.read_text("utf-8")
+    for language, title, content in BLOCK.findall(text):
+        assert language != "python", "write it as a pycon block, so that it runs"
+        if title:
+            Path(title).write_text(content)
+        for line in re.findall(r"^commonwatt .*", content, re.M) if language == "sh" else []:
+            monkeypatch.setattr(sys, "argv", shlex.split(line))
+            with pytest.raises(SystemExit) as stopped:
+                main()
+            assert stopped.value.code == 0, line
+    session = doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)
+    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
+    assert runner.run(session).failed == 0
+
+
+@pytest.mark.parametrize("name", cw.catalogue())
+def test_the_table_of_mechanisms_is_the_catalogue(name):
+    entry = cw.catalogue()[name]
+    options = [
+        f"`{option}`" + ("" if schema["default"] is None else f" = {schema['default']}")
+        for option, schema in entry.options.items()
+    ]
+    promises = ["yes" if kept else "no" for kept in (entry.balanced_budget, entry.nobody_worse_off)]
+    cells = [f"`{name}`", entry.summary, ", ".join(options) or "none", *promises, entry.source]
+    assert f"| {' | '.join(cells)} |" in (ROOT / "docs" / "mechanisms.md").read_text("utf-8")
+
+
+def test_every_column_is_defined():
+    outcome = cw.clear(worked_example(), "pool")
+    for page, names in (
+        ("indicators.md", outcome.indicators.index),
+        ("python.md", outcome.members.columns),
+        ("community.md", COLUMNS),
+    ):
+        text = (ROOT / "docs" / page).read_text("utf-8")
+        assert [name for name in names if f"`{name}`" not in text] == []
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for file, anchor in re.findall(r"\]\(([^)#]+)(?:#([^)]+))?\)", page.read_text("utf-8")):
+            target = page.parent / file
+            assert target.exists(), f"{page.name}: {file}"
+            if anchor:
+                assert f"# {anchor.replace('-', ' ')}\n" in target.read_text("utf-8").lower()
