@@ -64,7 +64,7 @@ def compare(
     dispatch: Annotated[str, typer.Option(metavar="NAME", help="How batteries are run.")] = "self",
     seed: Annotated[int, typer.Option(help="For mechanisms that draw random numbers.")] = 0,
     threads: Annotated[
-        int | None, typer.Option(help="By default one a core, and at most eight.")
+        int | None, typer.Option(help="By default one a core, and at most four.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:

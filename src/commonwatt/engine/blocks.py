@@ -24,7 +24,7 @@ from commonwatt.model.errors import InputError
 BLOCK_CELLS = 1 << 18
 MOST_BLOCK_INTERVALS = 4096
 # Each thread holds a block's arrays, so this bounds memory on large machines.
-MOST_DEFAULT_THREADS = 8
+MOST_DEFAULT_THREADS = 4
 
 _Result = TypeVar("_Result")
 

@@ -154,7 +154,7 @@ def clear(
         mechanism: A name from the catalogue, or a function from a Book to an Allocation.
         dispatch: How batteries are run.
         seed: For mechanisms that draw random numbers.
-        threads: By default one a core, and at most eight. It never changes the result.
+        threads: By default one a core, and at most four. It never changes the result.
         progress: Called with the label and the fraction done. It may raise to cancel.
         **options: The mechanism's own options.
     """
