@@ -1,10 +1,12 @@
 import tracemalloc
+from unittest import mock
 
 import numpy as np
 import pytest
 from builders import block_size, from_net, worked_example
 
 import commonwatt as cw
+from commonwatt.engine import yardsticks
 
 
 def test_the_order_is_by_saving_then_losers_then_evenness():
@@ -51,6 +53,13 @@ def test_progress_rises_to_one():
         *[("mmr", done) for done in (0, 0.25, 0.5)],
         *[("pool", done) for done in (0.5, 0.75, 1)],
     ]
+
+
+@pytest.mark.parametrize("choices", [["mmr", "sdr"], ["mmr", "pool", "sdr"]])
+def test_the_pool_is_cleared_once_whether_or_not_it_is_compared(choices):
+    with mock.patch.object(yardsticks, "run_design", wraps=yardsticks.run_design) as run:
+        cw.compare(worked_example(), choices)
+    assert sorted(call.args[1].label for call in run.call_args_list) == ["mmr", "pool", "sdr"]
 
 
 def test_nothing_the_size_of_the_data_is_made_or_kept():

@@ -9,7 +9,7 @@ from commonwatt.engine.audit import worse_off
 from commonwatt.engine.blocks import Blocks
 from commonwatt.engine.detail import detail_table, member_columns, trades_table
 from commonwatt.engine.indicators import measure
-from commonwatt.engine.run import Progress, Run, run_design
+from commonwatt.engine.run import Progress, Run
 from commonwatt.engine.yardsticks import Yardsticks
 from commonwatt.mechanisms.choice import Choice, choose
 from commonwatt.mechanisms.mechanism import Mechanism
@@ -158,5 +158,5 @@ def clear(
         progress: Called with the label and the fraction done. It may raise to cancel.
         **options: The mechanism's own options.
     """
-    blocks = Blocks.of(community, dispatch, seed, threads)
-    return Outcome(run_design(blocks, choose(mechanism, options), progress), Yardsticks(blocks))
+    yardsticks = Yardsticks(Blocks.of(community, dispatch, seed, threads))
+    return Outcome(yardsticks.run(choose(mechanism, options), progress), yardsticks)

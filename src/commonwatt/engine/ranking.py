@@ -9,7 +9,7 @@ import pandas as pd
 
 from commonwatt.engine.blocks import Blocks
 from commonwatt.engine.outcome import Outcome
-from commonwatt.engine.run import Progress, run_design
+from commonwatt.engine.run import Progress
 from commonwatt.engine.yardsticks import Yardsticks
 from commonwatt.mechanisms.catalogue import catalogue
 from commonwatt.mechanisms.choice import Choice, choose, is_pair
@@ -66,7 +66,7 @@ def rank_designs(blocks: Blocks, choices: Choices, progress: Progress | None) ->
             if progress:
                 progress(label, (finished + done) / len(designs))
 
-        outcomes.append(Outcome(run_design(blocks, design, overall), yardsticks))
+        outcomes.append(Outcome(yardsticks.run(design, overall), yardsticks))
     return {outcome.label: outcome for outcome in sorted(outcomes, key=_merit)}
 
 

@@ -5,23 +5,32 @@ from functools import cached_property
 
 from commonwatt.engine.baseline import Baseline, find_baseline
 from commonwatt.engine.blocks import Blocks
-from commonwatt.engine.run import run_design
+from commonwatt.engine.run import Progress, Run, run_design
 from commonwatt.mechanisms.choice import choose
+from commonwatt.mechanisms.mechanism import Design
 from commonwatt.mechanisms.pool import POOL
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Yardsticks:
     """The least and the most that a market can do for one dispatched community."""
 
     blocks: Blocks
+    _pool: Run | None = None
+
+    def run(self, design: Design, progress: Progress | None = None) -> Run:
+        """Clear a design. If it is the pool, it need not be cleared again as the yardstick."""
+        run = run_design(self.blocks, design, progress)
+        if design.mechanism is POOL:
+            self._pool = run
+        return run
 
     @cached_property
     def baseline(self) -> Baseline:
         """Everyone alone."""
         return find_baseline(self.blocks)
 
-    @cached_property
+    @property
     def best_saving(self) -> float:
         """The pool's saving, which no allocation of the same orders beats."""
-        return float(run_design(self.blocks, choose(POOL)).accounts.saving.sum())
+        return float((self._pool or self.run(choose(POOL))).accounts.saving.sum())
