@@ -21,8 +21,9 @@ def group_savings_chart(ranking: Ranking) -> Figure:
     """Split each design's saving between consumers and prosumers."""
     summary, currency = ranking.summary, ranking.community.currency
     labels = list(summary.index)
+    savings = {"Consumers": summary["consumer_saving"], "Prosumers": summary["prosumer_saving"]}
     traces = [
-        _bars(labels, summary[f"{group.lower()[:-1]}_saving"], group, colour, currency)
+        _bars(labels, savings[group], group, colour, currency)
         for group, colour, _ in _groups(ranking.community)
     ]
     return figure(
