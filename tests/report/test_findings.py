@@ -47,6 +47,17 @@ def test_without_trade_no_design_is_crowned():
     assert found.verdicts == []
 
 
+def test_the_baseline_alone_does_not_claim_that_nothing_could_be_traded():
+    assert "needs a design that allows it" in findings(worked_example(), ["none"]).explanation
+
+
+def test_among_shortfalls_the_headline_gives_the_saving_of_the_design_it_names():
+    small, large = (f"fixed:buyer_price=0.1,seller_price={price}" for price in (0.2, 0.3))
+    found = findings(from_net([[10, -10]]), [small, large])
+    assert "up to 4.00 EUR" in found.headline
+    assert f"largest under {large}" in found.explanation
+
+
 def test_a_community_of_prosumers_has_no_best_design_for_consumers():
     verdict = findings(from_net([[1, -1], [-1, 1]])).verdicts[0]
     assert verdict.reason == "The community has no consumers."

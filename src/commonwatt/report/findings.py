@@ -37,8 +37,8 @@ def find_findings(ranking: Ranking) -> Findings:
     if trading.empty:
         headline = "Nothing is traded locally, so the community saves nothing."
         why = (
-            "Under these designs no member's surplus meets a neighbour who needs it at the same "
-            "time and would pay more for it than the grid does."
+            "A trade needs a design that allows it, and a surplus at a time when a neighbour needs "
+            "it and would pay at least what the grid does."
         )
         return Findings(headline, why, [], _losses(ranking))
     # A design that pays out more than it takes in would win on money that nobody has.
@@ -53,8 +53,8 @@ def find_findings(ranking: Ranking) -> Findings:
 
 
 def _overall(ranking: Ranking, trading: pd.DataFrame) -> tuple[str, str]:
-    currency, best = ranking.community.currency, trading.iloc[0]
     leaders = _leaders(trading["saving"], decimals=2)
+    currency, best = ranking.community.currency, trading.loc[leaders].iloc[0]
     if best["saving"] < 0.005:
         return (
             "No design here saves the members money.",
