@@ -77,6 +77,7 @@ def community_inputs(draw):
         members["joined"] = load.index[random.integers(shape[0], size=shape[1]) // 3]
         members["left"] = members["joined"] + pd.to_timedelta(random.integers(1, 20, shape[1]), "h")
         members["battery_kwh"] = random.choice([0, 0, 1.5], shape[1])
+        members["participation"] = random.choice([1, 1, 0.4], shape[1])
     return {
         "load": load,
         "generation": energy(),
@@ -84,5 +85,6 @@ def community_inputs(draw):
         "sell_price": price([0.05, 0.08, 0.10]),
         "local_fee": price([0, 0.02]),
         "members": members,
+        "shares": frame(random.choice([0, 0.5, 1], shape) / shape[1]),
         "netting": draw(st.booleans()),
     }

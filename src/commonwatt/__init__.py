@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from commonwatt.comparison import Comparison, compare
+    from commonwatt.engine.explanation import Explanation
     from commonwatt.engine.outcome import Outcome, clear
     from commonwatt.example import example_community
     from commonwatt.mechanisms.catalogue import catalogue
@@ -30,6 +31,7 @@ __all__ = [
     "Comparison",
     "Corridor",
     "Disclosure",
+    "Explanation",
     "InputError",
     "InputWarning",
     "Mechanism",
@@ -52,6 +54,7 @@ _HOMES = {
     "Comparison": "comparison",
     "Corridor": "mechanisms.corridor",
     "Disclosure": "mechanisms.disclosure",
+    "Explanation": "engine.explanation",
     "InputError": "model.errors",
     "InputWarning": "model.errors",
     "Mechanism": "mechanisms.mechanism",

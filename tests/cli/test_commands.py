@@ -50,7 +50,7 @@ def test_compare_as_json(run, tmp_path):
     assert mechanisms["pool"]["members"]["b"]["bill"] == pytest.approx(1.395)
     assert mechanisms["pool"]["indicators"]["saving"] == pytest.approx(1.62)
     assert mechanisms["none"]["indicators"]["mean_price"] is None
-    assert mechanisms["imr:weight=0.25"]["options"] == {"weight": 0.25}
+    assert mechanisms["imr:weight=0.25"]["options"] == {"weight": 0.25, "key": "proportional"}
     assert len(list((tmp_path / "o").glob("*.csv"))) == 3
 
 

@@ -15,7 +15,11 @@ VARIANTS = [
     "bill-sharing:period=all",
     "fixed:buyer_price=0.2,seller_price=0.15",
     "imr:weight=1",
+    "sdr:key=equal",
+    "mmr:key=hybrid",
+    "bill-sharing:key=multi-round",
 ]
+ALL_TO_A = pd.DataFrame({"share": [1.0]}, ["a"])
 every_design = pytest.mark.parametrize("design", [*cw.catalogue(), *VARIANTS])
 
 
@@ -105,7 +109,7 @@ def test_block_size_and_threads_do_not_matter(design, inputs, size, threads):
     ],
 )
 def test_markets_without_a_trade_are_ordinary(design, net, buy, sell, bills):
-    outcome = cw.clear(from_net(net, buy, sell), design)
+    outcome = cw.clear(from_net(net, buy, sell, members=ALL_TO_A), design)
     assert outcome.members["bill"].tolist() == pytest.approx(bills)
     assert outcome.intervals["price"].isna().all()
     assert outcome.trades().empty
@@ -116,7 +120,7 @@ def test_markets_without_a_trade_are_ordinary(design, net, buy, sell, bills):
 @every_design
 @pytest.mark.parametrize(("buy", "sell"), [(0, 0), (0.3, 0), (0, -0.1), (-0.05, -0.2)])
 def test_zero_and_negative_prices_are_ordinary(design, buy, sell):
-    outcome = cw.clear(from_net([[2, -1]], buy, sell), design)
+    outcome = cw.clear(from_net([[2, -1]], buy, sell, members=ALL_TO_A), design)
     traded = 0 if design == "none" else 1
     total = outcome.indicators[["total_bill", "community_margin"]] @ [1, -1]
     assert outcome.indicators["traded_kwh"] == traded

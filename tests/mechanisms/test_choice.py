@@ -42,7 +42,10 @@ def test_the_catalogue():
 )
 def test_ways_to_set_an_option(pair, choice):
     outcome = cw.clear(pair, choice)
-    assert (outcome.label, outcome.options) == ("imr:weight=0.25", {"weight": 0.25})
+    assert (outcome.label, outcome.options) == (
+        "imr:weight=0.25",
+        {"weight": 0.25, "key": "proportional"},
+    )
     assert outcome.intervals["price"].iloc[0] == pytest.approx(0.15)
 
 

@@ -97,7 +97,7 @@ class Audit:
         mechanism = self.design.mechanism
         if mechanism.balanced_budget and abs(margin) > rounding_allowance(accounts.turnover.sum()):
             self._fail(f"it promises a balanced budget, but the community keeps {margin:.9g}.")
-        if mechanism.nobody_worse_off and (losers := worse_off(accounts)).any():
+        if self.design.nobody_worse_off and (losers := worse_off(accounts)).any():
             i = int(losers.argmax())
             self._fail(
                 f"it promises that nobody is worse off, but member {self.community.names[i]!r} "

@@ -15,7 +15,7 @@ import numpy as np
 from commonwatt.dispatch.catalogue import find_dispatch
 from commonwatt.dispatch.flows import Dispatch, Flows
 from commonwatt.engine.terms import Terms, steady_terms, terms_during
-from commonwatt.model.arrays import BoolArray, FloatArray, read_only
+from commonwatt.model.arrays import FloatArray, read_only
 from commonwatt.model.book import Book
 from commonwatt.model.community import Community
 from commonwatt.model.errors import InputError
@@ -72,7 +72,7 @@ class Blocks:
     def book(self, flows: Flows, terms: Terms | None = None) -> Book:
         """Put a block on the market, leaving out who does not trade or does not belong."""
         community, span, shape = self.community, flows.span, flows.demand.shape
-        terms = terms or self.terms(span)
+        terms, sharing = terms or self.terms(span), community.sharing.during(span)
         return Book(
             demand=_only(flows.demand, terms.buys),
             supply=_only(flows.supply, terms.sells),
@@ -85,6 +85,10 @@ class Blocks:
             first_interval=span.start,
             interval_hours=community.axis.hours,
             seed=self.seed,
+            share=None if terms.share is None else np.broadcast_to(terms.share, shape),
+            share_by_interval=sharing.shares,
+            allocated=sharing.allocated,
+            allocated_sales=sharing.allocated_sales,
         )
 
     def map(self, work: Callable[[Flows], _Result]) -> Iterator[_Result]:
@@ -105,8 +109,8 @@ class Blocks:
             executor.shutdown(cancel_futures=True)
 
 
-def _only(kwh: FloatArray, takes_part: BoolArray | None) -> FloatArray:
-    return read_only(kwh if takes_part is None else kwh * takes_part.astype(np.float64))
+def _only(kwh: FloatArray, takes_part: FloatArray | None) -> FloatArray:
+    return read_only(kwh if takes_part is None else kwh * takes_part)
 
 
 def _cores() -> int:

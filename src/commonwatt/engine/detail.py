@@ -49,7 +49,7 @@ def detail_table(blocks: Blocks, run: Run, span: slice) -> pd.DataFrame:
     community = blocks.community
     _require_few((span.stop - span.start) * len(community.names), "detail")
     parts = []
-    for flows, book, allocation, rows in _cleared_again(blocks, run, span):
+    for flows, book, allocation, rows in cleared_again(blocks, run, span):
         buy, sell = community.buy.during(flows.span), community.sell.during(flows.span)
         buyers_gain = allocation.bought * book.bid - allocation.cost
         sellers_gain = allocation.revenue - allocation.sold * book.ask
@@ -74,7 +74,7 @@ def trades_table(blocks: Blocks, run: Run, span: slice) -> pd.DataFrame:
     """List who sold how much to whom, and at what price."""
     community = blocks.community
     parts, count = [], 0
-    for flows, _, allocation, rows in _cleared_again(blocks, run, span):
+    for flows, _, allocation, rows in cleared_again(blocks, run, span):
         if allocation.trades:
             trades = allocation.trades()
         else:
@@ -114,7 +114,7 @@ def _pro_rata_trades(allocation: Allocation, rows: slice) -> Trades:
     return Trades(interval=row + rows.start, seller=seller, buyer=buyer, kwh=kwh, price=price)
 
 
-def _cleared_again(
+def cleared_again(
     blocks: Blocks, run: Run, span: slice
 ) -> Iterator[tuple[Flows, Book, Allocation, slice]]:
     """Clear the blocks that overlap a span, and give the rows of each that lie in it."""

@@ -8,15 +8,16 @@ import pandas as pd
 from commonwatt.engine.audit import worse_off
 from commonwatt.engine.blocks import Blocks
 from commonwatt.engine.detail import detail_table, member_columns, trades_table
+from commonwatt.engine.explanation import Explanation, explain_interval
 from commonwatt.engine.indicators import measure
 from commonwatt.engine.run import Progress, Run
 from commonwatt.engine.yardsticks import Yardsticks
 from commonwatt.mechanisms.choice import Choice, choose
 from commonwatt.mechanisms.mechanism import Mechanism
 from commonwatt.model.community import Community
-from commonwatt.model.errors import InputError, counted
+from commonwatt.model.errors import counted
 from commonwatt.model.tariffs import looks_like_cents
-from commonwatt.model.time_axis import Moment, show_time
+from commonwatt.model.time_axis import Moment
 
 
 class Outcome:
@@ -97,26 +98,23 @@ class Outcome:
 
         It covers the intervals that start at or after `start` and before `end`.
         """
-        return trades_table(self._yardsticks.blocks, self._run, self._span(start, end))
+        return trades_table(
+            self._yardsticks.blocks, self._run, self.community.axis.span(start, end)
+        )
 
     def detail(self, start: Moment | None = None, end: Moment | None = None) -> pd.DataFrame:
         """Give the columns of `members` by time and member, for the same stretch as `trades`."""
-        return detail_table(self._yardsticks.blocks, self._run, self._span(start, end))
+        return detail_table(
+            self._yardsticks.blocks, self._run, self.community.axis.span(start, end)
+        )
+
+    def explain(self, at: Moment, member: str | None = None) -> Explanation:
+        """Say how the price and the quantities came about in the interval that holds `at`."""
+        return explain_interval(self._yardsticks.blocks, self._run, at, member)
 
     def __repr__(self) -> str:
         saving = f"{self._run.accounts.saving.sum():,.2f} {self.community.currency}"
         return f"<Outcome of {self.label!r} for {self.community.name!r}: saves {saving}>"
-
-    def _span(self, start: Moment | None, end: Moment | None) -> slice:
-        axis = self.community.axis
-        first = 0 if start is None else axis.position(start, "start")
-        stop = len(axis) if end is None else axis.position(end, "end")
-        if first >= stop:
-            raise InputError(
-                f"No interval starts between {start} and {end}. The data runs from "
-                f"{show_time(axis.starts[0])} until {show_time(axis.end)}, and `end` is excluded."
-            )
-        return slice(first, stop)
 
     def _own_notes(self) -> list[str]:
         notes, currency = list(self._run.notes), self.community.currency

@@ -19,25 +19,29 @@ class Terms:
     ask: FloatArray
     fee: FloatArray
     belongs: BoolArray
-    buys: BoolArray | None
-    """Whose demand goes on the market; None for everyone's."""
-    sells: BoolArray | None
+    buys: FloatArray | None
+    """The fraction of each member's demand that goes on the market; None for all of it."""
+    sells: FloatArray | None
+    share: FloatArray | None
+    """None if no member has one."""
 
 
 def terms_during(community: Community, span: slice) -> Terms:
     """Work the terms out for some intervals."""
     members = len(community.names)
     belongs = community.membership.during(span)
-    buys = belongs & community.traits["buys_locally"]
-    sells = belongs & community.traits["sells_locally"]
+    traits = community.traits
+    buys = belongs * (traits["buys_locally"] * traits["participation"])
+    sells = belongs * (traits["sells_locally"] * traits["participation"])
     fee = community.fee.during(span)
     return Terms(
         bid=for_each_member(np.round(community.buy.during(span) - fee, PRICE_DECIMALS), members),
         ask=for_each_member(np.round(community.sell.during(span), PRICE_DECIMALS), members),
         fee=for_each_member(fee, members),
         belongs=read_only(belongs),
-        buys=None if buys.all() else buys,
-        sells=None if sells.all() else sells,
+        buys=None if (buys == 1).all() else buys,
+        sells=None if (sells == 1).all() else sells,
+        share=None if np.isnan(traits["share"]).all() else belongs * np.nan_to_num(traits["share"]),
     )
 
 

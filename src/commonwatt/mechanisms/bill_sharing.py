@@ -4,7 +4,7 @@ After Mello et al. (2023), section 3.2.1, but on the bill that the retailers rea
 paper's eq. 8 nets over the whole period and its eq. 10 takes extreme tariffs, so neither covers it.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Annotated, Literal
 
@@ -12,6 +12,8 @@ import numpy as np
 from pydantic import Field
 
 from commonwatt.mechanisms.corridor import find_corridor
+from commonwatt.mechanisms.explaining import explain_corridor, kwh, rate
+from commonwatt.mechanisms.keys import Key
 from commonwatt.mechanisms.mechanism import Mechanism
 from commonwatt.mechanisms.pricing_rules import metered_disclosure
 from commonwatt.model.allocation import Allocation
@@ -28,31 +30,29 @@ PeriodTotals = dict[int, FloatArray]
 """By period: the grid bill, the demand, the export revenue and the supply."""
 
 
-def total_by_period(books: Iterable[Book], period: Period) -> PeriodTotals:
+def total_by_period(books: Iterable[Book], period: Period, key: Key) -> PeriodTotals:
     """Add up what is shared in each month or in all; a single interval needs no look ahead."""
     totals: PeriodTotals = {}
     if period == "interval":
         return totals
     for book in books:
-        _, grid_cost, grid_revenue = _trade_for_free(book)
+        _, grid_cost, grid_revenue = _trade_for_free(book, key)
         by_interval = _interval_totals(book, grid_cost, grid_revenue)
         periods = _periods(book, period)
-        for key in np.unique(periods).tolist():
-            totals[key] = totals.get(key, 0.0) + by_interval[periods == key].sum(axis=0)
+        for each in np.unique(periods).tolist():
+            totals[each] = totals.get(each, 0.0) + by_interval[periods == each].sum(axis=0)
     return totals
 
 
-def bill_sharing(book: Book, totals: PeriodTotals, *, period: Period = "interval") -> Allocation:
+def bill_sharing(
+    book: Book, totals: PeriodTotals, *, period: Period = "interval", key: Key = "proportional"
+) -> Allocation:
     """Charge all demand one rate and pay all supply another, so that the grid bills are covered.
 
     Each member still settles with its own retailer. Local money is the difference to its share.
     """
-    allocation, grid_cost, grid_revenue = _trade_for_free(book)
-    if period == "interval":
-        shared = _interval_totals(book, grid_cost, grid_revenue)
-    else:
-        shared = np.array([totals[key] for key in _periods(book, period).tolist()])
-    bill, demand, earnings, supply = shared.T
+    allocation, grid_cost, grid_revenue = _trade_for_free(book, key)
+    bill, demand, earnings, supply = _shared(book, grid_cost, grid_revenue, totals, period).T
     buying_rate, selling_rate = _rate(bill, demand), _rate(earnings, supply)
     cost = book.demand * buying_rate[:, np.newaxis] - grid_cost
     revenue = book.supply * selling_rate[:, np.newaxis] - grid_revenue
@@ -63,8 +63,47 @@ def bill_sharing(book: Book, totals: PeriodTotals, *, period: Period = "interval
     )
 
 
-def _trade_for_free(book: Book) -> tuple[Allocation, FloatArray, FloatArray]:
-    allocation = find_corridor(book).trade_at(0.0)
+def explain_bill_sharing(
+    book: Book, member: int | None, totals: PeriodTotals, *, period: Period, key: Key
+) -> Iterator[str]:
+    yield from explain_corridor(book, member, key, lambda _: ["Local energy itself is free."])
+    _, grid_cost, grid_revenue = _trade_for_free(book, key)
+    bill, demand, earnings, supply = _shared(book, grid_cost, grid_revenue, totals, period)[0]
+    when = {"interval": "In this interval", "month": "In this month", "all": "In the whole period"}
+    for who, verb, money, quantity, orders, own in (
+        ("buyers", "paid", bill, demand, book.demand, grid_cost),
+        ("sellers", "got from", earnings, supply, book.supply, grid_revenue),
+    ):
+        if not orders.any():
+            continue
+        yield (
+            f"{when[period]}, the {who} {verb} their retailers {rate(money)} in all. Spread over "
+            f"their {kwh(quantity)}, that is {rate(money / quantity)} per kWh."
+        )
+        if member is not None and orders[0, member]:
+            due = orders[0, member] * money / quantity
+            yield (
+                f"The part of {book.members[member]!r} is {rate(due)}, and it {verb} its retailer "
+                f"{rate(own[0, member])}. The difference, {rate(due - own[0, member])}, is settled "
+                "locally."
+            )
+
+
+def _shared(
+    book: Book,
+    grid_cost: FloatArray,
+    grid_revenue: FloatArray,
+    totals: PeriodTotals,
+    period: Period,
+) -> FloatArray:
+    """Give the totals of the period in which each interval lies."""
+    if period == "interval":
+        return _interval_totals(book, grid_cost, grid_revenue)
+    return np.array([totals[each] for each in _periods(book, period).tolist()])
+
+
+def _trade_for_free(book: Book, key: Key) -> tuple[Allocation, FloatArray, FloatArray]:
+    allocation = find_corridor(book, key).trade_at(0.0)
     grid_cost = (book.demand - allocation.bought) * (book.bid + book.fee)
     grid_revenue = (book.supply - allocation.sold) * book.ask
     return allocation, grid_cost, grid_revenue
@@ -89,6 +128,7 @@ MECHANISMS = (
         "bill-sharing",
         bill_sharing,
         survey=total_by_period,
+        explain=explain_bill_sharing,
         summary="Local energy is free: buyers share the grid bill, sellers the export revenue.",
         family="pricing rule",
         source="Mello et al. (2023), section 3.2.1",

@@ -1,15 +1,18 @@
 """The range of prices at which everyone who takes part gains from trading."""
 
 from dataclasses import dataclass, replace
+from typing import get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from commonwatt.mechanisms.fills import Fill, allocate
+from commonwatt.mechanisms.keys import Division, KeyName, divide
 from commonwatt.mechanisms.merit_order import find_crossing
 from commonwatt.model.allocation import Allocation
 from commonwatt.model.arrays import DUST_KWH, BoolArray, FloatArray
 from commonwatt.model.book import Book
+from commonwatt.model.errors import InputError, unknown
 from commonwatt.model.kernels import (
     HIGHEST,
     distinct_rows,
@@ -41,6 +44,8 @@ class Corridor:
     """The kWh of those sellers."""
     crossed: BoolArray
     """Where some bid lay under some ask, so that not every order takes part."""
+    division: Division | None = None
+    """Each member's kWh under a sharing key; None where the long side shares pro rata."""
 
     @property
     def width(self) -> FloatArray:
@@ -54,12 +59,21 @@ class Corridor:
 
     @property
     def volume(self) -> FloatArray:
-        """The kWh that are traded: the smaller of supply and demand, and 0 without a trade."""
+        """The kWh that are traded: the smaller of supply and demand, or less under a key."""
+        if self.division is not None:
+            return np.asarray(self.division.bought.sum(axis=1))
         volume = np.minimum(self.supply, self.demand)
         return np.where(np.isnan(volume), 0.0, volume)
 
+    def orders(self) -> tuple[FloatArray, FloatArray]:
+        """Give the demand and the supply that take part, by interval and member."""
+        book = self.book
+        buys = (book.demand >= DUST_KWH) & (book.bid >= self.ceiling[:, np.newaxis])
+        sells = (book.supply >= DUST_KWH) & (book.ask <= self.floor[:, np.newaxis])
+        return book.demand * buys, book.supply * sells
+
     def trade_at(self, price: ArrayLike, seller_price: ArrayLike | None = None) -> Allocation:
-        """Trade the volume, which the long side shares pro rata.
+        """Trade the volume, which the long side shares pro rata unless there is a key.
 
         A price is a number or one an interval. If sellers have their own, the community keeps
         the difference.
@@ -70,6 +84,17 @@ class Corridor:
         if seller_price is not None:
             received = np.broadcast_to(np.asarray(seller_price, np.float64), volume.shape)
             margin = volume * np.where(volume > 0, paid - received, 0.0)
+        if self.division is not None:
+            bought, sold, flags = self.division
+            return Allocation(
+                bought=bought,
+                sold=sold,
+                cost=bought * np.where(volume > 0, paid, 0.0)[:, np.newaxis],
+                revenue=sold * np.where(volume > 0, received, 0.0)[:, np.newaxis],
+                price=paid,
+                margin=margin,
+                flags={CROSSED: self.crossed, **flags},
+            )
         bought, sold = volume / self.demand, volume / self.supply
         buyers, sellers = Fill(self.ceiling, bought, bought), Fill(self.floor, sold, sold)
         return replace(
@@ -79,22 +104,28 @@ class Corridor:
         )
 
 
-def find_corridor(book: Book) -> Corridor:
-    """Find each interval's ceiling, floor, demand and supply.
+def find_corridor(book: Book, key: KeyName = "proportional") -> Corridor:
+    """Find each interval's ceiling, floor, demand and supply, and divide the supply by a key.
 
     Where the ceiling is under the floor, only the orders that the pool would accept take part,
-    with their full quantities.
+    with their full quantities. The grid operator's allocation holds whatever the prices.
     """
+    if key not in get_args(KeyName):
+        raise InputError(unknown("sharing key", str(key), get_args(KeyName)))
     demand, ceiling = _side(packed(book.demand), distinct_rows(book.bid), 1.0)
     supply, floor = _side(packed(book.supply), distinct_rows(book.ask), -1.0)
     found = np.where((demand > 0) & (supply > 0), [ceiling, floor, demand, supply], np.nan)
-    crossed = found[0] < found[1]
+    crossed = (found[0] < found[1]) & (key != "given")
     if crossed.any():
         pool = find_crossing(book)
         found = np.where(
             crossed, [pool.buyers.cut, pool.sellers.cut, pool.demand, pool.supply], found
         )
-    return Corridor(book, found[0], found[1], found[2], found[3], crossed)
+    corridor = Corridor(book, found[0], found[1], found[2], found[3], crossed)
+    if key == "proportional":
+        return corridor
+    orders = (book.demand, book.supply) if key == "given" else corridor.orders()
+    return replace(corridor, division=divide(book, key, *orders))
 
 
 @kernel

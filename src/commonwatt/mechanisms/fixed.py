@@ -1,13 +1,15 @@
 """One agreed price for the whole period, as most real communities have."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from commonwatt.mechanisms.corridor import find_corridor
+from commonwatt.mechanisms.corridor import Corridor, find_corridor
+from commonwatt.mechanisms.explaining import explain_corridor, rate
+from commonwatt.mechanisms.keys import Key
 from commonwatt.mechanisms.mechanism import Mechanism
 from commonwatt.mechanisms.pricing_rules import intermediate_price, metered_disclosure
 from commonwatt.model.allocation import Allocation
@@ -30,7 +32,9 @@ class Agreed(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def check_prices(price: OnePrice, buyer_price: BuyerPrice, seller_price: SellerPrice) -> None:
+def check_prices(
+    price: OnePrice, buyer_price: BuyerPrice, seller_price: SellerPrice, key: Key
+) -> None:
     sides = (buyer_price is not None) + (seller_price is not None)
     if sides == 1 or (sides and price is not None):
         raise InputError(
@@ -39,7 +43,11 @@ def check_prices(price: OnePrice, buyer_price: BuyerPrice, seller_price: SellerP
 
 
 def agree_prices(
-    books: Iterable[Book], price: OnePrice, buyer_price: BuyerPrice, seller_price: SellerPrice
+    books: Iterable[Book],
+    price: OnePrice,
+    buyer_price: BuyerPrice,
+    seller_price: SellerPrice,
+    key: Key,
 ) -> Agreed:
     """Take the given prices, or else the mid-market rate weighted by volume over the period."""
     if buyer_price is not None and seller_price is not None:
@@ -47,7 +55,7 @@ def agree_prices(
     if price is not None:
         return Agreed(price, price)
     kwh = money = 0.0
-    for corridor in map(find_corridor, books):
+    for corridor in (find_corridor(book, key) for book in books):
         kwh += corridor.volume.sum()
         money += np.nansum(corridor.volume * intermediate_price(corridor, 0.5))
     if not kwh:
@@ -64,15 +72,34 @@ def fixed_price(
     price: OnePrice = None,
     buyer_price: BuyerPrice = None,
     seller_price: SellerPrice = None,
+    key: Key = "proportional",
 ) -> Allocation:
     """Trade at the prices that `agree_prices` made of the options."""
-    corridor = find_corridor(book)
+    corridor = find_corridor(book, key)
     allocation = corridor.trade_at(agreed.buyer_price, agreed.seller_price)
     overshoot = np.maximum(
         agreed.buyer_price - corridor.ceiling, corridor.floor - agreed.seller_price
     )
-    flags = {**allocation.flags, OUTSIDE: overshoot > 1e-12}
+    flags = {**allocation.flags, OUTSIDE: (overshoot > 1e-12) & (corridor.volume > 0)}
     return replace(allocation, flags=flags, notes=agreed.notes)
+
+
+def explain_fixed(
+    book: Book, member: int | None, agreed: Agreed, *, key: Key, **_: float | None
+) -> Iterator[str]:
+    def price(corridor: Corridor) -> Iterator[str]:
+        paid, received = agreed.buyer_price, agreed.seller_price
+        yield (
+            f"The price is fixed at {rate(paid)}, whatever these are."
+            if paid == received
+            else f"Whatever these are, buyers pay a fixed {rate(paid)} and sellers get "
+            f"{rate(received)}. The difference of {rate(paid - received)} is the community's."
+        )
+        yield from agreed.notes
+        if paid > corridor.ceiling[0] or received < corridor.floor[0]:
+            yield f"{OUTSIDE}."
+
+    return explain_corridor(book, member, key, price)
 
 
 MECHANISMS = (
@@ -81,6 +108,7 @@ MECHANISMS = (
         fixed_price,
         survey=agree_prices,
         check=check_prices,
+        explain=explain_fixed,
         summary="One agreed price throughout; or two, and the community keeps the margin.",
         family="pricing rule",
         source="Common practice",

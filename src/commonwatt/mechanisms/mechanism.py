@@ -11,8 +11,6 @@ from commonwatt.model.allocation import Allocation
 from commonwatt.model.book import Book
 from commonwatt.model.errors import InputError, unknown
 
-Rule = Callable[[Book], Allocation]
-
 
 @dataclass(frozen=True)
 class Mechanism:
@@ -36,6 +34,11 @@ class Mechanism:
     the options. What it returns is the rule's second argument."""
     check: Callable[..., None] | None = None
     """Gets the options before any work starts, and raises InputError if they do not fit."""
+    explain: Callable[..., Iterable[str]] | None = None
+    """Says in sentences how the price and the quantities came about. It gets a Book of one
+    interval, the position of the member that asks or None, and then what the rule gets."""
+    may_lose: Callable[..., bool] | None = None
+    """Gets the options, and tells whether they lift the promise that nobody is worse off."""
 
     @cached_property
     def _options(self) -> dict[str, Option]:
@@ -60,11 +63,35 @@ class Design:
     mechanism: Mechanism
     options: Mapping[str, Any]
 
-    def prepare(self, books: Iterable[Book]) -> Rule:
+    @property
+    def nobody_worse_off(self) -> bool:
+        """Whether the mechanism promises this under these options."""
+        may_lose = self.mechanism.may_lose
+        return self.mechanism.nobody_worse_off and not (may_lose and may_lose(**self.options))
+
+    def prepare(self, books: Iterable[Book]) -> "Rule":
         """Give the function that clears each block, after a survey if the mechanism has one."""
         mechanism, options = self.mechanism, self.options
         surveyed = (mechanism.survey(books, **options),) if mechanism.survey else ()
-        return lambda book: mechanism.rule(book, *surveyed, **options)
+        return Rule(self, surveyed)
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """A design that is ready to clear any block."""
+
+    design: Design
+    surveyed: tuple[Any, ...]
+
+    def __call__(self, book: Book) -> Allocation:
+        return self.design.mechanism.rule(book, *self.surveyed, **self.design.options)
+
+    def explain(self, book: Book, member: int | None) -> list[str]:
+        """Give the mechanism's own account of one interval, or else its summary."""
+        mechanism = self.design.mechanism
+        if mechanism.explain is None:
+            return [f"This mechanism gives no account of its steps. {mechanism.summary}".strip()]
+        return list(mechanism.explain(book, member, *self.surveyed, **self.design.options))
 
 
 def configure(label: str, mechanism: Mechanism, given: Mapping[str, Any]) -> Design:

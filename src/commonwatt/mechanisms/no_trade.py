@@ -14,10 +14,15 @@ def no_trade(book: Book) -> Allocation:
     return Allocation(bought=nothing, sold=nothing, cost=nothing, revenue=nothing)
 
 
+def explain_no_trade(book: Book, member: int | None) -> list[str]:
+    return ["This design has no local trade: everyone buys from the grid and sells to it."]
+
+
 MECHANISMS = (
     Mechanism(
         "none",
         no_trade,
+        explain=explain_no_trade,
         summary="No local trade: everyone deals with their own retailer.",
         family="baseline",
         source="Dynge et al. (2023), business as usual",

@@ -1,10 +1,16 @@
 """The post-delivery pool of Mello et al. (2023)."""
 
+from collections.abc import Iterator
+
+import numpy as np
+
 from commonwatt.mechanisms.disclosure import Disclosure
+from commonwatt.mechanisms.explaining import NO_MATCH, has_both_sides, kwh, part, rate
 from commonwatt.mechanisms.fills import allocate
 from commonwatt.mechanisms.mechanism import Mechanism
 from commonwatt.mechanisms.merit_order import find_crossing
 from commonwatt.model.allocation import Allocation
+from commonwatt.model.arrays import DUST_KWH
 from commonwatt.model.book import Book
 
 
@@ -18,9 +24,49 @@ def pool(book: Book) -> Allocation:
     return allocate(book, crossing.buyers, crossing.sellers, crossing.price, crossing.price)
 
 
+def explain_pool(book: Book, member: int | None) -> Iterator[str]:
+    if not has_both_sides(book):
+        return
+    yield (
+        "A buyer bids what it pays the grid, less any local fee, and a seller asks what it gets "
+        "from the grid. The highest bids meet the lowest asks for as long as a bid covers an ask."
+    )
+    crossing, traded = find_crossing(book), pool(book)
+    if np.isnan(crossing.price[0]):
+        yield NO_MATCH
+        return
+    last_bid, last_ask = crossing.buyers.cut[0], crossing.sellers.cut[0]
+    yield (
+        f"That gave {kwh(traded.bought.sum())}. The last bid to be served was {rate(last_bid)}, "
+        f"for {part(crossing.buyers.at_cut[0])} of its quantity, and the last ask "
+        f"{rate(last_ask)}, for {part(crossing.sellers.at_cut[0])}."
+    )
+    unserved_bid = book.bid[book.demand - traded.bought >= DUST_KWH].max(initial=-np.inf)
+    unserved_ask = book.ask[book.supply - traded.sold >= DUST_KWH].min(initial=np.inf)
+    low = "the best bid left unserved" if unserved_bid > last_ask else "the last ask served"
+    high = "the best ask left unserved" if unserved_ask < last_bid else "the last bid served"
+    yield (
+        f"The price cannot be under {low}, {rate(max(last_ask, unserved_bid))}, nor over {high}, "
+        f"{rate(min(last_bid, unserved_ask))}, or someone would want to trade more or less. It is "
+        f"the middle of the two: {rate(crossing.price[0])}."
+    )
+    if member is None:
+        return
+    for order, limits, quantities, served in (
+        ("bid", book.bid, book.demand, traded.bought),
+        ("ask", book.ask, book.supply, traded.sold),
+    ):
+        if (quantity := quantities[0, member]) >= DUST_KWH:
+            yield (
+                f"The {order} of {book.members[member]!r} was {rate(limits[0, member])}, so "
+                f"{part(served[0, member] / quantity)} of its {kwh(quantity)} was served."
+            )
+
+
 POOL = Mechanism(
     "pool",
     pool,
+    explain=explain_pool,
     summary="Those who gain most trade first, at the price where supply meets demand.",
     family="pool",
     source="Mello et al. (2023), section 3.1.1",

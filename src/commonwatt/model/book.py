@@ -1,8 +1,8 @@
 """What a mechanism is given."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,3 +38,20 @@ class Book:
     interval_hours: float
     seed: int
     """With a member's name and an interval's position, all that a random draw may depend on."""
+    share: FloatArray | None = None
+    """The members' `share`, in the shape of `demand`: zero for who has none or does not belong."""
+    share_by_interval: FloatArray | None = None
+    """The same from the community's table of `shares`."""
+    allocated: FloatArray | None = None
+    """kWh that the grid operator allocated to each buyer. NaN where it has not settled yet."""
+    allocated_sales: FloatArray | None = None
+    """kWh that it credited to each seller."""
+
+    def interval(self, row: int) -> Self:
+        """Give a Book of one of its intervals."""
+        arrays: dict[str, Any] = {
+            name: value[row : row + 1]
+            for name, value in vars(self).items()
+            if isinstance(value, np.ndarray)
+        }
+        return replace(self, first_interval=self.first_interval + row, **arrays)

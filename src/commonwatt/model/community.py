@@ -1,10 +1,11 @@
 """A community's checked meter data, tariffs and members."""
 
+import copy
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import tzinfo
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,29 @@ from numpy.typing import NDArray
 from commonwatt.model.arrays import BoolArray, FloatArray, read_only
 from commonwatt.model.energy import EnergyTables, net_in_place
 from commonwatt.model.errors import InputError, InputWarning, counted, listing
+from commonwatt.model.gaps import (
+    TREATMENTS,
+    GapRule,
+    Positions,
+    by_member,
+    check_rule,
+    united,
+    within,
+)
 from commonwatt.model.members import members_table
 from commonwatt.model.membership import Membership
-from commonwatt.model.tables import member_names, place_of
+from commonwatt.model.sharing import Sharing, SharingTables
+from commonwatt.model.tables import member_names, place_of, require_known, require_table
 from commonwatt.model.tariffs import Price, PriceInput, PriceTables, unit_warning
-from commonwatt.model.time_axis import TimeAxis, find_zone, in_time_order, regular_axis, show_step
+from commonwatt.model.time_axis import (
+    Moment,
+    TimeAxis,
+    find_zone,
+    in_time_order,
+    regular_axis,
+    require_same_clock,
+    show_step,
+)
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -39,6 +58,13 @@ class Community:
         timezone: An IANA name. Naive stamps are read as its wall clock; others are moved to it.
         netting: Whether a member's generation first covers its own load. Turn it off when the
             two tables are a meter's import and export registers.
+        gaps: What to do where a member has no reading: "refuse", "zero", "interpolate", or
+            "exclude", which keeps that member out of the market in those intervals.
+        estimated: True where a reading is the grid operator's estimate, in the shape of `load`.
+            It may omit members. Estimates are used like other readings, and counted.
+        shares: For sharing keys, each member's fraction of the supply, with a row an interval.
+        allocated: For the key `given`, the kWh that the grid operator allocated to each buyer.
+        allocated_sales: The kWh that it credited to each seller. By default, pro rata.
         notes: Sentences about the data, which every outcome repeats.
     """
 
@@ -48,10 +74,11 @@ class Community:
     """kWh that each member needs from outside its home: intervals x members, read-only."""
     supply: FloatArray
     """kWh that each member has to spare."""
-    notes: tuple[str, ...]
     # The rest is the engine's view, and internal.
     doubts: tuple[str, ...]
     """Those of the notes that were also warnings."""
+    sources: Mapping[str, str]
+    """The SHA-256 of each file that it was read from."""
     axis: TimeAxis
     names: tuple[str, ...]
     labels: pd.Index
@@ -61,7 +88,13 @@ class Community:
     buy: Price
     sell: Price
     fee: Price
+    sharing: Sharing
+    gap_rule: GapRule
+    missing: Positions
+    estimated: Positions
     _members: pd.DataFrame
+    _steady_notes: tuple[str, ...]
+    """The notes that do not depend on the period."""
 
     def __init__(
         self,
@@ -76,6 +109,11 @@ class Community:
         currency: str = "EUR",
         timezone: str | tzinfo | None = None,
         netting: bool = True,
+        gaps: GapRule = "refuse",
+        estimated: pd.DataFrame | None = None,
+        shares: pd.DataFrame | None = None,
+        allocated: pd.DataFrame | None = None,
+        allocated_sales: pd.DataFrame | None = None,
         notes: Iterable[str] = (),
     ) -> None:
         for argument, value, kind, example in (
@@ -85,30 +123,34 @@ class Community:
         ):
             if not isinstance(value, kind):
                 raise InputError(f"{argument} is {value!r}. Give something like {example!r}.")
+        check_rule(gaps)
         zone = find_zone(timezone)
         place = place_of(load, "load")
-        load = in_time_order(_require_table(load, place), place, zone)
+        load = in_time_order(require_table(load, place), place, zone)
         if load.columns.empty:
             raise InputError(f"{place}: there are no members. Give a column for each.")
         names = member_names(load.columns, place)
         labels = load.columns.to_flat_index().rename("member")
-        axis = regular_axis(pd.DatetimeIndex(load.index), place)
+        axis = regular_axis(pd.DatetimeIndex(load.index), place, span_gaps=gaps != "refuse")
         table = members_table(members, names, axis).set_axis(labels)
         membership = Membership.from_table(table, axis)
 
-        energy = EnergyTables(axis, names, membership)
-        demand = energy.to_array(load, "load")
+        energy = EnergyTables(axis, names, membership, gaps)
+        used = energy.lay(load, "load")
         if generation is None or (
             isinstance(generation, pd.DataFrame) and generation.columns.empty
         ):
-            supply = np.zeros_like(demand)
+            made = energy.nothing()
         else:
             place = place_of(generation, "generation")
-            generation = in_time_order(_require_table(generation, place), place, zone)
-            supply = energy.to_array(generation, "generation")
-        is_prosumer = supply.max(axis=0) > 0
-        if netting:
-            net_in_place(demand, supply)
+            generation = in_time_order(require_table(generation, place), place, zone)
+            made = energy.lay(generation, "generation")
+        if netting and made.peak.any():
+            net_in_place(used.kwh, made.kwh)
+        missing = united(used.missing, made.missing)
+        if missing and gaps == "exclude":
+            membership = membership.without(missing, len(axis))
+        keys = SharingTables(axis, names, zone)
 
         prices = PriceTables(axis, names, zone)
         buy = prices.to_price(buy_price, "buy_price")
@@ -119,28 +161,38 @@ class Community:
             for what, price in (("buy price", buy), ("sell price", sell), ("local fee", fee))
             if (doubt := unit_warning(price, what, names, currency))
         ]
+        doubts += [*used.doubts, *made.doubts]
         for doubt in doubts:
             warnings.warn(doubt, InputWarning, stacklevel=2)
 
         own_notes = [notes] if isinstance(notes, str) else notes
-        all_notes = [*own_notes, *doubts, *prices.notes, *_period_notes(axis, names, membership)]
+        steady_notes = (*own_notes, *doubts, *prices.notes)
         vars(self).update(
             name=name,
             currency=currency,
-            demand=read_only(demand),
-            supply=read_only(supply),
-            notes=tuple(dict.fromkeys(all_notes)),
+            demand=read_only(used.kwh),
+            supply=read_only(made.kwh),
             doubts=tuple(doubts),
+            sources={},
             axis=axis,
             names=names,
             labels=labels,
             traits={column: read_only(table[column].to_numpy()) for column in table},
             membership=membership,
-            is_prosumer=read_only(is_prosumer),
+            is_prosumer=read_only(made.peak > 0),
             buy=buy,
             sell=sell,
             fee=fee,
+            sharing=Sharing(
+                keys.shares(shares),
+                keys.allocation(allocated, "allocated"),
+                keys.allocation(allocated_sales, "allocated_sales"),
+            ),
+            gap_rule=gaps,
+            missing=missing,
+            estimated=_marked(estimated, axis, names, zone),
             _members=table,
+            _steady_notes=steady_notes,
         )
 
     @property
@@ -153,6 +205,44 @@ class Community:
         """A copy of the members table, with every member and every column."""
         return self._members.copy()
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should know about the data."""
+        return tuple(dict.fromkeys((*self._steady_notes, *_period_notes(self))))
+
+    @property
+    def data_quality(self) -> pd.DataFrame:
+        """A row a member: its `missing_intervals` and its `estimated_intervals`."""
+        counts = {
+            column: [len(found.get(member, ())) for member in range(len(self.names))]
+            for column, found in (
+                ("missing_intervals", self.missing),
+                ("estimated_intervals", self.estimated),
+            )
+        }
+        return pd.DataFrame(counts, index=self.labels)
+
+    def between(self, start: Moment | None = None, end: Moment | None = None) -> Self:
+        """Give the community in the intervals that start at or after `start` and before `end`."""
+        span = self.axis.span(start, end)
+        return self._with(
+            axis=TimeAxis(self.axis.starts[span], self.axis.step),
+            demand=self.demand[span],
+            supply=self.supply[span],
+            membership=self.membership.cut_to(span),
+            buy=self.buy.cut_to(span),
+            sell=self.sell.cut_to(span),
+            fee=self.fee.cut_to(span),
+            sharing=self.sharing.during(span),
+            missing=within(self.missing, span),
+            estimated=within(self.estimated, span),
+        )
+
+    def _with(self, **changes: Any) -> Self:
+        changed = copy.copy(self)
+        vars(changed).update(changes)
+        return changed
+
     def __repr__(self) -> str:
         return (
             f"<Community {self.name!r}: {counted(len(self.names), 'member')}, "
@@ -160,19 +250,35 @@ class Community:
         )
 
 
-def _require_table(table: object, place: str) -> pd.DataFrame:
-    if not isinstance(table, pd.DataFrame):
-        raise InputError(
-            f"{place}: give a pandas DataFrame with a row an interval and a column a member, "
-            f"not a {type(table).__name__}."
-        )
-    return table
+def _marked(
+    given: pd.DataFrame | None, axis: TimeAxis, names: tuple[str, ...], zone: tzinfo | None
+) -> Positions:
+    if given is None:
+        return {}
+    table = in_time_order(require_table(given, "estimated"), "estimated", zone)
+    require_same_clock(table.index, axis, "estimated")
+    listed = member_names(table.columns, "estimated")
+    require_known(listed, names, "estimated")
+    marks = table.reindex(axis.starts, fill_value=False).to_numpy(dtype=bool, na_value=False)
+    found = zip(pd.Index(names).get_indexer(pd.Index(listed)), marks.T, strict=True)
+    return {int(member): np.flatnonzero(marked) for member, marked in found if marked.any()}
 
 
-def _period_notes(axis: TimeAxis, names: tuple[str, ...], membership: Membership) -> list[str]:
+def _period_notes(community: Community) -> list[str]:
+    axis, names, membership = community.axis, community.names, community.membership
     notes = []
     if len(axis) == 1:
-        notes.append("There is only one interval, which is taken to last an hour.")
+        length = "an hour" if axis.hours == 1 else show_step(axis.step)
+        notes.append(f"There is only one interval, which is taken to last {length}.")
+    if community.missing:
+        notes.append(
+            f"Gaps {TREATMENTS[community.gap_rule]}: {by_member(community.missing, names, axis)}."
+        )
+    if community.estimated:
+        notes.append(
+            "The grid operator's estimates are used as given: "
+            f"{by_member(community.estimated, names, axis)}."
+        )
     part_time = np.flatnonzero(membership.stop - membership.first < len(axis))
     if len(part_time):
         notes.append(

@@ -1,19 +1,40 @@
 """From tables of load and generation to checked arrays of demand and supply."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from commonwatt.model.arrays import BoolArray, FloatArray, IntArray
+from commonwatt.model import gaps
+from commonwatt.model.arrays import FloatArray, IntArray
 from commonwatt.model.errors import InputError
 from commonwatt.model.membership import Membership
+from commonwatt.model.plausibility import (
+    implausible_reading,
+    implausible_warning,
+    may_be_implausible,
+)
 from commonwatt.model.tables import LARGEST, member_names, numbers_of, place_of, require_known
-from commonwatt.model.time_axis import TimeAxis, require_same_clock, show_time
+from commonwatt.model.time_axis import GAP_MEND, TimeAxis, require_same_clock, show_time
 
 # Tables are copied a piece at a time, so that no third array of their size is ever held.
 _CELLS_AT_ONCE = 1 << 21
+_COPYING_THREADS = 2
+_MOST_WARNINGS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Energy:
+    """One table of kWh, laid over intervals x members."""
+
+    kwh: FloatArray
+    peak: FloatArray
+    """By member, its largest reading."""
+    missing: gaps.Positions = field(default_factory=dict)
+    """Where a member had no reading although it belonged."""
+    doubts: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,58 +44,71 @@ class EnergyTables:
     axis: TimeAxis
     names: Sequence[str]
     membership: Membership
+    gap_rule: gaps.GapRule
 
-    def to_array(self, table: pd.DataFrame, argument: str) -> FloatArray:
-        """Copy a sorted table. Members that it omits get zeros."""
+    def nothing(self) -> Energy:
+        return Energy(np.zeros((len(self.axis), len(self.names))), np.zeros(len(self.names)))
+
+    def lay(self, table: pd.DataFrame, argument: str) -> Energy:
+        """Copy a sorted table, and treat its gaps by the rule. Members that it omits get zeros."""
         place = place_of(table, argument)
-        self._require_same_intervals(table.index, place)
+        table = self._on_the_axis(table, place)
         listed = member_names(table.columns, place)
         hint = " A member that only generates needs a column of zeros in the load."
         require_known(listed, self.names, place, hint)
         columns = pd.Index(self.names).get_indexer(pd.Index(listed))
-        array = np.zeros((len(self.axis), len(self.names)))
         in_order = listed == tuple(self.names)
-        for piece in _pieces(len(listed), len(self.axis)):
-            values = numbers_of(table.iloc[:, piece], place)
-            values = self._checked(values, columns[piece], place)
-            array[:, piece if in_order else columns[piece]] = values
-        return array
+        laid = self.nothing()
+        missing: dict[int, IntArray] = {}
 
-    def _require_same_intervals(self, stamps: pd.Index, place: str) -> None:
+        def copy(piece: slice, part: pd.DataFrame) -> dict[int, IntArray]:
+            values = numbers_of(part, place)
+            peak, found = values.max(axis=0), {}
+            if not (values.min() >= 0 and peak.max() <= LARGEST):
+                self._require_possible(values, columns[piece], place)
+                found = self._gaps(values, columns[piece])
+                values = np.nan_to_num(values)
+                peak = values.max(axis=0)
+            laid.kwh[:, piece if in_order else columns[piece]] = values
+            laid.peak[columns[piece]] = peak
+            return found
+
+        pieces = list(_pieces(len(listed), len(self.axis)))
+        with ThreadPoolExecutor(_COPYING_THREADS) as threads:
+            for found in threads.map(copy, pieces, [table.iloc[:, piece] for piece in pieces]):
+                missing |= found
+        if missing and self.gap_rule == "refuse":
+            raise gaps.refusal(missing, self.names, self.axis, place)
+        if self.gap_rule == "interpolate":
+            gaps.interpolate(laid.kwh, missing, self.membership, self.names, self.axis, place)
+        return Energy(laid.kwh, laid.peak, missing, self._doubts(laid))
+
+    def _on_the_axis(self, table: pd.DataFrame, place: str) -> pd.DataFrame:
+        ours, stamps = self.axis.starts, table.index
         require_same_clock(stamps, self.axis, place)
-        ours = self.axis.starts
-        if len(missing := ours[~ours.isin(stamps)]):
+        if stamps.equals(ours):
+            return table
+        if self.gap_rule == "refuse" and len(absent := ours[~ours.isin(stamps)]):
             raise InputError(
-                f"{place}: there is no row for {show_time(missing[0])}, which the load has "
-                f"({len(missing):,} missing in all). Give both tables the same intervals; "
-                "a gap is never taken as zero."
+                f"{place}: there is no row for {show_time(absent[0])}, which the load has "
+                f"({len(absent):,} missing in all). {GAP_MEND}"
             )
         if len(extra := stamps[~stamps.isin(ours)]):
             raise InputError(
                 f"{place}: there is a row for {show_time(extra[0])}, which the load lacks "
                 f"({len(extra):,} in all). Give both tables the same intervals."
             )
+        return table.reindex(ours)
 
-    def _checked(self, values: FloatArray, columns: IntArray, place: str) -> FloatArray:
-        if values.min() >= 0 and values.max() <= LARGEST:
-            return values
-        # Nobody has readings of a member from before it joined or after it left.
-        belongs = self.membership.during(slice(0, len(values)), columns)
-        values = np.where(np.isnan(values) & ~belongs, 0.0, values)
-        faults: list[tuple[BoolArray, str]] = [
-            (
-                np.isnan(values),
-                "has no value (NaN) at {time}. Fill it in; a gap is never taken as zero. "
-                "If it was not a member then, set `joined` or `left`.",
-            ),
+    def _require_possible(self, values: FloatArray, columns: IntArray, place: str) -> None:
+        for found, message in (
             (
                 values < 0,
                 "has negative energy ({kwh:g} kWh) at {time}. Give what was consumed as load and "
                 "what was produced as generation, both as zero or more.",
             ),
             (values > LARGEST, "has {kwh:g} kWh at {time}. Replace it with the real reading."),
-        ]
-        for found, message in faults:
+        ):
             if found.any():
                 row, column = np.unravel_index(found.argmax(), found.shape)
                 time = show_time(self.axis.starts[int(row)])
@@ -82,7 +116,24 @@ class EnergyTables:
                 count = int(found[:, column].sum())
                 more = f" It has {count:,} such intervals." if count > 1 else ""
                 raise InputError(f"{place}: member {self.names[columns[column]]!r} {fault}{more}")
-        return values
+
+    def _gaps(self, values: FloatArray, columns: IntArray) -> dict[int, IntArray]:
+        # Nobody has readings of a member from before it joined or after it left.
+        lacking = np.isnan(values) & self.membership.during(slice(0, len(values)), columns)
+        return {
+            int(columns[column]): np.flatnonzero(lacking[:, column])
+            for column in np.flatnonzero(lacking.any(axis=0))
+        }
+
+    def _doubts(self, laid: Energy) -> list[str]:
+        hours, doubts = self.axis.hours, []
+        for member in may_be_implausible(laid.peak, hours):
+            if (row := implausible_reading(laid.kwh[:, member], hours)) is not None:
+                whose, time = f"Member {self.names[member]!r}", show_time(self.axis.starts[row])
+                doubts.append(implausible_warning(whose, laid.kwh[row, member], time, hours))
+        if (rest := len(doubts) - _MOST_WARNINGS) > 1:
+            doubts[_MOST_WARNINGS:] = [f"{rest:,} more members have implausible readings."]
+        return doubts
 
 
 def net_in_place(load: FloatArray, generation: FloatArray) -> None:

@@ -30,8 +30,10 @@ class _Traits(BaseModel):
     battery_efficiency: Annotated[float, Field(gt=0, le=1)] = 1.0
     battery_start_kwh: _Size = 0.0
     share: _Fraction = np.nan
+    participation: _Fraction = 1.0
     zone: str | None = None
     vat: _Fraction = np.nan
+    vat_on_sales: _Fraction = np.nan
 
 
 COLUMNS = tuple(_Traits.model_fields)
@@ -66,8 +68,9 @@ def _checked_row(cells: dict[str, Any], axis: TimeAxis, place: str) -> dict[str,
         traits = _Traits(**cells)
     except ValidationError as error:
         fault = error.errors()[0]
+        hint = " Write 20 % as 0.2." if fault["type"] == "less_than_equal" else ""
         raise InputError(
-            f"{place}: {fault['loc'][0]} is {fault['input']!r}. {fault['msg']}."
+            f"{place}: {fault['loc'][0]} is {fault['input']!r}. {fault['msg']}.{hint}"
         ) from None
     if traits.battery_start_kwh > traits.battery_kwh:
         raise InputError(

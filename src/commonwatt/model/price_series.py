@@ -1,4 +1,4 @@
-"""Lays prices that have time stamps of their own over a community's intervals."""
+"""Lays prices or shares that have time stamps of their own over a community's intervals."""
 
 from datetime import tzinfo
 
@@ -16,12 +16,12 @@ from commonwatt.model.time_axis import (
 )
 
 
-def prices_by_interval(
-    table: pd.DataFrame, axis: TimeAxis, zone: tzinfo | None, place: str
+def values_by_interval(
+    table: pd.DataFrame, axis: TimeAxis, zone: tzinfo | None, place: str, noun: str = "price"
 ) -> tuple[FloatArray, bool]:
-    """Give each column's price in each interval, and whether any had to be averaged.
+    """Give each column's value in each interval, and whether any had to be averaged.
 
-    A price holds for its series' own step. Several within one interval are weighted by time.
+    A value holds for its series' own step. Several within one interval are weighted by time.
     """
     table = in_time_order(table, place, zone)
     require_same_clock(table.index, axis, place)
@@ -34,16 +34,16 @@ def prices_by_interval(
     covered = (first >= 0) & (ends[last] >= stops) & (holes_before[first] == holes_before[last])
     if not covered.all():
         raise InputError(
-            f"{place}: the prices do not cover the period. There is none for "
+            f"{place}: the {noun}s do not cover the period. There is none for "
             f"{counted(int((~covered).sum()), 'interval')}, the first at "
-            f"{show_time(axis.starts[int(covered.argmin())])}. The prices run from "
+            f"{show_time(axis.starts[int(covered.argmin())])}. The {noun}s run from "
             f"{show_time(stamps[0])} to {show_time(stamps[-1])}, and each holds for one step of "
-            "their own. Add the missing rows; a missing price is never taken as zero."
+            f"their own. Add the missing rows; a missing {noun} is never taken as zero."
         )
 
     used = slice(first[0], last[-1] + 1)
     values = numbers_of(table.iloc[used], place)
-    _require_finite(values, table.iloc[used], place)
+    _require_finite(values, table.iloc[used], place, noun)
     if (first == last).all():
         return np.ascontiguousarray(values[first - first[0]]), False
     cuts = np.union1d(starts, begins[used][1:])
@@ -69,12 +69,12 @@ def _ends(stamps: pd.DatetimeIndex, lone_step: pd.Timedelta) -> pd.DatetimeIndex
     return (wall + step).tz_localize(stamps.tz, ambiguous=summer, nonexistent="shift_forward")
 
 
-def _require_finite(values: FloatArray, table: pd.DataFrame, place: str) -> None:
+def _require_finite(values: FloatArray, table: pd.DataFrame, place: str, noun: str) -> None:
     if values.min() >= -LARGEST and values.max() <= LARGEST:
         return
     row, column = (int(position) for position in np.argwhere(~(np.abs(values) <= LARGEST))[0])
     whose = f" for {str(table.columns[column])!r}" if values.shape[1] > 1 else ""
     raise InputError(
-        f"{place}: the price{whose} at {show_time(table.index[row])} is {values[row, column]:g}. "
-        "Fill in the real one; a missing price is never taken as zero."
+        f"{place}: the {noun}{whose} at {show_time(table.index[row])} is {values[row, column]:g}. "
+        f"Fill in the real one; a missing {noun} is never taken as zero."
     )

@@ -22,6 +22,15 @@ def place_of(table: object, argument: str) -> str:
     return str(getattr(table, "attrs", {}).get(SOURCE, argument))
 
 
+def require_table(table: object, place: str) -> pd.DataFrame:
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(
+            f"{place}: give a pandas DataFrame with a row an interval and a column a member, "
+            f"not a {type(table).__name__}."
+        )
+    return table
+
+
 def member_names(labels: Iterable[Any], place: str) -> tuple[str, ...]:
     """Turn labels into names, which must differ."""
     names = tuple(str(label) for label in labels)

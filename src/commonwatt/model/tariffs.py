@@ -12,7 +12,7 @@ import pandas as pd
 
 from commonwatt.model.arrays import FloatArray, IntArray, read_only
 from commonwatt.model.errors import InputError, listing
-from commonwatt.model.price_series import prices_by_interval
+from commonwatt.model.price_series import values_by_interval
 from commonwatt.model.tables import LARGEST, member_names, place_of, require_known
 from commonwatt.model.time_axis import TimeAxis
 
@@ -48,6 +48,9 @@ class Price:
         by_member = rows.take(self.column, axis=1)
         by_member += self.plus
         return by_member
+
+    def cut_to(self, span: slice) -> "Price":
+        return self if len(self.table) == 1 else replace(self, table=self.table[span])
 
     def typical(self) -> FloatArray:
         """Give the mean over time, for all members at once or for each."""
@@ -106,7 +109,7 @@ class PriceTables:
         return Price(read_only(np.hstack(series)), read_only(column), read_only(plus))
 
     def _by_interval(self, table: pd.DataFrame, place: str) -> FloatArray:
-        prices, averaged = prices_by_interval(table, self.axis, self.zone, place)
+        prices, averaged = values_by_interval(table, self.axis, self.zone, place)
         if averaged:
             self.notes.append(
                 f"{place}: prices change within the meters' intervals, so each interval has "

@@ -16,6 +16,12 @@ from commonwatt.model.errors import InputError, counted, unknown
 Moment = str | date | datetime | np.datetime64
 _Table = TypeVar("_Table", pd.DataFrame, "pd.Series[Any]")
 
+MOST_INTERVALS = 10_000_000
+GAP_MEND = (
+    'A gap is never taken as zero: add the readings, or set gaps = "zero", "interpolate" or '
+    '"exclude".'
+)
+
 _HOUR = pd.Timedelta(hours=1)
 _CLOCK_CHANGE_HINT = " If the clocks changed then, set `timezone`."
 
@@ -70,6 +76,18 @@ class TimeAxis:
         """Count the intervals that start before a point in time."""
         return int(self.starts.searchsorted(self.moment(value, place).as_unit("us")))
 
+    def span(self, start: Moment | None, end: Moment | None) -> slice:
+        """Find the intervals that start at or after `start` and before `end`."""
+        first = 0 if start is None else self.position(start, "start")
+        stop = len(self) if end is None else self.position(end, "end")
+        if first >= stop:
+            raise InputError(
+                f"No interval starts between {start or 'the beginning'} and {end or 'the end'}. "
+                f"The data runs from {show_time(self.starts[0])} until {show_time(self.end)}. "
+                "Choose a period within that."
+            )
+        return slice(first, stop)
+
 
 def show_time(stamp: pd.Timestamp) -> str:
     """Write a time for a message, with its offset if it has one."""
@@ -113,7 +131,10 @@ def in_time_order(table: _Table, place: str, zone: tzinfo | None) -> _Table:
             "than once. Keep one row for each interval." + ("" if stamps.tz else _CLOCK_CHANGE_HINT)
         )
     table = table.copy(deep=False)
-    table.index = stamps.as_unit("us")
+    index = stamps.as_unit("us")
+    if len(index) == 1:
+        index = pd.DatetimeIndex(index, freq=pd.DatetimeIndex(table.index).freqstr or "h")
+    table.index = index
     return table if stamps.is_monotonic_increasing else table.sort_index()
 
 
@@ -137,13 +158,33 @@ def _usual_step(stamps: pd.DatetimeIndex) -> pd.Timedelta:
     return pd.Timedelta(np.timedelta64(distances[int(counts.argmax())]))
 
 
-def regular_axis(stamps: pd.DatetimeIndex, place: str) -> TimeAxis:
-    """Check that sorted stamps have neither gaps nor uneven steps. A lone one is an hour long."""
-    step = _usual_step(stamps) if len(stamps) > 1 else _HOUR
+def lone_step(stamps: pd.DatetimeIndex) -> pd.Timedelta | None:
+    """Give the step that an index declares, which is all there is to go by with one stamp."""
+    return pd.Timedelta(stamps.freq.nanos) if isinstance(stamps.freq, pd.offsets.Tick) else None
+
+
+def require_few_intervals(count: int, first: pd.Timestamp, last: pd.Timestamp, place: str) -> None:
+    if count > MOST_INTERVALS:
+        raise InputError(
+            f"{place}: from {show_time(first)} to {show_time(last)} are {count:,} intervals, more "
+            f"than the limit of {MOST_INTERVALS:,}. Check those two stamps, or use a longer step."
+        )
+
+
+def regular_axis(stamps: pd.DatetimeIndex, place: str, span_gaps: bool = False) -> TimeAxis:
+    """Check that sorted stamps have one step, and no gaps unless those are to be spanned."""
+    step = _usual_step(stamps) if len(stamps) > 1 else lone_step(stamps) or _HOUR
     distances = stamps[1:] - stamps[:-1]
     off_step = np.flatnonzero(distances != step)
     if not len(off_step):
         return TimeAxis(stamps.rename("time"), step)
+    if span_gaps:
+        off_step = np.flatnonzero(distances.to_numpy() % step.to_timedelta64())
+        count = (stamps[-1] - stamps[0]) // step + 1
+        if not len(off_step):
+            require_few_intervals(count, stamps[0], stamps[-1], place)
+            starts = pd.date_range(stamps[0], periods=count, freq=step, name="time", unit="us")
+            return TimeAxis(starts, step)
     row = int(off_step[0])
     before, after, distance = show_time(stamps[row]), show_time(stamps[row + 1]), distances[row]
     if distance % step:
@@ -155,8 +196,7 @@ def regular_axis(stamps: pd.DatetimeIndex, place: str) -> TimeAxis:
     raise InputError(
         f"{place}: there is a gap of {counted(distance // step - 1, 'interval')} from "
         f"{show_time(stamps[row] + step)} until {after}, at a step of {show_step(step)}. "
-        "Add the missing rows; a gap is never taken as zero."
-        + (_CLOCK_CHANGE_HINT if maybe_spring else "")
+        f"{GAP_MEND}" + (_CLOCK_CHANGE_HINT if maybe_spring else "")
     )
 
 
