@@ -6,7 +6,10 @@ The names in `__all__` are public. Every module below this one is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from commonwatt.model.version import VERSION
+
 if TYPE_CHECKING:
+    from commonwatt.billing.settlement import Settlement, settle
     from commonwatt.comparison import Comparison, compare
     from commonwatt.engine.explanation import Explanation
     from commonwatt.engine.outcome import Outcome, clear
@@ -20,8 +23,10 @@ if TYPE_CHECKING:
     from commonwatt.model.community import Community
     from commonwatt.model.errors import AuditError, InputError, InputWarning
     from commonwatt.readers.community_file import read_community
+    from commonwatt.readers.file_summary import FileSummary, check_file
+    from commonwatt.starter import init_community
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 __all__ = [
     "Allocation",
@@ -32,17 +37,22 @@ __all__ = [
     "Corridor",
     "Disclosure",
     "Explanation",
+    "FileSummary",
     "InputError",
     "InputWarning",
     "Mechanism",
     "Outcome",
+    "Settlement",
     "Trades",
     "catalogue",
+    "check_file",
     "clear",
     "compare",
     "example_community",
     "find_corridor",
+    "init_community",
     "read_community",
+    "settle",
 ]
 
 # Names load on first use, so that `commonwatt --help` waits for neither pandas nor Numba.
@@ -55,17 +65,22 @@ _HOMES = {
     "Corridor": "mechanisms.corridor",
     "Disclosure": "mechanisms.disclosure",
     "Explanation": "engine.explanation",
+    "FileSummary": "readers.file_summary",
     "InputError": "model.errors",
     "InputWarning": "model.errors",
     "Mechanism": "mechanisms.mechanism",
     "Outcome": "engine.outcome",
+    "Settlement": "billing.settlement",
     "Trades": "model.allocation",
     "catalogue": "mechanisms.catalogue",
+    "check_file": "readers.file_summary",
     "clear": "engine.outcome",
     "compare": "comparison",
     "example_community": "example",
     "find_corridor": "mechanisms.corridor",
+    "init_community": "starter",
     "read_community": "readers.community_file",
+    "settle": "billing.settlement",
 }
 
 if not TYPE_CHECKING:

@@ -1,10 +1,12 @@
 import json
 import os
+import shutil
 import subprocess
 import sys
 
 import pytest
 from builders import WORKED_BUY, WORKED_NET, WORKED_SELL, table
+from files import SAMPLES
 
 import commonwatt as cw
 from commonwatt.cli import main
@@ -119,3 +121,94 @@ def test_a_terminal_gets_a_progress_bar_while_json_stays_clean():
     os.close(screen)
     assert b"Reading" in shown
     assert b"100%" in shown
+
+
+@pytest.mark.parametrize(
+    ("name", "totals"),
+    [
+        ("ie_esb_kw.csv", {"import_kwh": 41.964, "export_kwh": None}),
+        ("price_entsoe_old.csv", {"mean_price": pytest.approx(0.08554548)}),
+    ],
+)
+def test_check_as_json(run, name, totals):
+    shutil.copy(SAMPLES / name, "file")
+    code, out, _ = run("check file --json")
+    found, known = json.loads(out), json.loads((SAMPLES / "expected.json").read_text("utf-8"))[name]
+    assert (code, found["timezone"], found["missing_intervals"]) == (0, known["time_zone"], 0)
+    for key in ("interval_minutes", "intervals", "first_start_utc"):
+        assert found[key] == known[key]
+    assert {
+        key: found[key] for key in ("import_kwh", "export_kwh", "mean_price") if key in found
+    } == totals
+
+
+def test_check_says_how_a_file_was_read(run):
+    code, out, _ = run("check load.csv --unit w --stamps end --timezone Europe/Rome")
+    assert code == 0
+    for words in (
+        "each interval's end",
+        "2025-05-31 23:00+02:00 until",
+        "0.014 kWh",
+        "Unit in the file  W",
+    ):
+        assert words in out
+    assert json.loads(run("check load.csv --json")[1])["first_start_utc"] is None
+    assert json.loads(run("check . --json")[1])["meters"]["b"]["import_kwh"] == 6
+    code, _, err = run("check load.csv --unit joule")
+    assert (code, "unit is 'joule'" in err) == (2, True)
+
+
+def test_from_a_folder_of_exports_to_statements(run, tmp_path):
+    for name in ("be_fluvius_nl.csv", "at_eda_report.xlsx", "price_smard.csv"):
+        (tmp_path / "in").mkdir(exist_ok=True)
+        shutil.copy(SAMPLES / name, tmp_path / "in")
+    assert run("init elm in")[0] == 0
+    assert run("compare elm")[0] == 0
+    code, out, _ = run("settle elm -m sdr --from 2025-10-26 --to 2025-10-26 --out bills --json")
+    found = json.loads(out)
+    assert (code, found["start"], found["end"]) == (
+        0,
+        "2025-10-26T00:00:00+02:00",
+        "2025-10-27T00:00:00+01:00",
+    )
+    assert sorted(each["statement"] for each in found["members"].values()) == sorted(
+        f"statements/{file.name}" for file in (tmp_path / "bills" / "statements").iterdir()
+    )
+    code, _, err = run("init elm in")
+    assert (code, "is there already" in err) == (2, True)
+
+
+def test_settle_prints_the_dues_and_the_books(run):
+    code, out, err = run("settle . -m pool --out bills")
+    assert code == 0
+    assert ["b", "4.000", "0.000", "0.00", "0.76", "0.64", "0.52"] in [
+        line.split() for line in out.splitlines()
+    ]
+    assert "Rounding difference" in out
+    assert "4 statements" in err
+
+
+def test_explain(run):
+    code, out, _ = run("explain . -m pool --at 2025-06-01T01:30 --member d --json")
+    found = json.loads(out)
+    assert (code, found["time"], found["price"]) == (0, "2025-06-01T01:00:00", pytest.approx(0.065))
+    assert found["figures"]["local_sold_kwh"] == 2
+    assert "middle of the two: 0.0650" in run("explain . -m pool --at 2025-06-01T01:30")[1]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("settle . -m pool --out o --to 2025-02-30", "there is no day 2025-02-30"),
+        ("settle . -m pool --out o --from 01/06/2025", "Write it like 2025-03-31"),
+        ("settle . -m pool --out o --from 2025-06-02 --to 2025-06-01", "No interval starts"),
+        ("settle . -m mmr:key=static --out o", "needs shares"),
+        ("explain . -m pool --at 2030-01-01", "there is no interval"),
+        ("init o nothing.csv", "no such file"),
+        ("init o community.toml", "has a date and a number"),
+    ],
+)
+def test_a_refused_command_writes_nothing(run, tmp_path, line, message):
+    code, out, err = run(line)
+    assert (code, out, message in err) == (2, "", True)
+    assert not (tmp_path / "o").exists()

@@ -78,7 +78,10 @@ def test_a_price_table_gives_the_named_column_or_the_members_own(read, column, p
         ("members.bakery", "members.bakry", "unknown member 'bakry'. Did you mean 'bakery'?"),
         ('load = "load.csv"', "", "data.load is missing"),
         ("load.csv", "lod.csv", "lod.csv: there is no such file. Did you mean 'load.csv'?"),
-        ("load.csv", "meters", "meters: cannot be read"),
+        ("load.csv", "*.tsv", "*.tsv: there are no meter files there"),
+        ("[tariff]", 'gaps = "fill"\n[tariff]', "data.gaps is 'fill'"),
+        ("[tariff]", "[tariff]\nvat = 20", "Write 20 % as 0.2"),
+        ("buy = 0.26", 'meters = ["bakry"]', "unknown meter 'bakry'. Did you mean 'bakery'?"),
         ("meters/pv.parquet", "", "data.generation is ''"),
         ("Vienna", "Wien", "timezone: unknown time zone 'Europe/Wien'"),
         ("Europe/Vienna", "Europe/Lisbon", "spot.csv, column 'price': the prices do not cover"),
@@ -103,4 +106,4 @@ def test_faults_in_a_table_name_its_file(read, tmp_path, old, new, message):
     file.write_text(file.read_text().replace(old, new))
     with pytest.raises(cw.InputError) as error:
         read()
-    assert f"{file}: {message}" in str(error.value)
+    assert f"load.csv: {message}" in str(error.value)

@@ -1,12 +1,15 @@
 import csv
 import errno
+import os
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
 from builders import from_net, worked_example
 
 import commonwatt as cw
-from commonwatt.report.files import write_files
+from commonwatt.report.files import STAGE, write_files
 
 
 def test_the_folder_holds_the_report_and_the_tables(tmp_path):
@@ -67,3 +70,60 @@ def test_a_file_or_a_folder_in_the_way(tmp_path):
         write_files(tmp_path / "file", {"one": ["new"]})
     with pytest.raises(cw.InputError, match="this is a folder"):
         write_files(tmp_path.parent, {tmp_path.name: ["new"]})
+
+
+OLD = {"one": "old", "sub/two": "old", "gone": "old", "mine": "old"}
+NEW = {"one": ["new"], "sub/two": ["new"], "fresh/three": ["new"]}
+
+
+def earlier_output(folder):
+    write_files(folder, {name: [text] for name, text in OLD.items()})
+
+
+def held(folder):
+    files = (file for file in folder.rglob("*") if file.is_file())
+    return {file.relative_to(folder).as_posix(): file.read_text() for file in files}
+
+
+@pytest.mark.parametrize("links", [True, False])
+@pytest.mark.parametrize("fault", [KeyboardInterrupt, PermissionError])
+@pytest.mark.parametrize("step", range(4))
+def test_an_interruption_while_moving_in_is_taken_back(tmp_path, monkeypatch, step, fault, links):
+    earlier_output(tmp_path)
+    replace, calls = os.replace, iter(range(99))
+
+    def failing(source, target):
+        if next(calls) == step:
+            raise fault
+        replace(source, target)
+
+    def no_links(*_, **__):
+        raise OSError(errno.EPERM, "Operation not permitted")
+
+    monkeypatch.setattr(os, "replace", failing)
+    if not links:
+        monkeypatch.setattr(os, "link", no_links)
+    with pytest.raises((KeyboardInterrupt, cw.InputError)):
+        write_files(tmp_path, NEW, lambda: ["gone"])
+    assert held(tmp_path) == OLD
+    assert not (tmp_path / "fresh").exists()
+
+
+def test_the_next_run_undoes_one_that_was_killed(tmp_path):
+    earlier_output(tmp_path)
+    script = f"""
+import os, pathlib
+from commonwatt.report.files import write_files
+pathlib.Path.unlink = lambda *_: os._exit(9)
+write_files(pathlib.Path({str(tmp_path)!r}), {NEW!r}, lambda: ["gone"])
+"""
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 9
+    assert (tmp_path / STAGE).exists()
+    write_files(tmp_path, {})
+    assert held(tmp_path) == OLD
+
+
+def test_a_failed_first_run_leaves_no_folder(tmp_path):
+    with pytest.raises(ZeroDivisionError):
+        write_files(tmp_path / "new" / "out", {"a/b": (str(1 / zero) for zero in [0])})
+    assert list(tmp_path.iterdir()) == []

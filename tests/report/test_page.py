@@ -1,25 +1,13 @@
 """The report in a real browser, with the network off."""
 
-import os
-import shutil
-
 import numpy as np
 import pytest
 from builders import from_net, worked_example
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import commonwatt as cw
 
 DRAWN = "charts => charts.map(chart => chart.data)"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"]))
-    if not (path := next(found, None)):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """The command line: parse, call, show. Heavy libraries load only inside the commands."""
 
+import signal
 import sys
 import warnings
 
@@ -12,6 +13,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")  # a name must not crash a narrow code page
+    # Being told to stop then unwinds like Ctrl-C, so that unfinished output is taken back.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     with warnings.catch_warnings():
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = lambda message, *_, **__: print(

@@ -1,11 +1,12 @@
 """The commands and their flags."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import commonwatt as cw
+from commonwatt.cli import flags
 
 app = typer.Typer(
     add_completion=False,
@@ -16,7 +17,10 @@ app = typer.Typer(
 )
 
 _OUT_HELP = "Write report.html, summary.csv, members.csv and intervals.csv into this folder."
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")]
+
+
+def _given(**settings: Any) -> dict[str, Any]:
+    return {key: value for key, value in settings.items() if value is not None}
 
 
 def _show_version(asked: bool) -> None:
@@ -32,13 +36,13 @@ def commonwatt(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Clear a local electricity market under several designs, and compare who gains what."""
+    """Compare designs for a local electricity market, and settle the chosen one to the cent."""
 
 
 @app.command()
 def demo(
     out: Annotated[Path, typer.Option(metavar="DIR", help=_OUT_HELP)] = Path("commonwatt-demo"),
-    as_json: AsJson = False,
+    as_json: flags.AsJson = False,
 ) -> None:
     """Compare every mechanism on a year of real homes."""
     from commonwatt.cli.compare import compare_and_show
@@ -47,10 +51,72 @@ def demo(
 
 
 @app.command()
-def compare(
-    community: Annotated[
-        Path, typer.Argument(metavar="COMMUNITY", help="A community.toml, or its folder.")
+def check(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="Meter data, prices, shares or a community.toml.")
     ],
+    timezone: flags.Timezone = None,
+    unit: flags.Unit = None,
+    stamps: flags.Stamps = None,
+    cumulative: flags.Cumulative = None,
+    dates: flags.Dates = None,
+    decimal: flags.DecimalMark = None,
+    encoding: flags.Encoding = None,
+    ignore: flags.Ignore = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Of a workbook.")] = None,
+    direction: Annotated[
+        str | None, typer.Option(metavar="import|export|generation|net", help="Of the energy.")
+    ] = None,
+    meter: Annotated[str | None, typer.Option(metavar="NAME", help="Whose it is.")] = None,
+    step_minutes: Annotated[
+        int | None, typer.Option(metavar="N", help="A step that holds throughout.")
+    ] = None,
+    as_json: flags.AsJson = False,
+) -> None:
+    """Say what a file holds and how it is read."""
+    from commonwatt.cli.check import check_and_show
+
+    settings = _given(
+        timezone=timezone, unit=unit, stamps=stamps, cumulative=cumulative, dates=dates,
+        decimal=decimal, encoding=encoding, ignore=ignore, sheet=sheet, direction=direction,
+        meter=meter, step_minutes=step_minutes,
+    )  # fmt: skip
+    check_and_show(file, settings, as_json)
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write community.toml.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Meter and price files, or folders.")
+    ],
+    generation: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="A file of generation that does not say so; repeat it."),
+    ] = None,
+    timezone: flags.Timezone = None,
+    unit: flags.Unit = None,
+    stamps: flags.Stamps = None,
+    cumulative: flags.Cumulative = None,
+    dates: flags.Dates = None,
+    decimal: flags.DecimalMark = None,
+    encoding: flags.Encoding = None,
+    ignore: flags.Ignore = None,
+    as_json: flags.AsJson = False,
+) -> None:
+    """Write a community.toml for your meter files."""
+    from commonwatt.cli.check import init_and_show
+
+    settings = _given(
+        generation=generation, timezone=timezone, unit=unit, stamps=stamps, cumulative=cumulative,
+        dates=dates, decimal=decimal, encoding=encoding, ignore=ignore,
+    )  # fmt: skip
+    init_and_show(folder, files, as_json, **settings)
+
+
+@app.command()
+def compare(
+    community: flags.CommunityPath,
     mechanisms: Annotated[
         list[str] | None,
         typer.Option(
@@ -61,12 +127,10 @@ def compare(
         ),
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help=_OUT_HELP)] = None,
-    dispatch: Annotated[str, typer.Option(metavar="NAME", help="How batteries are run.")] = "self",
-    seed: Annotated[int, typer.Option(help="For mechanisms that draw random numbers.")] = 0,
-    threads: Annotated[
-        int | None, typer.Option(help="By default one a core, and at most four.")
-    ] = None,
-    as_json: AsJson = False,
+    dispatch: flags.Dispatch = "self",
+    seed: flags.Seed = 0,
+    threads: flags.Threads = None,
+    as_json: flags.AsJson = False,
 ) -> None:
     """Rank mechanisms on your own community."""
     from commonwatt.cli.compare import compare_and_show
@@ -83,7 +147,49 @@ def compare(
 
 
 @app.command()
-def mechanisms(as_json: AsJson = False) -> None:
+def settle(
+    community: flags.CommunityPath,
+    mechanism: flags.OneMechanism,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write the statements.")],
+    first: flags.First = None,
+    last: flags.Last = None,
+    fees_billed_by: Annotated[
+        str, typer.Option(metavar="community|retailer", help="Who collects the local fee.")
+    ] = "community",
+    dispatch: flags.Dispatch = "self",
+    seed: flags.Seed = 0,
+    threads: flags.Threads = None,
+    as_json: flags.AsJson = False,
+) -> None:
+    """Write each member's statement and the treasurer's books."""
+    from commonwatt.cli.settle import settle_and_show
+
+    settings = _given(fees_billed_by=fees_billed_by, dispatch=dispatch, seed=seed, threads=threads)
+    settle_and_show(community, mechanism, first, last, out, as_json, **settings)
+
+
+@app.command()
+def explain(
+    community: flags.CommunityPath,
+    mechanism: flags.OneMechanism,
+    at: Annotated[str, typer.Option(metavar="TIME", help='A time like "2025-06-01 12:15".')],
+    member: Annotated[str | None, typer.Option(metavar="NAME", help="Whose part to show.")] = None,
+    first: flags.First = None,
+    last: flags.Last = None,
+    dispatch: flags.Dispatch = "self",
+    seed: flags.Seed = 0,
+    as_json: flags.AsJson = False,
+) -> None:
+    """Say how one interval's price and quantities came about."""
+    from commonwatt.cli.settle import explain_and_show
+
+    explain_and_show(
+        community, mechanism, at, member, first, last, as_json, dispatch=dispatch, seed=seed
+    )
+
+
+@app.command()
+def mechanisms(as_json: flags.AsJson = False) -> None:
     """List the mechanisms, with their options and promises."""
     from commonwatt.cli.mechanisms import show_catalogue
 

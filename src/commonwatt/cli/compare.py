@@ -1,7 +1,6 @@
 """What `demo` and `compare` do and print."""
 
 import sys
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,10 +9,17 @@ from rich import box
 from rich.table import Table
 
 import commonwatt as cw
-from commonwatt.cli.terminal import console, print_json, print_table, printable, progress_bar
+from commonwatt.cli.terminal import (
+    console,
+    describe,
+    print_json,
+    print_notes,
+    print_table,
+    printable,
+    progress_bar,
+    warnings_held_back,
+)
 from commonwatt.mechanisms.choice import choose
-from commonwatt.model.errors import counted
-from commonwatt.model.time_axis import show_step
 from commonwatt.report.findings import find_findings
 from commonwatt.report.formats import number
 
@@ -39,8 +45,7 @@ def compare_and_show(
         choose(mechanism)  # a slip in a name should not wait for large files to be read
     with progress_bar() as progress:
         progress("Reading", 0.0)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", cw.InputWarning)  # printed below, with the notes
+        with warnings_held_back() as doubts:
             community = read()
         comparison = cw.compare(
             community,
@@ -55,9 +60,7 @@ def compare_and_show(
         print_json(_as_dict(comparison))
     else:
         _print_ranking(comparison)
-    for note in comparison.notes:
-        kind = "Warning" if note in community.doubts else "Note"
-        print(f"{kind}: {printable(note)}", file=sys.stderr)
+    print_notes(comparison.notes, doubts)
     if written:
         tables = ", ".join(path.name for path in written[1:])
         print(f"\nReport: {written[0]}\nBeside it: {tables}", file=sys.stderr)
@@ -65,14 +68,7 @@ def compare_and_show(
 
 def _print_ranking(comparison: cw.Comparison) -> None:
     community, output = comparison.community, console()
-    output.print(
-        printable(
-            f"{community.name}: {counted(len(community.names), 'member')}, "
-            f"{counted(len(community.times), 'interval')} of {show_step(community.axis.step)}, "
-            f"money in {community.currency}"
-        ),
-        style="bold",
-    )
+    output.print(printable(describe(community)), style="bold")
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     table.add_column("#", justify="right")
     table.add_column("Mechanism")

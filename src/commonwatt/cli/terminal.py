@@ -2,14 +2,23 @@
 
 import json
 import math
-from collections.abc import Callable, Iterator
+import sys
+import warnings
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 from unicodedata import category
 
+import pandas as pd
+from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
+
+from commonwatt.model.community import Community
+from commonwatt.model.errors import InputWarning, counted
+from commonwatt.model.time_axis import show_step
+from commonwatt.report.formats import number
 
 _UNLIMITED_WIDTH = 10_000
 
@@ -30,6 +39,54 @@ def print_table(table: Table) -> None:
     needed = output.measure(table, options=output.options.update_width(_UNLIMITED_WIDTH)).maximum
     output.width = max(output.width, needed)
     output.print(table)
+
+
+def print_frame(frame: pd.DataFrame, headings: Mapping[str, tuple[str, int]]) -> None:
+    """Print those of a table's columns that have a heading and a number of decimals."""
+    shown = [column for column in headings if column in frame]
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table.add_column(str(frame.index.name).capitalize())
+    for column in shown:
+        table.add_column(headings[column][0], justify="right")
+    for name, *cells in frame[shown].itertuples():
+        figures = (
+            number(cell, headings[column][1]) for column, cell in zip(shown, cells, strict=True)
+        )
+        table.add_row(printable(str(name)), *figures)
+    print_table(table)
+
+
+def print_facts(title: str, facts: Mapping[str, str]) -> None:
+    output = console()
+    output.print(printable(title), style="bold", soft_wrap=True)
+    for label, fact in facts.items():
+        output.print(f"  {label:<17} {printable(fact)}", soft_wrap=True)
+
+
+def print_notes(notes: Iterable[str], doubts: Collection[str]) -> None:
+    for note in notes:
+        print(f"{'Warning' if note in doubts else 'Note'}: {printable(note)}", file=sys.stderr)
+
+
+def describe(community: Community) -> str:
+    return (
+        f"{community.name}: {counted(len(community.names), 'member')}, "
+        f"{counted(len(community.times), 'interval')} of {show_step(community.axis.step)}, "
+        f"money in {community.currency}"
+    )
+
+
+@contextmanager
+def warnings_held_back() -> Iterator[list[str]]:
+    """Gather doubts about the input, which are printed after the result with the other notes."""
+    doubts: list[str] = []
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+        warnings.simplefilter("always", InputWarning)
+        warnings.showwarning = lambda message, kind, *where: (
+            doubts.append(str(message)) if kind is InputWarning else show(message, kind, *where)
+        )
+        yield doubts
 
 
 def print_json(content: Any) -> None:

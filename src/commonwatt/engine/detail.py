@@ -1,6 +1,7 @@
 """Results by interval and member. They are too large to keep, so blocks are cleared again."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from commonwatt.engine.audit import Audit
 from commonwatt.engine.blocks import Blocks
 from commonwatt.engine.run import Run
 from commonwatt.model.allocation import Allocation, Trades
-from commonwatt.model.arrays import FloatArray
+from commonwatt.model.arrays import FloatArray, IntArray
 from commonwatt.model.book import Book
 from commonwatt.model.errors import InputError
 
@@ -68,6 +69,33 @@ def detail_table(blocks: Blocks, run: Run, span: slice) -> pd.DataFrame:
     return pd.concat(parts).set_axis(
         pd.MultiIndex.from_product([community.times[span], community.labels])
     )
+
+
+class PeriodSums(NamedTuple):
+    """A row for each part of the period, and a column a member."""
+
+    bought: FloatArray
+    imported: FloatArray
+    sold: FloatArray
+    exported: FloatArray
+    grid_cost: FloatArray
+    grid_revenue: FloatArray
+
+
+def sums_by_period(blocks: Blocks, run: Run, periods: IntArray) -> PeriodSums:
+    """Add up local and grid energy. `periods` numbers each interval's day or month, from 0 up."""
+    community = blocks.community
+    sums = np.zeros((len(PeriodSums._fields), periods.max() + 1, len(community.names)))
+    for flows, _, allocation, _ in cleared_again(blocks, run, slice(0, len(periods))):
+        imported = np.maximum(flows.demand - allocation.bought, 0.0)
+        exported = np.maximum(flows.supply - allocation.sold, 0.0)
+        cost = imported * community.buy.during(flows.span)
+        revenue = exported * community.sell.during(flows.span)
+        own, firsts = np.unique(periods[flows.span], return_index=True)
+        parts = (allocation.bought, imported, allocation.sold, exported, cost, revenue)
+        for total, part in zip(sums, parts, strict=True):
+            total[own] += np.add.reduceat(part, firsts, axis=0)
+    return PeriodSums(*sums)
 
 
 def trades_table(blocks: Blocks, run: Run, span: slice) -> pd.DataFrame:

@@ -238,6 +238,20 @@ class Community:
             estimated=within(self.estimated, span),
         )
 
+    def _with_gaps(self, marks: Mapping[str, BoolArray]) -> Self:
+        """Count intervals as missing although a part of their energy is known and was kept."""
+        if not marks:
+            return self
+        first, stop = self.membership.first, self.membership.stop
+        more = {self.names.index(name): np.flatnonzero(marked) for name, marked in marks.items()}
+        more = {at: found[(found >= first[at]) & (found < stop[at])] for at, found in more.items()}
+        missing = within(united(self.missing, more), slice(0, len(self.axis)))
+        if self.gap_rule != "exclude":
+            return self._with(missing=missing)
+        return self._with(
+            missing=missing, membership=self.membership.without(missing, len(self.axis))
+        )
+
     def _with(self, **changes: Any) -> Self:
         changed = copy.copy(self)
         vars(changed).update(changes)

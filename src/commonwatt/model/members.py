@@ -1,7 +1,6 @@
 """The members table: what is known of each member apart from its meter and tariff."""
 
 from collections.abc import Sequence
-from datetime import date, datetime
 from typing import Annotated, Any
 
 import numpy as np
@@ -80,9 +79,7 @@ def _checked_row(cells: dict[str, Any], axis: TimeAxis, place: str) -> dict[str,
     row = traits.model_dump()
     for column in ("joined", "left"):
         if (value := row[column]) is not None:
-            # A bare number would be read as nanoseconds since 1970.
-            moment = value if isinstance(value, date | datetime | np.datetime64) else f"{value}"
-            row[column] = axis.moment(moment, f"{place}, {column}")
+            row[column] = axis.moment(value, f"{place}, {column}")
     if row["joined"] is not None and row["left"] is not None and row["left"] <= row["joined"]:
         raise InputError(
             f"{place}: left ({show_time(row['left'])}) is not after joined "

@@ -53,6 +53,8 @@ class TimeAxis:
 
     def moment(self, value: Moment, place: str) -> pd.Timestamp:
         """Read a point in time. A date is its first instant; no offset means the wall clock."""
+        # A bare number would be read as nanoseconds since 1970.
+        value = value if isinstance(value, date | np.datetime64) else str(value)
         try:
             # Only ISO text: 01/02/2024 is two different days on two continents.
             stamp = pd.Timestamp(datetime.fromisoformat(value) if isinstance(value, str) else value)
@@ -96,7 +98,11 @@ def show_time(stamp: pd.Timestamp) -> str:
 
 def show_step(step: pd.Timedelta) -> str:
     """Write a duration for a message."""
-    return f"{step / pd.Timedelta(minutes=1):g} min"
+    return show_minutes(step.total_seconds())
+
+
+def show_minutes(seconds: float) -> str:
+    return f"{seconds / 60:g} min"
 
 
 def find_zone(name: str | tzinfo | None, place: str = "timezone") -> tzinfo | None:

@@ -1,111 +1,212 @@
-"""From community.toml and the tables that it names to a Community."""
+"""From community.toml and the files that it names to a Community."""
 
+import hashlib
+import warnings
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import tzinfo
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from commonwatt.model.arrays import FloatArray
 from commonwatt.model.community import Community
-from commonwatt.model.errors import InputError, listing, unknown
-from commonwatt.model.tables import SOURCE, member_names, numbers_of, require_known
-from commonwatt.model.tariffs import PriceInput
-from commonwatt.model.time_axis import find_zone
-from commonwatt.readers.community_schema import CommunityFile, LinkedPrice, read_settings
-from commonwatt.readers.tables import read_table
+from commonwatt.model.errors import InputError, InputWarning, unknown
+from commonwatt.model.tables import SOURCE
+from commonwatt.model.time_axis import Moment, TimeAxis, find_zone
+from commonwatt.readers.assembly import Assembly, warn_of_twins
+from commonwatt.readers.community_schema import CommunityFile, parse_settings
+from commonwatt.readers.files import limits
+from commonwatt.readers.files.notes import Notes
+from commonwatt.readers.files.sources import read_source
+from commonwatt.readers.files.text import to_utf8
+from commonwatt.readers.library import Library
+from commonwatt.readers.member_traits import member_traits, periods_of
+from commonwatt.readers.rates import Tariffs, read_shares
+from commonwatt.readers.roster import Roster, in_one_spelling, make_roster
+from commonwatt.readers.series.channel import ENERGY, SUPPLY, Channel
+from commonwatt.readers.series.merge import merge_all, naive_beside_zoned
+from commonwatt.readers.series.resample import Slots, slots_for, usual_step
+from commonwatt.readers.series.words import key_of
 
 
-def read_community(path: str | PathLike[str]) -> Community:
-    """Read a community.toml, or the one in a folder. Its paths are relative to it."""
+def read_community(
+    path: str | PathLike[str], *, start: Moment | None = None, end: Moment | None = None
+) -> Community:
+    """Read a community.toml, or the one in a folder. Its paths are relative to it.
+
+    With `start` or `end`, only the intervals from the one until the other are kept, and gaps
+    outside them do not matter.
+    """
     path = Path(path)
     if path.is_dir():
         path /= "community.toml"
-    notes: list[str] = []
-    settings = read_settings(path, notes)
-    find_zone(settings.timezone, f"{path}, timezone")
-    data = settings.data
-    load = read_table(path.parent / data.load, notes)
-    generation = read_table(path.parent / data.generation, notes) if data.generation else None
-    if settings.timezone is None and str(getattr(load.index, "tz", None)) == "UTC":
-        notes.append("No timezone is set, so days and months are those of UTC.")
+    notes = Notes()
+    source = read_source(path, path.name, limits.SETTINGS_BYTES)
+    settings = parse_settings(to_utf8(source, None, notes).decode(), str(path))
+    community = community_of(settings, path, notes, start, end)
+    own_hash = {path.name: hashlib.sha256(source.data).hexdigest()}
+    return community._with(sources=own_hash | dict(community.sources))
 
-    names = member_names(load.columns, str(path.parent / data.load))
-    require_known(settings.members, names, f"{path}, [members]")
-    traits = [member.model_extra for member in settings.members.values()]
-    members = pd.DataFrame(traits, index=list(settings.members), dtype=object)
-    members.attrs = {SOURCE: str(path)}
-    tariffs = _Tariffs(path, settings, names, notes)
+
+def community_of(
+    settings: CommunityFile, path: Path, notes: Notes, start: Moment | None, end: Moment | None
+) -> Community:
+    place, data = str(path), settings.data
+    library = Library(path.parent, data, find_zone(settings.timezone, f"{place}, timezone"), notes)
+    channels = _read_channels(library, settings, place)
+    energy = [each for each in channels if each.kind in ENERGY]
+    library.zone = library.zone or _zone_of(energy, notes)
+    roster = make_roster(
+        list(dict.fromkeys(each.meter for each in energy)), settings.members, place
+    )
+    channels = _owned(channels, roster)
+
+    step = 60 * data.interval_minutes if data.interval_minutes else usual_step(energy)
+    if (slots := slots_for(energy, step, library.zone, place)) is None:
+        raise InputError(f"{energy[0].source}: there is not one reading. Export it again.")
+    slots = _narrowed(slots, data.start, data.end)
+    # Interpolation looks beyond the period that is asked for.
+    if data.gaps != "interpolate":
+        slots = _narrowed(slots, start, end)
+    axis = TimeAxis(slots.times(), pd.Timedelta(seconds=step))
+    traits = member_traits(settings, roster, channels, slots, notes)
+    members = pd.DataFrame(list(traits.values()), index=list(traits), dtype=object)
+    members.attrs = {SOURCE: place}
+    periods = periods_of(traits, axis, place)
+
+    assembly = Assembly(channels, roster, slots, periods, data.gaps, notes)
+    load, generation, netting = _energy_tables(assembly, data.netting)
+    allocated, sales = assembly.columns("allocated"), assembly.columns("allocated_sales")
+    if allocated and not data.allocated:  # a meter file without one is not an allocation of zero
+        allocated = (
+            dict.fromkeys(assembly.columns("import"), np.full(len(axis), np.nan)) | allocated
+        )
+    tariffs = Tariffs(place, settings, roster, library)
     buy, sell, fee = tariffs.price("buy"), tariffs.price("sell"), tariffs.price("local_fee", 0.0)
-    return Community(
-        load,
-        generation,
+    shares = read_shares(library, roster, axis, periods)
+    for doubt in notes.doubts:
+        warnings.warn(doubt, InputWarning, stacklevel=3)
+
+    def named(entries: Sequence[Any]) -> str:
+        return str(entries[0].file) if len(entries) == 1 and not data.meters else place
+
+    community = Community(
+        assembly.table(load, named(data.load)),
+        assembly.table(generation, named(data.generation or data.load)),
         buy_price=buy,
         sell_price=sell,
         local_fee=fee,
         members=members,
         name=settings.name,
         currency=settings.currency,
-        timezone=settings.timezone,
-        netting=data.netting,
-        notes=[*settings.notes, *notes],
-    )
+        timezone=library.zone,
+        netting=netting,
+        gaps=data.gaps,
+        estimated=assembly.table(assembly.estimated, place) if assembly.estimated else None,
+        shares=shares,
+        allocated=assembly.table(allocated, place) if allocated else None,
+        allocated_sales=assembly.table(sales, place) if sales else None,
+        notes=[*settings.notes, *notes.all],
+    )._with_gaps(assembly.incomplete)
+    community = community._with(sources=library.hashes, doubts=(*notes.doubts, *community.doubts))
+    return community.between(start, end)
 
 
-class _Tariffs:
-    """Turns price settings into numbers and series. Equal settings share one series."""
-
-    def __init__(
-        self, path: Path, settings: CommunityFile, names: tuple[str, ...], notes: list[str]
-    ) -> None:
-        self.path, self.settings, self.names, self.notes = path, settings, names, notes
-        self._tables: dict[str, pd.DataFrame] = {}
-        self._series: dict[tuple[LinkedPrice, str], pd.Series[Any]] = {}
-
-    def price(self, key: str, default: float | None = None) -> PriceInput:
-        """Give each member its own setting, or else the one in [tariff]."""
-        prices: dict[str, float | pd.Series[Any]] = {}
-        for name in self.names:
-            own = getattr(self.settings.members.get(name), key, None)
-            candidates = (own, getattr(self.settings.tariff, key), default)
-            setting = next((found for found in candidates if found is not None), None)
-            if setting is None:
+def _read_channels(library: Library, settings: CommunityFile, place: str) -> list[Channel]:
+    data, notes, channels = settings.data, library.notes, []
+    for file in library.read(data.meters, "meters"):
+        metered = [each for each in file.channels if each.kind not in ("price", "share")]
+        if file.formats and not metered:
+            notes.add(file.name, "it holds prices or shares, and is not read as a meter.")
+        channels += metered
+    for role, entries, wanted in (
+        ("load", data.load, ("import",) if data.generation else ENERGY),
+        ("generation", data.generation, SUPPLY),
+        ("allocated", data.allocated, ("allocated", "allocated_sales")),
+    ):
+        known = dict.fromkeys((*(each.meter for each in channels), *settings.members))
+        for file in library.read(entries, role):  # type: ignore[arg-type]
+            found = [each for each in file.channels if each.kind in wanted]
+            if file.formats and not any(
+                each.kind in wanted[: 1 + (role != "load")] for each in found
+            ):
                 raise InputError(
-                    f"{self.path}: member {name!r} has no {key} price. Set {key} under [tariff] "
-                    "for everyone, or under that member."
+                    f"{file.name}: it is named as {role}, but holds none. Name it under `meters`, "
+                    "where every direction is read."
                 )
-            prices[name] = (
-                self._linked(setting, name) if isinstance(setting, LinkedPrice) else setting
+            if role == "generation" and data.load:
+                _require_known(found, known, settings)
+            channels += found
+    if not any(each.kind in ENERGY for each in channels):
+        raise InputError(f"{place}: none of its files holds meter readings. Name some that do.")
+    channels = merge_all(in_one_spelling(channels), notes)
+    warn_of_twins(channels, notes)
+    return channels
+
+
+def _require_known(
+    found: Sequence[Channel], known: Mapping[str, None], settings: CommunityFile
+) -> None:
+    """A slip in the title of a column of generation would otherwise make a new member."""
+    claimed = (meter for member in settings.members.values() for meter in member.meters)
+    keys = set(map(key_of, (*known, *claimed)))
+    for channel in found:
+        if key_of(channel.meter) not in keys:
+            raise InputError(
+                f"{channel.source}: {unknown('member', channel.meter, known)} A member that only "
+                "generates needs a column of zeros in the load, or a [members.NAME] section."
             )
-        return prices
-
-    def _linked(self, link: LinkedPrice, member: str) -> "pd.Series[Any]":
-        file = self.path.parent / link.series
-        if link.series not in self._tables:
-            self._tables[link.series] = read_table(file, self.notes).rename(columns=str)
-        table = self._tables[link.series]
-        column = _price_column(table.columns, link, member, file)
-        if (link, column) not in self._series:
-            values = numbers_of(table[[column]], str(file))[:, 0]
-            series = pd.Series(values * link.factor + link.plus, index=table.index)
-            series.attrs = {SOURCE: f"{file}, column {column!r}"}
-            self._series[link, column] = series
-        return self._series[link, column]
 
 
-def _price_column(columns: pd.Index, link: LinkedPrice, member: str, file: Path) -> str:
-    """Take the named column, else the only one, else the member's own."""
-    if columns.has_duplicates:
-        repeated = columns[columns.duplicated()][0]
-        raise InputError(f"{file}: column {repeated!r} appears twice. Keep one.")
-    if link.column is not None:
-        if link.column not in columns:
-            raise InputError(f"{file}: {unknown('column', link.column, columns)}")
-        return link.column
-    if len(columns) == 1:
-        return str(columns[0])
-    if member not in columns:
-        raise InputError(
-            f"{file}: none of the columns {listing(list(columns))} is named after member "
-            f'{member!r}. Add one, or choose a column beside the series with column = "NAME".'
+def _owned(channels: list[Channel], roster: Roster) -> list[Channel]:
+    """An allocation may be titled by member, where the readings are by meter."""
+    owned = []
+    for channel in channels:
+        if channel.meter not in roster.owners:
+            if not (members := roster.members_for(channel.meter)):
+                raise InputError(
+                    f"{channel.source}: {unknown('member', channel.meter, roster.meters)}"
+                )
+            channel = replace(channel, meter=roster.meters[members[0]][0])
+        owned.append(channel)
+    return owned
+
+
+def _zone_of(channels: Sequence[Channel], notes: Notes) -> tzinfo | None:
+    """Without a setting, take the zone that most files are in."""
+    zones = Counter(each.zone for each in channels)
+    if None in zones and len(zones) > 1:
+        raise naive_beside_zoned(channels)
+    zone = max(zones, key=lambda each: (str(each) != "UTC", zones[each]))
+    if str(zone) == "UTC" or len(zones) > 1:
+        notes.add("", f"No timezone is set, so days and months are those of {zone}.")
+    return zone
+
+
+def _narrowed(slots: Slots, start: Moment | None, end: Moment | None) -> Slots:
+    span = TimeAxis(slots.times(), pd.Timedelta(seconds=slots.step)).span(start, end)
+    return slots._replace(first=slots.first + span.start * slots.step, size=span.stop - span.start)
+
+
+def _energy_tables(
+    assembly: Assembly, netting: bool | None
+) -> tuple[dict[str, FloatArray], dict[str, FloatArray], bool]:
+    """Unless told, net generation against load, and leave a meter's export as it is."""
+    nothing = np.zeros(assembly.slots.size)
+    load = dict.fromkeys(assembly.roster.meters, nothing) | assembly.columns("import")
+    supply = assembly.columns(*SUPPLY)
+    kinds = {each.kind for each in assembly.channels}
+    if netting is not None or not kinds >= set(SUPPLY):
+        return load, supply, "export" not in kinds if netting is None else netting
+    for member, made in assembly.columns("generation").items():
+        own_use = np.nan_to_num(np.minimum(load[member], made))
+        load[member], supply[member] = (
+            load[member] - own_use,
+            np.maximum(supply[member] - own_use, 0.0),
         )
-    return member
+    return load, supply, False

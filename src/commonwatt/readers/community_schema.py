@@ -1,115 +1,159 @@
 """What community.toml may hold, and messages for what it may not."""
 
+import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
-from pydantic import (
-    BaseModel,
-    ConfigDict,
-    Discriminator,
-    Field,
-    Tag,
-    ValidationError,
-    model_validator,
-)
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, ValidationError
 
-from commonwatt.model.errors import InputError, unknown
+from commonwatt.model.errors import InputError
+from commonwatt.model.gaps import GapRule
 from commonwatt.model.members import COLUMNS
-from commonwatt.readers.text import read_text
+from commonwatt.readers.files.grid import clean
+from commonwatt.readers.series.reading import FileSettings, Minutes, Section, TableSettings
 
 FORMAT = 1
 
 _FileName = Annotated[str, Field(min_length=1)]
+_Fraction = Annotated[float, Field(ge=0, le=1)]
+_Settings = TypeVar("_Settings", bound=Section)
 
 
-class _Section(BaseModel):
-    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, extra="allow")
-
-    @classmethod
-    def known_keys(cls) -> list[str]:
-        return list(cls.model_fields)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _only_known_keys(cls, given: Any) -> Any:
-        for key in given if isinstance(given, dict) else ():
-            if key not in cls.known_keys():
-                raise ValueError(unknown("key", key, cls.known_keys()))
-        return given
+def _as_list(given: Any) -> Any:
+    return given if isinstance(given, list) else [given]
 
 
-class LinkedPrice(_Section):
-    """A price that follows a series in a file: series x factor + plus."""
+def _as_entries(given: Any) -> Any:
+    return [each if isinstance(each, dict) else {"file": each} for each in _as_list(given)]
 
-    series: _FileName
+
+def _as_currency(given: str) -> str:
+    code = re.fullmatch(r"([A-Za-z]{3})\.?", unicodedata.normalize("NFKC", given).strip())
+    return code[1].upper() if code else given
+
+
+class FileEntry(FileSettings):
+    """A file, a folder or a pattern such as meters/*.csv, with settings of its own."""
+
+    file: _FileName
+
+
+class LinkedPrice(FileSettings):
+    """A price that follows a series in one or more files: series x factor + plus."""
+
+    series: Annotated[list[_FileName], BeforeValidator(_as_list), Field(min_length=1)]
     column: str | None = None
     factor: float = 1.0
     plus: float = 0.0
 
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        of_energy = ("unit", "cumulative", "direction", "meter")
+        return [key for key in cls.model_fields if key not in of_energy]
 
+
+Files = Annotated[list[FileEntry], BeforeValidator(_as_entries)]
 PriceSetting = Annotated[
     Annotated[float, Tag("<number>")] | Annotated[LinkedPrice, Tag("<series>")],
     Discriminator(lambda value: "<series>" if isinstance(value, dict) else "<number>"),
 ]
 
 
-class Data(_Section):
-    load: _FileName
-    generation: _FileName | None = None
-    netting: bool = True
+class Data(TableSettings):
+    meters: Files = []
+    load: Files = []
+    generation: Files = []
+    shares: Files = []
+    allocated: Files = []
+    netting: bool | None = None
+    gaps: GapRule = "refuse"
+    interval_minutes: Minutes | None = None
+    start: Any = None
+    end: Any = None
+
+    def settings_for(self, entry: FileSettings, of_energy: bool) -> FileSettings:
+        """Fill in what an entry leaves open."""
+        shared = set(TableSettings.model_fields) - (
+            set() if of_energy else {"unit", "stamps", "cumulative"}
+        )
+        unset = (shared & self.model_fields_set) - entry.model_fields_set
+        return entry.model_copy(update={key: getattr(self, key) for key in unset})
 
 
-class Tariff(_Section):
+class Prices(Section):
     buy: PriceSetting | None = None
     sell: PriceSetting | None = None
     local_fee: PriceSetting | None = None
 
 
-class Member(Tariff):
-    """A tariff of its own, and any columns of the members table, which Community checks."""
+class Tariff(Prices):
+    vat: _Fraction | None = None
+    vat_on_sales: _Fraction | None = None
+
+
+class Member(Prices):
+    """Its meters, a tariff of its own, and columns of the members table, which Community checks."""
+
+    meters: Annotated[list[str], BeforeValidator(_as_list)] = []
 
     @classmethod
     def known_keys(cls) -> list[str]:
         return [*cls.model_fields, *COLUMNS]
 
 
-class CommunityFile(_Section):
+class CommunityFile(Section):
     format: int
-    name: str = "Energy community"
+    name: Annotated[str, AfterValidator(clean)] = "Energy community"
     timezone: str | None = None
-    currency: str = "EUR"
+    currency: Annotated[str, AfterValidator(_as_currency)] = "EUR"
     notes: list[str] = []
     data: Data
     tariff: Tariff = Tariff()
     members: dict[str, Member] = {}
 
 
-def read_settings(path: Path, notes: list[str]) -> CommunityFile:
+def parse_settings(text: str, place: str) -> CommunityFile:
     """Parse and check the file, without opening the tables that it names."""
     try:
-        content = tomllib.loads(read_text(path, notes))
+        content = tomllib.loads(re.sub(r"\r\n?", "\n", text))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path}: this is not valid TOML: {error}. Put text in straight quotes, and write "
-            "decimals with a point and paths with forward slashes."
-        ) from None
+        mend = (
+            "Put text in straight quotes, and write decimals with a point and paths with "
+            "forward slashes."
+        )
+        if re.search(r"^[^\"'#\n]*\xa0", text, re.M):
+            mend = "It has a no-break space, as text from a web page may: type that line again."
+        elif text.lstrip().startswith("```"):
+            mend = "Remove the lines of ``` around it."
+        raise InputError(f"{place}: this is not valid TOML: {error}. {mend}") from None
     if "format" not in content:
-        raise InputError(f"{path}: the format version is missing. Start with: format = {FORMAT}")
+        raise InputError(f"{place}: the format version is missing. Start with: format = {FORMAT}")
     if content["format"] != FORMAT:
         raise InputError(
-            f"{path}: format is {content['format']!r}, and this commonwatt reads format = "
+            f"{place}: format is {content['format']!r}, and this commonwatt reads format = "
             f"{FORMAT}. Correct it, or upgrade commonwatt if a later version wrote the file."
         )
+    settings = checked(CommunityFile, content, place)
+    if not (settings.data.meters or settings.data.load):
+        raise InputError(
+            f'{place}: data.load is missing. Add it, or name meter files: meters = ["meters/*.csv"]'
+        )
+    return settings
+
+
+def checked(section: type[_Settings], content: Mapping[str, Any], place: str) -> _Settings:
     try:
-        return CommunityFile.model_validate(content)
+        return section.model_validate(content)
     except ValidationError as error:
-        raise InputError(f"{path}: {_describe(error.errors()[0])}") from None
+        raise InputError(f"{place}: {_describe(error.errors()[0])}") from None
 
 
 def _describe(fault: Mapping[str, Any]) -> str:
-    key = ".".join(str(part) for part in fault["loc"] if part not in ("<number>", "<series>"))
+    parts = [part for part in fault["loc"] if isinstance(part, str) and not part.startswith("<")]
+    is_bare_name = parts[-1:] == ["file"] and fault["type"] != "missing"
+    key = ".".join(parts[:-1] if is_bare_name else parts)
     if fault["type"] == "missing":
         return f"{key} is missing. Add it."
     if fault["type"] == "value_error":
@@ -121,4 +165,5 @@ def _describe(fault: Mapping[str, Any]) -> str:
             f"{key} is {fault['input']!r}. Give a number without quotes, like 0.30, "
             'or a series, like { series = "spot.csv", factor = 1.0, plus = 0.2 }.'
         )
-    return f"{key} is {fault['input']!r}. {fault['msg']}."
+    hint = " Write 20 % as 0.2." if "vat" in key and fault["type"] == "less_than_equal" else ""
+    return f"{key} is {fault['input']!r}. {fault['msg']}.{hint}"

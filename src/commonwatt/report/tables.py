@@ -8,7 +8,7 @@ import pandas as pd
 
 from commonwatt.engine.ranking import Ranking
 
-_BYTE_ORDER_MARK = "\ufeff"  # without it, Excel misreads names that are not ASCII
+BYTE_ORDER_MARK = "\ufeff"  # without it, Excel misreads names that are not ASCII
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n']")  # noqa: RUF001
 _NUMBER_OR_DATE = re.compile(r"[ (]*[.,]?\d[\d .,:/%()eE+-]*")
 _KEPT_AS_TYPED = re.compile(r"0|[1-9]\d{0,10}")
@@ -46,7 +46,7 @@ def _labelled(table: pd.DataFrame, label: str) -> pd.DataFrame:
 
 def _pieces(tables: Iterable[pd.DataFrame]) -> Iterator[str]:
     # Names are quoted and come first, so they stay one cell even where ';' is the separator.
-    yield _BYTE_ORDER_MARK
+    yield BYTE_ORDER_MARK
     for position, table in enumerate(tables):
         yield table.round(9).to_csv(
             header=position == 0, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n"

@@ -1,0 +1,234 @@
+"""`settle`: one design, one period, to the cent."""
+
+import warnings
+from collections.abc import Iterator
+from decimal import Decimal, localcontext
+from os import PathLike
+from pathlib import Path
+from typing import Any, get_args
+
+import pandas as pd
+
+from commonwatt.billing import accounts as items
+from commonwatt.billing.accounts import Account, Biller, Line, balance_books, open_accounts
+from commonwatt.billing.manifest import MANIFEST, fingerprint, manifest_text, outdated_files, sha256
+from commonwatt.billing.money import EXACT
+from commonwatt.billing.periods import parts_of, period_in_words
+from commonwatt.billing.statement import file_names, render_statement
+from commonwatt.billing.treasurer import csv_text, workbook
+from commonwatt.engine.blocks import Blocks
+from commonwatt.engine.detail import sums_by_period
+from commonwatt.engine.outcome import Outcome
+from commonwatt.engine.run import Progress
+from commonwatt.engine.yardsticks import Yardsticks
+from commonwatt.mechanisms.choice import Choice, choose
+from commonwatt.model.community import Community
+from commonwatt.model.errors import InputError, InputWarning, listing, unknown
+from commonwatt.model.time_axis import Moment, show_time
+from commonwatt.model.version import VERSION
+from commonwatt.report.files import write_files
+
+
+class Settlement:
+    """An outcome in decimal money. `settle` makes it. A positive amount is paid by the member."""
+
+    def __init__(
+        self,
+        yardsticks: Yardsticks,
+        outcome: Outcome,
+        settings: dict[str, Any],
+        doubts: list[str],
+    ) -> None:
+        self.outcome = outcome
+        """The unrounded result for the period."""
+        self._settings, self._doubts = settings, doubts
+        self._parts = parts_of(outcome.community.axis)
+        run, biller = outcome._run, settings["fees_billed_by"]
+        self._sums = sums_by_period(yardsticks.blocks, run, self._parts.of_interval)
+        with localcontext(EXACT):
+            accounts = list(open_accounts(outcome, self._sums, biller))
+            self._books = balance_books(accounts, run.margin, run.accounts.fees.sum(), biller)
+        if not accounts:
+            raise InputError("Nobody is a member in this period. Check `joined` and `left`.")
+        self._accounts = {account.name: account for account in accounts}
+        self._files = file_names(list(self._accounts))
+
+    @property
+    def start(self) -> pd.Timestamp:
+        return self.outcome.community.axis.starts[0]
+
+    @property
+    def end(self) -> pd.Timestamp:
+        """The first moment after the period."""
+        return self.outcome.community.axis.end
+
+    @property
+    def members(self) -> pd.DataFrame:
+        """A row a member: its kWh, what it owes the community, and the rest of its statement."""
+        with localcontext(EXACT):
+            rows = [self._row(account) for account in self._accounts.values()]
+        positions = [account.position for account in self._accounts.values()]
+        return pd.DataFrame(rows, index=self.outcome.community.labels[positions])
+
+    @property
+    def lines(self) -> pd.DataFrame:
+        """A row for each line of each statement."""
+        rows = [(name, *line) for name, account in self._accounts.items() for line in account.lines]
+        return pd.DataFrame(rows, columns=["member", *Line._fields], dtype=object)
+
+    @property
+    def books(self) -> "pd.Series[Any]":
+        """The community's books: what comes in, and as minus where it goes. They add up to 0."""
+        return pd.Series(self._books, name="amount", dtype=object).rename_axis("item")
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """For the treasurer. They may name any member."""
+        names = self.outcome.community.names
+        absent = [name for name in names if name not in self._accounts]
+        left_out = [f"No member in this period, so without a statement: {listing(absent)}."]
+        return (*self._doubts, *self.outcome.notes, *left_out * bool(absent))
+
+    def statement(self, member: str) -> str:
+        """Give one member's statement as a page of HTML."""
+        if str(member) not in self._accounts:
+            raise InputError(unknown("member", str(member), self._accounts))
+        with localcontext(EXACT):
+            account = self._accounts[str(member)]
+            return render_statement(self.outcome, account, self._sums, self._parts)
+
+    def to_folder(self, folder: str | PathLike[str]) -> list[Path]:
+        """Write the statements, the treasurer's workbook and CSV files, and the manifest.
+
+        They replace an earlier settlement in that folder. No other file there is touched.
+        """
+        tables = {
+            "Members": self.members.rename(index=str).reset_index(),
+            "Lines": self.lines,
+            "Books": self.books.reset_index(),
+        }
+        with localcontext(EXACT):
+            files = {
+                "settlement.xlsx": workbook(tables, list(self._about())),
+                "settlement.csv": csv_text(tables["Members"]).encode(),
+                "lines.csv": csv_text(tables["Lines"]).encode(),
+                "books.csv": csv_text(tables["Books"]).encode(),
+            }
+        files |= {file: self.statement(member).encode() for member, file in self._files.items()}
+        hashes = {name: sha256(content) for name, content in files.items()}
+        files[MANIFEST] = manifest_text(self._facts() | {"outputs": hashes}).encode()
+        contents = {name: [content] for name, content in files.items()}
+        return write_files(Path(folder), contents, lambda: outdated_files(Path(folder), files))
+
+    def __repr__(self) -> str:
+        name, period = self.outcome.community.name, period_in_words(self.start, self.end)
+        return f"<Settlement of {self.outcome.label!r} for {name!r}: {period}>"
+
+    def _row(self, account: Account) -> dict[str, Decimal | int | str]:
+        community, line = self.outcome.community, account.line
+        return {
+            "due": account.due,
+            "local_bought_kwh": line(items.BOUGHT).kwh,
+            "local_sold_kwh": line(items.SOLD).kwh,
+            "grid_import_kwh": line(items.IMPORTED).kwh,
+            "grid_export_kwh": line(items.EXPORTED).kwh,
+            "local_cost": line(items.BOUGHT).net,
+            "local_revenue": -line(items.SOLD).net,
+            "fees": line(items.FEE).net,
+            "vat": account.total("vat", "community"),
+            "retailer_bill": account.total("net", "retailer"),
+            "bill": account.bill,
+            "baseline_bill": account.baseline_bill,
+            "saving": account.saving,
+            "missing_intervals": len(community.missing.get(account.position, ())),
+            "estimated_intervals": len(community.estimated.get(account.position, ())),
+            "statement": self._files[account.name],
+        }
+
+    def _about(self) -> Iterator[tuple[str, str]]:
+        community = self.outcome.community
+        yield "Community", community.name
+        yield "Period", period_in_words(self.start, self.end)
+        yield "Mechanism", self.outcome.label
+        yield "Currency", community.currency
+        yield "due", "What a member owes the community, with VAT. A minus is owed to the member."
+        yield (
+            "retailer_bill",
+            "An estimate of its retailer's bill. The community does not collect it.",
+        )
+        yield "saving", "baseline_bill, its bill alone, less bill. All three are before VAT."
+        yield "Books", "What comes in is plus, and where it goes is minus."
+        yield from (("Note", note) for note in self.notes)
+
+    def _facts(self) -> dict[str, Any]:
+        community = self.outcome.community
+        return {
+            "commonwatt": VERSION,
+            "community": community.name,
+            "currency": community.currency,
+            "settings": {
+                "mechanism": self.outcome.mechanism.name,
+                "options": self.outcome.options,
+                "start": self.start.isoformat(),
+                "end": self.end.isoformat(),
+                "timezone": self.start.tz and str(self.start.tz),
+                "interval_minutes": community.axis.hours * 60,
+                "gaps": community.gap_rule,
+                **self._settings,
+            },
+            "inputs": dict(community.sources),
+            "data_sha256": fingerprint(community),
+            "notes": self.notes,
+        }
+
+
+def settle(
+    community: Community,
+    mechanism: Choice,
+    *,
+    start: Moment | None = None,
+    end: Moment | None = None,
+    fees_billed_by: Biller = "community",
+    dispatch: str = "self",
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Settlement:
+    """Clear one period by itself, and work out each member's statement to the cent.
+
+    Args:
+        community: Who trades.
+        mechanism: As for `clear`.
+        start: The period's first moment. By default, that of the data.
+        end: The first moment after it: for June, "2025-07-01".
+        fees_billed_by: Whether the community collects the local fee and passes it on, or the
+            retailer bills it.
+        dispatch, seed, threads, progress, **options: As for `clear`.
+    """
+    if fees_billed_by not in get_args(Biller):
+        raise InputError(
+            f"fees_billed_by: {unknown('value', str(fees_billed_by), get_args(Biller))}"
+        )
+    design = choose(mechanism, options)
+    Blocks.of(community, dispatch, seed, threads)  # refuses what is no Community
+    doubts = list(_doubts(community, start, end))
+    yardsticks = Yardsticks(Blocks.of(community.between(start, end), dispatch, seed, threads))
+    outcome = Outcome(yardsticks.run(design, progress), yardsticks)
+    for doubt in doubts:
+        warnings.warn(doubt, InputWarning, stacklevel=2)
+    settings = {"fees_billed_by": fees_billed_by, "dispatch": dispatch, "seed": int(seed)}
+    return Settlement(yardsticks, outcome, settings, doubts)
+
+
+def _doubts(community: Community, start: Moment | None, end: Moment | None) -> Iterator[str]:
+    axis = community.axis
+    if start is not None and axis.moment(start, "start") <= axis.starts[0] - axis.step:
+        yield f"The data begins only at {show_time(axis.starts[0])}, and so does the settlement."
+    if end is not None and axis.moment(end, "end") > axis.end:
+        yield f"The data ends already at {show_time(axis.end)}, and so does the settlement."
+    if community.traits["battery_kwh"].any():
+        yield (
+            "Batteries are simulated, so these bills are not for the energy that was metered. "
+            "Remove `battery_kwh` before you send them."
+        )

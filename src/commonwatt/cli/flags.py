@@ -1,0 +1,39 @@
+"""The arguments and flags that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+AsJson = Annotated[bool, Option("--json", help="Print JSON instead of text.")]
+CommunityPath = Annotated[
+    Path, Argument(metavar="COMMUNITY", help="A community.toml, or its folder.")
+]
+OneMechanism = Annotated[
+    str, Option("-m", "--mechanism", metavar="NAME[:key=value,...]", help="The design.")
+]
+Dispatch = Annotated[str, Option(metavar="NAME", help="How batteries are run.")]
+Seed = Annotated[int, Option(help="For mechanisms that draw random numbers.")]
+Threads = Annotated[int | None, Option(help="By default one a core, and at most four.")]
+First = Annotated[str | None, Option("--from", metavar="DATE", help="The period's first day.")]
+Last = Annotated[
+    str | None, Option("--to", metavar="DATE", help="Its last day, which is included.")
+]
+
+Timezone = Annotated[str | None, Option(metavar="ZONE", help="An IANA name, like Europe/Vienna.")]
+Unit = Annotated[str | None, Option(metavar="kWh|Wh|MWh|kW|W|MW", help="Of an ordinary table.")]
+Stamps = Annotated[
+    str | None, Option(metavar="start|end", help="Which end of its interval a stamp is.")
+]
+Cumulative = Annotated[
+    bool | None,
+    Option("--cumulative/--no-cumulative", help="Whether values are a register's readings."),
+]
+Dates = Annotated[
+    str | None, Option(metavar="day-first|month-first", help="How to read 01/02/2025.")
+]
+DecimalMark = Annotated[str | None, Option(metavar=".|,", help="The decimal mark.")]
+Encoding = Annotated[str | None, Option(metavar="NAME", help="Of text that is not UTF-8.")]
+Ignore = Annotated[
+    list[str] | None, Option(metavar="TITLE", help="A column to leave out; repeat it.")
+]

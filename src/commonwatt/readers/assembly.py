@@ -1,0 +1,151 @@
+"""From channels to the tables of a Community: one step, a column a member."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from commonwatt.model.arrays import BoolArray, FloatArray
+from commonwatt.model.errors import InputError, listing
+from commonwatt.model.gaps import GapRule
+from commonwatt.model.tables import SOURCE
+from commonwatt.model.time_axis import show_minutes
+from commonwatt.readers.files import limits
+from commonwatt.readers.files.notes import Notes
+from commonwatt.readers.roster import Roster
+from commonwatt.readers.series.channel import ENERGY, Channel, Kind
+from commonwatt.readers.series.resample import Slots, resample
+from commonwatt.readers.series.stamps import HOUR
+
+
+@dataclass
+class Assembly:
+    """Adds up each member's meters. A reading that is missing stays NaN, for the Community."""
+
+    channels: Sequence[Channel]
+    roster: Roster
+    slots: Slots
+    periods: Mapping[str, slice]
+    """By member, its intervals in the community."""
+    gaps: GapRule
+    notes: Notes
+    estimated: dict[str, BoolArray] = field(default_factory=dict)
+    incomplete: dict[str, BoolArray] = field(default_factory=dict)
+    """Where only a part of a member's energy is missing, and the rest was kept."""
+
+    def __post_init__(self) -> None:
+        members = len(self.roster.meters)
+        limits.require_within(self.slots.size * members, limits.CELLS, "cells", "the community")
+        self.times = self.slots.times()
+        self._by_meter: dict[str, list[Channel]] = {}
+        for channel in self.channels:
+            self._by_meter.setdefault(channel.meter, []).append(channel)
+        for meter, owners in self.roster.owners.items():
+            self._require_in_turn(meter, owners)
+        self._note_steps()
+
+    def columns(self, *kinds: Kind) -> dict[str, FloatArray]:
+        """Give a column for each member that has a channel of these kinds."""
+        found = {}
+        for member, meters in self.roster.meters.items():
+            own = [each for meter in meters for each in self._by_meter[meter] if each.kind in kinds]
+            if own:
+                found[member] = self._sum(member, own)
+        return found
+
+    def table(self, columns: Mapping[str, FloatArray | BoolArray], place: str) -> pd.DataFrame:
+        table = pd.DataFrame(dict(columns), index=self.times, copy=False)
+        table.attrs = {SOURCE: place}
+        return table
+
+    def _sum(self, member: str, channels: Sequence[Channel]) -> FloatArray:
+        parts = [self._part(member, channel) for channel in channels]
+        if len(parts) == 1:
+            return parts[0]
+        total = np.sum(parts, axis=0)
+        partly = np.isnan(total) & ~np.isnan(parts).all(axis=0)
+        if partly.any() and self.gaps != "refuse" and channels[0].kind in ENERGY:
+            _mark(self.incomplete, member, partly)
+            filled = list(map(_interpolated, parts)) if self.gaps == "interpolate" else parts
+            total[partly] = np.nansum(filled, axis=0)[partly]
+        return np.asarray(total)
+
+    def _part(self, member: str, channel: Channel) -> FloatArray:
+        values, covered, estimated = resample(channel, self.slots)
+        is_energy = channel.kind in ENERGY
+        if covered is not None:
+            partly = (covered > 0) & (covered < 1)
+            if self.gaps == "refuse" or not is_energy:
+                values[partly] = np.nan
+            else:
+                _mark(self.incomplete, member, partly)
+                values[partly] /= covered[partly] if self.gaps == "interpolate" else 1.0
+        if channel.marks_membership and (extent := channel.extent()):
+            values = self._only_in(values, slice(*map(self.slots.position, extent)), 0.0)
+        if len(self.roster.owners[channel.meter]) > 1:
+            values = self._only_in(values, self.periods[member], 0.0)
+            if estimated is not None:
+                estimated = self._only_in(estimated.astype(float), self.periods[member], 0.0) > 0
+        if is_energy and estimated is not None and estimated.any():
+            _mark(self.estimated, member, estimated & ~np.isnan(values))
+        return values
+
+    def _only_in(self, values: FloatArray, span: slice, outside: float) -> FloatArray:
+        if (span.start, span.stop) == (0, self.slots.size):
+            return values
+        kept = np.full(self.slots.size, outside)
+        kept[span] = values[span]
+        return kept
+
+    def _require_in_turn(self, meter: str, owners: Sequence[str]) -> None:
+        spans = [self.periods[member] for member in owners]
+        held = sorted((span.start, span.stop) for span in spans if span.start < span.stop)
+        if any(earlier[1] > later[0] for earlier, later in pairwise(held)):
+            raise InputError(
+                f"meter {meter!r} belongs to {listing(owners)} at the same time. Give it to one, "
+                "or set `left` and `joined` so that one follows the other."
+            )
+
+    def _note_steps(self) -> None:
+        step = self.slots.step
+        for channel in self.channels:
+            if channel.kind not in ENERGY or channel.step == step:
+                continue
+            for own in np.unique(channel.seconds[channel.seconds != step])[:3]:
+                how = "added up" if step % own == 0 else "spread evenly"
+                self.notes.add(
+                    channel.source,
+                    f"readings of {show_minutes(own)} are {how} to the community's step of "
+                    f"{show_minutes(step)}, with the same energy.",
+                    doubt=bool(own > max(step, HOUR)),
+                )
+
+
+def warn_of_twins(channels: Iterable[Channel], notes: Notes) -> None:
+    """A second download of a file without an id would become a second member."""
+    seen: dict[tuple[str, int, float], Channel] = {}
+    for channel in channels:
+        if channel.named_by_file and (total := float(np.nansum(channel.values))):
+            twin = seen.setdefault((channel.kind, int(channel.starts[0]), total), channel)
+            same = np.array_equal(twin.values, channel.values, equal_nan=True)
+            if same and twin.meter != channel.meter:
+                notes.add(
+                    channel.source,
+                    f"it has the same readings as {twin.source}, but counts as another meter. If "
+                    "it is a copy, remove it, or give both one `meter`.",
+                    doubt=True,
+                )
+
+
+def _mark(marks: dict[str, BoolArray], member: str, found: BoolArray) -> None:
+    marks[member] = marks[member] | found if member in marks else found
+
+
+def _interpolated(values: FloatArray) -> FloatArray:
+    """Beyond its first and last reading, one of a member's several meters adds nothing."""
+    known = np.flatnonzero(~np.isnan(values))
+    if not len(known):
+        return np.zeros_like(values)
+    return np.interp(np.arange(len(values)), known, values[known], left=0.0, right=0.0)

@@ -1,0 +1,38 @@
+"""Parquet files. A pandas index is one more column."""
+
+import pyarrow as pa
+import pyarrow.parquet
+
+from commonwatt.model.errors import InputError
+from commonwatt.readers.files import limits
+from commonwatt.readers.files.grid import TypedGrid
+from commonwatt.readers.files.sources import Source
+
+
+def parquet_grid(source: Source) -> TypedGrid:
+    try:
+        file = pa.parquet.ParquetFile(pa.BufferReader(source.data))
+        facts = file.metadata
+        groups = map(facts.row_group, range(facts.num_row_groups))
+        unpacked = sum(group.total_byte_size for group in groups)
+        limits.require_within(facts.num_columns, limits.COLUMNS, "columns", source.name)
+        limits.require_within(
+            facts.num_rows * facts.num_columns, limits.CELLS, "cells", source.name
+        )
+        limits.require_within(unpacked, limits.UNPACKED_BYTES, "unpacked bytes", source.name)
+        table = file.read()
+        titles = ["" if name.startswith("__index_level_") else name for name in table.column_names]
+        return TypedGrid(source.name, pa.table(list(map(_plain, table.columns)), names=titles))
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(
+            f"{source.name}: cannot be read as Parquet ({error}). Write it again."
+        ) from None
+
+
+def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Leave floats, time stamps and text. Integers become text, as they may be long ids."""
+    kind = column.type
+    if pa.types.is_timestamp(kind):
+        return column
+    is_number = pa.types.is_floating(kind) or pa.types.is_decimal(kind)
+    return column.cast(pa.float64() if is_number else pa.string())

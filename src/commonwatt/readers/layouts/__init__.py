@@ -1,0 +1,1 @@
+"""The exports of grid operators and price portals, each declared over the shared steps."""

@@ -1,0 +1,175 @@
+"""Sorts a table's other columns into values, labels and the rest."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from commonwatt.model.arrays import IntArray
+from commonwatt.readers.files.grid import Table, cell_text
+from commonwatt.readers.series import words
+from commonwatt.readers.series.numbers import is_blank, is_number
+from commonwatt.readers.series.stamps import TimeColumns
+from commonwatt.readers.series.units import unit_alone
+from commonwatt.readers.series.words import direction_of, fold, says_no_name
+
+_SAMPLE = 300
+_LABEL_FILLER = re.compile(r"\b(no|nr|number|nummer|code|metering|serial|id|name)\b")
+_DIRECTION_TITLE = re.compile(
+    r"direction|richtung|type|typ|register|channel|kind|flow|obis|variable"
+)
+_WITH_UNIT = re.compile(r"[\d.,]+ ?[km]?wh?", re.I)
+
+
+@dataclass
+class Columns:
+    """Positions."""
+
+    values: list[int] = field(default_factory=list)
+    member: int | None = None
+    meter: int | None = None
+    """Beside `member`, tells a member's meters apart."""
+    spellings: dict[str, str] = field(default_factory=dict)
+    """The first spelling of each member's name that has several."""
+    direction: int | None = None
+    unit: int | None = None
+    qualities: list[int] = field(default_factory=list)
+    unused: list[int] = field(default_factory=list)
+
+
+def may_be_label(title: str) -> bool:
+    """Tell "member" and "meter id" from "house 7"."""
+    folded = fold(title)
+    rest = _LABEL_FILLER.sub("", words.METER.sub("", words.MEMBER.sub("", folded)))
+    return bool(folded) and not rest.strip()
+
+
+def sort_columns(table: Table, time: TimeColumns, skipped: Collection[int]) -> Columns:
+    found, texts, labels = Columns(), [], []
+    for at, title in enumerate(table.titles):
+        if at in skipped:
+            continue
+        folded = fold(title)
+        cells = _some_cells(table, at)
+        is_numeric = _is_numeric(cells)
+        if words.QUALITY.fullmatch(folded) or (words.QUALITY.search(folded) and not is_numeric):
+            found.qualities.append(at)
+        elif not cells:
+            is_member = folded and not (may_be_label(title) or words.REMARK.search(folded))
+            (found.values if is_member else found.unused).append(at)
+        elif is_numeric and (_counts_rows(table, at, folded) or words.CALENDAR.fullmatch(folded)):
+            found.unused.append(at)
+        elif may_be_label(title) and (not is_numeric or _is_id(table, time, at, cells)):
+            labels.append(at)
+        elif is_numeric and not _is_partly_named(table, time, at, cells):
+            found.values.append(at)
+        elif found.unit is None and _mostly(list(map(unit_alone, cells))):
+            found.unit = at
+        elif found.direction is None and _holds_directions(folded, cells):
+            found.direction = at
+        else:
+            texts.append(at)
+    named = [at for at in labels if words.MEMBER.search(fold(table.titles[at]))]
+    if not labels:
+        keys = _keys(table, [*time[:2], found.direction]) if texts else np.empty(0, np.intp)
+        gains = {at: _gain(keys, table.distinct(at).codes) for at in texts}
+        labels = [at for at in texts if gains[at] == max(gains.values()) >= 0.1][:1]
+    ordered = sorted(labels, key=lambda at: (at not in named, fold(table.titles[at])))
+    ids = [at for at in ordered[1:] if at not in named]
+    found.member, found.meter = next(iter(ordered), None), next(iter(ids), None) if named else None
+    found.unused += [at for at in {*texts, *labels} if at not in (found.member, found.meter)]
+    if found.member is not None:
+        found.spellings = _spellings(table, found.member, [*time[:2], found.direction])
+    return found
+
+
+def _spellings(table: Table, at: int, row_columns: Sequence[int | None]) -> dict[str, str]:
+    """Two spellings are two members only if they have rows for the same time."""
+    names, codes_by_key = table.distinct(at), defaultdict(list)
+    texts = names.texts()
+    for code, text in enumerate(texts):
+        codes_by_key[words.key_of(text)].append(code)
+    spellings: dict[str, str] = {}
+    if several := [codes for codes in codes_by_key.values() if len(codes) > 1]:
+        keys = _keys(table, row_columns)
+        for codes in several:
+            own = np.isin(names.codes, codes)
+            if _gain(keys[own], names.codes[own]) < 0.1:
+                spellings |= {texts[code]: texts[codes[0]] for code in codes}
+    return spellings
+
+
+def _some_cells(table: Table, at: int) -> list[str]:
+    """Give distinct cells that are not blank, without the title, which a second header repeats."""
+    column = table.column(at)
+    if column.type == pa.float64():
+        some = column[:_SAMPLE].drop_null() or column.drop_null()
+        return list(map(cell_text, pd.unique(some.to_numpy())[:3].clip(-1e18, 1e18).tolist()))
+    cells = table.distinct(at)
+    texts = cells._replace(values=cells.values[:_SAMPLE]).texts()
+    return [text for text in texts if not is_blank(text) and text != table.titles[at]]
+
+
+def _is_numeric(cells: Sequence[str]) -> bool:
+    """A few numbers are enough, so that a member's damaged column is refused, not dropped."""
+    numbers = sum(is_number(cell) or bool(_WITH_UNIT.fullmatch(cell)) for cell in cells)
+    return numbers > 0.2 * len(cells)
+
+
+def _mostly(found: Sequence[object]) -> bool:
+    return 2 * sum(map(bool, found)) >= len(found)
+
+
+def _counts_rows(table: Table, at: int, folded: str) -> bool:
+    if not words.ROW_NUMBER.fullmatch(folded) or len(table) < 2:
+        return False
+    first = [table.cell(row, at) for row in range(min(len(table), 12))]
+    return first in ([str(row + start) for row in range(len(first))] for start in (0, 1))
+
+
+def _is_id(table: Table, time: TimeColumns, at: int, cells: Sequence[str]) -> bool:
+    """Under the title "house", numbers are ids if they tell rows of one time apart."""
+    if not all(re.fullmatch(r"\d+", cell) for cell in cells) and all(map(is_number, cells)):
+        return False
+    folded = fold(table.titles[at])
+    is_plainly_id = folded == "member" or _LABEL_FILLER.search(folded) or min(map(len, cells)) > 7
+    if is_plainly_id or (len(cells) == 1 and words.METER.search(folded)):
+        return True
+    return _gain(_keys(table, time[:2]), table.distinct(at).codes) >= 0.1
+
+
+def _is_partly_named(table: Table, time: TimeColumns, at: int, cells: Sequence[str]) -> bool:
+    """Tell names such as "bakery" and "7" from readings of which one is damaged."""
+    if all(map(is_number, cells)) or 2 * len(table.distinct(at).values) > len(table):
+        return False
+    if not all(
+        cell.isdigit() or not re.match(r"[\d.,]+ ?([km]?wh?)?$", cell, re.I) for cell in cells
+    ):
+        return False
+    return _gain(_keys(table, time[:2]), table.distinct(at).codes) >= 0.1
+
+
+def _holds_directions(folded: str, cells: Sequence[str]) -> bool:
+    directions = list(map(direction_of, cells))
+    if _DIRECTION_TITLE.search(folded):
+        return any(directions)
+    return all(directions) and all(map(says_no_name, cells))
+
+
+def _keys(table: Table, columns: Sequence[int | None]) -> IntArray:
+    keys = np.zeros(len(table), dtype=np.intp)
+    for at in columns:
+        if at is not None:
+            keys = keys * len(table.distinct(at).values) + table.distinct(at).codes
+    return keys
+
+
+def _gain(keys: IntArray, codes: IntArray) -> float:
+    """Give the part of the rows that only this column tells apart."""
+    return (len(pd.unique(keys * (int(codes.max()) + 1) + codes)) - len(pd.unique(keys))) / len(
+        keys
+    )

@@ -1,0 +1,104 @@
+"""Reads an ordinary table: wide, long, or a day in each row."""
+
+import numpy as np
+
+from commonwatt.readers.files.grid import Grid
+from commonwatt.readers.ordinary.columns import may_be_label, sort_columns
+from commonwatt.readers.ordinary.header import find_header
+from commonwatt.readers.ordinary.quantities import ASSUMED_KWH, Quantities
+from commonwatt.readers.ordinary.times import find_times
+from commonwatt.readers.ordinary.totals import without_totals
+from commonwatt.readers.series.channel import Channel
+from commonwatt.readers.series.day_rows import melt, time_of_day_columns
+from commonwatt.readers.series.extraction import extract
+from commonwatt.readers.series.numbers import is_blank, is_number
+from commonwatt.readers.series.plan import ByRow, Plan
+from commonwatt.readers.series.reading import Reading
+from commonwatt.readers.series.registers import refuse_unmarked_registers
+from commonwatt.readers.series.stamps import HOUR, TimeColumns
+from commonwatt.readers.series.timeline import Timing
+from commonwatt.readers.series.units import split_title
+from commonwatt.readers.series.words import STATISTIC, TOTAL, fold
+
+SHAPES = {
+    "wide-table": "a table with a row an interval",
+    "long-table": "a table with a row a member and interval",
+    "day-table": "a table with a row a day",
+}
+_HOME_MEAN_KW = 100.0
+
+
+def read_ordinary(grid: Grid, reading: Reading, side: str | None) -> tuple[str, list[Channel]]:
+    """Give the table's shape and its channels."""
+    settings, header = reading.settings, find_header(grid)
+    titles, rows, preamble = header.titles, grid.top[header.first_row :], header.preamble
+    unwanted = set(map(fold, settings.ignore))
+    ignored = {at for at, title in enumerate(titles) if fold(title) in unwanted}
+    times = find_times(grid.name, header, rows, ignored)
+    # Members numbered 1 to 24 are not hours if the rows have hours of their own.
+    clocks = {} if times.has_hours else time_of_day_columns(titles)
+    numeric = {
+        at
+        for at, title in enumerate(titles)
+        if at not in times.taken
+        and settings.decimal != ","
+        and not may_be_label(title)
+        and all(is_number(row[at]) or is_blank(row[at]) for row in rows[:12])
+    }
+    table = grid.table(header.first_row, titles, numeric)
+    skipped = ignored | times.taken
+    if clocks:
+        units = {unit.name for at in clocks if (unit := split_title(titles[at]).unit)}
+        preamble = [*preamble, *(f"({unit})" for unit in units)]
+        table = melt(table, times.columns.day, clocks, reading)
+        times = times._replace(columns=TimeColumns(times.columns.day, len(titles)))
+        skipped |= {len(titles), *clocks, *numeric}
+        skipped |= {at for at, title in enumerate(titles) if _is_of_the_day(title)}
+
+    columns = sort_columns(table, times.columns, skipped)
+    quantities = Quantities(table, columns, preamble, reading, side).find()
+    is_rate = quantities[0].kind in ("price", "share")
+    is_cumulative = any(quantity.cumulative for quantity in quantities)
+    timing = Timing(
+        clock=reading.zone if settings.timezone else times.clock or reading.zone,
+        zone=reading.zone,
+        mark="start" if is_cumulative else settings.stamps or times.mark,
+        step=settings.step_minutes and 60 * settings.step_minutes,
+        padded=bool(clocks),
+        by_calendar=is_rate,
+    )
+    channels = extract(
+        table, Plan(time=times.columns, timing=timing, quantities=quantities), reading
+    )
+    channels = without_totals(
+        [each for each in channels if fold(each.meter) not in unwanted], reading.notes
+    )
+    if not is_rate:
+        if settings.cumulative is None and not is_cumulative:
+            refuse_unmarked_registers(channels, reading)
+        _note_assumed_unit(channels, reading)
+    is_long = isinstance(quantities[0].meter, ByRow)
+    return "day-table" if clocks else "long-table" if is_long else "wide-table", channels
+
+
+def _is_of_the_day(title: str) -> bool:
+    return bool(TOTAL.search(fold(title)) or STATISTIC.search(fold(title)))
+
+
+def _note_assumed_unit(channels: list[Channel], reading: Reading) -> None:
+    assumed = [channel for channel in channels if channel.unit == ASSUMED_KWH]
+    if not assumed:
+        return
+    place = assumed[0].source
+    reading.notes.add(
+        place, "no unit is named, so values are read as kWh. Set `unit` to confirm or change that."
+    )
+    some = [each.take(slice(0, 2000)) for each in assumed[:50]]
+    kilowatts = [np.nansum(each.values) * HOUR / each.seconds.sum() for each in some]
+    if np.median(kilowatts) > _HOME_MEAN_KW:
+        reading.notes.add(
+            place,
+            f"as kWh, a usual member here draws {np.median(kilowatts):,.0f} kW on average, which "
+            "is implausible for homes. If the values are Wh or W, set `unit`.",
+            doubt=True,
+        )

@@ -1,0 +1,78 @@
+"""Which meters are whose."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from commonwatt.model.errors import InputError, unknown
+from commonwatt.readers.community_schema import Member
+from commonwatt.readers.series.channel import Channel
+from commonwatt.readers.series.words import key_of
+
+
+def find_name(name: str, known: Iterable[str]) -> str | None:
+    choices = [each for each in known if key_of(each) == key_of(name)]
+    return name if name in choices else choices[0] if len(choices) == 1 else None
+
+
+def in_one_spelling(channels: Sequence[Channel]) -> list[Channel]:
+    """Use each meter's first spelling, unless one file has two of them side by side."""
+    by_key: dict[str, list[Channel]] = {}
+    for channel in channels:
+        by_key.setdefault(key_of(channel.meter), []).append(channel)
+    spelling = {key: group[0].meter for key, group in by_key.items() if not _are_rivals(group)}
+    respelled = ((each, spelling.get(key_of(each.meter), each.meter)) for each in channels)
+    return [each if each.meter == name else replace(each, meter=name) for each, name in respelled]
+
+
+def _are_rivals(group: Sequence[Channel]) -> bool:
+    return len({each.meter for each in group}) > 1 and any(
+        (one.source, one.kind) == (other.source, other.kind)
+        and one.meter != other.meter
+        and np.isin(one.starts, other.starts).any()
+        for position, one in enumerate(group)
+        for other in group[:position]
+    )
+
+
+@dataclass(frozen=True)
+class Roster:
+    meters: Mapping[str, Sequence[str]]
+    """By member, in the order of the files."""
+    owners: Mapping[str, Sequence[str]]
+    """By meter. There are several if a flat has changed hands."""
+
+    def members_for(self, name: str) -> Sequence[str]:
+        """Look up a column of another table, which is titled by member or by meter."""
+        if member := name if name in self.meters else find_name(name, self.meters):
+            return [member]
+        meter = find_name(name, self.owners)
+        return self.owners[meter] if meter else []
+
+
+def make_roster(meters: Sequence[str], sections: Mapping[str, Member], place: str) -> Roster:
+    """A meter that no section claims is a member of its own."""
+    by_key: dict[str, list[str]] = {}
+    for meter in meters:
+        by_key.setdefault(key_of(meter), []).append(meter)
+    owners: dict[str, list[str]] = {meter: [] for meter in meters}
+    for member, section in sections.items():
+        for written in section.meters or [member]:
+            found = find_name(written, by_key.get(key_of(written), ()))
+            if found is None and section.meters:
+                raise InputError(f"{place}, member {member!r}: {unknown('meter', written, meters)}")
+            if found is None:
+                raise InputError(
+                    f"{place}, [members]: {unknown('member', member, meters)} To name a member "
+                    'otherwise than its meter, give it meters = ["ID"].'
+                )
+            if member not in owners[found]:
+                owners[found].append(member)
+    by_member: dict[str, list[str]] = {}
+    for meter, members in owners.items():
+        if not members:
+            members.append(meter)
+        for member in members:
+            by_member.setdefault(member, []).append(meter)
+    return Roster(by_member, owners)

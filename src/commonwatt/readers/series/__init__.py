@@ -1,0 +1,1 @@
+"""From cells to series of readings: the steps that every layout shares."""

@@ -1,0 +1,289 @@
+"""Time stamps as a file writes them: seconds on some wall clock, and any offsets from UTC."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from commonwatt.model.arrays import IntArray
+from commonwatt.model.errors import InputError
+from commonwatt.readers.files.grid import Table, distinct, matches
+from commonwatt.readers.files.notes import setting
+from commonwatt.readers.series.dates import Order, find_order, read_day
+from commonwatt.readers.series.reading import Reading
+
+NONE = np.iinfo(np.int64).min // 4
+"""Stands for no time and no offset. It stays far below any time when a few are added up."""
+HOUR, DAY = 3600, 86_400
+
+_OFFSETS = dict.fromkeys(("z", "utc", "gmt", "wet"), 0)
+_OFFSETS |= dict.fromkeys(("cet", "mez", "bst", "west"), HOUR)
+_OFFSETS |= dict.fromkeys(("cest", "mesz", "eet"), 2 * HOUR) | {"eest": 3 * HOUR}
+_CLOCK = r"\d\d?[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\.?| ?uhr| ?h)?|\d\d? ?[ap]m"
+_ZONE = rf"(?:utc|gmt)? ?[+-]\d\d?(?::?\d\d)?|\(?(?:{'|'.join(_OFFSETS)})\)?"
+_STAMP = rf"^(?P<day>.*?)(?:(?:^|[t_ ,]+)(?P<clock>{_CLOCK}) ?(?P<zone>{_ZONE})?)?$"
+_RANGE = r"^(?P<start>.*\d[:h]\d\d.*?)(?: [-–] |–| to | bis )(?P<end>.*\d[:h]\d\d.*)$"  # noqa: RUF001
+_CLOCK_RANGE = r"^(\d\d?:\d\d(?::\d\d)?)-(\d\d?:\d\d(?::\d\d)?)$"
+_REWRITES = (
+    (r"^(\d{8})[t:_ ]?(\d\d)(\d\d)(\d\d)?(z|[+-]\d{4})?$", r"\1 \2:\3\5"),
+    (_CLOCK_RANGE, r"\1 - \2"),
+)
+_PLAIN_NUMBER = re.compile(r"-?\d+([.,]\d*)?")
+_UNIX_TIME = r"^(\d{9,10}|\d{13})([.,]\d+)?$|^\d[.,]\d+e\+?(0?9|12)$"
+_SERIAL_DAYS, _UNIX_SECONDS = (25_569, 80_000), (10**8, 5 * 10**9)
+
+
+class TimeColumns(NamedTuple):
+    """Where a table has its times. Without a `clock`, the `day` holds the whole stamp."""
+
+    day: int
+    clock: int | None = None
+    end_day: int | None = None
+    end_clock: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Stamps:
+    """By row. `wall` is far below zero where a row has no readable time."""
+
+    wall: IntArray
+    offset: IntArray | None = None
+    length: IntArray | None = None
+    """Seconds to the row's own end, if it has one, as the wall clock or the offsets have it."""
+    midnight: IntArray | None = None
+    """The day's start, where days and hours have a column each."""
+    counted: bool = False
+    """Whether hours are numbered from 1 at midnight, whatever the clock does."""
+    from_zero: bool = False
+    """Whether hours are numbered from 0, which only a start can be."""
+    has_24: bool = False
+    """Whether there is a time of 24:00, which only an end can be."""
+
+    def take(self, rows: IntArray) -> "Stamps":
+        arrays = {
+            key: each[rows] for key, each in vars(self).items() if isinstance(each, np.ndarray)
+        }
+        return replace(self, **arrays)  # type: ignore[arg-type]
+
+
+@lru_cache(maxsize=1 << 12)
+def shape_of(cell: str) -> str | None:
+    """Tell a "stamp" from a "day", a "clock" and anything else."""
+    if len(cell) > 80 or _PLAIN_NUMBER.fullmatch(cell) or not re.search(r"\d", cell):
+        return None
+    text = unicodedata.normalize("NFKC", cell).lower()
+    for pattern, replacement in _REWRITES:
+        text = re.sub(pattern, replacement, text)
+    ranged = re.match(_RANGE, text)
+    if not (found := re.match(_STAMP, ranged["start"] if ranged else text)):
+        return None
+    if not found["day"]:
+        return "clock" if _read_clock(found["clock"]) != NONE else None
+    day = read_day(found["day"])
+    if day is None or (day.number("day-first") is None and day.number("month-first") is None):
+        return None
+    return "stamp" if found["clock"] else "day"
+
+
+def is_time(cell: str) -> bool:
+    return shape_of(cell) in ("stamp", "day")
+
+
+def is_numeric_time(cell: str) -> bool:
+    """Tell whether a number could be a spreadsheet's date, Unix time, or like 20250131."""
+    if re.fullmatch(r"20\d\d[01]\d[0-3]\d(\d{4}|\d{6})?", cell):
+        return True
+    return _from_number(cell) != NONE
+
+
+def read_stamps(
+    table: Table, columns: TimeColumns, reading: Reading, usual_order: Order | None = None
+) -> Stamps:
+    reader = _Reader(table, reading, usual_order, has_clock=columns.clock is not None)
+    stamps = reader.joined(columns.day, columns.clock)
+    if stamps.length is not None or (columns.end_day is None and columns.end_clock is None):
+        return stamps
+    day = columns.day if columns.end_day is None else columns.end_day
+    ends = reader.joined(day, columns.end_clock)
+    length = ends.wall - stamps.wall
+    if stamps.offset is not None and ends.offset is not None:
+        both = (stamps.offset != NONE) & (ends.offset != NONE)
+        length -= np.where(both, ends.offset - stamps.offset, 0)
+    return replace(stamps, length=_past_midnight(length))
+
+
+class _Parts(NamedTuple):
+    day: IntArray
+    clock: IntArray
+    offset: IntArray
+
+
+@dataclass
+class _Reader:
+    table: Table
+    reading: Reading
+    usual_order: Order | None
+    has_clock: bool
+    order: Order | None = None
+
+    def joined(self, day: int, clock: int | None) -> Stamps:
+        days = self._column(day, needs_day=True)
+        if clock is None:
+            return days
+        midnight = days.wall - days.wall % DAY
+        numbered = self._numbered(clock)
+        clocks = numbered or self._column(clock, needs_day=False)
+        return replace(clocks, wall=midnight + clocks.wall, midnight=midnight)
+
+    def _numbered(self, position: int) -> Stamps | None:
+        """Read hours from 0, or hours, half-hours or quarters counted from 1."""
+        cells = self.table.distinct(position)
+        texts = cells.texts()
+        if any(map(shape_of, texts)):
+            return None
+        numbers = np.array([int(text) if re.fullmatch(r"\d{1,3}", text) else -1 for text in texts])
+        if not len(numbers) or numbers.max() < 0:
+            return None
+        step = HOUR if numbers.max() <= 25 else HOUR // 2 if numbers.max() <= 50 else HOUR // 4
+        if minutes := self.reading.settings.step_minutes:
+            step = 60 * minutes
+        seconds = np.where((numbers < 0) | (numbers * step > DAY + HOUR), NONE, numbers * step)
+        from_zero = bool((numbers == 0).any())
+        return Stamps(
+            seconds[cells.codes],
+            counted=not from_zero,
+            from_zero=from_zero,
+            has_24=seconds.max() >= DAY,
+        )
+
+    def _column(self, position: int, needs_day: bool) -> Stamps:
+        column = self.table.column(position)
+        if pa.types.is_timestamp(column.type):
+            seconds = pc.round_temporal(column.cast(pa.timestamp("us")), unit="second")
+            wall = pc.fill_null(pc.divide(seconds.cast(pa.int64()), 10**6), NONE).to_numpy()
+            return Stamps(wall, np.zeros_like(wall) if column.type.tz else None)
+        cells = self.table.distinct(position)
+        texts = _tidy(cells.values)
+        ranges = pc.extract_regex(texts, _RANGE) if matches(texts, "[-–os] .*:").any() else None  # noqa: RUF001
+        is_ranged = ranges is not None and ranges.null_count < len(ranges)
+        if ranges is not None and is_ranged:
+            texts = pc.if_else(ranges.is_valid(), ranges.field("start"), texts)
+        start = self._parts(texts)
+        wall = np.where(start.day == NONE, NONE, start.day + np.maximum(start.clock, 0))
+        wall = wall if needs_day else start.clock
+        offset, length = start.offset, None
+        if ranges is not None and is_ranged:
+            end = self._parts(ranges.field("end"))
+            dated = (end.day != NONE) & (start.day != NONE)
+            length = _past_midnight(
+                np.where(dated, end.day - start.day, 0) + end.clock - start.clock
+            )
+        elif len(np.unique(offset)) > 4:  # "2025-01-31 14:00-14:15" is no offset of -14:15
+            length, offset = _past_midnight(-offset - start.clock), np.full_like(offset, NONE)
+        return Stamps(
+            wall[cells.codes],
+            offset[cells.codes] if (offset != NONE).any() else None,
+            None if length is None else length[cells.codes],
+            has_24=bool((start.clock >= DAY).any()),
+        )
+
+    def _parts(self, texts: pa.Array) -> _Parts:
+        found = pc.extract_regex(texts, _STAMP)
+        clock = _each(found.field("clock"), lambda cells: list(map(_read_clock, cells)))
+        offset = _each(found.field("zone"), lambda cells: list(map(_read_offset, cells)))
+        has_times = self.has_clock or bool((clock > 0).any())
+        day = _each(found.field("day"), lambda cells: self._days(cells, has_times))
+        offset = np.where(matches(texts, _UNIX_TIME), 0, offset)
+        unreadable = (clock == NONE) & (pc.utf8_length(found.field("clock")).to_numpy() > 0)
+        return _Parts(np.where(unreadable, NONE, day), clock, offset)
+
+    def _days(self, cells: list[str], has_times: bool) -> list[int]:
+        written = list(map(read_day, cells))
+        days = [day for day in written if day]
+        order = self.order = self.order or self.reading.settings.dates
+        if order is None and any(day.open for day in days):
+            order = self.order = find_order(days, self.usual_order, has_times, self._note_order)
+            if order is None:
+                example = next(
+                    cell
+                    for cell, day in zip(cells, written, strict=True)
+                    if day and day.first != day.second
+                )
+                raise InputError(
+                    f"{self.table.name}: in {example!r} either the day or the month could come "
+                    f"first. Set {setting('dates', 'day-first', 'month-first')}."
+                )
+        numbers = (day.number(order or "day-first") if day else None for day in written)
+        return [
+            _from_number(cell) if number is None else number * DAY
+            for cell, number in zip(cells, numbers, strict=True)
+        ]
+
+    def _note_order(self, order: Order) -> None:
+        self.reading.notes.add(
+            self.table.name,
+            f"dates are read {order}, as only then do the days follow one another; if not, set "
+            "`dates`.",
+        )
+
+
+def _tidy(values: pa.Array) -> pa.Array:
+    texts = pc.fill_null(values.cast(pa.string()), "")
+    if not pc.all(pc.string_is_ascii(texts)).as_py():
+        texts = pc.utf8_normalize(texts, "NFKC")
+    texts = pc.utf8_lower(pc.utf8_trim_whitespace(texts))
+    for pattern, replacement in _REWRITES:
+        if matches(texts, pattern).any():
+            texts = pc.replace_substring_regex(texts, pattern, replacement)
+    return texts
+
+
+def _each(texts: pa.Array, read: Callable[[list[str]], list[int]]) -> IntArray:
+    """A year has few distinct days and times of day, so Python can read them."""
+    cells = distinct(pa.chunked_array([texts]))
+    return np.array(read(cells.values.to_pylist()), dtype=np.int64)[cells.codes]
+
+
+@lru_cache(maxsize=1 << 12)
+def _read_clock(text: str | None) -> int:
+    if not text:
+        return NONE
+    hour, minute, second = (
+        *map(float, re.findall(r"\d+(?:\.\d+)?", text.replace(",", "."))),
+        0,
+        0,
+    )[:3]
+    if half := re.search(r"([ap])\.?m", text):
+        hour = hour % 12 + 12 * (half[1] == "p") if hour <= 12 else 99
+    seconds = round(HOUR * hour + 60 * minute + second)
+    return seconds if seconds <= DAY + HOUR and minute < 60 and second < 61 else NONE
+
+
+def _read_offset(text: str) -> int:
+    if found := re.search(r"([+-])(\d\d?):?(\d\d)?$", text):
+        return (HOUR * int(found[2]) + 60 * int(found[3] or 0)) * (-1 if found[1] == "-" else 1)
+    return _OFFSETS.get(text.strip("()"), NONE)
+
+
+def _from_number(text: str) -> int:
+    """Read a spreadsheet's date to the minute, or Unix time in seconds or milliseconds."""
+    if not re.fullmatch(r"\d+([.,]\d+)?(e[+-]?\d\d?)?", text):
+        return NONE
+    number = float(text.replace(",", "."))
+    if _SERIAL_DAYS[0] < number < _SERIAL_DAYS[1]:
+        return 60 * round((number - _SERIAL_DAYS[0]) * DAY / 60)
+    for seconds in (number, number / 1000):
+        if _UNIX_SECONDS[0] < seconds < _UNIX_SECONDS[1]:
+            return round(seconds)
+    return NONE
+
+
+def _past_midnight(length: IntArray) -> IntArray:
+    """Mend "23:45 to 00:00". An hour that repeats gives smaller negatives, which stay."""
+    return np.where((length < -2 * HOUR) & (length > -DAY), length + DAY, length)
