@@ -9,6 +9,7 @@ import platform
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -16,12 +17,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from meter_files import read_afresh, read_by_arrow, read_by_pandas, write_fluvius, write_wide
 from peer import PayAsClear
 from workload import INTERVALS, make_workload
 
 import commonwatt as cw
 
 ROUNDS = 11
+READING_ROUNDS = 5
 PEER_SAMPLE = 1_000
 
 
@@ -41,10 +44,10 @@ def timed(work: Callable[[], object]) -> Callable[[], float]:
     return seconds
 
 
-def in_turn(*timers: Callable[[], float]) -> list[float]:
+def in_turn(*timers: Callable[[], float], rounds: int = ROUNDS) -> list[float]:
     """Give each timer's median, after one round to warm up."""
-    rounds = [[timer() for timer in timers] for _ in range(ROUNDS + 1)]
-    return [statistics.median(times) for times in zip(*rounds[1:], strict=True)]
+    seconds = [[timer() for timer in timers] for _ in range(rounds + 1)]
+    return [statistics.median(times) for times in zip(*seconds[1:], strict=True)]
 
 
 def clearing(community: cw.Community, mechanism: str, **settings: int) -> Callable[[], float]:
@@ -123,6 +126,41 @@ def memory() -> Iterator[Result]:
         )
 
 
+def reading(scale: int) -> Iterator[Result]:
+    """Files are written first and read from the system's cache, by both sides."""
+    for what, write, count, baseline, peer, most in (
+        ("A wide CSV of {:,} members", write_wide, 1_000, read_by_arrow, "pyarrow.csv.read_csv", 2),
+        ("{:,} Fluvius exports", write_fluvius, 200, read_by_pandas, "pandas.read_csv", 3),
+    ):
+        with tempfile.TemporaryDirectory() as small, tempfile.TemporaryDirectory() as large:
+            write(Path(small), count)
+            theirs, ours = in_turn(
+                timed(partial(baseline, Path(small))),
+                timed(partial(cw.read_community, small)),
+                rounds=READING_ROUNDS,
+            )
+            yield Result(
+                f"{what.format(count)} to a Community, against `{peer}`",
+                f"{ours / theirs:.1f}x ({ours:.1f} s, {theirs:.1f} s)",
+                f"at most {most}x",
+                ours / theirs <= most,
+            )
+            if scale == 1:
+                continue
+            write(Path(large), scale * count)
+            (seconds, peak), (more_seconds, higher_peak) = map(read_afresh, (small, large))
+        for kind, ratio, figures in (
+            ("time", more_seconds / seconds, f"{more_seconds:.0f} s, {seconds:.1f} s"),
+            ("peak memory", higher_peak / peak, f"{higher_peak:,.0f} MB, {peak:,.0f} MB"),
+        ):
+            yield Result(
+                f"{what.format(scale * count)} against {count:,}, {kind}",
+                f"{ratio:.1f}x ({figures})",
+                "at most 13x",
+                ratio <= 13,
+            )
+
+
 def start_up() -> Iterator[Result]:
     command = [Path(sys.executable).with_name("commonwatt"), "--help"]
     (seconds,) = in_turn(timed(partial(subprocess.check_output, command)))
@@ -131,12 +169,20 @@ def start_up() -> Iterator[Result]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--small", action="store_true", help="skip 10,000 members (needs 13 GB)")
-    sizes = (100, 1_000) if parser.parse_args().small else (100, 1_000, 10_000)
+    parser.add_argument("--small", action="store_true", help="skip the cases that need 13 GB")
+    small = parser.parse_args().small
+    sizes = (100, 1_000) if small else (100, 1_000, 10_000)
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
     print("| What | Measured | Target |\n|---|---|---|")
     missed = False
-    for results in (against_a_sum(), against_the_peer(), growth(sizes), memory(), start_up()):
+    for results in (
+        against_a_sum(),
+        against_the_peer(),
+        growth(sizes),
+        memory(),
+        reading(1 if small else 10),
+        start_up(),
+    ):
         for result in results:
             missed |= not result.met
             target = result.target if result.met else f"{result.target}: **missed**"

@@ -255,3 +255,18 @@ def test_modelled_solar_output_joins_a_members_meter(tmp_path):
     net = demand(community).sum().item() - supply(community).sum().item()
     assert net == pytest.approx(34.656 - 0.164 - 0.312 - 2 * 17.908)
     assert not noted(community, "gap")
+
+
+def test_a_column_of_energy_that_the_layout_lacks_is_not_dropped_in_silence(tmp_path):
+    with pytest.warns(cw.InputWarning, match="no columns 'Salida_kWh'"):
+        check(tmp_path, sample("es_edistribucion.csv").replace("AS_KWh", "Salida_kWh"))
+
+
+def test_a_totals_row_that_adds_up_the_hours_too(tmp_path):
+    found = check(tmp_path, sample("es_edistribucion.csv") + "Total;;90;35,008;18,836;;\n")
+    assert (found.interval_minutes, found.intervals, found.import_kwh) == (60, 73, 35.008)
+
+
+def test_a_mark_in_whole_watt_hours_is_in_doubt(tmp_path):
+    with pytest.raises(cw.InputError, match="'1,164' could stand for decimals or for thousands"):
+        check(tmp_path, sample("es_ide.csv").replace(";164;", ";1,164;"))

@@ -104,6 +104,20 @@ SPELLINGS = {
     "serial days": with_columns(date=np.round(45820 + np.arange(96) / 48, 5)),
     "unix time": with_columns(**{"timestamp": 1749679200 + 1800 * np.arange(96)}),
     "date and time": with_columns(Date=TIMES.strftime("%d/%m/%Y"), Time=TIMES.strftime("%H:%M")),
+    "date only once a day": with_columns(
+        date=np.where(TIMES.hour + TIMES.minute, "", TIMES.date), time=CLOCKS * 2
+    ),
+    "times with a point": with_columns(date=TIMES.date, time=TIMES.strftime("%H.%M")),
+    "times as digits": with_columns(date=TIMES.date, time=100 * TIMES.hour + TIMES.minute),
+    "times as parts of a day": with_columns(date=TIMES.date, time=np.arange(96) % 48 / 48),
+    "calendar columns": with_columns(
+        year=2025, month=6, day=TIMES.day, hour=TIMES.hour, minute=TIMES.minute
+    ),
+    "a row a member": KWH.T.to_csv(),
+    "seconds off": with_columns(time=TIMES + pd.to_timedelta(np.arange(96) % 3 - 1, "s")),
+    "end, said above": "Stamps mark the end of the interval\n" + KWH.shift(1, "30min").to_csv(),
+    "with a duration": KWH.assign(duration=30).to_csv(),
+    "long with power too": LONG.assign(kW=2 * LONG["kWh"]).to_csv(),
     "date and period": with_columns(date=TIMES.date, period=[*range(1, 49)] * 2),
     "date and range": with_columns(
         date=TIMES.date, time=TIMES.strftime("%H:%M-") + (TIMES + HALF_HOUR).strftime("%H:%M")
@@ -249,6 +263,7 @@ def test_another_code_page_by_name(tmp_path):
         ["Anna", "anna"],
         ["Total Gym", "All Saints"],
         ["May", "Hour Glass"],
+        ["Day", "Status"],
     ],
 )
 def test_names_stay_names(tmp_path, names):
@@ -362,3 +377,37 @@ def test_hours_numbered_without_0_or_24(tmp_path):
 def test_24_numbered_members_are_not_the_hours_of_a_day(tmp_path):
     table = pd.DataFrame(1.0, TIMES[:4], range(1, 25))
     assert len(read(tmp_path, table.to_csv()).names) == 24
+
+
+@pytest.mark.parametrize(
+    ("titles", "imported", "exported"),
+    [
+        ("Verbrauch (kWh);Leistung (kW)", 9, None),
+        ("Bezug (kWh);Bezug Zählerstand (kWh)", 9, None),
+        ("Bezug HT kWh;Bezug NT kWh", 9 + 310, None),
+        ("1-1:1.29.0 [kWh];1-1:2.29.0 [kWh]", 9, 310),
+        ("1.8.0;2.8.0", 3, 6),
+        ("1.8.1;1.8.2", 3 + 6, None),
+    ],
+)
+def test_several_columns_of_one_meter(tmp_path, titles, imported, exported):
+    rows = (
+        f"{time};{cells}" for time, cells in zip(TIMES, ["2;100", "2;104", "5;106"], strict=False)
+    )
+    found = cw.check_file(write(tmp_path / "inn.csv", "\n".join([f"Zeit;{titles}", *rows])))
+    assert (list(found.meters.index), found.import_kwh, found.export_kwh) == (
+        ["inn"],
+        imported,
+        exported,
+    )
+
+
+def test_members_that_are_numbered_under_any_title(tmp_path):
+    text = LONG.replace({"Müller": 1, "007": 2}).rename(columns={"member": "Anschluss"}).to_csv()
+    assert read(tmp_path, text).demand.tolist() == KWH.to_numpy().tolist()
+
+
+def test_a_column_that_may_be_a_price_or_a_surname(tmp_path):
+    with pytest.warns(cw.InputWarning, match="'Price' is not read as energy"):
+        assert_clean(read(tmp_path, KWH.assign(Price=0.3).to_csv()))
+    assert "Price" in read(tmp_path, KWH.assign(**{"Price (kWh)": 0.3}).to_csv()).names

@@ -20,13 +20,14 @@ from commonwatt.model.gaps import (
     Positions,
     by_member,
     check_rule,
+    marked_estimates,
     united,
     within,
 )
 from commonwatt.model.members import members_table
 from commonwatt.model.membership import Membership
 from commonwatt.model.sharing import Sharing, SharingTables
-from commonwatt.model.tables import member_names, place_of, require_known, require_table
+from commonwatt.model.tables import member_names, place_of, require_table
 from commonwatt.model.tariffs import Price, PriceInput, PriceTables, unit_warning
 from commonwatt.model.time_axis import (
     Moment,
@@ -34,7 +35,6 @@ from commonwatt.model.time_axis import (
     find_zone,
     in_time_order,
     regular_axis,
-    require_same_clock,
     show_step,
 )
 
@@ -190,7 +190,7 @@ class Community:
             ),
             gap_rule=gaps,
             missing=missing,
-            estimated=_marked(estimated, axis, names, zone),
+            estimated=marked_estimates(estimated, axis, names, zone),
             _members=table,
             _steady_notes=steady_notes,
         )
@@ -262,20 +262,6 @@ class Community:
             f"<Community {self.name!r}: {counted(len(self.names), 'member')}, "
             f"{counted(len(self.axis), 'interval')} of {show_step(self.axis.step)}>"
         )
-
-
-def _marked(
-    given: pd.DataFrame | None, axis: TimeAxis, names: tuple[str, ...], zone: tzinfo | None
-) -> Positions:
-    if given is None:
-        return {}
-    table = in_time_order(require_table(given, "estimated"), "estimated", zone)
-    require_same_clock(table.index, axis, "estimated")
-    listed = member_names(table.columns, "estimated")
-    require_known(listed, names, "estimated")
-    marks = table.reindex(axis.starts, fill_value=False).to_numpy(dtype=bool, na_value=False)
-    found = zip(pd.Index(names).get_indexer(pd.Index(listed)), marks.T, strict=True)
-    return {int(member): np.flatnonzero(marked) for member, marked in found if marked.any()}
 
 
 def _period_notes(community: Community) -> list[str]:

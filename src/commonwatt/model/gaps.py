@@ -1,14 +1,23 @@
-"""Intervals without a reading: what is done about them, and how they are reported."""
+"""Intervals without a measured reading: what is done about them, and how they are reported."""
 
 from collections.abc import Mapping, Sequence
+from datetime import tzinfo
 from typing import Literal, get_args
 
 import numpy as np
+import pandas as pd
 
 from commonwatt.model.arrays import FloatArray, IntArray
 from commonwatt.model.errors import InputError, counted, unknown
 from commonwatt.model.membership import Membership
-from commonwatt.model.time_axis import GAP_MEND, TimeAxis, show_time
+from commonwatt.model.tables import member_names, require_known, require_table
+from commonwatt.model.time_axis import (
+    GAP_MEND,
+    TimeAxis,
+    in_time_order,
+    require_same_clock,
+    show_time,
+)
 
 GapRule = Literal["refuse", "zero", "interpolate", "exclude"]
 Positions = Mapping[int, IntArray]
@@ -26,6 +35,21 @@ _LONGEST_OPEN_HOURS = 24
 def check_rule(rule: object) -> None:
     if rule not in get_args(GapRule):
         raise InputError(f"gaps: {unknown('rule', str(rule), get_args(GapRule))}")
+
+
+def marked_estimates(
+    given: pd.DataFrame | None, axis: TimeAxis, names: tuple[str, ...], zone: tzinfo | None
+) -> Positions:
+    """Find the true cells of a table of estimates."""
+    if given is None:
+        return {}
+    table = in_time_order(require_table(given, "estimated"), "estimated", zone)
+    require_same_clock(table.index, axis, "estimated")
+    listed = member_names(table.columns, "estimated")
+    require_known(listed, names, "estimated")
+    marks = table.reindex(axis.starts, fill_value=False).to_numpy(dtype=bool, na_value=False)
+    found = zip(pd.Index(names).get_indexer(pd.Index(listed)), marks.T, strict=True)
+    return {int(member): np.flatnonzero(marked) for member, marked in found if marked.any()}
 
 
 def united(*parts: Positions) -> dict[int, IntArray]:

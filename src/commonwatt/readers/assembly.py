@@ -17,7 +17,7 @@ from commonwatt.readers.files.notes import Notes
 from commonwatt.readers.roster import Roster
 from commonwatt.readers.series.channel import ENERGY, Channel, Kind
 from commonwatt.readers.series.resample import Slots, resample
-from commonwatt.readers.series.stamps import HOUR
+from commonwatt.readers.series.time_text import HOUR
 
 
 @dataclass
@@ -119,7 +119,7 @@ class Assembly:
                     channel.source,
                     f"readings of {show_minutes(own)} are {how} to the community's step of "
                     f"{show_minutes(step)}, with the same energy.",
-                    doubt=bool(own > max(step, HOUR)),
+                    doubt=channel.finest > max(step, HOUR),
                 )
 
 

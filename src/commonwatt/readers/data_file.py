@@ -28,7 +28,7 @@ from commonwatt.readers.layouts.layout import Layout, Page
 from commonwatt.readers.ordinary.table import SHAPES, read_ordinary
 from commonwatt.readers.series.channel import ENERGY, SUPPLY, Channel, Kind, even_step
 from commonwatt.readers.series.reading import FileSettings, Reading, Role
-from commonwatt.readers.series.stamps import is_time
+from commonwatt.readers.series.time_text import is_time
 from commonwatt.readers.series.words import direction_of, names_generation, without_direction
 
 

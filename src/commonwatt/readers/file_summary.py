@@ -24,7 +24,7 @@ from commonwatt.readers.series.clock import show_second
 from commonwatt.readers.series.merge import merge_all, naive_beside_zoned
 from commonwatt.readers.series.reading import FileSettings
 from commonwatt.readers.series.resample import Slots, resample, slots_for, usual_step
-from commonwatt.readers.series.stamps import DAY, HOUR
+from commonwatt.readers.series.time_text import DAY, HOUR
 
 _TOTALS = {
     "import": "import_kwh",

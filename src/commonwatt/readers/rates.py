@@ -20,7 +20,7 @@ from commonwatt.readers.series.channel import Channel
 from commonwatt.readers.series.clock import to_index
 from commonwatt.readers.series.merge import merge_all
 from commonwatt.readers.series.resample import resample, slots_for
-from commonwatt.readers.series.stamps import DAY, HOUR
+from commonwatt.readers.series.time_text import DAY, HOUR
 
 _Series: TypeAlias = "pd.Series[Any]"
 

@@ -18,7 +18,8 @@ from commonwatt.readers.series.extraction import extract
 from commonwatt.readers.series.numbers import is_number
 from commonwatt.readers.series.plan import ByRow, Fact, Plan, Quantity
 from commonwatt.readers.series.reading import Reading
-from commonwatt.readers.series.stamps import TimeColumns, is_numeric_time, is_time
+from commonwatt.readers.series.stamps import TimeColumns
+from commonwatt.readers.series.time_text import is_numeric_time, is_time
 from commonwatt.readers.series.timeline import Timing
 from commonwatt.readers.series.units import Unit, split_title
 from commonwatt.readers.series.words import fold
@@ -47,13 +48,30 @@ def read_page(layout: Layout, page: Page, reading: Reading) -> list[Channel]:
             f"{grid.name}: it is laid out as {layout.title}, but holds no values of active energy "
             f"or price. {layout.if_empty}"
         )
-    is_meter = layout.meter and layout.kinds != "price"
-    named = (layout.meter[0].find(page, at) for at in page.columns(layout.values) if at != day)
-    silent = {name for name in named if isinstance(name, str)} if is_meter else set()
-    if silent := silent - {channel.meter for channel in channels}:
-        sentence = f"these have no values, and are left out: {listing(sorted(silent))}."
-        reading.notes.add(grid.name, sentence)
+    _note_what_is_left_out(layout, page, channels, reading)
     return layout.finish(channels, reading.notes) if layout.finish else channels
+
+
+def _note_what_is_left_out(
+    layout: Layout, page: Page, channels: list[Channel], reading: Reading
+) -> None:
+    if layout.kinds == "price":
+        return
+    values = set(page.columns(layout.values)) - {page.column(layout.day)}
+    known = {*values, *page.columns(layout.unused)}
+    strange = [
+        title
+        for at, title in enumerate(page.titles)
+        if at not in known and re.search(r"\bk?wh\b", page.folded[at])
+    ]
+    if strange:
+        sentence = f"its layout has no columns {listing(strange)}, so they are left out."
+        reading.notes.add(page.grid.name, sentence, doubt=True)
+    named = (where.find(page, at) for where in layout.meter[:1] for at in values)
+    silent = {name for name in named if isinstance(name, str)} - {each.meter for each in channels}
+    if silent:
+        sentence = f"these have no values, and are left out: {listing(sorted(silent))}."
+        reading.notes.add(page.grid.name, sentence)
 
 
 def _first_row(layout: Layout, page: Page, day: int) -> int:

@@ -77,6 +77,7 @@ LAYOUTS = (
             "teilnehmer": "allocated_sales",
             "eigendeckung": "allocated",
         },
+        unused="(restnetzbezug|eigendeckung|ideeller anteil|gemeinschaftsuberschuss) .*",
         meter=[FileName(_POINT)],
         quality=Column("qualitat"),
         measured="l1",

@@ -20,6 +20,7 @@ from commonwatt.readers.series.words import fold
 
 Evidence = Literal["genuine file", "published example", "parsers and notes", "legal text"]
 _Meaning = TypeVar("_Meaning")
+_TALLEST_HEADER = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +31,27 @@ class Page:
     header: int
     titles: Sequence[str]
     stem: str
+    _found: dict[str, list[int]] = field(default_factory=dict)
 
     @cached_property
     def folded(self) -> list[str]:
         return [fold(title) for title in self.titles]
 
+    @cached_property
+    def labels(self) -> dict[str, tuple[int, int]]:
+        """Where each folded text first stands in the rows around the header."""
+        cells = (
+            (cell, (number, position))
+            for number, row in enumerate(self.grid.top[: self.header + _TALLEST_HEADER])
+            for position, cell in enumerate(row)
+        )
+        return {fold(cell): place for cell, place in reversed(list(cells)) if cell[:1].isalpha()}
+
     def columns(self, pattern: str) -> list[int]:
-        matches = re.compile(pattern).fullmatch
-        return [position for position, title in enumerate(self.folded) if matches(title)]
+        if pattern not in self._found:
+            fits = re.compile(pattern).fullmatch
+            self._found[pattern] = [at for at, title in enumerate(self.folded) if fits(title)]
+        return self._found[pattern]
 
     def column(self, pattern: str | None) -> int | None:
         return next(iter(self.columns(pattern)), None) if pattern else None
@@ -91,21 +105,21 @@ class FileName:
 
 @dataclass(frozen=True)
 class Labelled:
-    """A cell near the header, found by the label to its left or above it."""
+    """A cell near the header, found by the folded label to its left or above it."""
 
     label: str
     lies: Literal["beside", "below", "in its row"] = "beside"
     """The last is for a header of several rows, where each column has a cell of its own."""
 
     def find(self, page: Page, column: int) -> str | None:
-        rows = page.grid.top
-        for number, row in enumerate(rows[:-1]):
-            for position, cell in enumerate(row[:12]):
-                if cell and re.fullmatch(self.label, fold(cell)):
-                    if self.lies == "beside":
-                        return next(filter(None, row[position + 1 :]), None)
-                    return rows[number + 1][position] if self.lies == "below" else row[column]
-        return None
+        if self.label not in page.labels:
+            return None
+        rows, (number, position) = page.grid.top, page.labels[self.label]
+        if self.lies == "beside":
+            return next(filter(None, rows[number][position + 1 :]), None)
+        if self.lies == "below":
+            return rows[number + 1][position] if number + 1 < len(rows) else None
+        return rows[number][column]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -145,13 +159,16 @@ class Layout:
     """The marks of a measured value. Any other that is not empty means an estimate."""
     only: tuple[Where, str] | None = None
     """A pattern that must be found there for a value to be read."""
+    unused: str = ""
+    """Columns of energy that are known and not wanted. Any other gets a warning."""
 
     needs: Sequence[str] = ()
     """Further titles by which it is recognised."""
     confirm: Callable[[Page], bool] | None = None
     tall_header: bool = False
     """Whether labelled rows with numbers follow the titles."""
-    decimal: str = ","
+    decimal: str | None = ","
+    """The mark to assume in "1,234". None for whole numbers, where that is in doubt."""
     if_empty: str = "Export a period that has some."
     marks_membership: bool = False
     finish: Callable[[list[Channel], Notes], list[Channel]] | None = None

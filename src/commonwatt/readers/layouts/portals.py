@@ -5,6 +5,7 @@ from datetime import UTC, tzinfo
 
 from commonwatt.readers.layouts.layout import Column, Layout, Page, Title
 from commonwatt.readers.series.clock import zone_in_title
+from commonwatt.readers.series.words import fold
 
 _CITIES = {
     "AT": "Vienna", "BE": "Brussels", "BG": "Sofia", "CH": "Zurich", "CZ": "Prague",
@@ -74,6 +75,9 @@ LAYOUTS = (
         confirm=lambda page: any("/MWH" in title.upper() for title in page.titles),
         kinds="price",
         meter=[Title(r"(.*?) *\[")],
+        finish=lambda areas, _: sorted(
+            areas, key=lambda area: "deutschland" not in fold(area.meter)
+        ),
     ),
     Layout(
         name="pvgis",

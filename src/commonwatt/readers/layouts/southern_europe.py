@@ -12,6 +12,7 @@ _spanish = partial(
     stamps="end",
     meter=[Column("cups")],
     measured="r|real",
+    unused=".*(autocons|generada).*",
 )
 
 LAYOUTS = (
@@ -45,6 +46,7 @@ LAYOUTS = (
         evidence="parsers and notes",
         day="fecha ?hora",
         summer="inv ver",
+        decimal=None,
         values="(consumo|generacion) k?wh",
         needs=["cups"],
         kinds={"consumo": "import", "generacion": "export"},

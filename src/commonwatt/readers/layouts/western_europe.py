@@ -46,7 +46,7 @@ LAYOUTS = (
         unit=Labelled("unite", "below"),
         units=("W", "kW"),
         meter=[Labelled("identifiant prm", "below")],
-        decimal=".",
+        decimal=None,
     ),
     Layout(
         name="ie-esb",

@@ -49,24 +49,35 @@ def may_be_label(title: str) -> bool:
 
 
 def sort_columns(table: Table, time: TimeColumns, skipped: Collection[int]) -> Columns:
-    found, texts, labels = Columns(), [], []
+    found = Columns()
+    texts: list[int] = []
+    labels: list[int] = []
+    wholes: list[int] = []
     for at, title in enumerate(table.titles):
         if at in skipped:
             continue
         folded = fold(title)
         cells = _some_cells(table, at)
         is_numeric = _is_numeric(cells)
-        if words.QUALITY.fullmatch(folded) or (words.QUALITY.search(folded) and not is_numeric):
+        is_whole = all(cell.isdigit() or not is_number(cell) for cell in cells)
+        if (is_whole and words.QUALITY.fullmatch(folded)) or (
+            words.QUALITY.search(folded) and not is_numeric
+        ):
             found.qualities.append(at)
         elif not cells:
             is_member = folded and not (may_be_label(title) or words.REMARK.search(folded))
             (found.values if is_member else found.unused).append(at)
-        elif is_numeric and (_counts_rows(table, at, folded) or words.CALENDAR.fullmatch(folded)):
+        elif (
+            is_numeric
+            and is_whole
+            and (_counts_rows(table, at, folded) or words.CALENDAR.fullmatch(folded))
+        ):
             found.unused.append(at)
         elif may_be_label(title) and (not is_numeric or _is_id(table, time, at, cells)):
             labels.append(at)
         elif is_numeric and not _is_partly_named(table, time, at, cells):
             found.values.append(at)
+            wholes += [at] * is_whole
         elif found.unit is None and _mostly(list(map(unit_alone, cells))):
             found.unit = at
         elif found.direction is None and _holds_directions(folded, cells):
@@ -78,6 +89,11 @@ def sort_columns(table: Table, time: TimeColumns, skipped: Collection[int]) -> C
         keys = _keys(table, [*time[:2], found.direction]) if texts else np.empty(0, np.intp)
         gains = {at: _gain(keys, table.distinct(at).codes) for at in texts}
         labels = [at for at in texts if gains[at] == max(gains.values()) >= 0.1][:1]
+    named_values = [at for at in found.values if not says_no_name(table.titles[at])]
+    if not labels and len(named_values) == 1 < len(found.values) and named_values[0] in wholes:
+        keys = _keys(table, [*time[:2], found.direction])
+        labels = [at for at in named_values if _gain(keys, table.distinct(at).codes) >= 0.4]
+        found.values = [at for at in found.values if at not in labels]
     ordered = sorted(labels, key=lambda at: (at not in named, fold(table.titles[at])))
     ids = [at for at in ordered[1:] if at not in named]
     found.member, found.meter = next(iter(ordered), None), next(iter(ids), None) if named else None
@@ -156,7 +172,7 @@ def _is_partly_named(table: Table, time: TimeColumns, at: int, cells: Sequence[s
 def _holds_directions(folded: str, cells: Sequence[str]) -> bool:
     directions = list(map(direction_of, cells))
     if _DIRECTION_TITLE.search(folded):
-        return any(directions)
+        return any(directions) or folded in ("direction", "richtung")
     return all(directions) and all(map(says_no_name, cells))
 
 

@@ -9,7 +9,7 @@ from commonwatt.readers.files.grid import TOP_ROWS, Grid
 from commonwatt.readers.files.notes import NoDataError
 from commonwatt.readers.series.asides import is_summary, unreadable_time
 from commonwatt.readers.series.numbers import is_blank, is_number
-from commonwatt.readers.series.stamps import is_numeric_time, is_time, shape_of
+from commonwatt.readers.series.time_text import is_numeric_time, is_time, shape_of
 from commonwatt.readers.series.units import split_title, unit_alone
 from commonwatt.readers.series.words import TIME, fold
 
@@ -76,6 +76,8 @@ def _first_data(
                 continue
             run = [is_date(below[column]) for _, below in rows[position + 1 : position + 3]]
             has_number = any(is_number(other) for at, other in enumerate(row) if at != column)
+            if not any(run[:1]) and has_number and _times_go_on(rows[position : position + 2]):
+                return rows[position][0], column
             if run == [True, True] or (has_number and any(run[:1])):
                 return _with_rows_above(rows, position, column, is_date), column
             if has_number:
@@ -83,6 +85,12 @@ def _first_data(
                 if run == [False, True] and any(map(is_number, rows[position + 1][1])):
                     return lone  # the second row's stamp is damaged
     return lone
+
+
+def _times_go_on(rows: list[tuple[int, list[str]]]) -> bool:
+    """A date may be written only in the first row of its day."""
+    shapes = [{at for at, cell in enumerate(row) if shape_of(cell) == "clock"} for _, row in rows]
+    return len(shapes) == 2 and bool(shapes[0] & shapes[1])
 
 
 def _with_rows_above(
@@ -97,7 +105,7 @@ def _is_row_of_ids(grid: Grid, number: int, time_column: int) -> bool:
     """Tell members that are numbered from an interval whose stamp is damaged."""
     row = grid.top[number]
     if re.search(r"\d{2}\D\d", row[time_column]) or any(
-        re.search(r"\d[.,]\d", each) for each in row
+        is_number(each) and not each.isdigit() for each in row
     ):
         return False
     is_titled = TIME.search(fold(row[time_column])) is not None

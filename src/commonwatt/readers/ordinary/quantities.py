@@ -54,6 +54,11 @@ class Quantities:
                 used = telling or used
             else:
                 member = None  # a wide table that also names its site
+        if is_one_meter := holds == "energy" and all(
+            says_no_name(each.name) for each in used.values()
+        ):
+            used = self._most_direct(used)
+        registers = {at: _tariff(each.name) if is_one_meter else "" for at, each in used.items()}
         unused = [self.table.titles[at] for at in (*self.columns.unused, *titles) if at not in used]
         if unused := sorted(filter(None, unused)):
             self._note(f"these columns are left out: {listing(unused)}.")
@@ -62,7 +67,7 @@ class Quantities:
         whose = (
             self._whose(used) if holds == "energy" else self._rate_names(used, cast(Kind, holds))
         )
-        self._require_distinct(whose, member is not None)
+        self._require_distinct(whose, registers, member is not None)
         by_name = ByRow(member or 0, partial(_member_name, self.columns.spellings))
         has_other_units = any(title.unit not in (None, KWH) for title in used.values())
         return [
@@ -71,7 +76,9 @@ class Quantities:
                 meter=whose[at][0] if member is None else by_name,
                 kind=self._kind(whose[at][1], holds),
                 unit=self._unit(title, holds, has_other_units),
-                register="" if self.columns.meter is None else ByRow(self.columns.meter, str),
+                register=registers[at]
+                if self.columns.meter is None
+                else ByRow(self.columns.meter, str),
                 estimated=self._estimated(at),
                 label=self.table.titles[at] if holds != "energy" else "",
                 cumulative=holds == "energy" and self._is_cumulative(at),
@@ -121,7 +128,29 @@ class Quantities:
             return title.unit is None or title.unit.measures in wanted
         if title.unit:
             return title.unit.measures in ("energy", "power") and "reactive" not in folded
-        return not (words.NOT_ENERGY.fullmatch(folded) or words.PRICE.fullmatch(folded))
+        if words.NO_MEMBER.fullmatch(folded) and len(self.columns.values) > 1:
+            sentence = f"{title.name!r} is not read as energy. If it is a member, add (kWh) to it."
+            self.reading.notes.add(self.table.name, sentence, doubt=True)
+            return False
+        return not words.NOT_ENERGY.fullmatch(folded)
+
+    def _most_direct(self, used: dict[int, Titled]) -> dict[int, Titled]:
+        """One meter's file may have the same energy several times: as power, or as a register."""
+        directions = {at: direction_of(title.name) for at, title in used.items()}
+        ranks = {
+            at: (
+                bool(_tariff(name)),
+                self._is_cumulative(at),
+                bool(unit and unit.measures == "power"),
+            )
+            for at, (name, unit, _) in used.items()
+            if directions[at] or not any(directions.values())
+        }
+        return {
+            at: used[at]
+            for at, rank in ranks.items()
+            if rank == min(ranks[other] for other in ranks if directions[other] == directions[at])
+        }
 
     def _whose(self, used: dict[int, Titled]) -> dict[int, tuple[str, Kind]]:
         """In a table of one direction, "Solar Street 1" is a name and nothing else."""
@@ -152,12 +181,16 @@ class Quantities:
     def _rate_names(self, used: dict[int, Titled], kind: Kind) -> dict[int, tuple[str, Kind]]:
         return {at: (title.name or self.table.titles[at], kind) for at, title in used.items()}
 
-    def _require_distinct(self, whose: dict[int, tuple[str, Kind]], is_long: bool) -> None:
-        keys = {at: ("" if is_long else name, kind) for at, (name, kind) in whose.items()}
-        (name, kind), count = Counter(keys.values()).most_common(1)[0]
+    def _require_distinct(
+        self, whose: dict[int, tuple[str, Kind]], registers: dict[int, str], is_long: bool
+    ) -> None:
+        keys = {
+            at: ("" if is_long else name, kind, registers[at]) for at, (name, kind) in whose.items()
+        }
+        (name, *rest), count = Counter(keys.values()).most_common(1)[0]
         if count == 1:
             return
-        titles = [self.table.titles[at] for at, key in keys.items() if key == (name, kind)]
+        titles = [self.table.titles[at] for at, key in keys.items() if key == (name, *rest)]
         if len(set(titles)) == 1 and name:
             raise InputError(
                 f"{self.table.name}: member {name!r} appears {count} times. "
@@ -219,6 +252,12 @@ class Quantities:
 
     def _note(self, sentence: str) -> None:
         self.reading.notes.add(self.table.name, sentence)
+
+
+def _tariff(title: str) -> str:
+    """Give "ht" of "Bezug HT": such registers of one meter add up."""
+    found = words.TARIFF.search(fold(title))
+    return found[0] if found else ""
 
 
 def _member_name(spellings: Mapping[str, str], text: str) -> str:

@@ -3,9 +3,11 @@
 import numpy as np
 
 from commonwatt.readers.files.grid import Grid
+from commonwatt.readers.files.notes import NoDataError
 from commonwatt.readers.ordinary.columns import may_be_label, sort_columns
 from commonwatt.readers.ordinary.header import find_header
 from commonwatt.readers.ordinary.quantities import ASSUMED_KWH, Quantities
+from commonwatt.readers.ordinary.reshaping import reshaped
 from commonwatt.readers.ordinary.times import find_times
 from commonwatt.readers.ordinary.totals import without_totals
 from commonwatt.readers.series.channel import Channel
@@ -15,7 +17,8 @@ from commonwatt.readers.series.numbers import is_blank, is_number
 from commonwatt.readers.series.plan import ByRow, Plan
 from commonwatt.readers.series.reading import Reading
 from commonwatt.readers.series.registers import refuse_unmarked_registers
-from commonwatt.readers.series.stamps import HOUR, TimeColumns
+from commonwatt.readers.series.stamps import TimeColumns
+from commonwatt.readers.series.time_text import DAY, HOUR
 from commonwatt.readers.series.timeline import Timing
 from commonwatt.readers.series.units import split_title
 from commonwatt.readers.series.words import STATISTIC, TOTAL, fold
@@ -30,7 +33,13 @@ _HOME_MEAN_KW = 100.0
 
 def read_ordinary(grid: Grid, reading: Reading, side: str | None) -> tuple[str, list[Channel]]:
     """Give the table's shape and its channels."""
-    settings, header = reading.settings, find_header(grid)
+    settings = reading.settings
+    try:
+        header = find_header(grid)
+    except NoDataError:
+        if (other := reshaped(grid)) is None:
+            raise
+        grid, header = other, find_header(other)
     titles, rows, preamble = header.titles, grid.top[header.first_row :], header.preamble
     unwanted = set(map(fold, settings.ignore))
     ignored = {at for at, title in enumerate(titles) if fold(title) in unwanted}
@@ -77,6 +86,9 @@ def read_ordinary(grid: Grid, reading: Reading, side: str | None) -> tuple[str, 
         if settings.cumulative is None and not is_cumulative:
             refuse_unmarked_registers(channels, reading)
         _note_assumed_unit(channels, reading)
+        if channels and min(channel.finest for channel in channels) >= DAY:
+            sentence = "its rows are a day or more apart, which is too coarse for a local market."
+            reading.notes.add(grid.name, sentence, doubt=True)
     is_long = isinstance(quantities[0].meter, ByRow)
     return "day-table" if clocks else "long-table" if is_long else "wide-table", channels
 

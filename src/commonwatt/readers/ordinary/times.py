@@ -10,12 +10,15 @@ from commonwatt.model.errors import InputError, listing
 from commonwatt.readers.files.notes import IGNORE
 from commonwatt.readers.ordinary.header import Header
 from commonwatt.readers.series.clock import zone_in_title
-from commonwatt.readers.series.stamps import TimeColumns, shape_of
+from commonwatt.readers.series.numbers import is_number
+from commonwatt.readers.series.stamps import TimeColumns
+from commonwatt.readers.series.time_text import shape_of
 from commonwatt.readers.series.timeline import Mark
 from commonwatt.readers.series.words import END, FILED, HOUR, START, fold
 
 _HAS_OFFSET = re.compile(r"\d:\d\d(\.\d+)? ?(Z|UTC|[+-]\d\d:?\d\d)$")
 _NUMERIC_HOURS = re.compile(r"\d+[.,]\d*[1-9]\d*|\d{9,}")
+_SAYS_END = re.compile(r"^\D*(end of (the |each )?interval|interval end|intervallende)\D*$", re.I)
 _MIDNIGHT = re.compile(r"[T ]0?0:00(:00(\.0+)?)?$")
 
 
@@ -53,12 +56,8 @@ def find_times(
     if timed:
         dated, clocks = timed, []
     elif not clocks:
-        clocks = [
-            at
-            for at, title in enumerate(titles)
-            if at not in taken and HOUR.search(fold(title)) and re.fullmatch(r"\d{1,3}", first[at])
-            and not re.search(r"\d|wh", fold(title))
-        ][:1]  # fmt: skip
+        numbers = (at for at, cell in enumerate(first) if at not in taken and is_number(cell))
+        clocks = [at for at in numbers if HOUR.fullmatch(fold(titles[at]))][:1]
         taken.update(clocks)
 
     start_day, end_day = _start_and_end(name, dated, titles, first)
@@ -72,7 +71,7 @@ def find_times(
         columns = TimeColumns(day if end_day is None else end_day, end_clock)
     said = " ".join(titles[at] for at in columns[:2] if at is not None)
     mark: Mark | None = "end" if not has_start else "start" if START.search(fold(said)) else None
-    if mark is None and END.search(fold(said)):
+    if mark is None and (END.search(fold(said)) or any(map(_SAYS_END.search, header.preamble))):
         mark = "end"
     has_hours = bool(timed or clocks) or any(_NUMERIC_HOURS.fullmatch(row[day]) for row in rows)
     clock = zone_in_title(said) or _stated_zone(header.preamble)

@@ -12,7 +12,8 @@ from commonwatt.model.errors import InputError
 from commonwatt.readers.files.grid import Table
 from commonwatt.readers.series.numbers import is_number, read_numbers
 from commonwatt.readers.series.reading import Reading
-from commonwatt.readers.series.stamps import TimeColumns, shape_of
+from commonwatt.readers.series.stamps import TimeColumns
+from commonwatt.readers.series.time_text import shape_of
 from commonwatt.readers.series.words import STATISTIC, TOTAL, fold
 
 

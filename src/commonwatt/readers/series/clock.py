@@ -12,7 +12,7 @@ import pandas as pd
 
 from commonwatt.model.arrays import BoolArray, IntArray
 from commonwatt.model.time_axis import show_time
-from commonwatt.readers.series.stamps import DAY
+from commonwatt.readers.series.time_text import DAY
 
 _YEAR = 365 * DAY
 _BY_SUMMER_NAME = {

@@ -12,7 +12,8 @@ from commonwatt.readers.files.grid import Table
 from commonwatt.readers.series.asides import without_asides
 from commonwatt.readers.series.numbers import read_numbers
 from commonwatt.readers.series.reading import Reading
-from commonwatt.readers.series.stamps import TimeColumns, is_numeric_time, is_time, shape_of
+from commonwatt.readers.series.stamps import TimeColumns
+from commonwatt.readers.series.time_text import is_numeric_time, is_time, shape_of
 from commonwatt.readers.series.units import split_title
 
 CLOCK_TITLE, VALUE_TITLE = "time of day", "value"

@@ -18,7 +18,8 @@ from commonwatt.readers.series.numbers import read_numbers
 from commonwatt.readers.series.plan import ByRow, Plan, Quantity
 from commonwatt.readers.series.reading import Reading
 from commonwatt.readers.series.registers import from_register
-from commonwatt.readers.series.stamps import HOUR, NONE, read_stamps
+from commonwatt.readers.series.stamps import read_stamps
+from commonwatt.readers.series.time_text import HOUR, NONE
 from commonwatt.readers.series.timeline import Timeline, find_timeline, nonexistent
 from commonwatt.readers.series.units import Unit
 

@@ -16,6 +16,7 @@ from commonwatt.readers.series.reading import Reading
 _BLANK = r"|-+|–|—|n/?a|n/e|n\.[av]\.|k\.a\.|nan|null|none|<na>|#n/?[av]|#[a-z/0]+[!?]"  # noqa: RUF001
 _NUMBER = r"[+\-−]?[.,]?\d[\d.,' ’\xa0\u202f]*(?:e[+-]?\d+)?"  # noqa: RUF001
 _IS_BLANK, _IS_NUMBER = re.compile(_BLANK, re.I), re.compile(_NUMBER, re.I)
+_CODE = re.compile(r"\d+\.\d\d?\.[\d.]+")  # such as 1.8.0
 _GROUPED = r"^[+-]?[1-9]\d{0,2}[%s]\d{3}$"
 
 
@@ -25,7 +26,7 @@ def is_blank(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    return _IS_NUMBER.fullmatch(cell) is not None
+    return _IS_NUMBER.fullmatch(cell) is not None and not _CODE.fullmatch(cell)
 
 
 def read_numbers(
@@ -60,9 +61,10 @@ def read_numbers(
 
 def _tidy(texts: pa.Array) -> pa.Array:
     texts = pc.fill_null(texts, "")
-    if matches(texts, r"[^\d.,\-]").any():
+    if matches(texts, r"[^\d.,\-]|\d-").any():
         texts = pc.utf8_lower(pc.utf8_trim_whitespace(pc.utf8_normalize(texts, "NFKC")))
         texts = pc.replace_substring(texts, "\N{MINUS SIGN}", "-")
+        texts = pc.replace_substring_regex(texts, r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2")
         texts = pc.replace_substring_regex(texts, r"[ '’](\d{3})", r"\1")  # noqa: RUF001
     return texts
 

@@ -1,42 +1,34 @@
 """Time stamps as a file writes them: seconds on some wall clock, and any offsets from UTC."""
 
 import re
-import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from commonwatt.model.arrays import IntArray
+from commonwatt.model.arrays import BoolArray, IntArray
 from commonwatt.model.errors import InputError
 from commonwatt.readers.files.grid import Table, distinct, matches
 from commonwatt.readers.files.notes import setting
 from commonwatt.readers.series.dates import Order, find_order, read_day
 from commonwatt.readers.series.reading import Reading
-
-NONE = np.iinfo(np.int64).min // 4
-"""Stands for no time and no offset. It stays far below any time when a few are added up."""
-HOUR, DAY = 3600, 86_400
-
-_OFFSETS = dict.fromkeys(("z", "utc", "gmt", "wet"), 0)
-_OFFSETS |= dict.fromkeys(("cet", "mez", "bst", "west"), HOUR)
-_OFFSETS |= dict.fromkeys(("cest", "mesz", "eet"), 2 * HOUR) | {"eest": 3 * HOUR}
-_CLOCK = r"\d\d?[:h]\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\.?| ?uhr| ?h)?|\d\d? ?[ap]m"
-_ZONE = rf"(?:utc|gmt)? ?[+-]\d\d?(?::?\d\d)?|\(?(?:{'|'.join(_OFFSETS)})\)?"
-_STAMP = rf"^(?P<day>.*?)(?:(?:^|[t_ ,]+)(?P<clock>{_CLOCK}) ?(?P<zone>{_ZONE})?)?$"
-_RANGE = r"^(?P<start>.*\d[:h]\d\d.*?)(?: [-–] |–| to | bis )(?P<end>.*\d[:h]\d\d.*)$"  # noqa: RUF001
-_CLOCK_RANGE = r"^(\d\d?:\d\d(?::\d\d)?)-(\d\d?:\d\d(?::\d\d)?)$"
-_REWRITES = (
-    (r"^(\d{8})[t:_ ]?(\d\d)(\d\d)(\d\d)?(z|[+-]\d{4})?$", r"\1 \2:\3\5"),
-    (_CLOCK_RANGE, r"\1 - \2"),
+from commonwatt.readers.series.time_text import (
+    DAY,
+    HOUR,
+    NONE,
+    RANGE,
+    STAMP,
+    UNIX_TIME,
+    as_clock_times,
+    from_number,
+    read_clock,
+    read_offset,
+    shape_of,
+    tidy_times,
 )
-_PLAIN_NUMBER = re.compile(r"-?\d+([.,]\d*)?")
-_UNIX_TIME = r"^(\d{9,10}|\d{13})([.,]\d+)?$|^\d[.,]\d+e\+?(0?9|12)$"
-_SERIAL_DAYS, _UNIX_SECONDS = (25_569, 80_000), (10**8, 5 * 10**9)
 
 
 class TimeColumns(NamedTuple):
@@ -70,36 +62,6 @@ class Stamps:
             key: each[rows] for key, each in vars(self).items() if isinstance(each, np.ndarray)
         }
         return replace(self, **arrays)  # type: ignore[arg-type]
-
-
-@lru_cache(maxsize=1 << 12)
-def shape_of(cell: str) -> str | None:
-    """Tell a "stamp" from a "day", a "clock" and anything else."""
-    if len(cell) > 80 or _PLAIN_NUMBER.fullmatch(cell) or not re.search(r"\d", cell):
-        return None
-    text = unicodedata.normalize("NFKC", cell).lower()
-    for pattern, replacement in _REWRITES:
-        text = re.sub(pattern, replacement, text)
-    ranged = re.match(_RANGE, text)
-    if not (found := re.match(_STAMP, ranged["start"] if ranged else text)):
-        return None
-    if not found["day"]:
-        return "clock" if _read_clock(found["clock"]) != NONE else None
-    day = read_day(found["day"])
-    if day is None or (day.number("day-first") is None and day.number("month-first") is None):
-        return None
-    return "stamp" if found["clock"] else "day"
-
-
-def is_time(cell: str) -> bool:
-    return shape_of(cell) in ("stamp", "day")
-
-
-def is_numeric_time(cell: str) -> bool:
-    """Tell whether a number could be a spreadsheet's date, Unix time, or like 20250131."""
-    if re.fullmatch(r"20\d\d[01]\d[0-3]\d(\d{4}|\d{6})?", cell):
-        return True
-    return _from_number(cell) != NONE
 
 
 def read_stamps(
@@ -137,17 +99,28 @@ class _Reader:
         if clock is None:
             return days
         midnight = days.wall - days.wall % DAY
-        numbered = self._numbered(clock)
+        blank = self.table.distinct(day)
+        is_blank = np.array([not text for text in blank.texts()], dtype=bool)[blank.codes]
+        numbered = self._numbered(clock, dated=days.wall > 0)
         clocks = numbered or self._column(clock, needs_day=False)
+        if is_blank.any() and not numbered:  # a date that is written only in its day's first row
+            midnight = midnight[
+                np.maximum.accumulate(np.where(is_blank, 0, np.arange(len(midnight))))
+            ]
         return replace(clocks, wall=midnight + clocks.wall, midnight=midnight)
 
-    def _numbered(self, position: int) -> Stamps | None:
+    def _numbered(self, position: int, dated: BoolArray) -> Stamps | None:
         """Read hours from 0, or hours, half-hours or quarters counted from 1."""
         cells = self.table.distinct(position)
         texts = cells.texts()
         if any(map(shape_of, texts)):
             return None
-        numbers = np.array([int(text) if re.fullmatch(r"\d{1,3}", text) else -1 for text in texts])
+        if written := as_clock_times(texts):
+            return Stamps(np.array(written)[cells.codes], has_24=max(written) >= DAY)
+        wholes = (re.fullmatch(r"(\d{1,3})(?:[.,]0*)?", text) for text in texts)
+        numbers = np.array([int(whole[1]) if whole else -1 for whole in wholes], dtype=np.int64)
+        # A row of totals may have added the hours up too.
+        numbers[np.bincount(cells.codes[dated], minlength=len(numbers)) == 0] = -1
         if not len(numbers) or numbers.max() < 0:
             return None
         step = HOUR if numbers.max() <= 25 else HOUR // 2 if numbers.max() <= 50 else HOUR // 4
@@ -169,8 +142,8 @@ class _Reader:
             wall = pc.fill_null(pc.divide(seconds.cast(pa.int64()), 10**6), NONE).to_numpy()
             return Stamps(wall, np.zeros_like(wall) if column.type.tz else None)
         cells = self.table.distinct(position)
-        texts = _tidy(cells.values)
-        ranges = pc.extract_regex(texts, _RANGE) if matches(texts, "[-–os] .*:").any() else None  # noqa: RUF001
+        texts = tidy_times(cells.values)
+        ranges = pc.extract_regex(texts, RANGE) if matches(texts, "[-–os] .*:").any() else None  # noqa: RUF001
         is_ranged = ranges is not None and ranges.null_count < len(ranges)
         if ranges is not None and is_ranged:
             texts = pc.if_else(ranges.is_valid(), ranges.field("start"), texts)
@@ -194,12 +167,12 @@ class _Reader:
         )
 
     def _parts(self, texts: pa.Array) -> _Parts:
-        found = pc.extract_regex(texts, _STAMP)
-        clock = _each(found.field("clock"), lambda cells: list(map(_read_clock, cells)))
-        offset = _each(found.field("zone"), lambda cells: list(map(_read_offset, cells)))
+        found = pc.extract_regex(texts, STAMP)
+        clock = _each(found.field("clock"), lambda cells: list(map(read_clock, cells)))
+        offset = _each(found.field("zone"), lambda cells: list(map(read_offset, cells)))
         has_times = self.has_clock or bool((clock > 0).any())
         day = _each(found.field("day"), lambda cells: self._days(cells, has_times))
-        offset = np.where(matches(texts, _UNIX_TIME), 0, offset)
+        offset = np.where(matches(texts, UNIX_TIME), 0, offset)
         unreadable = (clock == NONE) & (pc.utf8_length(found.field("clock")).to_numpy() > 0)
         return _Parts(np.where(unreadable, NONE, day), clock, offset)
 
@@ -221,7 +194,7 @@ class _Reader:
                 )
         numbers = (day.number(order or "day-first") if day else None for day in written)
         return [
-            _from_number(cell) if number is None else number * DAY
+            from_number(cell) if number is None else number * DAY
             for cell, number in zip(cells, numbers, strict=True)
         ]
 
@@ -233,55 +206,10 @@ class _Reader:
         )
 
 
-def _tidy(values: pa.Array) -> pa.Array:
-    texts = pc.fill_null(values.cast(pa.string()), "")
-    if not pc.all(pc.string_is_ascii(texts)).as_py():
-        texts = pc.utf8_normalize(texts, "NFKC")
-    texts = pc.utf8_lower(pc.utf8_trim_whitespace(texts))
-    for pattern, replacement in _REWRITES:
-        if matches(texts, pattern).any():
-            texts = pc.replace_substring_regex(texts, pattern, replacement)
-    return texts
-
-
 def _each(texts: pa.Array, read: Callable[[list[str]], list[int]]) -> IntArray:
     """A year has few distinct days and times of day, so Python can read them."""
     cells = distinct(pa.chunked_array([texts]))
     return np.array(read(cells.values.to_pylist()), dtype=np.int64)[cells.codes]
-
-
-@lru_cache(maxsize=1 << 12)
-def _read_clock(text: str | None) -> int:
-    if not text:
-        return NONE
-    hour, minute, second = (
-        *map(float, re.findall(r"\d+(?:\.\d+)?", text.replace(",", "."))),
-        0,
-        0,
-    )[:3]
-    if half := re.search(r"([ap])\.?m", text):
-        hour = hour % 12 + 12 * (half[1] == "p") if hour <= 12 else 99
-    seconds = round(HOUR * hour + 60 * minute + second)
-    return seconds if seconds <= DAY + HOUR and minute < 60 and second < 61 else NONE
-
-
-def _read_offset(text: str) -> int:
-    if found := re.search(r"([+-])(\d\d?):?(\d\d)?$", text):
-        return (HOUR * int(found[2]) + 60 * int(found[3] or 0)) * (-1 if found[1] == "-" else 1)
-    return _OFFSETS.get(text.strip("()"), NONE)
-
-
-def _from_number(text: str) -> int:
-    """Read a spreadsheet's date to the minute, or Unix time in seconds or milliseconds."""
-    if not re.fullmatch(r"\d+([.,]\d+)?(e[+-]?\d\d?)?", text):
-        return NONE
-    number = float(text.replace(",", "."))
-    if _SERIAL_DAYS[0] < number < _SERIAL_DAYS[1]:
-        return 60 * round((number - _SERIAL_DAYS[0]) * DAY / 60)
-    for seconds in (number, number / 1000):
-        if _UNIX_SECONDS[0] < seconds < _UNIX_SECONDS[1]:
-            return round(seconds)
-    return NONE
 
 
 def _past_midnight(length: IntArray) -> IntArray:

@@ -4,7 +4,7 @@ import numpy as np
 
 from commonwatt.model.arrays import IntArray
 from commonwatt.readers.series.clock import Change
-from commonwatt.readers.series.stamps import DAY, HOUR
+from commonwatt.readers.series.time_text import DAY, HOUR
 
 _SHORTEST_RUN = 3
 

@@ -13,10 +13,12 @@ from commonwatt.model.time_axis import show_minutes
 from commonwatt.readers.files.notes import setting
 from commonwatt.readers.series.channel import even_step
 from commonwatt.readers.series.clock import changes_around, locate, show_second
-from commonwatt.readers.series.stamps import DAY, HOUR, NONE, Stamps
+from commonwatt.readers.series.stamps import Stamps
 from commonwatt.readers.series.steps import commonest, steps_from_distances, steps_from_ends
+from commonwatt.readers.series.time_text import DAY, HOUR, NONE
 
 Mark = Literal["start", "end", "within"]
+_JITTER = 10
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ def find_timeline(
     if newest_first := (moves < 0).sum() > (moves > 0).sum():
         rows = rows[::-1]
         stamps, summer = stamps.take(rows), None if summer is None else summer[rows]
-    stamps = _with_closing_midnights(stamps)
+    stamps = _with_closing_midnights(_on_the_minute(stamps))
     mark = _mark(stamps, timing, place(0))
     utc, skipped = _instants(stamps, timing, mark == "end", summer, lambda row: place(rows[row]))
     zone = timing.zone or timing.clock or (None if stamps.offset is None else UTC)
@@ -101,6 +103,15 @@ def nonexistent(place: str, wall: int, timing: Timing) -> InputError:
         "skip it. If the file keeps one offset all year, give it a `timezone` of its own, such "
         'as "UTC", or "Etc/GMT-1" for UTC+1.'
     )
+
+
+def _on_the_minute(stamps: Stamps) -> Stamps:
+    """Loggers read a few seconds early or late."""
+    off = (stamps.wall + _JITTER) % 60 - _JITTER
+    if not off.any() or off.max() > _JITTER or stamps.length is not None:
+        return stamps
+    distances = np.diff(np.unique(stamps.wall))
+    return stamps if distances.min(initial=60) < 30 else replace(stamps, wall=stamps.wall - off)
 
 
 def _with_closing_midnights(stamps: Stamps) -> Stamps:

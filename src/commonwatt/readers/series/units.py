@@ -53,7 +53,7 @@ _STATED = re.compile(
 
 def split_title(title: str) -> Titled:
     """Find the unit in a title or a cell, and give the rest."""
-    text = unicodedata.normalize("NFKC", title)
+    text = re.sub(r"(?i)(?<![^\W_])k[ _](wh?)\b", r"k\1", unicodedata.normalize("NFKC", title))
     if found := _PRICE.search(text):
         cents, money, prefix = found.groups()
         scale = (0.01 if cents else 1.0) / UNITS[f"{prefix.lower()}wh"].scale

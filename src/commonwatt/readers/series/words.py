@@ -18,7 +18,7 @@ def fold(text: str) -> str:
     """Drop letter case, accents and punctuation: "Qualität [EG]" becomes "qualitat eg"."""
     plain = unicodedata.normalize("NFKD", text).casefold()
     letters = "".join(char for char in plain if not unicodedata.combining(char))
-    return " ".join(re.findall(r"[^\W_]+", letters))
+    return re.sub(r"\bk (wh?)\b", r"k\1", " ".join(re.findall(r"[^\W_]+", letters)))
 
 
 def key_of(name: str) -> str:
@@ -34,7 +34,7 @@ _DIRECTIONS: dict[Direction, re.Pattern[str]] = {
     "export": _any_word(
         r"export(?:ed|s)?|feed ?in|fed in|to grid|injection|injected|injectie|injecao|surplus|"
         r"(?:netz)?einspeisung|uberschuss|teruglevering|vertida|excedentes?|immessa|immissione|"
-        r"2 (?:8|9|29) 0"
+        r"(?:1 [01] )?2 (?:8|9|29) [0-4]"
     ),
     "generation": _any_word(
         r"generation|generated|gen|production|produced|pv|solar|photovoltai\w+|erzeugung|"
@@ -43,7 +43,7 @@ _DIRECTIONS: dict[Direction, re.Pattern[str]] = {
     "import": _any_word(
         r"import(?:ed|s)?|load|consumption|consumed|usage|demand|offtake|from grid|verbrauch|"
         r"stromverbrauch|(?:netz)?bezug|afname|verbruik|consommation|soutirage|consumo|prelievo|"
-        r"prelevata|forbruk|1 (?:8|9|29) 0"
+        r"prelevata|forbruk|(?:1 [01] )?1 (?:8|9|29) [0-4]"
     ),
 }
 # "export" in a file's name mostly means that data was exported.
@@ -59,7 +59,11 @@ END = _any_word(
 TIME = _any_word(
     r"time\w*|date\w*|datum|zeit\w*|tijd\w*|day|tag|fecha|data|horodat\w+|period|interval|epoch|ts|start|end"
 )
-HOUR = _any_word(r"hour|hr|hora|ora|stunde|uur|heure|period|interval|slot|quarter")
+HOUR = re.compile(
+    r"(?:start |end |settlement |trading )?"
+    r"(?:hour|hr|hora|ora|stunde|uur|heure|period|interval|slot|quarter|time|zeit|uhrzeit|tijd)"
+    r"(?: (?:ending|end|start|beginning|of day|no|nr|number))?"
+)
 FILED = _any_word(r"regist\w+|created|updated|modified|received|exported|download\w*|erstellt")
 MEMBER = _any_word(
     r"member|mitglied|participant|teilnehmer|household|haushalt|home|house|customer|kunde|user|name|naam|nom|nombre|lid|building|site"
@@ -72,7 +76,7 @@ ESTIMATED = _any_word(
     r"e|s|est|l2|l3|estim\w+|substitut\w+|interpol\w+|geschatzt|geschat|ersatzwert|beregnet|stimato"
 )
 CUMULATIVE = _any_word(
-    r"cumul\w+|kumul\w+|zahlerstand|meterstand|counter|odometer|meter readings?|[12] 8 0"
+    r"cumul\w+|kumul\w+|zahlerstand|meterstand|counter|odometer|meter readings?|[12] 8 [0-4]"
 )
 TOTAL = _any_word(r"totals?|sum|subtotal|summe|gesamt\w*|insgesamt|totaal|totale|somme|suma|totalt")
 STATISTIC = _any_word(r"mean|average|avg|min|max|minimum|maximum|mittelwert|durchschnitt|count")
@@ -81,8 +85,16 @@ POWER = _any_word(r"power|leistung|vermogen|puissance|potencia|potenza")
 REMARK = _any_word(r"remarks?|comments?|notes?|description|bemerkung|kommentar|opmerking")
 EVERYONE = _any_word(r"all|alle|everyone|members|community|gemeinschaft|grand|of")
 NOT_ENERGY = re.compile(
-    r"(?:.* )?(?:costs?|kosten|charge inc tax|temperature?|temperatur|voltage|spannung|co2|"
-    r"kvarh?|varh?|reactive)(?: .*)?"
+    r"(?:.* )?(?:charge inc tax|temperature?|temperatur|voltage|spannung|co2|kvarh?|varh?|"
+    r"reactive|duration|dauer|offset|minutes|seconds)(?: .*)?"
+)
+# Alone, each of these could also be a surname.
+NO_MEMBER = re.compile(
+    r"(?:(?:spot|buy|sell|market|grid|day ahead|unit|estimated|energy) )?"
+    r"(?:prices?|preis|tariff?|costs?|kosten)(?: eur)?|mean|average|avg|minimum|maximum|mittelwert"
+)
+TARIFF = _any_word(
+    r"ht|nt|t[1-4]|tariff? ?[1-4]|(?:off ?)?peak|day|night|dag|nacht|(?<=[89] )[1-4]$"
 )
 ROW_NUMBER = re.compile(r"|index|row|nr|no|n|id|unnamed 0|line|zeile")
 CALENDAR = re.compile(r"year|month|day|week|weekday|hour|minute|jahr|monat|tag|woche|stunde")
@@ -110,6 +122,8 @@ def says_no_name(title: str) -> bool:
     rest = fold(title)
     for words in (*_DIRECTIONS.values(), _FILLER):
         rest = words.sub("", rest)
+    if direction_of(title):
+        rest = TARIFF.sub("", rest)
     return not rest.strip()
 
 
