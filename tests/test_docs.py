@@ -12,6 +12,8 @@ from builders import worked_example
 import commonwatt as cw
 from commonwatt.cli import main
 from commonwatt.model.members import COLUMNS
+from commonwatt.readers.layouts.catalogue import LAYOUTS
+from commonwatt.readers.series.reading import FileSettings
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -28,6 +30,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
     for language, title, content in BLOCK.findall(text):
         assert language != "python", "write it as a pycon block, so that it runs"
         if title:
+            Path(title).parent.mkdir(exist_ok=True)
             Path(title).write_text(content)
         for line in re.findall(r"^commonwatt .*", content, re.M) if language == "sh" else []:
             monkeypatch.setattr(sys, "argv", shlex.split(line))
@@ -51,12 +54,23 @@ def test_the_table_of_mechanisms_is_the_catalogue(name):
     assert f"| {' | '.join(cells)} |" in (ROOT / "docs" / "mechanisms.md").read_text("utf-8")
 
 
+def test_the_table_of_layouts_is_the_declarations():
+    text = (ROOT / "docs" / "meter-files.md").read_text("utf-8")
+    rows = {f"| `{each.name}` | {each.title} | {each.evidence} |" for each in LAYOUTS}
+    assert [row for row in rows if row not in text] == []
+    genuine = sum("genuine" in row for row in rows)
+    claim = f"Of the {len(rows)} known export layouts, {genuine} were confirmed"
+    assert claim in (ROOT / "README.md").read_text("utf-8")
+
+
 def test_every_column_is_defined():
     outcome = cw.clear(worked_example(), "pool")
     for page, names in (
         ("indicators.md", outcome.indicators.index),
         ("python.md", outcome.members.columns),
         ("community.md", COLUMNS),
+        ("billing.md", cw.settle(worked_example(), "pool").members.columns),
+        ("meter-files.md", FileSettings.model_fields),
     ):
         text = (ROOT / "docs" / page).read_text("utf-8")
         assert [name for name in names if f"`{name}`" not in text] == []
@@ -64,8 +78,10 @@ def test_every_column_is_defined():
 
 def test_links_lead_somewhere():
     for page in PAGES:
-        for file, anchor in re.findall(r"\]\(([^)#]+)(?:#([^)]+))?\)", page.read_text("utf-8")):
-            target = page.parent / file
+        for file, anchor in re.findall(r"\]\(([^)#]*)(?:#([^)]+))?\)", page.read_text("utf-8")):
+            target = page.parent / file if file else page
             assert target.exists(), f"{page.name}: {file}"
             if anchor:
-                assert f"# {anchor.replace('-', ' ')}\n" in target.read_text("utf-8").lower()
+                assert f"# {anchor.replace('-', ' ')}\n" in target.read_text(
+                    "utf-8"
+                ).lower().replace(",", "")

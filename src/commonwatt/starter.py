@@ -76,7 +76,7 @@ def init_community(
         warnings.simplefilter("ignore", InputWarning)
         community = draft.community(Notes())
         draft = replace(draft, has_gaps=bool(community.missing))
-        draft = draft.with_prices_if_they_fit(skipped)
+        draft = draft.with_what_fits(skipped)
     community = draft.community(skipped)
     write_files(path.parent, {path.name: [draft.text()]})
     return community
@@ -116,7 +116,7 @@ class _Draft:
     timezone: str | None
     shared: Mapping[str, Any]
     has_gaps: bool = True
-    uses_prices: bool = False
+    uses: tuple[str, ...] = ()
 
     def holding(self, *kinds: str) -> list[DataFile]:
         return [file for file in self.files if any(each.kind in kinds for each in file.channels)]
@@ -125,16 +125,24 @@ class _Draft:
         settings = parse_settings(self.text(), str(self.path))
         return community_of(settings, _base(self.path) / self.path.name, notes, None, None)
 
-    def with_prices_if_they_fit(self, notes: Notes) -> "_Draft":
-        if not self.holding("price"):
-            return self
-        linked = replace(self, uses_prices=True)
-        try:
-            linked.community(Notes())
-        except InputError as error:
-            notes.add("", f"The price series is not used yet. {error}", doubt=True)
-            return self
-        return linked
+    def with_what_fits(self, notes: Notes) -> "_Draft":
+        """Link prices and shares only where the community still runs."""
+        draft = self
+        for what, files in (("prices", self.holding("price")), ("shares", self._share_files())):
+            linked = replace(draft, uses=(*draft.uses, what))
+            try:
+                if files:
+                    linked.community(Notes())
+                    draft = linked
+            except InputError as error:
+                notes.add("", f"The {what} are not used yet. {error}", doubt=True)
+        return draft
+
+    def _share_files(self) -> list[DataFile]:
+        return [file for file in self.files if file.coefficients] + self.holding("share")
+
+    def _if_used(self, what: str, line: str) -> str:
+        return line if what in self.uses else f"# {line}"
 
     def text(self) -> str:
         return "\n".join([*self._head(), *self._data(), *self._tariff(), *self._members(), ""])
@@ -168,11 +176,8 @@ class _Draft:
                 remark += "; it states no direction, so check this one"
             yield f"    {_toml({'file': file.name, **own} if own else file.name)},  # {remark}"
         yield "]"
-        shares = [
-            file.name for file in self.files if file.coefficients or file in self.holding("share")
-        ]
-        if shares:
-            yield f"shares = {_toml(shares)}  # for a key such as -m fixed:key=per-interval"
+        if shares := [file.name for file in self._share_files()]:
+            yield self._if_used("shares", f"shares = {_toml(shares)}  # for -m fixed:key=static")
         yield "\n# A member without a reading is left out of the market (exclude), or the gap"
         yield "# counts as nothing (zero), or it is filled (interpolate). Unset, it is refused."
         yield 'gaps = "exclude"  # these files have gaps' if self.has_gaps else '# gaps = "exclude"'
@@ -199,11 +204,11 @@ class _Draft:
             }
             if len(columns) > 1:
                 yield f"# The columns are {_toml(columns)}."
-            yield f"{'' if self.uses_prices else '# '}sell = {_toml(link)}"
+            yield self._if_used("prices", f"sell = {_toml(link)}")
             yield from (
                 f"# Further prices: {_toml(file.name)}" for file in prices if file.name not in same
             )
-        if not self.uses_prices:
+        if "prices" not in self.uses:
             yield f"sell = {sell}  # what it gets for feeding in"
         yield "local_fee = 0.0  # what a buyer pays on each local kWh, say to the grid operator"
         yield "# vat = 0.20  # on statements"

@@ -259,3 +259,12 @@ def test_a_prices_unit_is_converted_once(tmp_path, title, factor, bill):
 def test_an_implausible_reading_is_found_by_check(tmp_path):
     with pytest.warns(cw.InputWarning, match="24,000 kWh at 2025-06-01 00:15, a mean of 96,000 kW"):
         cw.check_file(write(tmp_path / "a.csv", series([0.1, 24_000, 0.2], freq="15min")))
+
+
+def test_a_direction_that_its_role_does_not_use_is_not_dropped_in_silence(tmp_path):
+    files = {"f.csv": sample("be_fluvius_en.csv"), "g.csv": sample("be_fluvius_nl.csv")}
+    with pytest.warns(cw.InputWarning, match="is not used") as caught:
+        community_of(tmp_path, files, 'load = "in/f.csv"\ngeneration = "in/g.csv"')
+    assert len(caught) == 2
+    both = community_of(tmp_path, files, 'load = "in/f.csv"\ngeneration = "in/f.csv"')
+    assert (both.demand.sum(), both.supply.sum()) == pytest.approx((35.575, 16.534))

@@ -70,6 +70,7 @@ def test_a_price_table_gives_the_named_column_or_the_members_own(read, column, p
         ("buy = 0.30", 'buy = "0.30"', "tariff.buy is '0.30'. Give a number without quotes"),
         ("buy = 0.30", "buy = nan", "tariff.buy is nan"),
         ("buy = 0.30", "", "member 'no. 7' has no buy price"),
+        ("[data]", 'gaps = "zero"\n[data]', "gaps belongs under [data]"),
         ("[tariff]", "[tarif]", "unknown key 'tarif'. Did you mean 'tariff'?"),
         ("factor", "factr", "in [tariff.sell], unknown key 'factr'. Did you mean 'factor'?"),
         ("joined", "joind", "in [members.bakery], unknown key 'joind'. Did you mean 'joined'?"),

@@ -1,1 +1,1 @@
-"""From files to tables, and from community.toml to a Community."""
+"""From files to series of readings, and from community.toml to a Community."""

@@ -3,7 +3,7 @@
 import hashlib
 import warnings
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import tzinfo
 from os import PathLike
@@ -18,7 +18,7 @@ from commonwatt.model.community import Community
 from commonwatt.model.errors import InputError, InputWarning, unknown
 from commonwatt.model.tables import SOURCE
 from commonwatt.model.time_axis import Moment, TimeAxis, find_zone
-from commonwatt.readers.assembly import Assembly, warn_of_twins
+from commonwatt.readers.assembly import Assembly
 from commonwatt.readers.community_schema import CommunityFile, parse_settings
 from commonwatt.readers.files import limits
 from commonwatt.readers.files.notes import Notes
@@ -26,12 +26,12 @@ from commonwatt.readers.files.sources import read_source
 from commonwatt.readers.files.text import to_utf8
 from commonwatt.readers.library import Library
 from commonwatt.readers.member_traits import member_traits, periods_of
+from commonwatt.readers.meter_data import read_channels
 from commonwatt.readers.rates import Tariffs, read_shares
-from commonwatt.readers.roster import Roster, in_one_spelling, make_roster
+from commonwatt.readers.roster import Roster, make_roster
 from commonwatt.readers.series.channel import ENERGY, SUPPLY, Channel
-from commonwatt.readers.series.merge import merge_all, naive_beside_zoned
+from commonwatt.readers.series.merge import naive_beside_zoned
 from commonwatt.readers.series.resample import Slots, slots_for, usual_step
-from commonwatt.readers.series.words import key_of
 
 
 def read_community(
@@ -58,7 +58,7 @@ def community_of(
 ) -> Community:
     place, data = str(path), settings.data
     library = Library(path.parent, data, find_zone(settings.timezone, f"{place}, timezone"), notes)
-    channels = _read_channels(library, settings, place)
+    channels = read_channels(library, settings, place)
     energy = [each for each in channels if each.kind in ENERGY]
     library.zone = library.zone or _zone_of(energy, notes)
     roster = make_roster(
@@ -115,52 +115,6 @@ def community_of(
     )._with_gaps(assembly.incomplete)
     community = community._with(sources=library.hashes, doubts=(*notes.doubts, *community.doubts))
     return community.between(start, end)
-
-
-def _read_channels(library: Library, settings: CommunityFile, place: str) -> list[Channel]:
-    data, notes, channels = settings.data, library.notes, []
-    for file in library.read(data.meters, "meters"):
-        metered = [each for each in file.channels if each.kind not in ("price", "share")]
-        if file.formats and not metered:
-            notes.add(file.name, "it holds prices or shares, and is not read as a meter.")
-        channels += metered
-    for role, entries, wanted in (
-        ("load", data.load, ("import",) if data.generation else ENERGY),
-        ("generation", data.generation, SUPPLY),
-        ("allocated", data.allocated, ("allocated", "allocated_sales")),
-    ):
-        known = dict.fromkeys((*(each.meter for each in channels), *settings.members))
-        for file in library.read(entries, role):  # type: ignore[arg-type]
-            found = [each for each in file.channels if each.kind in wanted]
-            if file.formats and not any(
-                each.kind in wanted[: 1 + (role != "load")] for each in found
-            ):
-                raise InputError(
-                    f"{file.name}: it is named as {role}, but holds none. Name it under `meters`, "
-                    "where every direction is read."
-                )
-            if role == "generation" and data.load:
-                _require_known(found, known, settings)
-            channels += found
-    if not any(each.kind in ENERGY for each in channels):
-        raise InputError(f"{place}: none of its files holds meter readings. Name some that do.")
-    channels = merge_all(in_one_spelling(channels), notes)
-    warn_of_twins(channels, notes)
-    return channels
-
-
-def _require_known(
-    found: Sequence[Channel], known: Mapping[str, None], settings: CommunityFile
-) -> None:
-    """A slip in the title of a column of generation would otherwise make a new member."""
-    claimed = (meter for member in settings.members.values() for meter in member.meters)
-    keys = set(map(key_of, (*known, *claimed)))
-    for channel in found:
-        if key_of(channel.meter) not in keys:
-            raise InputError(
-                f"{channel.source}: {unknown('member', channel.meter, known)} A member that only "
-                "generates needs a column of zeros in the load, or a [members.NAME] section."
-            )
 
 
 def _owned(channels: list[Channel], roster: Roster) -> list[Channel]:

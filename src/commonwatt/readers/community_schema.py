@@ -135,6 +135,10 @@ def parse_settings(text: str, place: str) -> CommunityFile:
             f"{place}: format is {content['format']!r}, and this commonwatt reads format = "
             f"{FORMAT}. Correct it, or upgrade commonwatt if a later version wrote the file."
         )
+    for key in content.keys() - CommunityFile.known_keys():
+        for name, section in (("data", Data), ("tariff", Tariff)):
+            if key in section.known_keys():
+                raise InputError(f"{place}: {key} belongs under [{name}]. Move it there.")
     settings = checked(CommunityFile, content, place)
     if not (settings.data.meters or settings.data.load):
         raise InputError(

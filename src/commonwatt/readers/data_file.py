@@ -29,7 +29,7 @@ from commonwatt.readers.ordinary.table import SHAPES, read_ordinary
 from commonwatt.readers.series.channel import ENERGY, SUPPLY, Channel, Kind, even_step
 from commonwatt.readers.series.reading import FileSettings, Reading, Role
 from commonwatt.readers.series.time_text import is_time
-from commonwatt.readers.series.words import direction_of, names_generation, without_direction
+from commonwatt.readers.series.words import direction_of, fold, names_generation, without_direction
 
 
 class Format(NamedTuple):
@@ -157,7 +157,8 @@ def _add(
     is_told = settings.direction is not None or reading.role not in ("any", "meters")
     one_way = len({each.kind for each in channels if each.kind in (*ENERGY, "unstated")}) == 1
     overrules = one_way and (settings.direction or (reading.role == "allocated" and not metered))
-    for channel in channels:
+    unwanted = set(map(fold, settings.ignore))
+    for channel in (each for each in channels if fold(each.meter) not in unwanted):
         is_open = channel.kind == "unstated" or (channel.kind in ENERGY and overrules)
         kind = cast(Kind, side or "import") if is_open else channel.kind
         if metered and kind == "generation" and is_open and not settings.direction:

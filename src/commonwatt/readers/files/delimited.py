@@ -24,6 +24,13 @@ _DECIMAL_POINT = re.compile(r"-?(0\.\d+|\d*\.(\d\d?|\d{4,}))")
 _LONGEST_LINE = 200 * limits.COLUMNS
 
 
+def _line_ends(data: bytes, offset: int) -> int:
+    """Several times faster than `bytes.count`, and other threads run meanwhile."""
+    codes = np.frombuffer(data, np.uint8)
+    pieces = (codes[start : start + (1 << 18)] for start in range(offset, len(data), 1 << 18))
+    return sum(int(np.count_nonzero(piece == ord("\n"))) for piece in pieces)
+
+
 class DelimitedGrid(Grid):
     """Splits the first lines in Python, to find the table, and the rest with Arrow."""
 
@@ -65,7 +72,7 @@ class DelimitedGrid(Grid):
     ) -> Table:
         data, offset = self._data, self._offsets[first_row]
         first_line, width = self._first_lines[first_row] + 1, self._widths[first_row]
-        count = data.count(b"\n", offset) + (not data.endswith((b"\n", b"\r")))
+        count = _line_ends(data, offset) + (not data.endswith((b"\n", b"\r")))
         limits.require_within(count * width, limits.CELLS, "cells", self.name)
         floats = numeric if self._has_decimal_points(first_row, numeric) else ()
         body, lines = pa.py_buffer(data)[offset:], np.arange(first_line, first_line + count)
@@ -90,7 +97,7 @@ class DelimitedGrid(Grid):
 
         def merit(separator: str) -> tuple[int, int]:
             rows = [line.split(separator) for line in sample if separator in line]
-            timed = sum(any(is_time(cell.strip('" \r\n')) for cell in row) for row in rows)
+            timed = sum(any(is_time(cell.strip('" \r\n')) for cell in row) for row in rows[-12:])
             return timed, len(rows)
 
         return max(_SEPARATORS, key=merit)

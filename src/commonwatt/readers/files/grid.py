@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from commonwatt.model.arrays import BoolArray, IntArray
+from commonwatt.model.arrays import BoolArray, FloatArray, IntArray
 
 TOP_ROWS = 80
 """The header and the first data must lie within so many rows."""
@@ -64,7 +64,7 @@ class Table:
 
     name: str
     titles: Sequence[str]
-    columns: Sequence[pa.ChunkedArray | None]
+    columns: list[pa.ChunkedArray | None]
     lines: IntArray
     """By row, its number in the file."""
     noun: str = "line"
@@ -77,6 +77,12 @@ class Table:
     def column(self, position: int) -> pa.ChunkedArray:
         found = self.columns[position] if position < len(self.columns) else None
         return pa.chunked_array([pa.repeat("", len(self))]) if found is None else found
+
+    def floats(self, position: int) -> FloatArray:
+        """Join a column of floats. Its pieces are let go, so that the next can use their memory."""
+        values: FloatArray = self.column(position).to_numpy()
+        self.columns[position] = pa.chunked_array([values])
+        return values
 
     def distinct(self, position: int) -> Distinct:
         if position not in self._distinct:

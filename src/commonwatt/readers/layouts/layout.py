@@ -18,7 +18,7 @@ from commonwatt.readers.series.channel import Channel, Kind
 from commonwatt.readers.series.timeline import Mark
 from commonwatt.readers.series.words import fold
 
-Evidence = Literal["genuine file", "published example", "parsers and notes", "legal text"]
+Evidence = Literal["genuine file", "published example", "parsers and notes"]
 _Meaning = TypeVar("_Meaning")
 _TALLEST_HEADER = 30
 

@@ -33,16 +33,13 @@ def read_numbers(
     table: Table, positions: Sequence[int], reading: Reading, usual_mark: str | None = None
 ) -> dict[int, FloatArray]:
     """Read columns, with NaN for blanks. One decimal mark holds for them all."""
-    columns = {position: table.column(position) for position in positions}
-    written = [position for position, column in columns.items() if column.type != pa.float64()]
-    numbers = {
-        position: column.to_numpy()
-        for position, column in columns.items()
-        if column.type == pa.float64()
-    }
+    written = [position for position in positions if table.column(position).type != pa.float64()]
+    numbers = {position: table.floats(position) for position in sorted({*positions} - {*written})}
     if not written:
         return numbers
-    chunks = [chunk.cast(pa.string()) for position in written for chunk in columns[position].chunks]
+    chunks = [
+        chunk.cast(pa.string()) for position in written for chunk in table.column(position).chunks
+    ]
     cells = distinct(pa.chunked_array(chunks, pa.string()))
     texts = _tidy(cells.values)
     mark = reading.settings.decimal or _decimal_mark(texts, table, reading, usual_mark)
