@@ -80,7 +80,9 @@ def test_the_workbook_and_the_csv_hold_the_same_figures(tmp_path):
     assert sheets["Books"].loc["Total", "amount"] == 0
     for sheet, file in (("Members", "settlement"), ("Lines", "lines"), ("Books", "books")):
         from_csv = pd.read_csv(tmp_path / f"{file}.csv", index_col=0)
-        pd.testing.assert_frame_equal(sheets[sheet][:-1], from_csv, check_dtype=False)
+        pd.testing.assert_frame_equal(
+            sheets[sheet].drop("Total", errors="ignore"), from_csv, check_dtype=False
+        )
 
 
 def test_a_name_is_never_a_path_markup_or_a_formula(tmp_path):

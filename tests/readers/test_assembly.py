@@ -268,3 +268,11 @@ def test_a_direction_that_its_role_does_not_use_is_not_dropped_in_silence(tmp_pa
     assert len(caught) == 2
     both = community_of(tmp_path, files, 'load = "in/f.csv"\ngeneration = "in/f.csv"')
     assert (both.demand.sum(), both.supply.sum()) == pytest.approx((35.575, 16.534))
+
+
+def test_a_gap_across_the_end_of_a_period_is_interpolated_as_in_the_whole(tmp_path):
+    files = {"a.csv": series([5, 1, np.nan, np.nan, 4, 0]), "b.csv": series([1, 0] * 30, "b")}
+    data = 'meters = "in"\ngaps = "interpolate"'
+    community = community_of(tmp_path, files, data, end="2025-06-01 03:00")
+    assert demand(community)["a"].tolist() == [5, 1, 2]
+    assert community.data_quality["missing_intervals"].tolist() == [1, 0]

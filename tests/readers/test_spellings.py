@@ -116,6 +116,7 @@ SPELLINGS = {
     "a row a member": KWH.T.to_csv(),
     "seconds off": with_columns(time=TIMES + pd.to_timedelta(np.arange(96) % 3 - 1, "s")),
     "end, said above": "Stamps mark the end of the interval\n" + KWH.shift(1, "30min").to_csv(),
+    "with an id for each row": KWH.assign(id=[f"r{row}" for row in range(96)]).to_csv(),
     "with a duration": KWH.assign(duration=30).to_csv(),
     "long with power too": LONG.assign(kW=2 * LONG["kWh"]).to_csv(),
     "date and period": with_columns(date=TIMES.date, period=[*range(1, 49)] * 2),

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any
@@ -13,7 +13,6 @@ from commonwatt.report.tables import BYTE_ORDER_MARK, as_text
 
 _NO_PARTICULAR_DAY = datetime(2000, 1, 1, tzinfo=UTC)  # so that the same input gives the same file
 _WIDEST = 48
-_NOT_ADDED_UP = ("price", "vat_rate", "kwh")
 
 
 def csv_text(table: pd.DataFrame) -> str:
@@ -38,6 +37,7 @@ def workbook(tables: Mapping[str, pd.DataFrame], about: Sequence[tuple[str, str]
     sheet = book.add_worksheet("About")
     sheet.set_column(0, 0, 14)
     sheet.set_column(1, 1, 110)
+    sheet.fit_to_pages(1, 0)
     for row, (label, text) in enumerate(about):
         sheet.write_string(row, 0, label, styles.of(bold=True, valign="top"))
         sheet.write_string(row, 1, text, styles.of(text_wrap=True, valign="top"))
@@ -58,31 +58,27 @@ class _Styles:
 
 
 def _write_table(sheet: Any, table: pd.DataFrame, styles: _Styles) -> None:
-    for column, (title, cells) in enumerate(table.items()):
-        is_text = all(isinstance(cell, str) for cell in cells)
+    # What the community bills and what retailers bill must never stand in one sum.
+    has_total = "billed_by" not in table
+    for column, (title, values) in enumerate(table.items()):
+        cells, is_text = list(values), isinstance(values.iloc[0], str)
         heading = styles.of(bold=True, bottom=1, align="left" if is_text else "right")
         sheet.write_string(0, column, str(title), heading)
+        if has_total:
+            cells.append("Total" if column == 0 else "" if is_text else sum(cells))
         longest = max([len(str(title)), *(len(str(cell)) + 2 for cell in cells)])
         sheet.set_column(column, column, min(longest + 2, _WIDEST))
-        for row, (cell, style) in enumerate(_with_total(str(title), list(cells), column), start=1):
-            if isinstance(cell, str):
+        for row, cell in enumerate(cells, start=1):
+            style = {"bold": True, "top": 1} if row > len(table) else {}
+            if is_text:
                 sheet.write_string(row, column, cell, styles.of(**style, num_format="@"))
             elif cell is not None:
-                sheet.write_number(
-                    row,
-                    column,
-                    float(cell),
-                    styles.of(**style, num_format=_format(str(title), cell)),
-                )
+                form = styles.of(**style, num_format=_format(str(title), cell))
+                sheet.write_number(row, column, float(cell), form)
     sheet.freeze_panes(1, 1)
+    sheet.repeat_rows(0)
     sheet.set_landscape()
     sheet.fit_to_pages(1, 0)
-
-
-def _with_total(title: str, cells: list[Any], column: int) -> Iterator[tuple[Any, dict[str, Any]]]:
-    yield from ((cell, {}) for cell in cells)
-    adds_up = title not in _NOT_ADDED_UP and not any(isinstance(cell, str) for cell in cells)
-    yield "Total" if column == 0 else sum(cells) if adds_up else "", {"bold": True, "top": 1}
 
 
 def _format(title: str, cell: Decimal | int) -> str:

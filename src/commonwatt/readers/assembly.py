@@ -82,6 +82,8 @@ class Assembly:
             else:
                 _mark(self.incomplete, member, partly)
                 values[partly] /= covered[partly] if self.gaps == "interpolate" else 1.0
+        if self.gaps == "interpolate" and is_energy and np.isnan(values[[0, -1]]).any():
+            values = self._bridged(member, channel, values)
         if channel.marks_membership and (extent := channel.extent()):
             values = self._only_in(values, slice(*map(self.slots.position, extent)), 0.0)
         if len(self.roster.owners[channel.meter]) > 1:
@@ -91,6 +93,18 @@ class Assembly:
         if is_energy and estimated is not None and estimated.any():
             _mark(self.estimated, member, estimated & ~np.isnan(values))
         return values
+
+    def _bridged(self, member: str, channel: Channel, values: FloatArray) -> FloatArray:
+        """Interpolate towards readings outside the period, which the Community will not see."""
+        known, step = channel.take(~np.isnan(channel.values)), self.slots.step
+        if not len(known.values):
+            return values
+        middles = self.slots.first + step * (np.arange(self.slots.size) + 0.5)
+        rates = known.values * step / known.seconds
+        line = np.interp(middles, known.starts + known.seconds / 2, rates, np.nan, np.nan)
+        filled = np.isnan(values) & ~np.isnan(line)
+        _mark(self.incomplete, member, filled)
+        return np.where(filled, line, values)
 
     def _only_in(self, values: FloatArray, span: slice, outside: float) -> FloatArray:
         if (span.start, span.stop) == (0, self.slots.size):

@@ -61,18 +61,14 @@ def community_of(
     channels = read_channels(library, settings, place)
     energy = [each for each in channels if each.kind in ENERGY]
     library.zone = library.zone or _zone_of(energy, notes)
-    roster = make_roster(
-        list(dict.fromkeys(each.meter for each in energy)), settings.members, place
-    )
+    meters = list(dict.fromkeys(each.meter for each in energy))
+    roster = make_roster(meters, settings.members, place)
     channels = _owned(channels, roster)
 
     step = 60 * data.interval_minutes if data.interval_minutes else usual_step(energy)
     if (slots := slots_for(energy, step, library.zone, place)) is None:
         raise InputError(f"{energy[0].source}: there is not one reading. Export it again.")
-    slots = _narrowed(slots, data.start, data.end)
-    # Interpolation looks beyond the period that is asked for.
-    if data.gaps != "interpolate":
-        slots = _narrowed(slots, start, end)
+    slots = _narrowed(_narrowed(slots, data.start, data.end), start, end)
     axis = TimeAxis(slots.times(), pd.Timedelta(seconds=step))
     traits = member_traits(settings, roster, channels, slots, notes)
     members = pd.DataFrame(list(traits.values()), index=list(traits), dtype=object)
@@ -83,9 +79,8 @@ def community_of(
     load, generation, netting = _energy_tables(assembly, data.netting)
     allocated, sales = assembly.columns("allocated"), assembly.columns("allocated_sales")
     if allocated and not data.allocated:  # a meter file without one is not an allocation of zero
-        allocated = (
-            dict.fromkeys(assembly.columns("import"), np.full(len(axis), np.nan)) | allocated
-        )
+        unknown_kwh = np.full(len(axis), np.nan)
+        allocated = dict.fromkeys(assembly.columns("import"), unknown_kwh) | allocated
     tariffs = Tariffs(place, settings, roster, library)
     buy, sell, fee = tariffs.price("buy"), tariffs.price("sell"), tariffs.price("local_fee", 0.0)
     shares = read_shares(library, roster, axis, periods)
@@ -113,8 +108,7 @@ def community_of(
         allocated_sales=assembly.table(sales, place) if sales else None,
         notes=[*settings.notes, *notes.all],
     )._with_gaps(assembly.incomplete)
-    community = community._with(sources=library.hashes, doubts=(*notes.doubts, *community.doubts))
-    return community.between(start, end)
+    return community._with(sources=library.hashes, doubts=(*notes.doubts, *community.doubts))
 
 
 def _owned(channels: list[Channel], roster: Roster) -> list[Channel]:

@@ -52,55 +52,68 @@ def sort_columns(table: Table, time: TimeColumns, skipped: Collection[int]) -> C
     found = Columns()
     texts: list[int] = []
     labels: list[int] = []
-    wholes: list[int] = []
     for at, title in enumerate(table.titles):
         if at in skipped:
             continue
-        folded = fold(title)
-        cells = _some_cells(table, at)
-        is_numeric = _is_numeric(cells)
-        is_whole = all(cell.isdigit() or not is_number(cell) for cell in cells)
-        if (is_whole and words.QUALITY.fullmatch(folded)) or (
-            words.QUALITY.search(folded) and not is_numeric
-        ):
+        folded, cells = fold(title), _some_cells(table, at)
+        is_numeric, is_whole = _is_numeric(cells), _are_whole(cells)
+        counts = words.CALENDAR.fullmatch(folded) or _counts_rows(table, at, folded)
+        if (words.QUALITY.fullmatch if is_numeric else words.QUALITY.search)(folded) and is_whole:
             found.qualities.append(at)
         elif not cells:
             is_member = folded and not (may_be_label(title) or words.REMARK.search(folded))
             (found.values if is_member else found.unused).append(at)
-        elif (
-            is_numeric
-            and is_whole
-            and (_counts_rows(table, at, folded) or words.CALENDAR.fullmatch(folded))
-        ):
+        elif is_numeric and is_whole and counts:
             found.unused.append(at)
         elif may_be_label(title) and (not is_numeric or _is_id(table, time, at, cells)):
-            labels.append(at)
+            (found.unused if _names_rows(table, time, at) else labels).append(at)
         elif is_numeric and not _is_partly_named(table, time, at, cells):
             found.values.append(at)
-            wholes += [at] * is_whole
         elif found.unit is None and _mostly(list(map(unit_alone, cells))):
             found.unit = at
         elif found.direction is None and _holds_directions(folded, cells):
             found.direction = at
         else:
             texts.append(at)
-    named = [at for at in labels if words.MEMBER.search(fold(table.titles[at]))]
-    if not labels:
-        keys = _keys(table, [*time[:2], found.direction]) if texts else np.empty(0, np.intp)
-        gains = {at: _gain(keys, table.distinct(at).codes) for at in texts}
-        labels = [at for at in texts if gains[at] == max(gains.values()) >= 0.1][:1]
-    named_values = [at for at in found.values if not says_no_name(table.titles[at])]
-    if not labels and len(named_values) == 1 < len(found.values) and named_values[0] in wholes:
-        keys = _keys(table, [*time[:2], found.direction])
-        labels = [at for at in named_values if _gain(keys, table.distinct(at).codes) >= 0.4]
-        found.values = [at for at in found.values if at not in labels]
-    ordered = sorted(labels, key=lambda at: (at not in named, fold(table.titles[at])))
-    ids = [at for at in ordered[1:] if at not in named]
-    found.member, found.meter = next(iter(ordered), None), next(iter(ids), None) if named else None
+
+    row_columns = [*time[:2], found.direction]
+    labels = labels or _untitled_label(table, row_columns, texts, found.values)
+    names = [at for at in labels if words.MEMBER.search(fold(table.titles[at]))]
+    ids = [at for at in labels if at not in names]
+    by_title = sorted(names or ids, key=lambda at: fold(table.titles[at]))
+    found.member = next(iter(by_title), None)
+    found.meter = ids[0] if names and ids else None
+    found.values = [at for at in found.values if at != found.member]
     found.unused += [at for at in {*texts, *labels} if at not in (found.member, found.meter)]
     if found.member is not None:
-        found.spellings = _spellings(table, found.member, [*time[:2], found.direction])
+        found.spellings = _spellings(table, found.member, row_columns)
     return found
+
+
+def _untitled_label(
+    table: Table, row_columns: Sequence[int | None], texts: list[int], values: list[int]
+) -> list[int]:
+    """Find the column of text, or else of numbers, that tells rows of one time apart."""
+    named = [at for at in values if not says_no_name(table.titles[at])]
+    is_numbering = len(named) == 1 < len(values) and _are_whole(_some_cells(table, named[0]))
+    for candidates, least in ((texts, 0.1), (named * is_numbering, 0.4)):
+        if candidates:
+            keys = _keys(table, row_columns)
+            gain, best = max((_gain(keys, table.distinct(at).codes), at) for at in candidates)
+            if gain >= least:
+                return [best]
+    return []
+
+
+def _names_rows(table: Table, time: TimeColumns, at: int) -> bool:
+    """Tell an id of each row from an id of each member."""
+    ids = table.distinct(at)
+    is_unique = len(ids.values) > max(0.9 * len(table), 1)
+    return is_unique and _gain(_keys(table, time[:2]), ids.codes) < 0.1
+
+
+def _are_whole(cells: Sequence[str]) -> bool:
+    return all(cell.isdigit() or not is_number(cell) for cell in cells)
 
 
 def _spellings(table: Table, at: int, row_columns: Sequence[int | None]) -> dict[str, str]:
@@ -186,6 +199,5 @@ def _keys(table: Table, columns: Sequence[int | None]) -> IntArray:
 
 def _gain(keys: IntArray, codes: IntArray) -> float:
     """Give the part of the rows that only this column tells apart."""
-    return (len(pd.unique(keys * (int(codes.max()) + 1) + codes)) - len(pd.unique(keys))) / len(
-        keys
-    )
+    with_it = len(pd.unique(keys * (int(codes.max()) + 1) + codes))
+    return (with_it - len(pd.unique(keys))) / len(keys)

@@ -15,6 +15,16 @@ def commonest(values: IntArray) -> int:
     return int(distinct[counts.argmax()])
 
 
+def first_uneven(distances: IntArray, step: int | None) -> int | None:
+    """Find a distance that is neither a multiple of the step nor a second step, like 10 and 15."""
+    finest = step or int(distances.min())
+    if not (distances % finest).any():
+        return None
+    off = distances % (step or commonest(distances)) != 0
+    is_second_step = not step and off.sum() >= _SHORTEST_RUN and not (distances % 300).any()
+    return None if is_second_step else int(off.argmax())
+
+
 def steps_from_distances(times: IntArray, at_end: bool) -> IntArray:
     """Give each of two or more sorted, distinct stamps its step.
 

@@ -14,7 +14,12 @@ from commonwatt.readers.files.notes import setting
 from commonwatt.readers.series.channel import even_step
 from commonwatt.readers.series.clock import changes_around, locate, show_second
 from commonwatt.readers.series.stamps import Stamps
-from commonwatt.readers.series.steps import commonest, steps_from_distances, steps_from_ends
+from commonwatt.readers.series.steps import (
+    commonest,
+    first_uneven,
+    steps_from_distances,
+    steps_from_ends,
+)
 from commonwatt.readers.series.time_text import DAY, HOUR, NONE
 
 Mark = Literal["start", "end", "within"]
@@ -216,24 +221,14 @@ def _seconds(
     distances = np.diff(distinct)
     if timing.by_calendar and distances.min() >= DAY - HOUR:
         return np.append(distances, distances[-1])[which]
-    finest = timing.step or int(distances.min())
-    if (distances % finest).any() or (finest % 60 and finest != distances.max()):
+    if (odd := first_uneven(distances, timing.step)) is not None:
         usual = timing.step or commonest(distances)
-        if (off := distances % usual != 0).any():
-            odd = int(off.argmax())
-            if (
-                HOUR % finest
-                or (distances % np.gcd(finest, 300)).any()
-                or timing.step
-                or off.sum() < 3
-            ):
-                raise InputError(
-                    f"{place(int(np.flatnonzero(is_new)[odd + 1]))}: the time axis is uneven. This "
-                    f"row comes {show_minutes(distances[odd])} after "
-                    f"{show_second(distinct[odd], zone)}, where the usual step is "
-                    f"{show_minutes(usual)}. Correct the stamp"
-                    + (", or export shorter intervals." if usual >= DAY else ".")
-                )
+        raise InputError(
+            f"{place(int(np.flatnonzero(is_new)[odd + 1]))}: the time axis is uneven. This row "
+            f"comes {show_minutes(distances[odd])} after {show_second(distinct[odd], zone)}, where "
+            f"the usual step is {show_minutes(usual)}. Correct the stamp"
+            + (", or export shorter intervals." if usual >= DAY else ".")
+        )
     if timing.step:
         return np.full(len(times), timing.step)
     return steps_from_distances(distinct, mark == "end")[which]
