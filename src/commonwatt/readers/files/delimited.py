@@ -21,6 +21,7 @@ _LINE_END = re.compile(rb"\r\n?|\n")
 _NAMED_SEPARATOR = re.compile(r'"?sep=(.)"?\s*', re.I)
 # A point that cannot be one between thousands.
 _DECIMAL_POINT = re.compile(r"-?(0\.\d+|\d*\.(\d\d?|\d{4,}))")
+_WORTH_THREADS = 1 << 24
 _LONGEST_LINE = 200 * limits.COLUMNS
 
 
@@ -130,12 +131,13 @@ class DelimitedGrid(Grid):
         kept = [name for name in names if wanted is None or int(name) in wanted]
         # Arrow pays for each column in each block, so a wide table needs large blocks.
         block = min(max(1 << 20, 16_000 * width), 1 << 27)
+        is_large = len(body) > _WORTH_THREADS  # small files come many at a time, a thread each
         for typed in (set(floats), set()) if floats else (set(),):
             types = {name: pa.float64() if int(name) in typed else pa.string() for name in kept}
             try:
                 table = pa.csv.read_csv(
                     pa.BufferReader(body),
-                    pa.csv.ReadOptions(column_names=names, block_size=block),
+                    pa.csv.ReadOptions(column_names=names, block_size=block, use_threads=is_large),
                     pa.csv.ParseOptions(delimiter=self.separator, ignore_empty_lines=False),
                     pa.csv.ConvertOptions(
                         column_types=types, include_columns=kept, check_utf8=False

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from commonwatt.model.arrays import BoolArray, IntArray
 from commonwatt.model.errors import InputError
-from commonwatt.readers.files.grid import Table, distinct, matches
+from commonwatt.readers.files.grid import Table, cell_text, distinct, matches
 from commonwatt.readers.files.notes import setting
 from commonwatt.readers.series.dates import Order, find_order, read_day
 from commonwatt.readers.series.reading import Reading
@@ -99,22 +99,24 @@ class _Reader:
         if clock is None:
             return days
         midnight = days.wall - days.wall % DAY
-        blank = self.table.distinct(day)
-        is_blank = np.array([not text for text in blank.texts()], dtype=bool)[blank.codes]
         numbered = self._numbered(clock, dated=days.wall > 0)
         clocks = numbered or self._column(clock, needs_day=False)
-        if is_blank.any() and not numbered:  # a date that is written only in its day's first row
-            midnight = midnight[
-                np.maximum.accumulate(np.where(is_blank, 0, np.arange(len(midnight))))
-            ]
+        if not numbered and days.wall.min(initial=0) < 0:
+            midnight = midnight[self._rows_with_date(day)]
         return replace(clocks, wall=midnight + clocks.wall, midnight=midnight)
+
+    def _rows_with_date(self, position: int) -> IntArray:
+        """A date may be written only in the first row of its day."""
+        cells = self.table.distinct(position)
+        is_blank = np.array([not text for text in cells.texts()])[cells.codes]
+        return np.maximum.accumulate(np.where(is_blank, 0, np.arange(len(is_blank))))
 
     def _numbered(self, position: int, dated: BoolArray) -> Stamps | None:
         """Read hours from 0, or hours, half-hours or quarters counted from 1."""
         cells = self.table.distinct(position)
-        texts = cells.texts()
-        if any(map(shape_of, texts)):
+        if any(shape_of(cell_text(cell.as_py())) for cell in cells.values):
             return None
+        texts = cells.texts()
         if written := as_clock_times(texts):
             return Stamps(np.array(written)[cells.codes], has_24=max(written) >= DAY)
         wholes = (re.fullmatch(r"(\d{1,3})(?:[.,]0*)?", text) for text in texts)

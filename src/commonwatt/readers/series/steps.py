@@ -53,16 +53,13 @@ def steps_from_distances(times: IntArray, at_end: bool) -> IntArray:
 
 def steps_from_ends(starts: IntArray, lengths: IntArray, changes: list[Change]) -> IntArray:
     """Mend lengths that were read off a wall clock, or that end a second or a minute early."""
-    if lengths.min() == lengths.max() and lengths[0] > 0 and lengths[0] % 300 == 0:
-        return lengths
-    lengths = np.where(lengths % 60 == 59, lengths + 1, lengths)
-    lengths += 60 * ((lengths % 300 == 240) & (lengths > 600))
+    lengths = lengths.copy()
+    odd = np.flatnonzero(lengths % 300)
+    lengths[odd] += lengths[odd] % 60 == 59
+    lengths[odd] += 60 * ((lengths[odd] % 300 == 240) & (lengths[odd] > 600))
     for change in changes:
-        before = starts[starts < change.at]
-        if len(before) and change.at - before.max() <= HOUR:
-            last = starts == before.max()
-            to_change = change.at - before.max()
-            lengths[last & ((lengths - to_change) % (change.after - change.before) == 0)] = (
-                to_change
-            )
+        stop = int(np.searchsorted(starts, change.at))
+        if stop and (to_change := change.at - starts[stop - 1]) <= HOUR:
+            last = lengths[np.searchsorted(starts, starts[stop - 1]) : stop]
+            last[(last - to_change) % (change.after - change.before) == 0] = to_change
     return lengths
