@@ -18,8 +18,8 @@ from commonwatt.readers.community_file import community_of
 from commonwatt.readers.community_schema import FORMAT, checked, parse_settings
 from commonwatt.readers.data_file import DataFile
 from commonwatt.readers.files.notes import Notes
+from commonwatt.readers.input_files import find_files, read_all
 from commonwatt.readers.layouts.portals import SMARD_AREAS
-from commonwatt.readers.library import find_files, read_all
 from commonwatt.readers.roster import in_one_spelling
 from commonwatt.readers.series.channel import ENERGY
 from commonwatt.readers.series.reading import FileSettings, TableSettings

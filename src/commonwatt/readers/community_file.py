@@ -24,7 +24,7 @@ from commonwatt.readers.files import limits
 from commonwatt.readers.files.notes import Notes
 from commonwatt.readers.files.sources import read_source
 from commonwatt.readers.files.text import to_utf8
-from commonwatt.readers.library import Library
+from commonwatt.readers.input_files import InputFiles
 from commonwatt.readers.member_traits import member_traits, periods_of
 from commonwatt.readers.meter_data import read_channels
 from commonwatt.readers.rates import Tariffs, read_shares
@@ -57,16 +57,18 @@ def community_of(
     settings: CommunityFile, path: Path, notes: Notes, start: Moment | None, end: Moment | None
 ) -> Community:
     place, data = str(path), settings.data
-    library = Library(path.parent, data, find_zone(settings.timezone, f"{place}, timezone"), notes)
-    channels = read_channels(library, settings, place)
+    inputs = InputFiles(
+        path.parent, data, find_zone(settings.timezone, f"{place}, timezone"), notes
+    )
+    channels = read_channels(inputs, settings, place)
     energy = [each for each in channels if each.kind in ENERGY]
-    library.zone = library.zone or _zone_of(energy, notes)
+    inputs.zone = inputs.zone or _zone_of(energy, notes)
     meters = list(dict.fromkeys(each.meter for each in energy))
     roster = make_roster(meters, settings.members, place)
     channels = _owned(channels, roster)
 
     step = 60 * data.interval_minutes if data.interval_minutes else usual_step(energy)
-    if (slots := slots_for(energy, step, library.zone, place)) is None:
+    if (slots := slots_for(energy, step, inputs.zone, place)) is None:
         raise InputError(f"{energy[0].source}: there is not one reading. Export it again.")
     slots = _narrowed(_narrowed(slots, data.start, data.end), start, end)
     axis = TimeAxis(slots.times(), pd.Timedelta(seconds=step))
@@ -81,9 +83,9 @@ def community_of(
     if allocated and not data.allocated:  # a meter file without one is not an allocation of zero
         unknown_kwh = np.full(len(axis), np.nan)
         allocated = dict.fromkeys(assembly.columns("import"), unknown_kwh) | allocated
-    tariffs = Tariffs(place, settings, roster, library)
+    tariffs = Tariffs(place, settings, roster, inputs)
     buy, sell, fee = tariffs.price("buy"), tariffs.price("sell"), tariffs.price("local_fee", 0.0)
-    shares = read_shares(library, roster, axis, periods)
+    shares = read_shares(inputs, roster, axis, periods)
     for doubt in notes.doubts:
         warnings.warn(doubt, InputWarning, stacklevel=3)
 
@@ -99,7 +101,7 @@ def community_of(
         members=members,
         name=settings.name,
         currency=settings.currency,
-        timezone=library.zone,
+        timezone=inputs.zone,
         netting=netting,
         gaps=data.gaps,
         estimated=assembly.table(assembly.estimated, place) if assembly.estimated else None,
@@ -108,7 +110,7 @@ def community_of(
         allocated_sales=assembly.table(sales, place) if sales else None,
         notes=[*settings.notes, *notes.all],
     )._with_gaps(assembly.incomplete)
-    return community._with(sources=library.hashes, doubts=(*notes.doubts, *community.doubts))
+    return community._with(sources=inputs.hashes, doubts=(*notes.doubts, *community.doubts))
 
 
 def _owned(channels: list[Channel], roster: Roster) -> list[Channel]:

@@ -7,22 +7,22 @@ from commonwatt.readers.assembly import warn_of_twins
 from commonwatt.readers.community_schema import CommunityFile
 from commonwatt.readers.data_file import DataFile
 from commonwatt.readers.files.notes import Notes
-from commonwatt.readers.library import Library
+from commonwatt.readers.input_files import InputFiles
 from commonwatt.readers.roster import in_one_spelling
 from commonwatt.readers.series.channel import ENERGY, SUPPLY, Channel, Kind
 from commonwatt.readers.series.merge import merge_all
 from commonwatt.readers.series.words import key_of
 
 
-def read_channels(library: Library, settings: CommunityFile, place: str) -> list[Channel]:
+def read_channels(inputs: InputFiles, settings: CommunityFile, place: str) -> list[Channel]:
     """Give one channel for each meter and kind."""
-    data, notes, channels = settings.data, library.notes, []
-    for file in library.read(data.meters, "meters"):
+    data, notes, channels = settings.data, inputs.notes, []
+    for file in inputs.read(data.meters, "meters"):
         metered = [each for each in file.channels if each.kind not in ("price", "share")]
         if file.formats and not metered:
             notes.add(file.name, "it holds prices or shares, and is not read as a meter.")
         channels += metered
-    load, generation = library.read(data.load, "load"), library.read(data.generation, "generation")
+    load, generation = inputs.read(data.load, "load"), inputs.read(data.generation, "generation")
     in_both = {file.name for file in load} & {file.name for file in generation}
     for file in load:
         _require_some(file, "load", ("import",))
@@ -34,7 +34,7 @@ def read_channels(library: Library, settings: CommunityFile, place: str) -> list
         if load:
             _require_known(found, known, settings)
         channels += found
-    for file in library.read(data.allocated, "allocated"):
+    for file in inputs.read(data.allocated, "allocated"):
         _require_some(file, "allocated", ("allocated",))
         channels += [each for each in file.channels if each.kind.startswith("allocated")]
     if not any(each.kind in ENERGY for each in channels):

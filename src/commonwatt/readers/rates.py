@@ -13,8 +13,8 @@ from commonwatt.model.tariffs import PriceInput
 from commonwatt.model.time_axis import TimeAxis
 from commonwatt.readers.community_schema import CommunityFile, LinkedPrice
 from commonwatt.readers.data_file import DataFile
+from commonwatt.readers.input_files import InputFiles
 from commonwatt.readers.layouts.coefficients import coefficients_at
-from commonwatt.readers.library import Library
 from commonwatt.readers.roster import Roster, find_name
 from commonwatt.readers.series.channel import Channel
 from commonwatt.readers.series.clock import to_index
@@ -45,9 +45,9 @@ class Tariffs:
     """Turns price settings into numbers and series. Equal settings share one series."""
 
     def __init__(
-        self, place: str, settings: CommunityFile, roster: Roster, library: Library
+        self, place: str, settings: CommunityFile, roster: Roster, inputs: InputFiles
     ) -> None:
-        self.place, self.settings, self.roster, self.library = place, settings, roster, library
+        self.place, self.settings, self.roster, self.inputs = place, settings, roster, inputs
         self._files: dict[str, tuple[bool, dict[str, Channel]]] = {}
         self._series: dict[tuple[str, str], _Series] = {}
 
@@ -71,7 +71,7 @@ class Tariffs:
     def _linked(self, link: LinkedPrice, member: str) -> _Series:
         files = link.model_dump_json(exclude={"column", "factor", "plus"})
         if files not in self._files:
-            read = self.library.read_named([(name, link) for name in link.series], "price")
+            read = self.inputs.read_named([(name, link) for name in link.series], "price")
             by_area = any(each.name == "smard" for file in read for each in file.formats)
             self._files[files] = by_area, self._channels(read, "price", link.series[0])
         channel = self._column(*self._files[files], link, member)
@@ -86,7 +86,7 @@ class Tariffs:
         channels = [each for file in files for each in file.channels if each.kind == kind]
         if not channels:
             raise InputError(f"{name}: it holds no {kind}s. Name a file that does.")
-        return {each.meter: each for each in merge_all(channels, self.library.notes)}
+        return {each.meter: each for each in merge_all(channels, self.inputs.notes)}
 
     def _column(
         self, by_area: bool, channels: dict[str, Channel], link: LinkedPrice, member: str
@@ -103,10 +103,10 @@ class Tariffs:
         if len(channels) == 1:
             return first
         if by_area:
-            self.library.notes.add(
+            self.inputs.notes.add(
                 first.source,
                 f"it has several market areas, and {first.meter!r} is used. Choose with `column`.",
-                doubt=str(self.library.zone) not in ("Europe/Berlin", "Europe/Luxembourg"),
+                doubt=str(self.inputs.zone) not in ("Europe/Berlin", "Europe/Luxembourg"),
             )
             return first
         for name in (member, *self.roster.meters[member]):
@@ -119,7 +119,7 @@ class Tariffs:
 
     def _factor(self, channel: Channel, link: LinkedPrice) -> float:
         """The file's unit is converted already, so a factor that does the same must not count."""
-        unit, notes, ours = channel.unit, self.library.notes, self.settings.currency
+        unit, notes, ours = channel.unit, self.inputs.notes, self.settings.currency
         if unit.currency not in (None, ours) and len(ours) == 3 and link.factor in (1, unit.scale):
             notes.add(
                 channel.source,
@@ -138,10 +138,10 @@ class Tariffs:
 
 
 def read_shares(
-    library: Library, roster: Roster, axis: TimeAxis, periods: Mapping[str, slice]
+    inputs: InputFiles, roster: Roster, axis: TimeAxis, periods: Mapping[str, slice]
 ) -> pd.DataFrame | None:
     """Give a share by interval and member. That of a meter is its owner's at the time."""
-    files = library.read(library.data.shares, "share")
+    files = inputs.read(inputs.data.shares, "share")
     if not files:
         return None
     place = files[0].name
@@ -159,11 +159,11 @@ def read_shares(
             each.meter: values_by_interval(
                 as_series(each).to_frame(),
                 axis,
-                library.zone,
+                inputs.zone,
                 f"{place}, column {each.meter!r}",
                 "share",
             )[0][:, 0]
-            for each in merge_all(channels, library.notes)
+            for each in merge_all(channels, inputs.notes)
         }
     shares: dict[str, Any] = {}
     for name, values in columns.items():
@@ -171,7 +171,7 @@ def read_shares(
         if not members and not coefficients:
             raise InputError(f"{place}: {unknown('member', name, roster.meters)}")
         if not members:
-            library.notes.add(
+            inputs.notes.add(
                 place, f"{name} has no meter file, so nobody gets its share.", doubt=True
             )
         for member in members:

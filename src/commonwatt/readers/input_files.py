@@ -70,7 +70,7 @@ def read_all(
 
 
 @dataclass
-class Library:
+class InputFiles:
     folder: Path
     data: Data
     zone: tzinfo | None
