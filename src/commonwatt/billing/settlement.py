@@ -16,12 +16,11 @@ from commonwatt.billing.money import EXACT
 from commonwatt.billing.periods import parts_of, period_in_words
 from commonwatt.billing.statement import file_names, render_statement
 from commonwatt.billing.treasurer import csv_text, workbook
-from commonwatt.engine.blocks import Blocks
+from commonwatt.engine.blocks import require_community
 from commonwatt.engine.detail import sums_by_period
-from commonwatt.engine.outcome import Outcome
+from commonwatt.engine.outcome import Outcome, clear
 from commonwatt.engine.run import Progress
-from commonwatt.engine.yardsticks import Yardsticks
-from commonwatt.mechanisms.choice import Choice, choose
+from commonwatt.mechanisms.choice import Choice
 from commonwatt.model.community import Community
 from commonwatt.model.errors import InputError, InputWarning, listing, unknown
 from commonwatt.model.time_axis import Moment, show_time
@@ -32,19 +31,13 @@ from commonwatt.report.files import write_files
 class Settlement:
     """An outcome in decimal money. `settle` makes it. A positive amount is paid by the member."""
 
-    def __init__(
-        self,
-        yardsticks: Yardsticks,
-        outcome: Outcome,
-        settings: dict[str, Any],
-        doubts: list[str],
-    ) -> None:
+    def __init__(self, outcome: Outcome, settings: dict[str, Any], doubts: list[str]) -> None:
         self.outcome = outcome
         """The unrounded result for the period."""
         self._settings, self._doubts = settings, doubts
         self._parts = parts_of(outcome.community.axis)
         run, biller = outcome._run, settings["fees_billed_by"]
-        self._sums = sums_by_period(yardsticks.blocks, run, self._parts.of_interval)
+        self._sums = sums_by_period(outcome._yardsticks.blocks, run, self._parts.of_interval)
         with localcontext(EXACT):
             accounts = list(open_accounts(outcome, self._sums, biller))
             self._books = balance_books(accounts, run.margin, run.accounts.fees.sum(), biller)
@@ -210,15 +203,22 @@ def settle(
         raise InputError(
             f"fees_billed_by: {unknown('value', str(fees_billed_by), get_args(Biller))}"
         )
-    design = choose(mechanism, options)
-    Blocks.of(community, dispatch, seed, threads)  # refuses what is no Community
+    require_community(community)
     doubts = list(_doubts(community, start, end))
-    yardsticks = Yardsticks(Blocks.of(community.between(start, end), dispatch, seed, threads))
-    outcome = Outcome(yardsticks.run(design, progress), yardsticks)
+    period = community.between(start, end)
+    outcome = clear(
+        period,
+        mechanism,
+        dispatch=dispatch,
+        seed=seed,
+        threads=threads,
+        progress=progress,
+        **options,
+    )
     for doubt in doubts:
         warnings.warn(doubt, InputWarning, stacklevel=2)
     settings = {"fees_billed_by": fees_billed_by, "dispatch": dispatch, "seed": int(seed)}
-    return Settlement(yardsticks, outcome, settings, doubts)
+    return Settlement(outcome, settings, doubts)
 
 
 def _doubts(community: Community, start: Moment | None, end: Moment | None) -> Iterator[str]:

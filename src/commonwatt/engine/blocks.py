@@ -42,11 +42,7 @@ class Blocks:
     @classmethod
     def of(cls, community: Community, dispatch: str, seed: int, threads: int | None) -> Self:
         """Check the arguments that `clear` and `compare` share."""
-        if not isinstance(community, Community):
-            raise InputError(
-                f"community: give a Community, not a {type(community).__name__}. "
-                "Make one with Community(...) or read_community(path)."
-            )
+        require_community(community)
         if threads is None:
             threads = min(_cores(), MOST_DEFAULT_THREADS)
         for name, value, least in (("seed", seed, 0), ("threads", threads, 1)):
@@ -107,6 +103,14 @@ class Blocks:
                 yield pending.popleft().result()
         finally:
             executor.shutdown(cancel_futures=True)
+
+
+def require_community(community: object) -> None:
+    if not isinstance(community, Community):
+        raise InputError(
+            f"community: give a Community, not a {type(community).__name__}. "
+            "Make one with Community(...) or read_community(path)."
+        )
 
 
 def _only(kwh: FloatArray, takes_part: FloatArray | None) -> FloatArray:

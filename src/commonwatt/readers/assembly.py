@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,11 @@ from commonwatt.model.time_axis import show_minutes
 from commonwatt.readers.files import limits
 from commonwatt.readers.files.notes import Notes
 from commonwatt.readers.roster import Roster
-from commonwatt.readers.series.channel import ENERGY, Channel, Kind
+from commonwatt.readers.series.channel import ENERGY, Channel, Kind, by_meter
 from commonwatt.readers.series.resample import Slots, resample
 from commonwatt.readers.series.time_text import HOUR
+
+_Column = TypeVar("_Column", FloatArray, BoolArray)
 
 
 @dataclass
@@ -39,9 +42,7 @@ class Assembly:
         members = len(self.roster.meters)
         limits.require_within(self.slots.size * members, limits.CELLS, "cells", "the community")
         self.times = self.slots.times()
-        self._by_meter: dict[str, list[Channel]] = {}
-        for channel in self.channels:
-            self._by_meter.setdefault(channel.meter, []).append(channel)
+        self._by_meter = by_meter(self.channels)
         for meter, owners in self.roster.owners.items():
             self._require_in_turn(meter, owners)
         self._note_steps()
@@ -85,11 +86,11 @@ class Assembly:
         if self.gaps == "interpolate" and is_energy and np.isnan(values[[0, -1]]).any():
             values = self._bridged(member, channel, values)
         if channel.marks_membership and (extent := channel.extent()):
-            values = self._only_in(values, slice(*map(self.slots.position, extent)), 0.0)
+            values = _only_in(values, slice(*map(self.slots.position, extent)))
         if len(self.roster.owners[channel.meter]) > 1:
-            values = self._only_in(values, self.periods[member], 0.0)
+            values = _only_in(values, self.periods[member])
             if estimated is not None:
-                estimated = self._only_in(estimated.astype(float), self.periods[member], 0.0) > 0
+                estimated = _only_in(estimated, self.periods[member])
         if is_energy and estimated is not None and estimated.any():
             _mark(self.estimated, member, estimated & ~np.isnan(values))
         return values
@@ -105,13 +106,6 @@ class Assembly:
         filled = np.isnan(values) & ~np.isnan(line)
         _mark(self.incomplete, member, filled)
         return np.where(filled, line, values)
-
-    def _only_in(self, values: FloatArray, span: slice, outside: float) -> FloatArray:
-        if (span.start, span.stop) == (0, self.slots.size):
-            return values
-        kept = np.full(self.slots.size, outside)
-        kept[span] = values[span]
-        return kept
 
     def _require_in_turn(self, meter: str, owners: Sequence[str]) -> None:
         spans = [self.periods[member] for member in owners]
@@ -151,6 +145,15 @@ def warn_of_twins(channels: Iterable[Channel], notes: Notes) -> None:
                     "it is a copy, remove it, or give both one `meter`.",
                     doubt=True,
                 )
+
+
+def _only_in(values: _Column, span: slice) -> _Column:
+    """Give zero, or False, outside the span."""
+    if (span.start, span.stop) == (0, len(values)):
+        return values
+    kept = np.zeros_like(values)
+    kept[span] = values[span]
+    return kept
 
 
 def _mark(marks: dict[str, BoolArray], member: str, found: BoolArray) -> None:

@@ -17,7 +17,7 @@ from commonwatt.model.arrays import FloatArray
 from commonwatt.model.community import Community
 from commonwatt.model.errors import InputError, InputWarning, unknown
 from commonwatt.model.tables import SOURCE
-from commonwatt.model.time_axis import Moment, TimeAxis, find_zone
+from commonwatt.model.time_axis import Moment, find_zone
 from commonwatt.readers.assembly import Assembly
 from commonwatt.readers.community_schema import CommunityFile, parse_settings
 from commonwatt.readers.files import limits
@@ -30,7 +30,7 @@ from commonwatt.readers.meter_data import read_channels
 from commonwatt.readers.rates import Tariffs, read_shares
 from commonwatt.readers.roster import Roster, make_roster
 from commonwatt.readers.series.channel import ENERGY, SUPPLY, Channel
-from commonwatt.readers.series.merge import naive_beside_zoned
+from commonwatt.readers.series.merge import require_all_zoned_or_none
 from commonwatt.readers.series.resample import Slots, slots_for, usual_step
 
 
@@ -71,7 +71,7 @@ def community_of(
     if (slots := slots_for(energy, step, inputs.zone, place)) is None:
         raise InputError(f"{energy[0].source}: there is not one reading. Export it again.")
     slots = _narrowed(_narrowed(slots, data.start, data.end), start, end)
-    axis = TimeAxis(slots.times(), pd.Timedelta(seconds=step))
+    axis = slots.axis()
     traits = member_traits(settings, roster, channels, slots, notes)
     members = pd.DataFrame(list(traits.values()), index=list(traits), dtype=object)
     members.attrs = {SOURCE: place}
@@ -129,9 +129,8 @@ def _owned(channels: list[Channel], roster: Roster) -> list[Channel]:
 
 def _zone_of(channels: Sequence[Channel], notes: Notes) -> tzinfo | None:
     """Without a setting, take the zone that most files are in."""
+    require_all_zoned_or_none(channels)
     zones = Counter(each.zone for each in channels)
-    if None in zones and len(zones) > 1:
-        raise naive_beside_zoned(channels)
     zone = max(zones, key=lambda each: (str(each) != "UTC", zones[each]))
     if str(zone) == "UTC" or len(zones) > 1:
         notes.add("", f"No timezone is set, so days and months are those of {zone}.")
@@ -139,7 +138,7 @@ def _zone_of(channels: Sequence[Channel], notes: Notes) -> tzinfo | None:
 
 
 def _narrowed(slots: Slots, start: Moment | None, end: Moment | None) -> Slots:
-    span = TimeAxis(slots.times(), pd.Timedelta(seconds=slots.step)).span(start, end)
+    span = slots.axis().span(start, end)
     return slots._replace(first=slots.first + span.start * slots.step, size=span.stop - span.start)
 
 

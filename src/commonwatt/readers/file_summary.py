@@ -19,9 +19,9 @@ from commonwatt.readers.data_file import DataFile, read_data_file
 from commonwatt.readers.files import limits
 from commonwatt.readers.files.notes import Notes
 from commonwatt.readers.roster import in_one_spelling
-from commonwatt.readers.series.channel import ENERGY, Channel
+from commonwatt.readers.series.channel import ENERGY, Channel, by_meter
 from commonwatt.readers.series.clock import show_second
-from commonwatt.readers.series.merge import merge_all, naive_beside_zoned
+from commonwatt.readers.series.merge import merge_all, require_all_zoned_or_none
 from commonwatt.readers.series.reading import FileSettings
 from commonwatt.readers.series.resample import Slots, resample, slots_for, usual_step
 from commonwatt.readers.series.time_text import DAY, HOUR
@@ -102,8 +102,7 @@ def _of_coefficients(file: DataFile) -> dict[str, Any]:
 
 def _of_channels(file: DataFile) -> dict[str, Any]:
     channels = merge_all(in_one_spelling(file.channels), file.notes)
-    if len({each.zone is None for each in channels}) > 1:
-        raise naive_beside_zoned(channels)
+    require_all_zoned_or_none(channels)
     main = [each for each in channels if each.kind in ENERGY] or channels[:1]
     zone, step = main[0].zone, usual_step(main)
     if step >= DAY - HOUR and main[0].step is None:  # days or months of varying length
@@ -112,25 +111,22 @@ def _of_channels(file: DataFile) -> dict[str, Any]:
         raise InputError(f"{file.name}: there is not one value in it. Export it again.")
     limits.require_within(slots.size * len(main), limits.CELLS, "cells", file.name)
     _note_edges(main, slots, file.notes)
-    by_meter: dict[str, list[Channel]] = {}
-    for channel in channels:
-        by_meter.setdefault(channel.meter, []).append(channel)
     rows, overall = {}, np.zeros((len(_COUNTS), slots.size), dtype=bool)
-    for meter, own in by_meter.items():
+    for meter, own in by_meter(channels).items():
         marks, totals = _of_meter(own, slots, file.notes)
         rows[meter] = dict(zip(_COUNTS, marks.sum(axis=1).tolist(), strict=True)) | totals
         if main[0].kind in ENERGY or meter == main[0].meter:
             overall |= marks
     meters = pd.DataFrame.from_dict(rows, orient="index").rename_axis("meter")
     meters = meters[[key for key in dict.fromkeys((*_COUNTS, *_TOTALS.values())) if key in meters]]
-    times = slots.times()
+    axis = slots.axis()
     return {
         "unit": ", ".join(dict.fromkeys(each.unit.name for each in main)),
         "stamps": "; ".join(dict.fromkeys(each.stamped for each in main)),
         "timezone": None if zone is None else str(zone),
         "interval_minutes": step // 60 if step % 60 == 0 else step / 60,
-        "first_start": times[0],
-        "last_end": times[-1] + pd.Timedelta(seconds=step),
+        "first_start": axis.starts[0],
+        "last_end": axis.end,
         **dict(zip(_COUNTS, overall.sum(axis=1).tolist(), strict=True)),
         **{
             key: round(float(meters[key].sum()), 9)

@@ -10,7 +10,7 @@ from commonwatt.model.time_axis import TimeAxis
 from commonwatt.readers.community_schema import CommunityFile
 from commonwatt.readers.files.notes import Notes
 from commonwatt.readers.roster import Roster
-from commonwatt.readers.series.channel import ENERGY, Channel
+from commonwatt.readers.series.channel import ENERGY, Channel, by_meter
 from commonwatt.readers.series.clock import to_index
 from commonwatt.readers.series.resample import Slots, resample
 
@@ -20,13 +20,11 @@ Traits = Mapping[str, Mapping[str, Any]]
 def member_traits(
     settings: CommunityFile, roster: Roster, channels: Sequence[Channel], slots: Slots, notes: Notes
 ) -> Traits:
-    by_meter: dict[str, list[Channel]] = {}
-    for channel in channels:
-        by_meter.setdefault(channel.meter, []).append(channel)
+    of_meter = by_meter(channels)
     defaults = settings.tariff.model_dump(include={"vat", "vat_on_sales"}, exclude_none=True)
     traits, dated, scaled = {}, [], []
     for member, meters in roster.meters.items():
-        own = [channel for meter in meters for channel in by_meter[meter]]
+        own = [channel for meter in meters for channel in of_meter[meter]]
         section = settings.members.get(member)
         given = (section and section.model_extra) or {}
         dates = {key: at for key, at in _dates(own, slots).items() if key not in given}

@@ -73,7 +73,7 @@ class Tariffs:
         if files not in self._files:
             read = self.inputs.read_named([(name, link) for name in link.series], "price")
             by_area = any(each.name == "smard" for file in read for each in file.formats)
-            self._files[files] = by_area, self._channels(read, "price", link.series[0])
+            self._files[files] = by_area, self._channels(read, link.series[0])
         channel = self._column(*self._files[files], link, member)
         key = (link.model_dump_json(), channel.meter)
         if key not in self._series:
@@ -82,10 +82,10 @@ class Tariffs:
             self._series[key] = series
         return self._series[key]
 
-    def _channels(self, files: Sequence[DataFile], kind: str, name: str) -> dict[str, Channel]:
-        channels = [each for file in files for each in file.channels if each.kind == kind]
+    def _channels(self, files: Sequence[DataFile], name: str) -> dict[str, Channel]:
+        channels = [each for file in files for each in file.channels if each.kind == "price"]
         if not channels:
-            raise InputError(f"{name}: it holds no {kind}s. Name a file that does.")
+            raise InputError(f"{name}: it holds no prices. Name a file that does.")
         return {each.meter: each for each in merge_all(channels, self.inputs.notes)}
 
     def _column(
@@ -110,7 +110,7 @@ class Tariffs:
             )
             return first
         for name in (member, *self.roster.meters[member]):
-            if found := name if name in channels else find_name(name, channels):
+            if found := find_name(name, channels):
                 return channels[found]
         raise InputError(
             f"{first.source}: none of the columns {listing(list(channels))} is named after member "

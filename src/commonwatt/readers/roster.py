@@ -1,6 +1,6 @@
 """Which meters are whose."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,9 +11,11 @@ from commonwatt.readers.series.channel import Channel
 from commonwatt.readers.series.words import key_of
 
 
-def find_name(name: str, known: Iterable[str]) -> str | None:
+def find_name(name: str, known: Collection[str]) -> str | None:
+    if name in known:
+        return name
     choices = [each for each in known if key_of(each) == key_of(name)]
-    return name if name in choices else choices[0] if len(choices) == 1 else None
+    return choices[0] if len(choices) == 1 else None
 
 
 def in_one_spelling(channels: Sequence[Channel]) -> list[Channel]:
@@ -45,7 +47,7 @@ class Roster:
 
     def members_for(self, name: str) -> Sequence[str]:
         """Look up a column of another table, which is titled by member or by meter."""
-        if member := name if name in self.meters else find_name(name, self.meters):
+        if member := find_name(name, self.meters):
             return [member]
         meter = find_name(name, self.owners)
         return self.owners[meter] if meter else []

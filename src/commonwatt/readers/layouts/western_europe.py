@@ -1,6 +1,7 @@
 """Belgium, France, Ireland, the United Kingdom and Norway."""
 
 import re
+from functools import partial
 
 from commonwatt.readers.layouts.layout import Column, Labelled, Layout, Page, Title
 
@@ -11,6 +12,19 @@ def _is_octopus(page: Page) -> bool:
     starts = page.cells(page.column("start"))
     return bool(is_own) and any(re.search(r"(Z|\+0[01]:?00)$", start) for start in starts)
 
+
+_elhub = partial(
+    Layout,
+    name="no-elhub",
+    title="Elhub (Norway)",
+    evidence="genuine file",
+    zone="Europe/Oslo",
+    day="fra",
+    end_day="til",
+    kinds={"forbruk": "import", "produksjon": "export"},
+    quality=Column("kvalitet"),
+    measured="malt",
+)
 
 LAYOUTS = (
     Layout(
@@ -77,32 +91,14 @@ LAYOUTS = (
         kinds={"export": "export", "": "unstated"},
         decimal=".",
     ),
-    Layout(
-        name="no-elhub",
-        title="Elhub (Norway)",
-        evidence="genuine file",
-        zone="Europe/Oslo",
-        day="fra",
-        end_day="til",
+    _elhub(
         values="volum",
         needs=["malena[vm]n"],
         kind=Column("malena[vm]n"),
-        kinds={"forbruk": "import", "produksjon": "export"},
         unit=Column("enhet|eining"),
-        quality=Column("kvalitet"),
-        measured="malt",
     ),
-    Layout(
-        name="no-elhub",
-        title="Elhub (Norway)",
-        evidence="genuine file",
-        zone="Europe/Oslo",
-        day="fra",
-        end_day="til",
+    _elhub(
         values=r"kwh \d+ (forbruk|produksjon)",
-        kinds={"forbruk": "import", "produksjon": "export"},
         unit=Title("(kwh)"),
-        quality=Column("kvalitet"),
-        measured="malt",
     ),
 )

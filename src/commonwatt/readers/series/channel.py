@@ -1,5 +1,6 @@
 """What every reader ends in: one quantity of one meter over time."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from typing import Literal
@@ -79,6 +80,13 @@ class Channel:
                 return None
             first, last = known[0], known[-1]
         return int(self.starts[first]), int(self.starts[last] + self.seconds[last])
+
+
+def by_meter(channels: Iterable[Channel]) -> dict[str, list[Channel]]:
+    grouped: dict[str, list[Channel]] = {}
+    for channel in channels:
+        grouped.setdefault(channel.meter, []).append(channel)
+    return grouped
 
 
 def even_step(starts: IntArray, seconds: IntArray) -> int | None:

@@ -36,8 +36,7 @@ def merge(parts: Sequence[Channel], notes: Notes) -> Channel:
     first = parts[0]
     if len(parts) == 1 and (first.step or _is_disjoint(first.starts, first.seconds)):
         return first
-    if len({part.zone is None for part in parts}) > 1:
-        raise naive_beside_zoned(parts)
+    require_all_zoned_or_none(parts)
     starts, seconds, values = (
         np.concatenate([getattr(part, name) for part in parts])
         for name in ("starts", "seconds", "values")
@@ -62,13 +61,14 @@ def merge(parts: Sequence[Channel], notes: Notes) -> Channel:
     return replace(merged, step=even_step(merged.starts, merged.seconds))
 
 
-def naive_beside_zoned(channels: Sequence[Channel]) -> InputError:
-    naive = next(each for each in channels if each.zone is None)
-    zoned = next(each for each in channels if each.zone is not None)
-    return InputError(
-        f"{naive.source}: its stamps have no time zone, unlike those of {zoned.source}. "
-        "Set `timezone` to the zone that they are in."
-    )
+def require_all_zoned_or_none(channels: Sequence[Channel]) -> None:
+    naive = next((each for each in channels if each.zone is None), None)
+    zoned = next((each for each in channels if each.zone is not None), None)
+    if naive and zoned:
+        raise InputError(
+            f"{naive.source}: its stamps have no time zone, unlike those of {zoned.source}. "
+            "Set `timezone` to the zone that they are in."
+        )
 
 
 def _is_disjoint(starts: IntArray, seconds: IntArray) -> bool:

@@ -1,9 +1,8 @@
 """The settings for one file, and what else is known while it is read."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import tzinfo
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
@@ -15,12 +14,16 @@ Role = Literal["any", "meters", "load", "generation", "allocated", "price", "sha
 """What a file was named for. `check` and `init` take any."""
 
 
+def _words_of(annotation: Any) -> list[str]:
+    if get_origin(annotation) is Literal:
+        return [word for word in get_args(annotation) if word[0].isalpha()]
+    return [word for part in get_args(annotation) for word in _words_of(part)]
+
+
 class Section(BaseModel):
     """Settings that refuse unknown keys, with the nearest known one."""
 
     model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, extra="allow")
-    keywords: ClassVar[Mapping[str, tuple[str, ...]]] = {}
-    """Values that may be written in any letter case."""
 
     @classmethod
     def known_keys(cls) -> list[str]:
@@ -38,20 +41,14 @@ class Section(BaseModel):
 
     @classmethod
     def _as_keyword(cls, key: str, value: Any) -> Any:
-        spellings = {word.casefold(): word for word in cls.keywords.get(key, ())}
+        """A word that a field's type lists may be written in any letter case."""
+        known = cls.model_fields.get(key)
+        spellings = {word.casefold(): word for word in _words_of(known and known.annotation)}
         return spellings.get(value.strip().casefold(), value) if isinstance(value, str) else value
 
 
 class TableSettings(Section):
     """What settles a table's ambiguities. Each may be set for one file or for all."""
-
-    keywords = {
-        "unit": ("kWh", "Wh", "MWh", "kW", "W", "MW"),
-        "stamps": ("start", "end"),
-        "dates": ("day-first", "month-first"),
-        "direction": ("import", "export", "generation", "net"),
-        "gaps": ("refuse", "zero", "interpolate", "exclude"),
-    }
 
     unit: Literal["kWh", "Wh", "MWh", "kW", "W", "MW"] | None = None
     stamps: Literal["start", "end"] | None = None

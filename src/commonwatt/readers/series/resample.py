@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from commonwatt.model.arrays import BoolArray, FloatArray
-from commonwatt.model.time_axis import require_few_intervals
+from commonwatt.model.time_axis import TimeAxis, require_few_intervals
 from commonwatt.readers.series.channel import Channel
 from commonwatt.readers.series.clock import offset_at, to_index
 
@@ -25,6 +25,9 @@ class Slots(NamedTuple):
     def times(self) -> pd.DatetimeIndex:
         first = to_index(np.array([self.first]), self.zone)[0]
         return pd.date_range(first, periods=self.size, freq=f"{self.step}s", unit="us")
+
+    def axis(self) -> TimeAxis:
+        return TimeAxis(self.times(), pd.Timedelta(seconds=self.step))
 
     def position(self, second: int) -> int:
         """Count the intervals that start before a time."""
