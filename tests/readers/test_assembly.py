@@ -276,3 +276,15 @@ def test_a_gap_across_the_end_of_a_period_is_interpolated_as_in_the_whole(tmp_pa
     community = community_of(tmp_path, files, data, end="2025-06-01 03:00")
     assert demand(community)["a"].tolist() == [5, 1, 2]
     assert community.data_quality["missing_intervals"].tolist() == [1, 0]
+
+
+def test_a_net_file_without_any_export_is_no_gap_in_the_export(tmp_path):
+    files = {"night.csv": series([2, 1]), "day.csv": series([2, -3], start="2025-06-01 02:00")}
+    community = community_of(tmp_path, files, 'meters = { file = "in", direction = "net" }')
+    assert supply(community)["a"].tolist() == [0, 0, 0, 3]
+
+
+def test_ignoring_a_files_only_meter(tmp_path):
+    path = write(tmp_path / "f.csv", sample("be_fluvius_nl.csv"))
+    with pytest.raises(cw.InputError, match="`ignore` leaves nothing"):
+        cw.check_file(path, ignore=["541400000000000001"])

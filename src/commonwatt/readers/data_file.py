@@ -186,8 +186,7 @@ def _meter_name(own: str, kind: Kind, reading: Reading, folder: str) -> str:
 
 def _split_net(channel: Channel) -> Iterator[Channel]:
     yield replace(channel, kind="import", values=np.maximum(channel.values, 0.0))
-    if (channel.values < 0).any():
-        yield replace(channel, kind="export", values=np.maximum(-channel.values, 0.0))
+    yield replace(channel, kind="export", values=np.maximum(-channel.values, 0.0))
 
 
 def _in_another_year(channel: Channel, years: int) -> Channel:

@@ -78,6 +78,8 @@ def check_file(path: str | PathLike[str], **settings: Any) -> FileSummary:
     """
     path = Path(path)
     file = read_data_file(path, path.name, checked(FileSettings, settings, path.name), "any")
+    if not (file.channels or file.coefficients):
+        raise InputError(f"{file.name}: `ignore` leaves nothing of it. Take a name off that list.")
     figures = _of_channels(file) if file.channels else _of_coefficients(file)
     for doubt in file.notes.doubts:
         warnings.warn(doubt, InputWarning, stacklevel=2)
