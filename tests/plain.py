@@ -59,3 +59,43 @@ def _by_price(orders):
         if kwh:
             totals[price] = totals.get(price, 0) + kwh
     return totals
+
+
+def call_auction(bids, asks, lowest_ask_first):
+    """List (bid, ask, kWh) by price level. Each bid, from the highest, takes the asks it covers."""
+    wanted, offered, trades = _by_price(exact(bids)), _by_price(exact(asks)), []
+    for bid in sorted(wanted, reverse=True):
+        for ask in sorted(offered, reverse=not lowest_ask_first):
+            if bid >= ask and (kwh := min(wanted[bid], offered[ask])):
+                wanted[bid] -= kwh
+                offered[ask] -= kwh
+                trades.append((bid, ask, kwh))
+    return trades
+
+
+def continuous(queue, adjustment=0.0, room=lambda seller, buyer, trades: float("inf")):
+    """List (seller, buyer, kWh, price). An order is (name, +1 or -1, kWh, limit, its bound)."""
+    waiting, trades = [], []
+    for name, sign, kwh, limit, bound in queue:
+
+        def parties(other, name=name, sign=sign):
+            return (other[0], name) if sign > 0 else (name, other[0])
+
+        def best(limit, sign=sign):
+            fits = [
+                other
+                for other in waiting
+                if other[1] != sign and other[2] > 1e-9 and sign * (limit - other[3]) >= 0
+                and room(*parties(other), trades) > 1e-9
+            ]  # fmt: skip
+            return min(fits, key=lambda other: sign * other[3], default=None)
+
+        if adjustment and trades and not best(limit):
+            moved = round(limit + adjustment * (trades[-1][3] - limit), 12)
+            limit = min(moved, bound) if sign > 0 else max(moved, bound)
+        while kwh > 1e-9 and (other := best(limit)):
+            traded = min(kwh, other[2], room(*parties(other), trades))
+            trades.append((*parties(other), traded, (limit + other[3]) / 2))
+            kwh, other[2] = kwh - traded, other[2] - traded
+        waiting.append([name, sign, kwh, limit])
+    return trades

@@ -1,11 +1,13 @@
 """`compare`: the engine's ranking, joined to the report that sits a floor above the engine."""
 
+from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 
 from commonwatt.engine.blocks import Blocks
 from commonwatt.engine.ranking import Choices, Ranking, rank_designs
 from commonwatt.engine.run import Progress
+from commonwatt.engine.seeds import seeds_from
 from commonwatt.model.community import Community
 from commonwatt.report.files import write_files
 from commonwatt.report.page import render_page
@@ -21,7 +23,10 @@ class Comparison(Ranking):
         return write_files(path.parent, {path.name: [render_page(self)]})[0]
 
     def to_folder(self, folder: str | PathLike[str]) -> list[Path]:
-        """Write report.html, summary.csv, members.csv and intervals.csv."""
+        """Write report.html, summary.csv, members.csv and intervals.csv.
+
+        With lines there are also lines.csv and overloads.csv, and with several seeds spread.csv.
+        """
         return write_files(Path(folder), {"report.html": [render_page(self)], **csv_files(self)})
 
 
@@ -30,7 +35,9 @@ def compare(
     mechanisms: Choices = None,
     *,
     dispatch: str = "self",
+    congestion: str | None = None,
     seed: int = 0,
+    seeds: int | Iterable[int] = 1,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
@@ -40,7 +47,12 @@ def compare(
         community: Who trades.
         mechanisms: A list of names (`"pool"`, `"imr:weight=0.3"`), functions, or pairs of either
             and a dict of options; or a dict of these by label. By default, the whole catalogue.
+        congestion: How to keep trades within the lines' limits, for every design that does not
+            say so itself.
+        seeds: How many to try, from `seed` upward, or a list of them. With several, `summary`
+            holds means and `spread` their intervals.
         dispatch, seed, threads, progress: As for `clear`.
     """
     blocks = Blocks.of(community, dispatch, seed, threads)
-    return Comparison(community, rank_designs(blocks, mechanisms, progress))
+    ranking = rank_designs(blocks, mechanisms, seeds_from(blocks.seed, seeds), congestion, progress)
+    return Comparison(**vars(ranking))

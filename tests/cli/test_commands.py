@@ -56,6 +56,27 @@ def test_compare_as_json(run, tmp_path):
     assert len(list((tmp_path / "o").glob("*.csv"))) == 3
 
 
+def test_lines_and_seeds(run, tmp_path):
+    with (tmp_path / "community.toml").open("a") as file:
+        file.write('\n[network]\nlines = [{ from = "town", to = "=hill", limit_kw = 1 }]\n')
+        file.write('zones = { "=hill" = ["a", "d"], town = ["b", "c"] }\n')
+    code, out, _ = run("compare . -m pool -m continuous:congestion=zonal --seeds 3 --json --out o")
+    content = json.loads(out, parse_constant=pytest.fail)
+    pool, drawn = content["mechanisms"].values()
+    assert (code, content["seeds"], drawn["spread"]["saving"]["seeds"]) == (0, [0, 1, 2], 3)
+    assert pool["lines"]["town to =hill"]["contracted_peak_kw"] == 3
+    assert drawn["indicators"]["contracted_hours_over"] == 0
+    files = {path.stem: path.read_text("utf-8-sig") for path in (tmp_path / "o").glob("*.csv")}
+    assert set(files) == {"summary", "members", "intervals", "spread", "lines", "overloads"}
+    assert '"town","\'=hill",1.0' in files["lines"]
+    assert files["overloads"].count('"pool"') == 3
+
+    code, out, err = run("compare . -m pool -m continuous --congestion central --seeds 3")
+    assert (code, "has congestion=central" in err, "±" in out) == (0, True, True)
+    assert "physically overloaded for 4 hours" in out
+    assert "Did you mean 'central'" in run("compare . --congestion centrel")[2]
+
+
 def test_the_table_keeps_names_as_text_and_figures_whole(run, monkeypatch):
     monkeypatch.setenv("COLUMNS", "30")
     _, out, _ = run("compare . -m fixed:buyer_price=0.2,seller_price=0.15")

@@ -37,10 +37,15 @@ def test_the_worked_example_under_the_pool_by_hand():
         "price_volatility": np.std([0.26] * 3 + [0.065] * 2 + [0.17] * 2),
         "peak_import_kw": 5,
         "peak_export_kw": 3.5,
+        "contracted_hours_over": np.nan,
+        "physical_hours_over": np.nan,
+        "relief_volume": np.nan,
+        "relief_welfare": np.nan,
+        "flexibility_cost": np.nan,
     }
     indicators = cw.clear(worked_example(), "pool").indicators
     assert list(indicators.index) == list(expected)
-    assert indicators.to_dict() == pytest.approx(expected, abs=1e-9)
+    assert indicators.to_dict() == pytest.approx(expected, abs=1e-9, nan_ok=True)
 
 
 def test_efficiency_is_against_the_pool():

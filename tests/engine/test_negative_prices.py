@@ -35,7 +35,11 @@ def test_every_design_saves_the_gap_on_each_kwh(comparison, all_prices):
     assert (spot < 0).sum() == 298
     demand, supply = community.demand.sum(axis=1), community.supply.sum(axis=1)
     summary = comparison.summary.drop("none")
-    np.testing.assert_allclose(summary["saving"], 0.25 * np.minimum(demand, supply).sum())
+    np.testing.assert_allclose(summary["saving"], 0.25 * summary["traded_kwh"])
+    drawing = [name for name, entry in cw.catalogue().items() if not entry.deterministic]
+    on_tariffs = cw.compare(community, [f"{name}:bids=tariff" for name in drawing]).summary
+    for traded in (summary["traded_kwh"].drop(drawing), on_tariffs["traded_kwh"]):
+        np.testing.assert_allclose(traded, np.minimum(demand, supply).sum())
     np.testing.assert_allclose(summary["baseline_bill"], demand @ (spot + 0.25) - supply @ spot)
     assert np.isfinite(comparison.savings).all(axis=None)
 

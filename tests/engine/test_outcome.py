@@ -11,7 +11,7 @@ from commonwatt.engine import detail
 
 def test_each_seller_serves_every_buyer_pro_rata():
     trades = cw.clear(worked_example(), "pool").trades(end="2025-06-01 01:00")
-    assert list(trades) == ["time", "seller", "buyer", "kwh", "price"]
+    assert list(trades) == ["time", "seller", "buyer", "kwh", "price", "bid", "ask"]
     assert (trades["seller"] + trades["buyer"]).tolist() == ["ab", "ac", "db", "dc"]
     assert trades["kwh"].tolist() == pytest.approx([4 / 3, 2 / 3, 2 / 3, 1 / 3])
     assert trades["price"].tolist() == [0.26] * 4

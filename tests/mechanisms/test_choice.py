@@ -29,6 +29,8 @@ def test_the_catalogue():
     assert list(catalogue) == [
         *("none", "fixed", "bill-sharing", "mmr", "imr"),
         *("sdr", "sdr-linear", "sdr-compensated", "pool"),
+        *("uniform-auction", "discriminatory-auction", "correlated-auction"),
+        *("continuous", "continuous-open", "max-volume"),
     ]
     for mechanism in catalogue.values():
         assert all((mechanism.summary, mechanism.source, mechanism.disclosure))

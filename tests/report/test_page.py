@@ -40,7 +40,8 @@ def test_it_opens_with_the_finding_and_draws_every_section(show, example):
     expect(page.locator("h2").first).to_contain_text("the community saves")
     for words in ("Best for consumers", "Best for prosumers", "Most even", "Who would lose"):
         expect(page.get_by_text(words)).to_be_in_viewport()
-    charts = {"ranking": 1, "members": 1, "durations": 8, "volumes": 8, "day": 1, "fairness": 4}
+    charts = {"ranking": 1, "members": 1, "corridor": 1, "day": 1, "fairness": 4}
+    charts |= dict.fromkeys(("durations", "volumes"), len(cw.catalogue()) - 1)
     for section, count in charts.items():
         expect(page.locator(f"#{section} .chart:has(.trace)")).to_have_count(count)
     expect(page.locator("#disclosure")).to_contain_text("it is not a measurement")
@@ -65,6 +66,51 @@ def test_it_shows_the_worked_examples_figures(show):
     expect(page.locator("#members .chart:visible .barlayer .trace")).to_have_count(2)
     ((consumers, prosumers),) = page.eval_on_selector_all("#members .chart:visible", DRAWN)
     assert (consumers["x"], prosumers["x"]) == ([0.68, 0.55, None, None], [None, None, 0.14, 0.15])
+
+
+def test_the_corridor_and_the_price_in_it(show):
+    page = show(cw.compare(worked_example(), ["pool", "mmr"]))
+    page.get_by_label("Price under", exact=True).select_option("mmr")
+    expect(page.locator("#corridor .chart:visible .trace")).to_have_count(5)
+    (traces,) = page.eval_on_selector_all("#corridor .chart:visible", DRAWN)
+    lowest, highest, floor, ceiling, price = (trace["y"][:4] for trace in traces)
+    assert (lowest, floor, ceiling, highest) == ([0.05] * 4, [0.08] * 4, [0.26] * 4, [0.32] * 4)
+    assert price == [0.17, 0.17, 0.17, None]
+
+
+def test_lines_show_both_flows_and_keep_their_names_as_text(show):
+    far = "<img src=x onerror=alert(1)>"
+    zones = {"near": ["b"], far: ["a"], "spare": []}
+    lines = [("near", far, 2), ("near", "spare", np.inf)]
+    community = from_net([[-5, 3], [-1, 1]], lines=lines, zones=zones, grid_zone="near")
+    page = show(cw.compare(community, ["mmr", "mmr:congestion=zonal"]))
+    expect(page.locator("#finding")).to_contain_text(
+        f"near to {far} is physically overloaded for 1 hour."
+    )
+    by_design, by_line = page.locator("#lines table:visible").all()
+    managed = by_design.locator("tbody tr").last.locator("td").all_inner_texts()
+    assert managed[:5] == ["0", "1", "3.0", "1.000", "0.2000"]
+    assert [row.locator("td").all_inner_texts() for row in by_line.locator("tbody tr").all()] == [
+        ["2.0", "3.0", "1", "2.0", "0", "5.0", "1", "overloaded"],
+        ["none", "0.0", "0", "0.0", "0", "0.0", "0", "within limit"],
+    ]
+    curves = page.eval_on_selector_all("#lines .chart:visible", DRAWN)[0]
+    assert [curve["y"][:2] for curve in curves] == [[5, 1], [3, 1], [2, 1], [2, 2]]
+    assert page.locator("main img").count() == 0
+    page.set_viewport_size({"width": 390, "height": 900})
+    page.wait_for_function("() => document.documentElement.scrollWidth <= window.innerWidth")
+
+
+def test_several_seeds_show_as_an_interval(show):
+    comparison = cw.compare(worked_example(), ["pool", "continuous"], seeds=3)
+    mean, _, high, _ = comparison.spread.loc["continuous", "saving"]
+    exact, drawn = show(comparison).locator("#ranking tbody tr").all()
+    assert "±" not in exact.inner_text()
+    assert drawn.locator("td").first.inner_text().split() == [
+        f"{mean:.2f}",
+        "±",
+        f"{high - mean:.2f}",
+    ]
 
 
 def test_names_stay_text(show):
@@ -93,9 +139,9 @@ def test_25_designs_and_2000_members(show):
     names = [f"AT00100000000000000001000{number:08}" for number in range(2000)]
     designs = [
         *cw.catalogue(),
-        *(f"sdr-compensated:compensation={step / 20}" for step in range(16)),
+        *(f"sdr-compensated:compensation={step / 20}" for step in range(21)),
     ]
-    page = show(cw.compare(from_net(net, names=names), designs))
+    page = show(cw.compare(from_net(net, names=names), designs[:25]))
     expect(page.locator("#ranking tbody tr")).to_have_count(25)
     assert len(set(page.locator("#ranking .ytick").all_text_contents())) == 25
     expect(page.locator("#found")).to_have_text("The first 25 of 2,000 are shown.")

@@ -31,6 +31,10 @@ def fingerprint(community: Community) -> str:
         *(part for price in prices for part in (price.table, price.column, price.plus)),
         *vars(community.sharing).values(),
     ]
+    for price in filter(None, community.own_limits):
+        arrays += [price.table, price.column, price.plus]
+    if community.network:
+        digest.update(repr((community.network.lines, community.network.zones)).encode())
     for array in arrays:
         digest.update(str(np.shape(array)).encode())
         if array is not None:

@@ -37,7 +37,7 @@ class Settlement:
         self._settings, self._doubts = settings, doubts
         self._parts = parts_of(outcome.community.axis)
         run, biller = outcome._run, settings["fees_billed_by"]
-        self._sums = sums_by_period(outcome._yardsticks.blocks, run, self._parts.of_interval)
+        self._sums = sums_by_period(run, self._parts.of_interval)
         with localcontext(EXACT):
             accounts = list(open_accounts(outcome, self._sums, biller))
             self._books = balance_books(accounts, run.margin, run.accounts.fees.sum(), biller)

@@ -58,7 +58,7 @@ def render_statement(outcome: Outcome, account: Account, sums: PeriodSums, parts
         size=(chart.WIDTH, chart.HEIGHT, chart.LEFT),
         unit=parts.unit,
         rule=outcome.label,
-        summary=outcome.mechanism.summary,
+        summary=outcome.description,
         remarks=list(_remarks(outcome, account.position)),
     )
 

@@ -128,7 +128,18 @@ def compare(
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help=_OUT_HELP)] = None,
     dispatch: flags.Dispatch = "self",
+    congestion: Annotated[
+        str | None,
+        typer.Option(
+            metavar="METHOD",
+            help="Keep every design's trades within the lines' limits: zonal, flexibility, "
+            "price-signal or central.",
+        ),
+    ] = None,
     seed: flags.Seed = 0,
+    seeds: Annotated[
+        int, typer.Option(metavar="N", help="Try this many seeds, and give means with intervals.")
+    ] = 1,
     threads: flags.Threads = None,
     as_json: flags.AsJson = False,
 ) -> None:
@@ -141,7 +152,9 @@ def compare(
         out,
         as_json,
         dispatch=dispatch,
+        congestion=congestion,
         seed=seed,
+        seeds=seeds,
         threads=threads,
     )
 

@@ -20,8 +20,8 @@ from commonwatt.cli.terminal import (
     warnings_held_back,
 )
 from commonwatt.mechanisms.choice import choose
-from commonwatt.report.findings import find_findings
-from commonwatt.report.formats import number
+from commonwatt.report.findings import find_findings, lines_finding, margins_of_error
+from commonwatt.report.formats import number, plus_minus
 
 _COLUMNS = {
     "saving": ("Saving", 2),
@@ -42,7 +42,9 @@ def compare_and_show(
 ) -> None:
     """Read a community, compare, print the result, and write the files if asked."""
     for mechanism in mechanisms or ():
-        choose(mechanism)  # a slip in a name should not wait for large files to be read
+        choose(
+            mechanism, congestion=settings.get("congestion")
+        )  # a slip in a name should not wait for large files to be read
     with progress_bar() as progress:
         progress("Reading", 0.0)
         with warnings_held_back() as doubts:
@@ -74,29 +76,46 @@ def _print_ranking(comparison: cw.Comparison) -> None:
     table.add_column("Mechanism")
     for heading, _ in _COLUMNS.values():
         table.add_column(heading, justify="right")
+    margins = margins_of_error(comparison)
     for rank, (label, row) in enumerate(comparison.summary.iterrows(), start=1):
-        figures = (number(row[name], decimals) for name, (_, decimals) in _COLUMNS.items())
+        figures = (
+            "\n".join(
+                filter(
+                    None, (number(row[name], decimals), plus_minus(margins[label][name], decimals))
+                )
+            )
+            for name, (_, decimals) in _COLUMNS.items()
+        )
         table.add_row(str(rank), printable(str(label)), *figures)
     print_table(table)
 
     findings = find_findings(comparison)
     output.print(printable(findings.headline), style="bold")
     verdicts = [f"{each.question}: {each.answer}. {each.reason}" for each in findings.verdicts]
-    for line in (*verdicts, *findings.losses, ""):
+    of_lines = lines_finding(comparison) if community.network else []
+    for line in (*verdicts, *findings.losses, *of_lines, ""):
         output.print(printable(line), soft_wrap=True)
 
 
 def _as_dict(comparison: cw.Comparison) -> dict[str, Any]:
-    indicators = comparison.summary.to_dict("index")
+    indicators, spread = comparison.summary.to_dict("index"), comparison.spread
+    has_lines, has_seeds = bool(comparison.community.network), len(comparison.seeds) > 1
     return {
         "community": comparison.community.name,
         "currency": comparison.community.currency,
+        "seeds": comparison.seeds,
         "mechanisms": {
             label: {
                 "options": outcome.options,
                 "indicators": indicators[label],
                 "members": outcome.members.to_dict("index"),
                 "notes": outcome.notes,
+                **({"lines": outcome.lines.to_dict("index")} if has_lines else {}),
+                **(
+                    {"spread": spread.loc[[label]].droplevel(0).to_dict("index")}
+                    if has_seeds
+                    else {}
+                ),
             }
             for label, outcome in comparison.outcomes.items()
         },

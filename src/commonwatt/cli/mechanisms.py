@@ -7,6 +7,7 @@ from rich.padding import Padding
 
 import commonwatt as cw
 from commonwatt.cli.terminal import console, print_json
+from commonwatt.mechanisms.mechanism import METHOD_SUMMARIES
 
 _PROMISES = {"balanced_budget": "a balanced budget", "nobody_worse_off": "nobody worse off"}
 
@@ -15,7 +16,7 @@ def show_catalogue(as_json: bool) -> None:
     """Print every mechanism."""
     entries = {name: _as_dict(mechanism) for name, mechanism in cw.catalogue().items()}
     if as_json:
-        print_json({"mechanisms": entries})
+        print_json({"mechanisms": entries, "congestion": METHOD_SUMMARIES})
         return
     output = console()
     for name, entry in entries.items():
@@ -27,6 +28,9 @@ def show_catalogue(as_json: bool) -> None:
             lines.append(f"Source: {entry['source']}.")
         output.print(name, style="bold")
         output.print(Padding("\n".join(filter(None, lines)), (0, 0, 1, 2), expand=False))
+    output.print("Where there are lines, a design also takes the option congestion:", style="bold")
+    methods = (f"{name}: {summary}" for name, summary in METHOD_SUMMARIES.items())
+    output.print(Padding("\n".join(methods), (0, 0, 1, 2), expand=False))
     output.print("Set options after the name: commonwatt compare COMMUNITY -m imr:weight=0.3")
 
 

@@ -16,6 +16,11 @@ class Flows:
     supply: FloatArray
     notes: tuple[str, ...] = ()
 
+    def during(self, span: slice) -> "Flows":
+        """Give those of some intervals, by their positions in the whole period."""
+        rows = slice(span.start - self.span.start, span.stop - self.span.start)
+        return Flows(span, self.demand[rows], self.supply[rows])
+
 
 Dispatch = Callable[[Community, Iterable[slice]], Iterator[Flows]]
 """Yields the blocks in time order, so that it can carry a charge from one to the next."""

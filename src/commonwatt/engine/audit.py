@@ -46,9 +46,9 @@ class Audit:
             self._fail(f"it returned a {type(allocation).__name__}, not an Allocation.")
         whole, by_interval = book.demand.shape, book.demand.shape[:1]
         shapes = dict.fromkeys(("bought", "sold", "cost", "revenue"), whole)
-        for name in ("bid", "ask", "price", "margin"):
+        for name in ("bid", "ask", "charges", "price", "margin"):
             if getattr(allocation, name) is not None:
-                shapes[name] = whole if name in ("bid", "ask") else by_interval
+                shapes[name] = by_interval if name in ("price", "margin") else whole
         arrays: dict[str, Any] = {
             name: self._shaped(getattr(allocation, name), shape, name)
             for name, shape in shapes.items()
@@ -68,6 +68,8 @@ class Audit:
     ) -> None:
         """Check bounds, energy and money in each interval."""
         margin = np.zeros(len(book.demand)) if allocation.margin is None else allocation.margin
+        if allocation.charges is not None and not np.isfinite(allocation.charges).all():
+            self._fail("some of its charges are NaN or infinite.")
         t, fault = _first_fault(buyers, sellers, packed(margin))
         if fault == _NOT_FINITE:
             self._fail_at(book, t, "some kWh or some money is NaN or infinite.")

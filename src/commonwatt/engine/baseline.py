@@ -21,12 +21,15 @@ class Baseline:
     interval_demand: FloatArray
     interval_supply: FloatArray
     notes: tuple[str, ...]
+    line_flows: FloatArray
+    """The metered kWh by interval and line."""
 
 
 def find_baseline(blocks: Blocks) -> Baseline:
     """Buy all demand from the grid and sell all supply to it."""
     community = blocks.community
-    by_interval = np.empty((2, len(community.axis)))
+    by_interval, network = np.empty((2, len(community.axis))), community.network
+    on_lines = np.empty((len(community.axis), len(network.lines) if network else 0))
 
     def add_up(flows: Flows) -> tuple[FloatArray, tuple[str, ...]]:
         by_member = np.zeros((2, 2, len(community.names)))
@@ -35,6 +38,8 @@ def find_baseline(blocks: Blocks) -> Baseline:
         ):
             prices = packed(for_each_member(price.during(flows.span), kwh.shape[1]))
             by_interval[side, flows.span] = _value(packed(kwh), prices, *by_member[side])
+        if network:
+            on_lines[flows.span] = network.by_line(network.exports(flows.supply, flows.demand))
         return by_member, flows.notes
 
     totals = np.zeros((2, 2, len(community.names)))
@@ -44,7 +49,9 @@ def find_baseline(blocks: Blocks) -> Baseline:
         totals += by_member
         notes += block_notes
     (demand, cost), (supply, revenue) = totals
-    return Baseline(cost - revenue, demand, supply, by_interval[0], by_interval[1], tuple(notes))
+    return Baseline(
+        cost - revenue, demand, supply, by_interval[0], by_interval[1], tuple(notes), on_lines
+    )
 
 
 @kernel

@@ -4,7 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
 from types import MappingProxyType
@@ -15,6 +15,7 @@ import numpy as np
 from commonwatt.dispatch.catalogue import find_dispatch
 from commonwatt.dispatch.flows import Dispatch, Flows
 from commonwatt.engine.terms import Terms, steady_terms, terms_during
+from commonwatt.mechanisms.mechanism import Design
 from commonwatt.model.arrays import FloatArray, read_only
 from commonwatt.model.book import Book
 from commonwatt.model.community import Community
@@ -51,11 +52,32 @@ class Blocks:
         size = min(max(1, BLOCK_CELLS // len(community.names)), MOST_BLOCK_INTERVALS)
         return cls(community, find_dispatch(dispatch), int(seed), int(threads), size)
 
+    def for_design(self, design: Design) -> Self:
+        """Check that the community has what a design needs, and add the design's own limits."""
+        if design.congestion and not self.community.network:
+            raise InputError(
+                f"mechanism {design.label!r} manages congestion, but the community has no lines. "
+                "Add [network] to community.toml, or `lines` and `zones` in Python."
+            )
+        if design.own_limits is None:
+            return self
+        return replace(self, community=self.community._with_bids(design.own_limits))
+
     def flows(self) -> Iterator[Flows]:
         """Dispatch the blocks, in time order."""
         count = len(self.community.axis)
         spans = (slice(at, min(at + self.size, count)) for at in range(0, count, self.size))
         return self.dispatch(self.community, spans)
+
+    def flows_during(self, span: slice, most_rows: int | None = None) -> Iterator[Flows]:
+        """The same for a part of the period, in pieces of a block or of at most `most_rows`."""
+        step = most_rows or self.size
+        for block in self.flows():
+            if block.span.start >= span.stop:
+                return
+            stop = min(span.stop, block.span.stop)
+            for first in range(max(span.start, block.span.start), stop, step):
+                yield block.during(slice(first, min(first + step, stop)))
 
     def terms(self, span: slice) -> Terms:
         """Give the members' prices in a block, and who takes part."""
@@ -69,6 +91,7 @@ class Blocks:
         """Put a block on the market, leaving out who does not trade or does not belong."""
         community, span, shape = self.community, flows.span, flows.demand.shape
         terms, sharing = terms or self.terms(span), community.sharing.during(span)
+        own = terms.own_limits
         return Book(
             demand=_only(flows.demand, terms.buys),
             supply=_only(flows.supply, terms.sells),
@@ -78,6 +101,7 @@ class Blocks:
             members=community.names,
             traits=MappingProxyType(community.traits),
             clock=community.axis.clock[span],
+            starts=community.axis.instants[span],
             first_interval=span.start,
             interval_hours=community.axis.hours,
             seed=self.seed,
@@ -85,6 +109,9 @@ class Blocks:
             share_by_interval=sharing.shares,
             allocated=sharing.allocated,
             allocated_sales=sharing.allocated_sales,
+            own_bid=own and np.broadcast_to(own[0], shape),
+            own_ask=own and np.broadcast_to(own[1], shape),
+            network=community.network,
         )
 
     def map(self, work: Callable[[Flows], _Result]) -> Iterator[_Result]:

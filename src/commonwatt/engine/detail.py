@@ -7,15 +7,14 @@ import numpy as np
 import pandas as pd
 
 from commonwatt.dispatch.flows import Flows
-from commonwatt.engine.audit import Audit
-from commonwatt.engine.blocks import Blocks
 from commonwatt.engine.run import Run
-from commonwatt.model.allocation import Allocation, Trades
+from commonwatt.model.allocation import Allocation, list_trades
 from commonwatt.model.arrays import FloatArray, IntArray
 from commonwatt.model.book import Book
 from commonwatt.model.errors import InputError
 
 MOST_ROWS = 20_000_000
+_PAIRS_AT_ONCE = 4_000_000
 
 
 def member_columns(
@@ -45,14 +44,15 @@ def member_columns(
     }
 
 
-def detail_table(blocks: Blocks, run: Run, span: slice) -> pd.DataFrame:
+def detail_table(run: Run, span: slice) -> pd.DataFrame:
     """Give the columns of `Outcome.members` for each interval and member."""
-    community = blocks.community
+    community = run.blocks.community
     _require_few((span.stop - span.start) * len(community.names), "detail")
     parts = []
-    for flows, book, allocation, rows in cleared_again(blocks, run, span):
+    for flows, book, allocation in cleared_again(run, span):
         buy, sell = community.buy.during(flows.span), community.sell.during(flows.span)
-        buyers_gain = allocation.bought * book.bid - allocation.cost
+        charges = 0.0 if allocation.charges is None else allocation.charges
+        buyers_gain = allocation.bought * book.bid - allocation.cost - charges
         sellers_gain = allocation.revenue - allocation.sold * book.ask
         columns = member_columns(
             demand=flows.demand,
@@ -61,11 +61,11 @@ def detail_table(blocks: Blocks, run: Run, span: slice) -> pd.DataFrame:
             sold=allocation.sold,
             cost=allocation.cost,
             revenue=allocation.revenue,
-            fees=allocation.bought * book.fee,
+            fees=allocation.bought * book.fee + charges,
             baseline_bill=flows.demand * buy - flows.supply * sell,
             saving=buyers_gain + sellers_gain,
         )
-        parts.append(pd.DataFrame({name: values[rows].ravel() for name, values in columns.items()}))
+        parts.append(pd.DataFrame({name: values.ravel() for name, values in columns.items()}))
     return pd.concat(parts).set_axis(
         pd.MultiIndex.from_product([community.times[span], community.labels])
     )
@@ -82,11 +82,11 @@ class PeriodSums(NamedTuple):
     grid_revenue: FloatArray
 
 
-def sums_by_period(blocks: Blocks, run: Run, periods: IntArray) -> PeriodSums:
+def sums_by_period(run: Run, periods: IntArray) -> PeriodSums:
     """Add up local and grid energy. `periods` numbers each interval's day or month, from 0 up."""
-    community = blocks.community
+    community = run.blocks.community
     sums = np.zeros((len(PeriodSums._fields), periods.max() + 1, len(community.names)))
-    for flows, _, allocation, _ in cleared_again(blocks, run, slice(0, len(periods))):
+    for flows, _, allocation in cleared_again(run, slice(0, len(periods))):
         imported = np.maximum(flows.demand - allocation.bought, 0.0)
         exported = np.maximum(flows.supply - allocation.sold, 0.0)
         cost = imported * community.buy.during(flows.span)
@@ -98,63 +98,43 @@ def sums_by_period(blocks: Blocks, run: Run, periods: IntArray) -> PeriodSums:
     return PeriodSums(*sums)
 
 
-def trades_table(blocks: Blocks, run: Run, span: slice) -> pd.DataFrame:
-    """List who sold how much to whom, and at what price."""
-    community = blocks.community
+def trades_table(run: Run, span: slice) -> pd.DataFrame:
+    """List who sold how much to whom, at what price, and under which limits."""
+    community = run.blocks.community
     parts, count = [], 0
-    for flows, _, allocation, rows in cleared_again(blocks, run, span):
-        if allocation.trades:
-            trades = allocation.trades()
-        else:
-            pairs = (allocation.bought[rows] > 0).sum(axis=1) @ (allocation.sold[rows] > 0).sum(1)
+    most_rows = max(1, _PAIRS_AT_ONCE // len(community.names) ** 2)
+    for flows, book, allocation in cleared_again(run, span, most_rows):
+        if not allocation.trades:
+            pairs = (allocation.bought > 0).sum(axis=1) @ (allocation.sold > 0).sum(axis=1)
             _require_few(count + int(pairs), "trades")
-            trades = _pro_rata_trades(allocation, rows)
-        interval = np.asarray(trades.interval)
-        keep = (interval >= rows.start) & (interval < rows.stop)
-        count += int(keep.sum())
+        trades = list_trades(allocation)
+        row, seller, buyer = (
+            np.asarray(each, np.intp) for each in (trades.interval, trades.seller, trades.buyer)
+        )
+        count += len(row)
         _require_few(count, "trades")
         part = {
-            "time": community.times[flows.span.start + interval[keep]],
-            "seller": community.labels[np.asarray(trades.seller)[keep]],
-            "buyer": community.labels[np.asarray(trades.buyer)[keep]],
-            "kwh": np.asarray(trades.kwh)[keep],
-            "price": np.asarray(trades.price)[keep],
+            "time": community.times[flows.span.start + row],
+            "seller": community.labels[seller],
+            "buyer": community.labels[buyer],
+            "kwh": trades.kwh,
+            "price": trades.price,
+            "bid": (book.bid if allocation.bid is None else allocation.bid)[row, buyer],
+            "ask": (book.ask if allocation.ask is None else allocation.ask)[row, seller],
         }
+        if trades.charge is not None or run.design.charge == "paid":
+            part["charge"] = np.zeros(len(row)) if trades.charge is None else trades.charge
         parts.append(pd.DataFrame(part))
     return pd.concat(parts, ignore_index=True)
 
 
-def _pro_rata_trades(allocation: Allocation, rows: slice) -> Trades:
-    """Let each seller serve every buyer in proportion to what that buyer takes."""
-    bought, sold = allocation.bought[rows], allocation.sold[rows]
-    sale_row, seller = np.nonzero(sold > 0)
-    purchase_row, buyer = np.nonzero(bought > 0)
-    # Repeat each sale once for each purchase of its interval, and walk through those purchases.
-    buyers = np.bincount(purchase_row, minlength=len(bought))[sale_row]
-    nth = np.arange(buyers.sum()) - np.repeat(np.cumsum(buyers) - buyers, buyers)
-    buyer = buyer[np.repeat(np.searchsorted(purchase_row, sale_row), buyers) + nth]
-    row, seller = np.repeat(sale_row, buyers), np.repeat(seller, buyers)
-    if allocation.price is None:
-        price = allocation.cost[rows][row, buyer] / bought[row, buyer]
-    else:
-        price = allocation.price[rows][row]
-    kwh = sold[row, seller] * bought[row, buyer] / bought.sum(axis=1)[row]
-    return Trades(interval=row + rows.start, seller=seller, buyer=buyer, kwh=kwh, price=price)
-
-
 def cleared_again(
-    blocks: Blocks, run: Run, span: slice
-) -> Iterator[tuple[Flows, Book, Allocation, slice]]:
-    """Clear the blocks that overlap a span, and give the rows of each that lie in it."""
-    audit = Audit(blocks.community, run.design)
-    for flows in blocks.flows():
-        first, stop = flows.span.start, flows.span.stop
-        if first >= span.stop:
-            return
-        if stop > span.start:
-            book = blocks.book(flows)
-            rows = slice(max(span.start, first) - first, min(span.stop, stop) - first)
-            yield flows, book, audit.well_formed(book, run.rule(book)), rows
+    run: Run, span: slice, most_rows: int | None = None
+) -> Iterator[tuple[Flows, Book, Allocation]]:
+    """Clear the intervals of a span, a block or at most `most_rows` at a time."""
+    for flows in run.blocks.flows_during(span, most_rows):
+        book = run.blocks.book(flows)
+        yield flows, book, run.allocate(book)
 
 
 def _require_few(rows: int, what: str) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from commonwatt.engine.blocks import Blocks
+from commonwatt.congestion.explaining import explain_lines
 from commonwatt.engine.detail import cleared_again, detail_table
 from commonwatt.engine.run import Run
 from commonwatt.mechanisms.explaining import figure, has_both_sides, kwh, part, rate
@@ -38,14 +38,13 @@ class Explanation:
         return "\n".join(self.sentences)
 
 
-def explain_interval(blocks: Blocks, run: Run, at: Moment, member: object) -> Explanation:
+def explain_interval(run: Run, at: Moment, member: object) -> Explanation:
     """Frame the mechanism's own account with the orders before it and the result after it."""
-    community = blocks.community
+    community = run.blocks.community
     position, column = _position(community, at), _column(community, member)
     span, time = slice(position, position + 1), community.times[position]
-    flows, whole_book, _, rows = next(cleared_again(blocks, run, span))
-    book = whole_book.interval(rows.start)
-    demand, supply = flows.demand[rows.start], flows.supply[rows.start]
+    flows, book, allocation = next(cleared_again(run, span))
+    demand, supply = flows.demand[0], flows.supply[0]
     price, traded = (float(run.series[name][position]) for name in ("price", "traded_kwh"))
 
     sentences = [
@@ -55,12 +54,19 @@ def explain_interval(blocks: Blocks, run: Run, at: Moment, member: object) -> Ex
     ]
     figures: dict[str, float] = {}
     if column is not None:
-        row = detail_table(blocks, run, span).iloc[column]
+        row = detail_table(run, span).iloc[column]
         figures = {str(name): float(value) for name, value in row.items()}
         sentences += _standing(community, position, column, demand[column], supply[column])
+    if run.design.congestion and has_both_sides(book):
+        sentences.append("The market first cleared without regard to the lines.")
     sentences += run.rule.explain(book, column)
+    if book.network:
+        physical = book.network.exports(flows.supply, flows.demand)
+        sentences += explain_lines(book, physical, allocation, run.design)
     if traded >= DUST_KWH:
-        sentences.append(f"In all, {kwh(traded)} were traded at {rate(price)}.")
+        paid = allocation.cost[allocation.bought > 0] / allocation.bought[allocation.bought > 0]
+        mean = " on average" if allocation.trades and np.ptp(paid) > 1e-9 else ""
+        sentences.append(f"In all, {kwh(traded)} were traded at {rate(price)}{mean}.")
     if column is not None:
         sentences += _result(community.names[column], figures, community.currency)
     name = None if column is None else community.names[column]

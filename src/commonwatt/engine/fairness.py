@@ -25,7 +25,9 @@ def fairness_by_interval(
         packed(terms.fee),
         packed(allocation.bought),
         packed(allocation.sold),
-        packed(allocation.cost),
+        packed(
+            allocation.cost if allocation.charges is None else allocation.cost + allocation.charges
+        ),
         packed(allocation.revenue),
     )
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from commonwatt.engine.audit import rounding_allowance, worse_off
+from commonwatt.engine.lines import LineLoads
 from commonwatt.engine.run import Run
 from commonwatt.engine.yardsticks import Yardsticks
 from commonwatt.model.arrays import DUST_KWH, FloatArray
@@ -40,6 +41,21 @@ def measure(run: Run, yardsticks: Yardsticks) -> dict[str, float]:
         "price_volatility": volatility,
         "peak_import_kw": max(0.0, float(net_kw.max())),
         "peak_export_kw": max(0.0, float(-net_kw.min())),
+        **_congestion(run, yardsticks.line_loads(run)),
+    }
+
+
+def _congestion(run: Run, loads: LineLoads | None) -> dict[str, float]:
+    """Relief efficiency is eq. 4 of Regener et al. (2022), for each kWh of overload removed."""
+    total = {name: float(values.sum()) for name, values in run.series.items()}
+    managed = total if run.design.congestion else {}
+    relieved = managed.get("relieved_kwh", 0.0)
+    return {
+        "contracted_hours_over": loads.hours_over("contracted") if loads else np.nan,
+        "physical_hours_over": loads.hours_over("physical") if loads else np.nan,
+        "relief_volume": _ratio(managed.get("lost_kwh", np.nan), relieved, DUST_KWH),
+        "relief_welfare": _ratio(managed.get("lost_welfare", np.nan), relieved, DUST_KWH),
+        "flexibility_cost": managed.get("flexibility_cost", np.nan),
     }
 
 

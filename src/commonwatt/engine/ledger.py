@@ -56,20 +56,35 @@ def post(book: Book, allocation: Allocation) -> tuple[FloatArray, SideTotals, Si
     )
     fee = distinct_rows(book.fee)
     accounts[6] = accounts[0] * fee[0] if len(fee) == 1 else np.einsum("ti,ti->i", bought, fee)
+    if allocation.charges is not None:  # like the fee, they lessen what a local kWh is worth
+        accounts[[2, 6]] += np.outer([-1, 1], allocation.charges.sum(axis=0))
     return accounts, SideTotals(*buyers), SideTotals(*sellers)
 
 
-def shading(book: Book, allocation: Allocation) -> float:
+def shading(book: Book, allocation: Allocation, volume: FloatArray) -> float:
     """Give the part of the saving that lies between the tariffs and the orders really placed.
 
     The rest is the welfare of Regener et al. (2022), eq. 2.
     """
     shaded = 0.0
-    if allocation.bid is not None:
-        shaded += (allocation.bought * (book.bid - allocation.bid))[allocation.bought > 0].sum()
-    if allocation.ask is not None:
-        shaded += (allocation.sold * (allocation.ask - book.ask))[allocation.sold > 0].sum()
-    return float(shaded)
+    for kwh, higher, lower in (
+        (allocation.bought, book.bid, allocation.bid),
+        (allocation.sold, allocation.ask, book.ask),
+    ):
+        if higher is not None and lower is not None:
+            shaded += _gap(packed(kwh), distinct_rows(higher), distinct_rows(lower), packed(volume))
+    return shaded
+
+
+@kernel
+def _gap(kwh: FloatArray, higher: FloatArray, lower: FloatArray, volume: FloatArray) -> float:
+    total = 0.0
+    for t in range(len(kwh)):
+        if volume[t] > 0:
+            high, low = row(higher, t), row(lower, t)
+            for i in range(kwh.shape[1]):
+                total += kwh[t, i] * (high[i] - low[i]) if kwh[t, i] > 0 else 0.0
+    return total
 
 
 def out_of_bounds(kwh: float, order: float) -> bool:

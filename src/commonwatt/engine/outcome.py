@@ -10,6 +10,7 @@ from commonwatt.engine.blocks import Blocks
 from commonwatt.engine.detail import detail_table, member_columns, trades_table
 from commonwatt.engine.explanation import Explanation, explain_interval
 from commonwatt.engine.indicators import measure
+from commonwatt.engine.lines import LineLoads, require_lines
 from commonwatt.engine.run import Progress, Run
 from commonwatt.engine.yardsticks import Yardsticks
 from commonwatt.mechanisms.choice import Choice, choose
@@ -30,7 +31,7 @@ class Outcome:
 
     @property
     def community(self) -> Community:
-        return self._yardsticks.blocks.community
+        return self._run.blocks.community
 
     @property
     def label(self) -> str:
@@ -43,9 +44,14 @@ class Outcome:
         return self._run.design.mechanism
 
     @property
+    def description(self) -> str:
+        """The design in a sentence or two that a member would understand."""
+        return self._run.design.summary
+
+    @property
     def options(self) -> dict[str, Any]:
         """The value of every option, defaults included."""
-        return dict(self._run.design.options)
+        return self._run.design.settings
 
     @property
     def members(self) -> pd.DataFrame:
@@ -91,26 +97,37 @@ class Outcome:
     @property
     def notes(self) -> tuple[str, ...]:
         """What the user should know about the data and about this result."""
-        return (*self.community.notes, *self._baseline.notes, *self._own_notes())
+        loads = self._line_loads
+        of_lines = loads.notes(is_managed=bool(self._run.design.congestion)) if loads else ()
+        return (*self.community.notes, *self._baseline.notes, *of_lines, *self._own_notes())
+
+    @property
+    def lines(self) -> pd.DataFrame:
+        """A row a line: its peaks and its hours over the limit, contracted and physical."""
+        return require_lines(self._line_loads).by_line()
+
+    def flows(self, start: Moment | None = None, end: Moment | None = None) -> pd.DataFrame:
+        """Give the kW by time and line, contracted and physical, and where each is too much."""
+        return require_lines(self._line_loads).by_interval(self.community.axis.span(start, end))
+
+    @property
+    def _line_loads(self) -> LineLoads | None:
+        return self._yardsticks.line_loads(self._run)
 
     def trades(self, start: Moment | None = None, end: Moment | None = None) -> pd.DataFrame:
-        """List who sold to whom: `time`, `seller`, `buyer`, `kwh` and the buyer's `price`.
+        """List who sold to whom: `time`, `seller`, `buyer`, `kwh`, `price`, `bid` and `ask`.
 
         It covers the intervals that start at or after `start` and before `end`.
         """
-        return trades_table(
-            self._yardsticks.blocks, self._run, self.community.axis.span(start, end)
-        )
+        return trades_table(self._run, self.community.axis.span(start, end))
 
     def detail(self, start: Moment | None = None, end: Moment | None = None) -> pd.DataFrame:
         """Give the columns of `members` by time and member, for the same stretch as `trades`."""
-        return detail_table(
-            self._yardsticks.blocks, self._run, self.community.axis.span(start, end)
-        )
+        return detail_table(self._run, self.community.axis.span(start, end))
 
     def explain(self, at: Moment, member: str | None = None) -> Explanation:
         """Say how the price and the quantities came about in the interval that holds `at`."""
-        return explain_interval(self._yardsticks.blocks, self._run, at, member)
+        return explain_interval(self._run, at, member)
 
     def __repr__(self) -> str:
         saving = f"{self._run.accounts.saving.sum():,.2f} {self.community.currency}"
@@ -154,7 +171,9 @@ def clear(
         seed: For mechanisms that draw random numbers.
         threads: By default one a core, and at most four. It never changes the result.
         progress: Called with the label and the fraction done. It may raise to cancel.
-        **options: The mechanism's own options.
+        **options: The mechanism's own options. With lines, also `congestion`: "zonal",
+            "flexibility", "price-signal" (with `charge` "virtual" or "paid") or "central".
     """
-    yardsticks = Yardsticks(Blocks.of(community, dispatch, seed, threads))
-    return Outcome(yardsticks.run(choose(mechanism, options), progress), yardsticks)
+    blocks, design = Blocks.of(community, dispatch, seed, threads), choose(mechanism, options)
+    yardsticks = Yardsticks(blocks)
+    return Outcome(yardsticks.run(blocks.for_design(design), design, progress), yardsticks)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeAlias, cast
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from commonwatt.engine.blocks import Blocks
 from commonwatt.engine.outcome import Outcome
 from commonwatt.engine.run import Progress
+from commonwatt.engine.seeds import spread_of
 from commonwatt.engine.yardsticks import Yardsticks
 from commonwatt.mechanisms.catalogue import catalogue
 from commonwatt.mechanisms.choice import Choice, choose, is_pair
@@ -19,6 +21,14 @@ from commonwatt.model.errors import InputError
 
 Choices: TypeAlias = Choice | Iterable[Choice] | Mapping[str, Choice] | None
 
+MANAGED_DESIGNS = (
+    "continuous-open:congestion=zonal",
+    "uniform-auction:congestion=flexibility",
+    "correlated-auction:congestion=price-signal",
+    "max-volume:congestion=central",
+)
+"""The four of Regener et al. (2022), Table 4. They join the catalogue where there are lines."""
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ranking:
@@ -26,12 +36,24 @@ class Ranking:
 
     community: Community
     outcomes: Mapping[str, Outcome]
+    """Under the first seed."""
+    seeds: tuple[int, ...]
+    _spreads: Mapping[str, pd.DataFrame]
+    _own_notes: tuple[str, ...]
 
     @property
     def summary(self) -> pd.DataFrame:
-        """A row a mechanism, the best first, and a column an indicator."""
-        table = pd.DataFrame([outcome.indicators for outcome in self.outcomes.values()])
-        return table.astype({"members_worse_off": int}).rename_axis("mechanism")
+        """A row a mechanism, the best first, and a column an indicator: its mean over the seeds."""
+        means = [self._spreads[label]["mean"].rename(label) for label in self.outcomes]
+        table = pd.DataFrame(means).rename_axis("mechanism")
+        # Rounded up, so that a member who loses under one seed is not averaged away.
+        return table.assign(members_worse_off=np.ceil(table["members_worse_off"]).astype(int))
+
+    @property
+    def spread(self) -> pd.DataFrame:
+        """By mechanism and indicator: the `mean`, its 95 % interval, and the count of `seeds`."""
+        spreads = {label: self._spreads[label] for label in self.outcomes}
+        return pd.concat(spreads, names=["mechanism", "indicator"])
 
     @property
     def savings(self) -> pd.DataFrame:
@@ -46,48 +68,95 @@ class Ranking:
         for label, outcome in self.outcomes.items():
             for note in outcome.notes:
                 labels_by_note.setdefault(note, []).append(label)
-        return tuple(
+        of_outcomes = (
             note if len(labels) == len(self.outcomes) else f"{', '.join(labels)}: {note}"
             for note, labels in labels_by_note.items()
         )
+        return (*of_outcomes, *self._own_notes)
 
     def __repr__(self) -> str:
         return f"<Comparison for {self.community.name!r}: {', '.join(self.outcomes)}>"
 
 
-def rank_designs(blocks: Blocks, choices: Choices, progress: Progress | None) -> dict[str, Outcome]:
+def rank_designs(
+    blocks: Blocks,
+    choices: Choices,
+    seeds: list[int],
+    congestion: str | None,
+    progress: Progress | None,
+) -> Ranking:
     """Clear each design in turn, once all of them are known to be valid."""
-    designs = _designs(choices)
+    designs, notes = _designs(choices, congestion, blocks.community.network is not None)
+    if congestion and any(design.congestion for design in designs):
+        notes.append(f"Every design that names no other method has congestion={congestion}.")
+    with_blocks = [(blocks.for_design(design), design) for design in designs]
+    jobs = [
+        (replace(own_blocks, seed=seed), design)
+        for seed in seeds
+        for own_blocks, design in with_blocks
+        if seed == seeds[0] or not design.mechanism.deterministic
+    ]
     yardsticks = Yardsticks(blocks)
-    outcomes = []
-    for finished, design in enumerate(designs):
+    outcomes: dict[str, Outcome] = {}
+    further: dict[str, list[pd.Series[float]]] = {design.label: [] for design in designs}
+    for finished, (own_blocks, design) in enumerate(jobs):
 
         def overall(label: str, done: float, finished: int = finished) -> None:
             if progress:
-                progress(label, (finished + done) / len(designs))
+                progress(label, (finished + done) / len(jobs))
 
-        outcomes.append(Outcome(yardsticks.run(design, overall), yardsticks))
-    return {outcome.label: outcome for outcome in sorted(outcomes, key=_merit)}
+        outcome = Outcome(yardsticks.run(own_blocks, design, overall), yardsticks)
+        if outcomes.setdefault(design.label, outcome) is not outcome:
+            further[design.label].append(outcome.indicators)
+    spreads = {
+        label: spread_of([outcome.indicators, *further[label]], outcome.mechanism.deterministic)
+        for label, outcome in outcomes.items()
+    }
+    if len(jobs) > len(designs):
+        notes.append(
+            f"Indicators are means over {len(seeds):,} seeds. Figures by member, by interval and "
+            f"by line are those of seed {seeds[0]}."
+        )
+    ranked = sorted(outcomes, key=lambda label: _merit(spreads[label]["mean"]))
+    by_rank = {label: outcomes[label] for label in ranked}
+    return Ranking(blocks.community, by_rank, tuple(seeds), spreads, tuple(notes))
 
 
-def _merit(outcome: Outcome) -> tuple[float, float, float]:
+def _merit(indicators: "pd.Series[float]") -> tuple[float, float, float]:
     """Order by the saving less any shortfall, then by fewer losers, then by evenness."""
-    indicators = outcome.indicators
     saving = indicators["saving"] + min(indicators["community_margin"], 0.0)
     inequality = np.nan_to_num(indicators["inequality"], nan=np.inf)
     return -round(saving, 2), indicators["members_worse_off"], round(inequality, 9)
 
 
-def _designs(choices: Choices) -> list[Design]:
+def _whole_catalogue(congestion: str | None, has_lines: bool) -> tuple[list[Design], list[str]]:
+    designs, notes = [], []
+    choose("none", congestion=congestion)  # a slip in its name is no reason to leave designs out
+    # An installed mechanism may have an option without a default; it must be asked for.
+    for entry in (entry for entry in catalogue().values() if not entry.required_options):
+        try:
+            designs.append(choose(entry, congestion=congestion))
+        except InputError as refusal:
+            if not congestion:
+                raise
+            notes.append(f"Left out: {refusal}")
+    if has_lines and not congestion:
+        designs += map(choose, MANAGED_DESIGNS)
+    return designs, notes
+
+
+def _designs(
+    choices: Choices, congestion: str | None, has_lines: bool
+) -> tuple[list[Design], list[str]]:
     if choices is None:
-        # An installed mechanism may have an option without a default; it must be asked for.
-        choices = [entry for entry in catalogue().values() if not entry.required_options]
+        return _whole_catalogue(congestion, has_lines)
+    chosen = partial(choose, congestion=congestion)
     if isinstance(choices, Mapping):
-        designs = [replace(choose(choice), label=str(label)) for label, choice in choices.items()]
+        designs = [replace(chosen(choice), label=str(label)) for label, choice in choices.items()]
     elif isinstance(choices, str) or is_pair(choices) or not isinstance(choices, Iterable):
-        designs = [choose(cast(Choice, choices))]
+        designs = [chosen(cast(Choice, choices))]
     else:
-        designs = [choose(choice) for choice in cast(Iterable[Choice], choices)]
+        designs = [chosen(choice) for choice in cast(Iterable[Choice], choices)]
     if not designs:
         raise InputError("There is no mechanism to compare. Name some, or give None for all.")
     labels = [design.label for design in designs]
@@ -97,4 +166,4 @@ def _designs(choices: Choices) -> list[Design]:
                 f"mechanism {label!r} is listed twice. Remove one, or in Python give a dict "
                 "with a label for each."
             )
-    return designs
+    return designs, []

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from commonwatt.congestion.management import Managed, manage
 from commonwatt.dispatch.flows import Flows
 from commonwatt.engine.audit import Audit
 from commonwatt.engine.blocks import Blocks
 from commonwatt.engine.fairness import FAIRNESS, fairness_by_interval
 from commonwatt.engine.ledger import Accounts, post, shading
 from commonwatt.mechanisms.mechanism import Design, Rule
+from commonwatt.model.allocation import Allocation
 from commonwatt.model.arrays import DUST_KWH, BoolArray, FloatArray
 from commonwatt.model.book import Book
 from commonwatt.model.time_axis import show_time
@@ -24,6 +26,7 @@ Progress = Callable[[str, float], None]
 class Run:
     """What is kept of a design's blocks."""
 
+    blocks: Blocks
     design: Design
     rule: Rule
     accounts: Accounts
@@ -34,6 +37,12 @@ class Run:
     welfare: float
     margin: float
     notes: tuple[str, ...]
+    line_flows: FloatArray | None
+    """kWh by interval and line: what the trades would carry unmanaged, and what they do carry."""
+
+    def allocate(self, book: Book) -> Allocation:
+        """Clear a Book again."""
+        return _allocate(self.rule, Audit(self.blocks.community, self.design), book)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +55,7 @@ class _Cleared:
     shading: float
     margin: float
     notes: tuple[str, ...]
+    line_flows: FloatArray | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,12 +86,17 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
     flags: dict[str, FloatArray] = defaultdict(lambda: np.zeros(count))
     notes: dict[str, None] = {}
     shaded = margin = 0.0
+    # Unmanaged, the two are the same, and are kept once.
+    kinds, network = 2 if design.congestion else 1, community.network
+    line_flows = np.empty((kinds, count, len(network.lines))) if network else None
     for block in blocks.map(lambda flows: _clear_block(blocks, rule, audit, flows)):
         accounts += block.accounts
         fairness[:, block.span] = block.fairness
         for whole, parts in ((series, block.series), (flags, block.flags)):
             for name, values in parts.items():
                 whole[name][block.span] = values
+        if line_flows is not None:
+            line_flows[:, block.span] = block.line_flows
         notes |= dict.fromkeys(block.notes)
         shaded += block.shading
         margin += block.margin
@@ -96,28 +111,53 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
             notes[f"{sentence} ({len(found):,} of {count:,} intervals, first at {first})."] = None
     moments = dict(zip(FAIRNESS, map(_mean_and_deviation, fairness), strict=True))
     welfare = float(totals.saving.sum()) - shaded
-    return Run(design, rule, totals, dict(series), moments, welfare, margin, tuple(notes))
+    return Run(
+        blocks,
+        design,
+        rule,
+        totals,
+        dict(series),
+        moments,
+        welfare,
+        margin,
+        tuple(notes),
+        line_flows,
+    )
+
+
+def _allocate(rule: Rule, audit: Audit, book: Book) -> Allocation:
+    allocation = audit.well_formed(book, rule(book))
+    if not rule.design.congestion:
+        return allocation
+    audit.check_block(book, allocation, *post(book, allocation)[1:])  # no solver may get NaN
+    return manage(book, allocation, rule.design)
 
 
 def _clear_block(blocks: Blocks, rule: Rule, audit: Audit, flows: Flows) -> _Cleared:
     terms = blocks.terms(flows.span)
     book = blocks.book(flows, terms)
-    allocation = audit.well_formed(book, rule(book))
+    allocation = _allocate(rule, audit, book)
     accounts, buyers, sellers = post(book, allocation)
     audit.check_block(book, allocation, buyers, sellers)
 
     price = allocation.price
     if price is None:
         price = buyers.money / np.maximum(buyers.kwh, DUST_KWH)
+    line_flows = None
+    if network := book.network:
+        before = [allocation.unmanaged_exports] if isinstance(allocation, Managed) else []
+        exports = network.exports(allocation.sold, allocation.bought)
+        line_flows = np.array([network.by_line(each) for each in (*before, exports)])
     return _Cleared(
         span=flows.span,
         accounts=accounts,
         series={"traded_kwh": buyers.kwh, "price": price, **allocation.series},
         fairness=fairness_by_interval(flows, terms, allocation, buyers.kwh),
         flags=allocation.flags,
-        shading=shading(book, allocation),
+        shading=shading(book, allocation, buyers.kwh),
         margin=0.0 if allocation.margin is None else float(allocation.margin.sum()),
         notes=allocation.notes,
+        line_flows=line_flows,
     )
 
 

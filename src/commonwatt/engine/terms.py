@@ -4,11 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from commonwatt.model.arrays import BoolArray, FloatArray, read_only
+from commonwatt.model.arrays import PRICE_DECIMALS, BoolArray, FloatArray, read_only
 from commonwatt.model.community import Community
-
-# So that 0.30 - 0.02 ties with 0.28.
-PRICE_DECIMALS = 12
+from commonwatt.model.tariffs import Price
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +22,8 @@ class Terms:
     sells: FloatArray | None
     share: FloatArray | None
     """None if no member has one."""
+    own_limits: tuple[FloatArray, FloatArray] | None
+    """Bids and asks, with the tariff for who has set none. None if nobody has."""
 
 
 def terms_during(community: Community, span: slice) -> Terms:
@@ -34,9 +34,15 @@ def terms_during(community: Community, span: slice) -> Terms:
     buys = belongs * (traits["buys_locally"] * traits["participation"])
     sells = belongs * (traits["sells_locally"] * traits["participation"])
     fee = community.fee.during(span)
+    bid = for_each_member(np.round(community.buy.during(span) - fee, PRICE_DECIMALS), members)
+    ask = for_each_member(np.round(community.sell.during(span), PRICE_DECIMALS), members)
+    own = community.own_limits
     return Terms(
-        bid=for_each_member(np.round(community.buy.during(span) - fee, PRICE_DECIMALS), members),
-        ask=for_each_member(np.round(community.sell.during(span), PRICE_DECIMALS), members),
+        bid=bid,
+        ask=ask,
+        own_limits=(_or_tariff(own.bid, bid, span), _or_tariff(own.ask, ask, span))
+        if any(own)
+        else None,
         fee=for_each_member(fee, members),
         belongs=read_only(belongs),
         buys=None if (buys == 1).all() else buys,
@@ -48,10 +54,17 @@ def terms_during(community: Community, span: slice) -> Terms:
 def steady_terms(community: Community) -> Terms | None:
     """Give the terms of the whole period if they never change, so that blocks can share them."""
     whole = slice(0, len(community.axis))
-    prices = (community.buy, community.sell, community.fee)
+    prices = (community.buy, community.sell, community.fee, *filter(None, community.own_limits))
     if community.membership.changes_within(whole) or any(len(price.table) > 1 for price in prices):
         return None
     return terms_during(community, whole)
+
+
+def _or_tariff(own: Price | None, tariff: FloatArray, span: slice) -> FloatArray:
+    if own is None:
+        return tariff
+    limits = np.round(own.during(span), PRICE_DECIMALS)
+    return np.where(np.isnan(limits), tariff, limits)
 
 
 def for_each_member(prices: FloatArray, members: int) -> FloatArray:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 from commonwatt.engine.baseline import Baseline, find_baseline
 from commonwatt.engine.blocks import Blocks
+from commonwatt.engine.lines import LineLoads
 from commonwatt.engine.run import Progress, Run, run_design
 from commonwatt.mechanisms.choice import choose
 from commonwatt.mechanisms.mechanism import Design
@@ -18,10 +19,10 @@ class Yardsticks:
     blocks: Blocks
     _pool: Run | None = None
 
-    def run(self, design: Design, progress: Progress | None = None) -> Run:
+    def run(self, blocks: Blocks, design: Design, progress: Progress | None = None) -> Run:
         """Clear a design. If it is the pool, it need not be cleared again as the yardstick."""
-        run = run_design(self.blocks, design, progress)
-        if design.mechanism is POOL:
+        run = run_design(blocks, design, progress)
+        if design.mechanism is POOL and not design.congestion:
             self._pool = run
         return run
 
@@ -30,7 +31,14 @@ class Yardsticks:
         """Everyone alone."""
         return find_baseline(self.blocks)
 
+    def line_loads(self, run: Run) -> LineLoads | None:
+        community = self.blocks.community
+        if community.network is None or run.line_flows is None:
+            return None
+        flows = run.line_flows[0], run.line_flows[-1], self.baseline.line_flows
+        return LineLoads(community, community.network.lines, *flows)
+
     @property
     def best_saving(self) -> float:
         """The pool's saving, which no allocation of the same orders beats."""
-        return float((self._pool or self.run(choose(POOL))).accounts.saving.sum())
+        return float((self._pool or self.run(self.blocks, choose(POOL))).accounts.saving.sum())

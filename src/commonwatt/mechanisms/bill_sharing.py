@@ -6,7 +6,7 @@ paper's eq. 8 nets over the whole period and its eq. 10 takes extreme tariffs, s
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NoReturn
 
 import numpy as np
 from pydantic import Field
@@ -19,6 +19,7 @@ from commonwatt.mechanisms.pricing_rules import metered_disclosure
 from commonwatt.model.allocation import Allocation
 from commonwatt.model.arrays import FloatArray, IntArray
 from commonwatt.model.book import Book
+from commonwatt.model.errors import InputError
 
 SELLERS_CAN_LOSE = "Sellers are paid nothing for the energy that neighbours use, so they can lose."
 
@@ -123,6 +124,13 @@ def _rate(money: FloatArray, kwh: FloatArray) -> FloatArray:
     return money / np.where(kwh > 0, kwh, 1.0)
 
 
+def _refuse_congestion(**_: object) -> NoReturn:
+    raise InputError(
+        "It shares bills, and has no trades that could be blocked or charged. Leave congestion "
+        "out: flows are reported all the same."
+    )
+
+
 MECHANISMS = (
     Mechanism(
         "bill-sharing",
@@ -133,6 +141,8 @@ MECHANISMS = (
         family="pricing rule",
         source="Mello et al. (2023), section 3.2.1",
         balanced_budget=True,
+        deterministic=True,
+        matching=_refuse_congestion,
         disclosure=metered_disclosure("Needs the community's whole grid bill and its kWh."),
     ),
 )

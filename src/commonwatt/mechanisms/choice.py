@@ -18,8 +18,13 @@ def is_pair(choice: object) -> bool:
     return isinstance(choice, tuple) and len(choice) == 2 and isinstance(choice[1], Mapping)
 
 
-def choose(choice: Choice, options: Mapping[str, Any] | None = None) -> Design:
-    """Resolve `name`, `name:key=value,...`, a function, a Mechanism, or one of these and a dict."""
+def choose(
+    choice: Choice, options: Mapping[str, Any] | None = None, congestion: str | None = None
+) -> Design:
+    """Resolve `name`, `name:key=value,...`, a function, a Mechanism, or one of these and a dict.
+
+    `congestion` applies unless the choice has its own, and is not part of the label.
+    """
     pairs = list((options or {}).items())
     if is_pair(choice):
         choice, paired = cast(Pair, choice)
@@ -44,6 +49,8 @@ def choose(choice: Choice, options: Mapping[str, Any] | None = None) -> Design:
         given[key] = value
     settings = ",".join(f"{key}={_shown(value)}" for key, value in given.items())
     label = f"{mechanism.name}:{settings}" if settings else mechanism.name
+    if congestion is not None:
+        given.setdefault("congestion", congestion)
     return configure(label, mechanism, given)
 
 

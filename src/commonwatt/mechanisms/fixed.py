@@ -11,7 +11,7 @@ from commonwatt.mechanisms.corridor import Corridor, find_corridor
 from commonwatt.mechanisms.explaining import explain_corridor, rate
 from commonwatt.mechanisms.keys import Key
 from commonwatt.mechanisms.mechanism import Mechanism
-from commonwatt.mechanisms.pricing_rules import intermediate_price, metered_disclosure
+from commonwatt.mechanisms.pricing_rules import intermediate_price, metered_disclosure, pro_rata
 from commonwatt.model.allocation import Allocation
 from commonwatt.model.book import Book
 from commonwatt.model.errors import InputError
@@ -112,6 +112,8 @@ MECHANISMS = (
         summary="One agreed price throughout; or two, and the community keeps the margin.",
         family="pricing rule",
         source="Common practice",
+        deterministic=True,
+        matching=pro_rata,
         disclosure=metered_disclosure("Known in advance."),
     ),
 )

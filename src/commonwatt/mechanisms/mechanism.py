@@ -3,13 +3,25 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, get_args
 
 from commonwatt.mechanisms.disclosure import Disclosure
+from commonwatt.mechanisms.matching.market import Matching
 from commonwatt.mechanisms.options import Option, options_of
 from commonwatt.model.allocation import Allocation
 from commonwatt.model.book import Book
-from commonwatt.model.errors import InputError, unknown
+from commonwatt.model.errors import InputError, suggestion, unknown
+
+Method = Literal["zonal", "flexibility", "price-signal", "central"]
+Charge = Literal["virtual", "paid"]
+METHOD_SUMMARIES = {
+    "zonal": "A trade is blocked as far as it would overload a line.",
+    "flexibility": "Where trades would overload a line, the cheapest offers to trade more or less "
+    "correct them.",
+    "price-signal": "Where trades would overload a line, those that use it face the least charge "
+    "that relieves it.",
+    "central": "Where trades would overload a line, they are chosen centrally at the least cost.",
+}
 
 
 @dataclass(frozen=True)
@@ -39,6 +51,11 @@ class Mechanism:
     interval, the position of the member that asks or None, and then what the rule gets."""
     may_lose: Callable[..., bool] | None = None
     """Gets the options, and tells whether they lift the promise that nobody is worse off."""
+    deterministic: bool = False
+    """Declares that the seed changes nothing, so that a comparison need not try several."""
+    matching: Callable[..., Matching] | None = None
+    """Internal. Gets the options, and tells how to match around a line that is full; or raises
+    InputError if that cannot be done. By default, pro rata at the mechanism's own prices."""
 
     @cached_property
     def _options(self) -> dict[str, Option]:
@@ -62,6 +79,33 @@ class Design:
     label: str
     mechanism: Mechanism
     options: Mapping[str, Any]
+    congestion: Method | None = None
+    charge: Charge = "virtual"
+    own_limits: object = None
+    """A table that was given as `bids`. The engine lays it over the community."""
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The options, with those that say how lines are kept within their limits."""
+        managed = {"congestion": self.congestion} if self.congestion else {}
+        charged = {"charge": self.charge} if self.congestion == "price-signal" else {}
+        return {**self.options, **managed, **charged}
+
+    @property
+    def summary(self) -> str:
+        managed = METHOD_SUMMARIES[self.congestion] if self.congestion else ""
+        return f"{self.mechanism.summary} {managed}".strip()
+
+    @property
+    def matching(self) -> Matching:
+        describe = self.mechanism.matching
+        try:
+            return describe(**self.options) if describe else Matching("pro rata")
+        except InputError as error:
+            raise InputError(
+                f"mechanism {self.mechanism.name!r} cannot be used with "
+                f"congestion={self.congestion}. {error}"
+            ) from None
 
     @property
     def nobody_worse_off(self) -> bool:
@@ -96,10 +140,21 @@ class Rule:
 
 def configure(label: str, mechanism: Mechanism, given: Mapping[str, Any]) -> Design:
     """Check the given options and fill in the defaults."""
-    name, known = mechanism.name, mechanism._options
+    name, known, given = mechanism.name, mechanism._options, dict(given)
+    congestion, charge = (
+        _one_of(words, given.pop(key, None) if key not in known else None, f"{name!r}: {key}")
+        for key, words in (("congestion", Method), ("charge", Charge))
+    )
+    if charge and congestion != "price-signal":
+        raise InputError(f"mechanism {name!r}: charge needs congestion=price-signal. Add that.")
+    own_limits = None
+    if mechanism.matching and "bids" in known and hasattr(given.get("bids"), "items"):
+        own_limits, given["bids"] = given["bids"], "own"
     for key in given:
         if key not in known:
-            raise InputError(f"mechanism {name!r}: {unknown('option', key, known)}")
+            hint = suggestion(key, ["congestion"]) if key.lower().startswith("con") else ""
+            fault = f"unknown option {key!r}. {hint}" if hint else unknown("option", key, known)
+            raise InputError(f"mechanism {name!r}: {fault}")
     values = {}
     for key, option in known.items():
         if key not in given and option.required:
@@ -109,4 +164,15 @@ def configure(label: str, mechanism: Mechanism, given: Mapping[str, Any]) -> Des
         values[key] = option.checked(given[key], name) if key in given else option.default
     if mechanism.check:
         mechanism.check(**values)
-    return Design(label, mechanism, values)
+    design = Design(label, mechanism, values, congestion, charge or "virtual", own_limits)
+    if congestion:
+        _ = design.matching  # it refuses what cannot be managed, before any work starts
+    return design
+
+
+def _one_of(words: Any, given: object, place: str) -> Any:
+    if given is None or given == "none":
+        return None
+    if given not in get_args(words):
+        raise InputError(f"mechanism {place}: {unknown('value', str(given), get_args(words))}")
+    return given

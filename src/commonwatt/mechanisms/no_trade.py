@@ -28,6 +28,7 @@ MECHANISMS = (
         source="Dynge et al. (2023), business as usual",
         balanced_budget=True,
         nobody_worse_off=True,
+        deterministic=True,
         disclosure=Disclosure(
             detail="none", complexity="none", price_transparency="There is no local price."
         ),

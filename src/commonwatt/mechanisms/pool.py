@@ -7,6 +7,7 @@ import numpy as np
 from commonwatt.mechanisms.disclosure import Disclosure
 from commonwatt.mechanisms.explaining import NO_MATCH, has_both_sides, kwh, part, rate
 from commonwatt.mechanisms.fills import allocate
+from commonwatt.mechanisms.matching.market import Matching
 from commonwatt.mechanisms.mechanism import Mechanism
 from commonwatt.mechanisms.merit_order import find_crossing
 from commonwatt.model.allocation import Allocation
@@ -31,10 +32,27 @@ def explain_pool(book: Book, member: int | None) -> Iterator[str]:
         "A buyer bids what it pays the grid, less any local fee, and a seller asks what it gets "
         "from the grid. The highest bids meet the lowest asks for as long as a bid covers an ask."
     )
-    crossing, traded = find_crossing(book), pool(book)
-    if np.isnan(crossing.price[0]):
+    traded = pool(book)
+    if not traded.bought.any():
         yield NO_MATCH
         return
+    yield from explain_crossing(book)
+    if member is None:
+        return
+    for order, limits, quantities, served in (
+        ("bid", book.bid, book.demand, traded.bought),
+        ("ask", book.ask, book.supply, traded.sold),
+    ):
+        if (quantity := quantities[0, member]) >= DUST_KWH:
+            yield (
+                f"The {order} of {book.members[member]!r} was {rate(limits[0, member])}, so "
+                f"{part(served[0, member] / quantity)} of its {kwh(quantity)} was served."
+            )
+
+
+def explain_crossing(book: Book) -> Iterator[str]:
+    """Say where the curves cross, in an interval in which they do."""
+    crossing, traded = find_crossing(book), pool(book)
     last_bid, last_ask = crossing.buyers.cut[0], crossing.sellers.cut[0]
     yield (
         f"That gave {kwh(traded.bought.sum())}. The last bid to be served was {rate(last_bid)}, "
@@ -50,17 +68,6 @@ def explain_pool(book: Book, member: int | None) -> Iterator[str]:
         f"{rate(min(last_bid, unserved_ask))}, or someone would want to trade more or less. It is "
         f"the middle of the two: {rate(crossing.price[0])}."
     )
-    if member is None:
-        return
-    for order, limits, quantities, served in (
-        ("bid", book.bid, book.demand, traded.bought),
-        ("ask", book.ask, book.supply, traded.sold),
-    ):
-        if (quantity := quantities[0, member]) >= DUST_KWH:
-            yield (
-                f"The {order} of {book.members[member]!r} was {rate(limits[0, member])}, so "
-                f"{part(served[0, member] / quantity)} of its {kwh(quantity)} was served."
-            )
 
 
 POOL = Mechanism(
@@ -72,6 +79,8 @@ POOL = Mechanism(
     source="Mello et al. (2023), section 3.1.1",
     balanced_budget=True,
     nobody_worse_off=True,
+    deterministic=True,
+    matching=lambda: Matching("merit"),
     disclosure=Disclosure(
         net_metered_load="manager",
         tariffs="manager",

@@ -12,10 +12,12 @@ from commonwatt.mechanisms.corridor import Corridor, find_corridor
 from commonwatt.mechanisms.disclosure import Disclosure
 from commonwatt.mechanisms.explaining import explain_corridor, figure, part, rate, term
 from commonwatt.mechanisms.keys import Key
+from commonwatt.mechanisms.matching.market import Matching
 from commonwatt.mechanisms.mechanism import Mechanism
 from commonwatt.model.allocation import Allocation
 from commonwatt.model.arrays import FloatArray
 from commonwatt.model.book import Book
+from commonwatt.model.errors import InputError
 
 LINEAR_FALLBACK = (
     "The floor was zero or less, where the supply-demand ratio's curve breaks down, so the price "
@@ -149,6 +151,16 @@ def metered_disclosure(price_transparency: str) -> Disclosure:
     )
 
 
+def pro_rata(key: Key, **_: object) -> Matching:
+    """Say how a pricing rule shares around a line that is full."""
+    if key != "proportional":
+        raise InputError(
+            f"The key {key!r} fixes who gets what, and leaves nothing to rearrange. Use the key "
+            "'proportional', or leave congestion out: flows are reported all the same."
+        )
+    return Matching("pro rata")
+
+
 _FROM_TARIFFS = metered_disclosure("Needs only the lowest bid and the highest ask.")
 _FROM_TOTALS = metered_disclosure(
     "Needs the lowest bid, the highest ask, and total supply and demand."
@@ -159,6 +171,8 @@ _pricing_rule = partial(
     balanced_budget=True,
     nobody_worse_off=True,
     may_lose=lambda key, **_: key == "given",
+    deterministic=True,
+    matching=pro_rata,
 )
 
 MECHANISMS = (

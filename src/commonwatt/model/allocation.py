@@ -19,6 +19,8 @@ class Trades:
     buyer: IntArray
     kwh: FloatArray
     price: FloatArray
+    charge: FloatArray | None = None
+    """Per kWh, what the buyer pays on top of the price, as in `Allocation.charges`."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,6 +35,8 @@ class Allocation:
     """Money paid into the local market, without the local fee."""
     revenue: FloatArray
     """Money received from the local market."""
+    charges: FloatArray | None = None
+    """Money that buyers pay to someone outside, beyond the local fee. It counts among the fees."""
     price: FloatArray | None = None
     """By interval, the price to publish. By default, all cost over all kWh bought."""
     margin: FloatArray | None = None
@@ -64,3 +68,32 @@ class Allocation:
             price=by_interval,
             **extras,
         )
+
+
+def list_trades(allocation: Allocation) -> Trades:
+    """Give its own pairs; or else let each seller serve every buyer by what that buyer takes."""
+    if allocation.trades:
+        return allocation.trades()
+    bought, sold = allocation.bought, allocation.sold
+    sale_row, seller = np.nonzero(sold > 0)
+    purchase_row, buyer = np.nonzero(bought > 0)
+    sale, nth = runs(np.bincount(purchase_row, minlength=len(bought))[sale_row])
+    row, seller = sale_row[sale], seller[sale]
+    buyer = buyer[np.searchsorted(purchase_row, sale_row)[sale] + nth]
+    taken, charges = bought[row, buyer], allocation.charges
+    return Trades(
+        interval=row,
+        seller=seller,
+        buyer=buyer,
+        kwh=sold[row, seller] * taken / bought.sum(axis=1)[row],
+        price=allocation.cost[row, buyer] / taken
+        if allocation.price is None
+        else allocation.price[row],
+        charge=None if charges is None else charges[row, buyer] / taken,
+    )
+
+
+def runs(lengths: IntArray) -> tuple[IntArray, IntArray]:
+    """Lay runs end to end. Give each element's run, and its position within that."""
+    run = np.repeat(np.arange(len(lengths)), lengths)
+    return run, np.arange(len(run)) - (np.cumsum(lengths) - lengths)[run]

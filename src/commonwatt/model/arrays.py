@@ -12,6 +12,9 @@ BoolArray = NDArray[np.bool_]
 DUST_KWH = 1e-9
 """Less than this is rounding noise: it is not traded and never sets a price."""
 
+PRICE_DECIMALS = 12
+"""Limit prices are rounded to this, so that 0.30 - 0.02 ties with 0.28."""
+
 SHARE_TOLERANCE = 1e-4
 """Shares that were rounded one by one may add up to this much more than 1."""
 

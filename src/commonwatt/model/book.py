@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from commonwatt.model.arrays import FloatArray
+from commonwatt.model.network import Network
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,11 +34,13 @@ class Book:
     """The columns of the members table, such as `zone` and `share`, with a value a member."""
     clock: NDArray[np.datetime64]
     """Each interval's start on the community's wall clock."""
+    starts: NDArray[np.datetime64]
+    """The same in UTC, so that no two are equal. Without a time zone, it is `clock`."""
     first_interval: int
     """The position of the first row in the whole period."""
     interval_hours: float
     seed: int
-    """With a member's name and an interval's position, all that a random draw may depend on."""
+    """With a member's name and an interval's start, all that a random draw may depend on."""
     share: FloatArray | None = None
     """The members' `share`, in the shape of `demand`: zero for who has none or does not belong."""
     share_by_interval: FloatArray | None = None
@@ -46,6 +49,10 @@ class Book:
     """kWh that the grid operator allocated to each buyer. NaN where it has not settled yet."""
     allocated_sales: FloatArray | None = None
     """kWh that it credited to each seller."""
+    own_bid: FloatArray | None = None
+    """The limit prices that members have set themselves; `bid` for those that have not."""
+    own_ask: FloatArray | None = None
+    network: Network | None = None
 
     def interval(self, row: int) -> Self:
         """Give a Book of one of its intervals."""

@@ -24,8 +24,11 @@ from commonwatt.model.gaps import (
     united,
     within,
 )
+from commonwatt.model.lines import LinesInput, ZonesInput, make_network, zones_of_members
 from commonwatt.model.members import members_table
 from commonwatt.model.membership import Membership
+from commonwatt.model.network import Network
+from commonwatt.model.own_limits import OwnLimits
 from commonwatt.model.sharing import Sharing, SharingTables
 from commonwatt.model.tables import member_names, place_of, require_table
 from commonwatt.model.tariffs import Price, PriceInput, PriceTables, unit_warning
@@ -52,6 +55,9 @@ class Community:
             member or by time, a DataFrame, or a dict of a number or a Series for each member.
         sell_price: What members get for a kWh fed into the grid, in the same forms.
         local_fee: What a buyer pays on each local kWh to someone outside, in the same forms.
+        bid_price: For auctions with `bids="own"`, the most that members pay a neighbour for a
+            kWh, in the same forms. It may omit members, which then bid their tariff.
+        ask_price: The least that they take from one.
         members: A row a member, with columns such as `joined`, `left` and `buys_locally`.
         name: The title of reports.
         currency: The unit of all money.
@@ -65,6 +71,10 @@ class Community:
         shares: For sharing keys, each member's fraction of the supply, with a row an interval.
         allocated: For the key `given`, the kWh that the grid operator allocated to each buyer.
         allocated_sales: The kWh that it credited to each seller. By default, pro rata.
+        lines: Each as (from, to, limit_kw), or a DataFrame of those columns. They must join the
+            zones as a tree.
+        zones: Each zone's members, unless `members` has a column `zone`.
+        grid_zone: Where the public grid connects. By default, where the first line starts.
         notes: Sentences about the data, which every outcome repeats.
     """
 
@@ -88,6 +98,8 @@ class Community:
     buy: Price
     sell: Price
     fee: Price
+    own_limits: OwnLimits
+    network: Network | None
     sharing: Sharing
     gap_rule: GapRule
     missing: Positions
@@ -104,6 +116,8 @@ class Community:
         buy_price: PriceInput,
         sell_price: PriceInput,
         local_fee: PriceInput = 0.0,
+        bid_price: "PriceInput | None" = None,
+        ask_price: "PriceInput | None" = None,
         members: pd.DataFrame | None = None,
         name: str = "Energy community",
         currency: str = "EUR",
@@ -114,6 +128,9 @@ class Community:
         shares: pd.DataFrame | None = None,
         allocated: pd.DataFrame | None = None,
         allocated_sales: pd.DataFrame | None = None,
+        lines: LinesInput | None = None,
+        zones: ZonesInput | None = None,
+        grid_zone: str | None = None,
         notes: Iterable[str] = (),
     ) -> None:
         for argument, value, kind, example in (
@@ -133,6 +150,7 @@ class Community:
         labels = load.columns.to_flat_index().rename("member")
         axis = regular_axis(pd.DatetimeIndex(load.index), place, span_gaps=gaps != "refuse")
         table = members_table(members, names, axis).set_axis(labels)
+        zoned = _zone_attributes(table, names, lines, zones, grid_zone)
         membership = Membership.from_table(table, axis)
 
         energy = EnergyTables(axis, names, membership, gaps)
@@ -161,7 +179,10 @@ class Community:
             for what, price in (("buy price", buy), ("sell price", sell), ("local fee", fee))
             if (doubt := unit_warning(price, what, names, currency))
         ]
-        doubts += [*used.doubts, *made.doubts]
+        limits = OwnLimits(
+            prices.to_limits(bid_price, "bid_price"), prices.to_limits(ask_price, "ask_price")
+        )
+        doubts += [*limits.doubts(names, currency), *used.doubts, *made.doubts]
         for doubt in doubts:
             warnings.warn(doubt, InputWarning, stacklevel=2)
 
@@ -177,12 +198,12 @@ class Community:
             axis=axis,
             names=names,
             labels=labels,
-            traits={column: read_only(table[column].to_numpy()) for column in table},
             membership=membership,
             is_prosumer=read_only(made.peak > 0),
             buy=buy,
             sell=sell,
             fee=fee,
+            own_limits=limits,
             sharing=Sharing(
                 keys.shares(shares),
                 keys.allocation(allocated, "allocated"),
@@ -191,8 +212,8 @@ class Community:
             gap_rule=gaps,
             missing=missing,
             estimated=marked_estimates(estimated, axis, names, zone),
-            _members=table,
             _steady_notes=steady_notes,
+            **zoned,
         )
 
     @property
@@ -208,7 +229,8 @@ class Community:
     @property
     def notes(self) -> tuple[str, ...]:
         """What the user should know about the data."""
-        return tuple(dict.fromkeys((*self._steady_notes, *_period_notes(self))))
+        of_lines = self.network.notes if self.network else ()
+        return tuple(dict.fromkeys((*self._steady_notes, *of_lines, *_period_notes(self))))
 
     @property
     def data_quality(self) -> pd.DataFrame:
@@ -233,9 +255,42 @@ class Community:
             buy=self.buy.cut_to(span),
             sell=self.sell.cut_to(span),
             fee=self.fee.cut_to(span),
+            own_limits=self.own_limits.cut_to(span),
             sharing=self.sharing.during(span),
             missing=within(self.missing, span),
             estimated=within(self.estimated, span),
+        )
+
+    def with_lines(
+        self,
+        lines: LinesInput | None,
+        zones: ZonesInput | None = None,
+        grid_zone: str | None = None,
+    ) -> Self:
+        """Give the community with other lines. Without `zones`, its zones stay as they are."""
+        if zones is not None:
+            return self._with(_members=self._members.assign(zone=None))._zoned(
+                lines, zones, grid_zone
+            )
+        if self.network and lines is not None:
+            zones = dict.fromkeys(self.network.zones, ())
+            grid_zone = grid_zone or (None if self.network.notes else self.network.zones[0])
+        return self._zoned(lines, zones, grid_zone)
+
+    def _zoned(
+        self, lines: LinesInput | None, zones: ZonesInput | None, grid_zone: str | None
+    ) -> Self:
+        return self._with(**_zone_attributes(self._members, self.names, lines, zones, grid_zone))
+
+    def _with_bids(self, table: object) -> Self:
+        """Take the members' own limit prices from the option `bids`."""
+        prices = PriceTables(self.axis, self.names, self.axis.starts.tz)
+        limits = OwnLimits.from_table(table, prices)
+        doubts = list(limits.doubts(self.names, self.currency))[:1]
+        for doubt in doubts:
+            warnings.warn(doubt, InputWarning, stacklevel=4)
+        return self._with(
+            own_limits=limits, _steady_notes=(*self._steady_notes, *doubts, *prices.notes)
         )
 
     def _with_gaps(self, marks: Mapping[str, BoolArray]) -> Self:
@@ -262,6 +317,26 @@ class Community:
             f"<Community {self.name!r}: {counted(len(self.names), 'member')}, "
             f"{counted(len(self.axis), 'interval')} of {show_step(self.axis.step)}>"
         )
+
+
+def _zone_attributes(
+    table: pd.DataFrame,
+    names: tuple[str, ...],
+    lines: LinesInput | None,
+    zones: ZonesInput | None,
+    grid_zone: str | None,
+) -> dict[str, Any]:
+    """Give the attributes that depend on the members' zones."""
+    zone_of = zones_of_members(zones, names, table["zone"])
+    if zones is not None:
+        table = table.assign(zone=pd.Series(zone_of, table.index))
+    return {
+        "network": make_network(
+            lines, dict(zip(names, zone_of, strict=True)), zones or (), grid_zone
+        ),
+        "traits": {column: read_only(table[column].to_numpy()) for column in table},
+        "_members": table,
+    }
 
 
 def _period_notes(community: Community) -> list[str]:

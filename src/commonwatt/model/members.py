@@ -12,6 +12,7 @@ from commonwatt.model.tables import member_names, place_of, require_known
 from commonwatt.model.time_axis import TimeAxis, show_time
 
 _Size = Annotated[float, Field(ge=0)]
+_Price = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 _Fraction = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -31,6 +32,10 @@ class _Traits(BaseModel):
     share: _Fraction = np.nan
     participation: _Fraction = 1.0
     zone: str | None = None
+    flex_up_kw: _Size = np.inf
+    flex_down_kw: _Size = np.inf
+    flex_up_price: _Price = np.nan
+    flex_down_price: _Price = np.nan
     vat: _Fraction = np.nan
     vat_on_sales: _Fraction = np.nan
 

@@ -80,6 +80,28 @@ class PriceTables:
             return self._by_member([values[i] for i in self._member_order(labels, place)], place)
         return Price(read_only(np.full((1, 1), _number(given, place))))
 
+    def to_limits(self, given: "PriceInput | None", argument: str) -> Price | None:
+        """The same for members' own limit prices. It is NaN for those that are left out."""
+        if given is None:
+            return None
+        by_time = isinstance(given, pd.Series) and isinstance(given.index, pd.DatetimeIndex)
+        if by_time or not isinstance(given, pd.DataFrame | pd.Series | Mapping):
+            return self.to_price(given, argument)
+        place = place_of(given, argument)
+        labels, values = list(given.keys()), [value for _, value in given.items()]
+        listed = dict(zip(member_names(labels, place), values, strict=True))
+        require_known(listed, self.names, place)
+        if isinstance(given, pd.DataFrame) and len(listed) == len(self.names):
+            return self.to_price(given, argument)
+        left_out = np.array([pd.isna(listed.get(name)) is True for name in self.names])
+        filled = [
+            0.0 if out else listed[name] for name, out in zip(self.names, left_out, strict=True)
+        ]
+        price, blanks = self._by_member(filled, place), np.where(left_out, np.nan, 0.0)
+        if price.plus is None:
+            return Price(read_only(price.table + blanks))
+        return replace(price, plus=read_only(price.plus + blanks))
+
     def _member_order(self, labels: list[Any], place: str) -> list[int]:
         listed = {name: position for position, name in enumerate(member_names(labels, place))}
         hint = " Prices by time need a Series with a DatetimeIndex."
@@ -136,7 +158,7 @@ def looks_like_cents(typical: float, currency: str) -> bool:
 
 def unit_warning(price: Price, what: str, names: Sequence[str], currency: str) -> str | None:
     """Say so if a price looks like cents, or like a price per MWh."""
-    typical = price.typical()
+    typical = np.nan_to_num(price.typical())
     highest = int(typical.argmax())
     if not looks_like_cents(typical[highest], currency):
         return None

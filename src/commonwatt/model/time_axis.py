@@ -51,6 +51,15 @@ class TimeAxis:
         """The starts as a wall clock shows them."""
         return read_only(self.starts.tz_localize(None).to_numpy())
 
+    @cached_property
+    def instants(self) -> NDArray[np.datetime64]:
+        """The starts in UTC, or as they are without a time zone."""
+        return (
+            self.clock
+            if self.starts.tz is None
+            else read_only(self.starts.tz_convert(None).to_numpy())
+        )
+
     def moment(self, value: Moment, place: str) -> pd.Timestamp:
         """Read a point in time. A date is its first instant; no offset means the wall clock."""
         # A bare number would be read as nanoseconds since 1970.

@@ -19,7 +19,7 @@ from commonwatt.model.errors import InputError, InputWarning, unknown
 from commonwatt.model.tables import SOURCE
 from commonwatt.model.time_axis import Moment, find_zone
 from commonwatt.readers.assembly import Assembly
-from commonwatt.readers.community_schema import CommunityFile, parse_settings
+from commonwatt.readers.community_schema import CommunityFile, Lines, parse_settings
 from commonwatt.readers.files import limits
 from commonwatt.readers.files.notes import Notes
 from commonwatt.readers.files.sources import read_source
@@ -85,6 +85,7 @@ def community_of(
         allocated = dict.fromkeys(assembly.columns("import"), unknown_kwh) | allocated
     tariffs = Tariffs(place, settings, roster, inputs)
     buy, sell, fee = tariffs.price("buy"), tariffs.price("sell"), tariffs.price("local_fee", 0.0)
+    bids, asks = tariffs.of_those_with_one("bid"), tariffs.of_those_with_one("ask")
     shares = read_shares(inputs, roster, axis, periods)
     for doubt in notes.doubts:
         warnings.warn(doubt, InputWarning, stacklevel=3)
@@ -98,6 +99,8 @@ def community_of(
         buy_price=buy,
         sell_price=sell,
         local_fee=fee,
+        bid_price=bids or None,
+        ask_price=asks or None,
         members=members,
         name=settings.name,
         currency=settings.currency,
@@ -110,7 +113,20 @@ def community_of(
         allocated_sales=assembly.table(sales, place) if sales else None,
         notes=[*settings.notes, *notes.all],
     )._with_gaps(assembly.incomplete)
+    community = _with_network(community, settings.network, roster, place)
     return community._with(sources=inputs.hashes, doubts=(*notes.doubts, *community.doubts))
+
+
+def _with_network(community: Community, network: Lines, roster: Roster, place: str) -> Community:
+    """A zone may list a meter in the place of its member."""
+    zones = {
+        zone: [member for name in names for member in roster.members_for(name) or [name]]
+        for zone, names in network.zones.items()
+    }
+    try:
+        return community._zoned(network.lines, zones or None, network.grid_zone)
+    except InputError as error:
+        raise InputError(f"{place}, [network]: {error}") from None
 
 
 def _owned(channels: list[Channel], roster: Roster) -> list[Channel]:

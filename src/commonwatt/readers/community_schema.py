@@ -86,6 +86,8 @@ class Prices(Section):
     buy: PriceSetting | None = None
     sell: PriceSetting | None = None
     local_fee: PriceSetting | None = None
+    bid: PriceSetting | None = None
+    ask: PriceSetting | None = None
 
 
 class Tariff(Prices):
@@ -103,6 +105,14 @@ class Member(Prices):
         return [*cls.model_fields, *COLUMNS]
 
 
+class Lines(Section):
+    """Community checks each line, and that together they are a tree."""
+
+    lines: list[dict[str, Any]] = []
+    zones: dict[str, Annotated[list[str], BeforeValidator(_as_list)]] = {}
+    grid_zone: str | None = None
+
+
 class CommunityFile(Section):
     format: int
     name: Annotated[str, AfterValidator(clean)] = "Energy community"
@@ -111,6 +121,7 @@ class CommunityFile(Section):
     notes: list[str] = []
     data: Data
     tariff: Tariff = Tariff()
+    network: Lines = Lines()
     members: dict[str, Member] = {}
 
 
@@ -136,7 +147,7 @@ def parse_settings(text: str, place: str) -> CommunityFile:
             f"{FORMAT}. Correct it, or upgrade commonwatt if a later version wrote the file."
         )
     for key in content.keys() - CommunityFile.known_keys():
-        for name, section in (("data", Data), ("tariff", Tariff)):
+        for name, section in (("data", Data), ("tariff", Tariff), ("network", Lines)):
             if key in section.known_keys():
                 raise InputError(f"{place}: {key} belongs under [{name}]. Move it there.")
     settings = checked(CommunityFile, content, place)
@@ -162,6 +173,11 @@ def _describe(fault: Mapping[str, Any]) -> str:
         return f"{key} is missing. Add it."
     if fault["type"] == "value_error":
         return (f"in [{key}], " if key else "") + str(fault["ctx"]["error"])
+    if key == "network.lines":
+        return (
+            f"{key} has {fault['input']!r}. Write it like "
+            'lines = [{ from = "north", to = "south", limit_kw = 20 }]'
+        )
     if fault["type"] in ("model_type", "dict_type"):
         return f"{key} is {fault['input']!r}. Make it a section, [{key}], with its keys below."
     if "<number>" in fault["loc"]:

@@ -53,19 +53,27 @@ class Tariffs:
 
     def price(self, key: str, default: float | None = None) -> PriceInput:
         """Give each member its own setting, or else the one in [tariff]."""
+        prices = self.of_those_with_one(key, default)
+        for name in self.roster.meters:
+            if name not in prices:
+                raise InputError(
+                    f"{self.place}: member {name!r} has no {key} price. Set {key} under [tariff] "
+                    "for everyone, or under that member."
+                )
+        return prices
+
+    def of_those_with_one(
+        self, key: str, default: float | None = None
+    ) -> dict[str, "float | _Series"]:
         prices: dict[str, float | _Series] = {}
         for name in self.roster.meters:
             own = getattr(self.settings.members.get(name), key, None)
             candidates = (own, getattr(self.settings.tariff, key), default)
             setting = next((found for found in candidates if found is not None), None)
-            if setting is None:
-                raise InputError(
-                    f"{self.place}: member {name!r} has no {key} price. Set {key} under [tariff] "
-                    "for everyone, or under that member."
-                )
-            prices[name] = (
-                self._linked(setting, name) if isinstance(setting, LinkedPrice) else setting
-            )
+            if isinstance(setting, LinkedPrice):
+                prices[name] = self._linked(setting, name)
+            elif setting is not None:
+                prices[name] = setting
         return prices
 
     def _linked(self, link: LinkedPrice, member: str) -> _Series:

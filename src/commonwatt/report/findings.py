@@ -1,12 +1,13 @@
 """What a comparison shows, in plain words."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import pandas as pd
 
 from commonwatt.engine.ranking import Ranking
 from commonwatt.model.errors import counted
-from commonwatt.report.formats import in_words, money, number, percent
+from commonwatt.report.formats import hours, in_words, money, number, percent
 
 _MOST_LOSING_DESIGNS = 4
 
@@ -47,9 +48,44 @@ def find_findings(ranking: Ranking) -> Findings:
     verdicts = [
         _best_for_group(ranking, trading, "consumer"),
         _best_for_group(ranking, trading, "prosumer"),
-        _most_even(trading),
+        _most_even(trading, ranking.community.currency),
     ]
     return Findings(*_overall(ranking, trading), verdicts, _losses(ranking))
+
+
+def lines_finding(ranking: Ranking) -> list[str]:
+    """Say how the lines fare. Only what the meters show can make one count as within its limit."""
+    lines, summary = next(iter(ranking.outcomes.values())).lines, ranking.summary
+    overloaded = lines[lines["physical_hours_over"] > 0]
+    if overloaded.empty:
+        sentences = ["No line is physically overloaded."]
+    else:
+        names = in_words([f"from {name}" for name in overloaded.index])
+        time = hours(summary["physical_hours_over"].iloc[0])
+        fact = (
+            f"The line {names} is physically overloaded for {time}."
+            if len(overloaded) == 1
+            else f"The lines {names} are physically overloaded, one or more of them for {time}."
+        )
+        sentences = [
+            f"{fact} No market design changes that: only other load, generation or storage does."
+        ]
+    over = summary["contracted_hours_over"]
+    if over.any():
+        sentences.append(
+            f"Under {counted(int((over > 0).sum()), 'design')}, the trades alone are more than a "
+            f"line may carry, for up to {hours(over.max())}."
+        )
+    else:
+        sentences.append("Under every design here, the trades stay within the limits.")
+    return sentences
+
+
+def margins_of_error(ranking: Ranking) -> dict[Hashable, dict[Hashable, float]]:
+    """Give by design and indicator how far the interval over the seeds reaches from the mean."""
+    spread = ranking.spread
+    reach = (spread["high"] - spread["mean"]).unstack()
+    return reach.to_dict("index")
 
 
 def _overall(ranking: Ranking, trading: pd.DataFrame) -> tuple[str, str]:
@@ -116,7 +152,7 @@ def _best_for_group(ranking: Ranking, trading: pd.DataFrame, group: str) -> Verd
     return Verdict(question, in_words(leaders), reason, leaders[0])
 
 
-def _most_even(trading: pd.DataFrame) -> Verdict:
+def _most_even(trading: pd.DataFrame, currency: str) -> Verdict:
     inequality = trading["inequality"].dropna()
     if inequality.empty:
         return Verdict("Most even", "Does not apply", "No design leaves a saving to share.")
@@ -125,6 +161,9 @@ def _most_even(trading: pd.DataFrame) -> Verdict:
         "where 0 means that all save the same."
     )
     leaders = _leaders(-inequality, decimals=6)
+    most, own = trading["saving"].max(), trading["saving"][leaders].max()
+    if own < 0.9 * most:
+        reason += f" But together they save {money(most - own, currency)} less than they could."
     return Verdict("Most even", in_words(leaders), reason, leaders[0])
 
 

@@ -14,6 +14,15 @@ def percent(fraction: float, decimals: int = 1) -> str:
     return UNDEFINED if math.isnan(fraction) else f"{fraction:z,.{decimals}%}"
 
 
+def plus_minus(reach: float, decimals: int = 2) -> str:
+    """Write how far a mean may be off; nothing if that would not show."""
+    return f"± {number(reach, decimals)}" if reach >= 0.5 * 10.0**-decimals else ""
+
+
+def hours(count: float) -> str:
+    return f"{number(count, 2).rstrip('0').rstrip('.')} {'hour' if count == 1 else 'hours'}"
+
+
 def money(amount: float, currency: str) -> str:
     """Write an amount for a sentence: whole units once cents no longer matter."""
     if 0 < amount < 0.005:

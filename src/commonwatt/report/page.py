@@ -9,7 +9,9 @@ from commonwatt.engine.ranking import Ranking
 from commonwatt.mechanisms.disclosure import DISCLOSED_DATA, Disclosure
 from commonwatt.model.errors import counted
 from commonwatt.report import formats
-from commonwatt.report.findings import find_findings
+from commonwatt.report.corridor_chart import corridor_view
+from commonwatt.report.findings import find_findings, lines_finding, margins_of_error
+from commonwatt.report.line_charts import line_views
 from commonwatt.report.market_charts import MOST_POINTS, price_charts, typical_day_chart
 from commonwatt.report.money_charts import (
     MOST_NAMED_MEMBERS,
@@ -46,7 +48,11 @@ def render_page(ranking: Ranking) -> str:
 
     assets = files(__package__) / "assets"
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters |= {"number": formats.number, "percent": formats.percent}
+    environment.filters |= {
+        "number": formats.number,
+        "percent": formats.percent,
+        "plus_minus": formats.plus_minus,
+    }
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     template = environment.from_string((assets / "report.html.jinja").read_text("utf-8"))
     return template.render(
@@ -73,7 +79,13 @@ def _content(ranking: Ranking) -> dict[str, Any]:
         ],
         "findings": find_findings(ranking),
         "rows": summary.to_dict("index"),
+        "margins": margins_of_error(ranking),
+        "seeds": ranking.seeds,
         "outcomes": outcomes,
+        "corridor": corridor_view(ranking),
+        "day": _day,
+        "lines_finding": lines_finding(ranking) if community.network else [],
+        "line_views": line_views(ranking) if community.network else {},
         "group_chart": group_savings_chart(ranking),
         "member_charts": member_savings_charts(ranking),
         "members_are_named": len(community.names) <= MOST_NAMED_MEMBERS,

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
+from commonwatt.engine.outcome import Outcome
 from commonwatt.engine.ranking import Ranking
 
 BYTE_ORDER_MARK = "\ufeff"  # without it, Excel misreads names that are not ASCII
@@ -32,11 +33,33 @@ def csv_files(ranking: Ranking) -> dict[str, Iterator[str]]:
         _labelled(each.intervals.reindex(columns=columns).set_axis(times), label)
         for label, each in outcomes.items()
     )
-    return {
+    files = {
         "summary.csv": _pieces([ranking.summary.rename(as_text)]),
         "members.csv": _pieces(members),
         "intervals.csv": _pieces(intervals),
     }
+    if len(ranking.seeds) > 1:
+        files["spread.csv"] = _pieces([ranking.spread.rename(as_text, level="mechanism")])
+    if ranking.community.network:
+        files["lines.csv"] = _pieces(
+            _labelled(_lines(each), label) for label, each in outcomes.items()
+        )
+        files["overloads.csv"] = _pieces(
+            _labelled(_overloads(each), label) for label, each in outcomes.items()
+        )
+    return files
+
+
+def _lines(outcome: Outcome) -> pd.DataFrame:
+    lines = outcome.lines.rename(as_text)
+    return lines.assign(**{end: lines[end].map(as_text) for end in ("from", "to")})
+
+
+def _overloads(outcome: Outcome) -> pd.DataFrame:
+    """List the intervals and lines in which a contracted flow is over its limit."""
+    flows = outcome.flows()
+    table = flows[flows["contracted_over"]].filter(like="_kw").reset_index("line")
+    return table.assign(line=table["line"].map(as_text)).set_axis(table.index.astype(str))
 
 
 def _labelled(table: pd.DataFrame, label: str) -> pd.DataFrame:

@@ -22,11 +22,11 @@ function restoreCharts() {
   for (const svg of document.querySelectorAll(".main-svg")) svg.removeAttribute("viewBox");
 }
 
-function showChosenDesign() {
-  const charts = [...document.getElementById("member-charts").children];
-  const chosen = charts[document.getElementById("design").selectedIndex];
-  for (const chart of charts) chart.hidden = chart !== chosen;
-  return draw(chosen);
+async function showChosenView(select) {
+  const views = [...document.getElementById(select.dataset.shows).children];
+  const chosen = views[select.selectedIndex];
+  for (const view of views) view.hidden = view !== chosen;
+  for (const chart of chosen.matches(".chart") ? [chosen] : chosen.querySelectorAll(".chart")) await draw(chart);
 }
 
 // Names only ever reach the page as textContent.
@@ -67,12 +67,14 @@ function listMembers(members) {
 async function start() {
   const members = JSON.parse(document.getElementById("member-data").textContent);
   document.getElementById("search").addEventListener("input", () => listMembers(members));
-  document.getElementById("design").addEventListener("change", showChosenDesign);
   window.addEventListener("beforeprint", makeChartsScalable);
   window.addEventListener("afterprint", restoreCharts);
   listMembers(members);
-  await showChosenDesign();
-  for (const chart of document.querySelectorAll(".chart:not(#member-charts > *)")) {
+  for (const select of document.querySelectorAll("select[data-shows]")) {
+    select.addEventListener("change", () => showChosenView(select));
+    await showChosenView(select);
+  }
+  for (const chart of document.querySelectorAll(".chart:not(.views *)")) {
     await draw(chart);
     await new Promise((resume) => setTimeout(resume)); // let the page answer between charts
   }

@@ -1,0 +1,1 @@
+"""Keeps the contracted flow within the lines' limits, around any mechanism."""

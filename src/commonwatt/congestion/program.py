@@ -1,0 +1,171 @@
+"""The cheapest moves that keep the lines within their limits, as a linear program by member.
+
+Regener et al. (2022) have a variable for each pair. Two facts make that needless:
+- On a tree, a line carries the net sales of the zones behind it, whoever trades with whom.
+- Purchases and sales can be paired with bid >= ask exactly if, going down the prices, the
+  purchases so far always cover the sales so far. A variable for that lead links the price levels.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from commonwatt.congestion.offers import Offers
+from commonwatt.mechanisms.matching.draws import Keys, scrambled
+from commonwatt.mechanisms.matching.lots import Lots
+from commonwatt.mechanisms.matching.matches import first_ask
+from commonwatt.model.arrays import FloatArray, IntArray
+from commonwatt.model.errors import AuditError
+from commonwatt.model.kernels import kernel, packed
+
+_NUDGE = 1e-7
+"""Added to each move's scaled price, so that nothing moves in vain and the optimum is unique."""
+_SETTINGS = {
+    "output_flag": False,
+    "presolve": "off",  # it takes longer than solving these
+    "solver": "simplex",
+    "primal_feasibility_tolerance": 1e-10,
+    "dual_feasibility_tolerance": 1e-10,
+}
+
+
+class _Moves(NamedTuple):
+    """The variables. The offers of one lot, direction and price are one, and share it pro rata."""
+
+    first: IntArray
+    """For each interval its first move, and then the number of moves."""
+    lot: IntArray
+    direction: FloatArray
+    price: FloatArray
+    kwh: FloatArray
+
+
+def cheapest_quantities(
+    lots: Lots, offers: Offers, parent: IntArray, limit: FloatArray, draws: Keys
+) -> FloatArray:
+    """Give each order's kWh. Where the offers cannot meet a limit, they come as near as they can.
+
+    `lots` is by price and zone. `draws` has a key an interval, to settle ties between zones.
+    """
+    import highspy
+
+    order, move, share, moves = _merged(lots, offers, draws)
+    traded = np.bincount(lots.order_lot, offers.traded, len(lots.kwh)).astype(float)
+    solver, moved = highspy.Highs(), np.empty(len(moves.kwh))
+    for name, value in _SETTINGS.items():
+        solver.setOptionValue(name, value)
+    for r in range(len(lots.rows)):
+        scale, cost, upper, row_bounds, starts, indices, values = _program(
+            lots, traded, moves, packed(parent), packed(limit), r
+        )
+        columns, zeros = len(cost), np.zeros(len(cost))
+        solver.passModel(
+            columns, row_bounds.shape[1], len(values), highspy.MatrixFormat.kColwise,
+            highspy.ObjSense.kMinimize, 0.0, cost, zeros, upper, *row_bounds, starts, indices,
+            values, zeros.astype(np.int32),
+        )  # fmt: skip
+        solver.run()
+        if (status := solver.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+            raise AuditError(f"HiGHS stopped short on a congested interval: {status.name}.")
+        own = slice(moves.first[r], moves.first[r + 1])
+        moved[own] = np.multiply(solver.getSolution().col_value[: own.stop - own.start], scale)
+    signed = np.clip(moved, 0.0, moves.kwh) * moves.direction
+    change = np.bincount(order, signed[move] * share, len(offers.traded))
+    return np.clip(offers.traded + change, 0.0, lots.order_kwh)
+
+
+def _merged(
+    lots: Lots, offers: Offers, draws: Keys
+) -> tuple[IntArray, IntArray, FloatArray, _Moves]:
+    """Give for each offer its order, its move and its share of that; and the moves."""
+    kwh = np.concatenate([offers.up_kwh, offers.down_kwh])
+    price = np.concatenate([offers.up_price, offers.down_price])
+    kind = np.concatenate([2 * lots.order_lot, 2 * lots.order_lot + 1])
+    used = np.flatnonzero(kwh)
+    used = used[np.lexsort((price[used], kind[used]))]
+    kwh, price, kind = kwh[used], price[used], kind[used]
+    is_new = (np.diff(kind, prepend=-1) != 0) | (np.diff(price, prepend=0.0) != 0)
+    move = np.cumsum(is_new) - 1
+    total = np.bincount(move, kwh).astype(float)
+    lot, is_down = np.divmod(kind[is_new], 2)
+    first, price = np.searchsorted(lot, lots.first), price[is_new]
+
+    interval = np.repeat(np.arange(len(lots.rows)), np.diff(first))
+    dearest = np.full(len(lots.rows), 1e-300)
+    np.maximum.at(dearest, interval, np.abs(price))
+    luck = scrambled(draws[interval] + (np.arange(len(lot)) - first[interval]).astype(np.uint64))
+    nudged = price / dearest[interval] + _NUDGE * (1 + luck / 2.0**64)
+    moves = _Moves(first, lot, 1.0 - 2.0 * is_down, nudged, total)
+    return used % len(offers.traded), move, kwh / total[move], moves
+
+
+@kernel
+def _program(
+    lots: Lots, traded: FloatArray, moves: _Moves, parent: IntArray, limit: FloatArray, r: int
+) -> tuple[float, FloatArray, FloatArray, FloatArray, IntArray, IntArray, FloatArray]:
+    """Give the unit of kWh, costs, upper bounds, the rows' bounds, and the matrix by column.
+
+    Rows are the price levels, then the lines. Columns are the moves, the leads, then each line's
+    overload in both directions.
+    """
+    start, stop, lines = lots.first[r], lots.first[r + 1], len(parent) - 1
+    level = _levels(lots.limit, start, first_ask(lots, r), stop)
+    levels, count = level.max() + 1, moves.first[r + 1] - moves.first[r]
+    scale = traded[start:stop].sum()
+    bounds = np.zeros((2, levels + lines))
+    bounds[0, levels:], bounds[1, levels:] = -limit[1:] / scale, limit[1:] / scale
+    leads = np.zeros(levels)
+    for lot in range(start, stop):
+        drawn, zone = (1 - 2 * lots.side[lot]) * traded[lot] / scale, lots.zone[lot]
+        leads[level[lot - start]] += drawn
+        while zone:
+            for end in range(2):
+                bounds[end, levels + zone - 1] -= drawn
+            zone = parent[zone]
+    # The market's own result must count as feasible, whatever its rounding.
+    lead = kept = 0.0
+    for at in range(levels):
+        lead += leads[at]
+        passed_on = max(lead, 0.0) if at < levels - 1 else 0.0
+        bounds[0, at] = bounds[1, at] = kept - passed_on
+        kept = passed_on
+
+    columns = count + levels - 1 + 2 * lines
+    cost, upper = np.zeros(columns), np.full(columns, np.inf)
+    starts, room = np.empty(columns, np.int32), (count + 2) * (1 + lines) + 2 * levels
+    indices, values, filled = np.empty(room, np.int32), np.empty(room), 0
+    for column in range(columns):
+        starts[column] = filled
+        if column < count:
+            move = moves.first[r] + column
+            lot = moves.lot[move]
+            drawn, zone = (1 - 2 * lots.side[lot]) * moves.direction[move], lots.zone[lot]
+            cost[column], upper[column] = moves.price[move], moves.kwh[move] / scale
+            indices[filled], values[filled] = level[lot - start], drawn
+            filled += 1
+            while zone:
+                indices[filled], values[filled] = levels + zone - 1, drawn
+                filled, zone = filled + 1, parent[zone]
+        elif column < count + levels - 1:
+            indices[filled], values[filled] = column - count, -1.0
+            indices[filled + 1], values[filled + 1] = column - count + 1, 1.0
+            filled += 2
+        else:
+            # Dearer than any chain of moves, which has at most two in each zone.
+            overload, cost[column] = column - count - levels + 1, 2.0 * len(parent) + 2.0
+            indices[filled], values[filled] = levels + overload // 2, 1.0 - 2.0 * (overload % 2)
+            filled += 1
+    return scale, cost, upper, bounds, starts, indices[:filled], values[:filled]
+
+
+@kernel
+def _levels(limit: FloatArray, start: int, asks: int, stop: int) -> IntArray:
+    """Number the price levels from the top. Each is some bids and the asks just under them."""
+    level, count, buy, sell = np.empty(stop - start, np.intp), 0, start, asks
+    while buy < asks or sell < stop:
+        while buy < asks and (sell == stop or limit[buy] >= limit[sell]):
+            level[buy - start], buy = count, buy + 1
+        while sell < stop and (buy == asks or limit[sell] > limit[buy]):
+            level[sell - start], sell = count, sell + 1
+        count += 1
+    return level

@@ -1,0 +1,213 @@
+"""A Book's orders in the sequence in which they are matched.
+
+Each order becomes one integer: its rank in the high bits, and its member in the low ones. NumPy
+sorts those with vector instructions, several times faster than a kernel can.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from commonwatt.mechanisms.matching.draws import Keys, interval_keys, member_keys, scramble
+from commonwatt.model.arrays import DUST_KWH, FloatArray, IntArray
+from commonwatt.model.book import Book
+from commonwatt.model.kernels import distinct_rows, kernel, packed, row, sortable
+
+BUY, SELL = 0, 1
+_LAST = np.uint64(2**64 - 1)
+
+
+class Lots(NamedTuple):
+    """A lot is orders that are served together, pro rata. Arrays run through all `rows`."""
+
+    rows: IntArray
+    """The intervals of the Book that are matched."""
+    first: IntArray
+    """For each of them its first lot, and then the number of lots."""
+    side: IntArray
+    zone: IntArray
+    limit: FloatArray
+    kwh: FloatArray
+    first_order: IntArray
+    """For each of `rows` its first order, and then the number of orders."""
+    order_lot: IntArray
+    order_member: IntArray
+    order_kwh: FloatArray
+
+
+def two_sided_rows(book: Book) -> IntArray:
+    """Find the intervals that have a buyer and a seller."""
+    return _two_sided(packed(book.demand), packed(book.supply))
+
+
+def by_price(book: Book, rows: IntArray, zone_of: IntArray | None = None) -> Lots:
+    """Bids and then asks, each from the highest down. A lot is one limit in one zone."""
+    return _sorted(book, rows, zone_of, None)
+
+
+def by_arrival(book: Book, rows: IntArray, zone_of: IntArray | None = None) -> Lots:
+    """Every order is a lot of its own, and they come in random order."""
+    return _sorted(book, rows, zone_of, interval_keys(book, "arrival"))
+
+
+def _sorted(book: Book, rows: IntArray, zone_of: IntArray | None, arrivals: Keys | None) -> Lots:
+    count = len(book.members)
+    zone_of = np.zeros(count, np.intp) if zone_of is None else zone_of
+    # Members are numbered zone by zone, so that equal limits of one zone end up side by side.
+    member_at = np.argsort(zone_of, kind="stable")
+    seats = np.empty(count, np.uint64)
+    seats[member_at] = np.arange(count)
+    tag_bits = count.bit_length() + 1
+    rows = packed(rows)
+    kwh = packed(book.demand), packed(book.supply)
+    limits = distinct_rows(book.bid), distinct_rows(book.ask)
+    first_order = _count_orders(rows, kwh)
+    keys = np.empty((len(rows), np.diff(first_order).max(initial=0) + 1), np.uint64)
+    if arrivals is None:
+        _price_keys(rows, kwh, limits, seats, tag_bits, keys)
+    else:
+        _arrival_keys(rows, kwh, member_keys(book.members), arrivals, seats, tag_bits, keys)
+    keys.sort(axis=1)
+
+    side, zone, order_lot, order_member = np.empty((4, first_order[-1]), np.intp)
+    limit, lot_kwh, order_kwh = np.empty((3, first_order[-1]))
+    first = np.zeros_like(first_order)
+    lots = Lots(
+        rows, first, side, zone, limit, lot_kwh, first_order, order_lot, order_member, order_kwh
+    )
+    _gather(keys, tag_bits, member_at, packed(zone_of), kwh, limits, arrivals is None, lots)
+    used = slice(first[-1])
+    return lots._replace(side=side[used], zone=zone[used], limit=limit[used], kwh=lot_kwh[used])
+
+
+@kernel
+def _count(kwh: FloatArray) -> int:
+    count = 0
+    for i in range(len(kwh)):
+        count += kwh[i] >= DUST_KWH
+    return count
+
+
+@kernel
+def _two_sided(demand: FloatArray, supply: FloatArray) -> IntArray:
+    rows, found = np.empty(len(demand), np.intp), 0
+    for t in range(len(demand)):
+        rows[found] = t
+        found += _count(supply[t]) > 0 and _count(demand[t]) > 0
+    return rows[:found]
+
+
+@kernel
+def _count_orders(rows: IntArray, kwh: tuple[FloatArray, FloatArray]) -> IntArray:
+    first = np.zeros(len(rows) + 1, np.intp)
+    for r in range(len(rows)):
+        first[r + 1] = first[r] + _count(kwh[BUY][rows[r]]) + _count(kwh[SELL][rows[r]])
+    return first
+
+
+@kernel
+def _price_keys(
+    rows: IntArray,
+    kwh: tuple[FloatArray, FloatArray],
+    limits: tuple[FloatArray, FloatArray],
+    seats: Keys,
+    tag_bits: int,
+    keys: Keys,
+) -> None:
+    ranks = np.empty(len(seats), np.uint64)
+    for r in range(len(rows)):
+        placed = 0
+        for side in (BUY, SELL):
+            limit, start = row(limits[side], rows[r]), np.uint64(side * 2**62 * 2 + 2**62 - 1)
+            for i in range(len(seats)):
+                ranks[i] = start - np.uint64(sortable(limit[i]) >> 1)
+            placed = _place(kwh[side][rows[r]], ranks, seats, side, tag_bits, keys[r], placed)
+        keys[r, placed:] = _LAST
+
+
+@kernel
+def _arrival_keys(
+    rows: IntArray,
+    kwh: tuple[FloatArray, FloatArray],
+    members: Keys,
+    intervals: Keys,
+    seats: Keys,
+    tag_bits: int,
+    keys: Keys,
+) -> None:
+    ranks = np.empty(len(seats), np.uint64)
+    for r in range(len(rows)):
+        placed, interval = 0, intervals[rows[r]]
+        for side in (BUY, SELL):
+            interval = scramble(interval)
+            for i in range(len(seats)):
+                ranks[i] = scramble(members[i] + interval)
+            placed = _place(kwh[side][rows[r]], ranks, seats, side, tag_bits, keys[r], placed)
+        keys[r, placed:] = _LAST
+
+
+@kernel
+def _place(
+    kwh: FloatArray, ranks: Keys, seats: Keys, side: int, tag_bits: int, keys: Keys, placed: int
+) -> int:
+    """Append one side's keys, without a branch on who has an order."""
+    rank_bits = _LAST << np.uint64(tag_bits)
+    for i in range(len(seats)):
+        keys[np.uintp(placed)] = (ranks[i] & rank_bits) | (seats[i] + seats[i] + np.uint64(side))
+        placed += kwh[i] >= DUST_KWH
+    return placed
+
+
+@kernel
+def _gather(
+    keys: Keys,
+    tag_bits: int,
+    member_at: IntArray,
+    zone_of: IntArray,
+    kwh: tuple[FloatArray, FloatArray],
+    limits: tuple[FloatArray, FloatArray],
+    are_prices: bool,
+    lots: Lots,
+) -> None:
+    """Fill the arrays of `lots` from the sorted keys."""
+    members, tags = len(member_at), np.uint64((1 << tag_bits) - 1)
+    member_by_tag = np.repeat(member_at, 2)
+    kwh_by_tag, limit_by_tag = np.empty(2 * members), np.empty(2 * members)
+    lot = -1
+    for r in range(len(lots.rows)):
+        t, start, stop = lots.rows[r], lots.first_order[r], lots.first_order[r + 1]
+        for side in (BUY, SELL):
+            quantity, limit_of = kwh[side][t], row(limits[side], t)
+            for seat in range(members):
+                kwh_by_tag[2 * seat + side] = quantity[np.uintp(member_at[seat])]
+                limit_by_tag[2 * seat + side] = limit_of[np.uintp(member_at[seat])]
+        own = keys[r, : stop - start]
+        if are_prices:
+            _mend_near_ties(own, tags, limit_by_tag)
+        last_side, last_zone, last_limit, total = -1, -1, 0.0, 0.0
+        for k in range(len(own)):
+            tag = own[k] & tags
+            side, member, limit = int(tag & np.uint64(1)), member_by_tag[tag], limit_by_tag[tag]
+            zone = zone_of[np.uintp(member)]
+            joins = are_prices & (side == last_side) & (zone == last_zone) & (limit == last_limit)
+            lot += 1 - joins
+            total = total * joins + kwh_by_tag[tag]
+            at, order = np.uintp(lot), np.uintp(start + k)
+            lots.side[at], lots.zone[at], lots.limit[at], lots.kwh[at] = side, zone, limit, total
+            lots.order_lot[order], lots.order_member[order] = lot, member
+            lots.order_kwh[order] = kwh_by_tag[tag]
+            last_side, last_zone, last_limit = side, zone, limit
+        lots.first[r + 1] = lot + 1
+
+
+@kernel
+def _mend_near_ties(keys: Keys, tags: np.uint64, limit_by_tag: FloatArray) -> None:
+    """Order the limits that differ only in the bits that the tag took."""
+    for k in range(1, len(keys)):
+        key, at = keys[k], k
+        while at and (
+            ((keys[at - 1] ^ key) <= tags)
+            & (limit_by_tag[keys[at - 1] & tags] < limit_by_tag[key & tags])
+        ):
+            keys[at - 1], keys[at] = key, keys[at - 1]
+            at -= 1

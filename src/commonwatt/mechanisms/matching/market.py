@@ -1,0 +1,83 @@
+"""One description of how a design matches and prices, and the market that follows from it."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from commonwatt.mechanisms.matching import call
+from commonwatt.mechanisms.matching.continuous import adjusting, trade_on_arrival
+from commonwatt.mechanisms.matching.lots import by_arrival, by_price, two_sided_rows
+from commonwatt.mechanisms.matching.matches import collect
+from commonwatt.mechanisms.matching.placing import Bids, place_orders
+from commonwatt.mechanisms.matching.routes import Routes
+from commonwatt.mechanisms.matching.settling import (
+    Deals,
+    by_interval,
+    by_pair,
+    with_limits_of,
+)
+from commonwatt.model.allocation import Allocation
+from commonwatt.model.arrays import BoolArray
+from commonwatt.model.book import Book
+
+DRAWN = (
+    "Limit prices are drawn at random between each member's tariffs, to stand in for real bidding. "
+    "For real bills, set bids=tariff or bids=own."
+)
+PAST_TARIFF = "Someone traded under a limit price of its own that is worse for it than the grid"
+
+
+@dataclass(frozen=True)
+class Matching:
+    """How a design pairs orders. Congestion management matches by it again, around the lines."""
+
+    order: Literal["merit", "alike", "volume", "arrival", "pro rata"]
+    bids: Bids = "tariff"
+    weight: float | None = None
+    """Where a pair's price lies, from the ask (0) to the bid (1). None for one price for all."""
+    adjustment: float = 0.0
+    """The part of the way to the last price that an order without a partner moves."""
+
+    def bounds(self, book: Book, orders: Book) -> Book:
+        """Give the limits that no order moves past: a member's own, or else its tariffs."""
+        return orders if self.bids == "own" else book
+
+
+def hold_market(book: Book, matching: Matching) -> Allocation:
+    """Place the orders, match them without regard to lines, and settle."""
+    rows = two_sided_rows(book)
+    orders = place_orders(book, matching.bids, rows)
+    lots = by_arrival(orders, rows) if matching.order == "arrival" else by_price(orders, rows)
+    price = np.full(len(book.demand), np.nan)
+    if matching.order == "merit":
+        matches, price[rows] = call.in_merit_order(lots)
+    elif matching.order == "alike":
+        matches = call.in_like_order(lots)
+    elif matching.order == "volume":
+        matches = call.for_most_volume(lots)
+    else:
+        every, one_zone = np.arange(len(rows)), Routes.of(len(rows), np.zeros(1, np.intp))
+        moves = adjusting(matching.bounds(book, orders), lots, matching.adjustment)
+        matches = collect(lots, lambda found: trade_on_arrival(lots, every, one_zone, moves, found))
+        if matching.adjustment:
+            lots = lots._replace(limit=moves.placed)
+            orders = with_limits_of(lots, orders)
+
+    if matching.weight is None:
+        deals = Deals(lots, matches, by_interval(price[rows], price[rows]))
+        allocation = replace(deals.allocation(orders), price=price, trades=None)
+    else:
+        allocation = Deals(lots, matches, by_pair(matching.weight)).allocation(orders)
+    if matching.bids == "own":
+        return replace(allocation, flags=past_tariffs(book, allocation))
+    return replace(allocation, notes=(DRAWN,)) if matching.bids == "random" else allocation
+
+
+def past_tariffs(book: Book, result: Allocation) -> dict[str, BoolArray]:
+    """Flag the intervals in which a member traded under a limit beyond its tariff."""
+    assert result.bid is not None
+    assert result.ask is not None
+    buys_dear = (result.bought > 0) & (result.bid > book.bid)
+    sells_cheap = (result.sold > 0) & (result.ask < book.ask)
+    return {PAST_TARIFF: np.asarray((buys_dear | sells_cheap).any(axis=1))}

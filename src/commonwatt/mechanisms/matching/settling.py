@@ -1,0 +1,150 @@
+"""From matched lots to prices, to each member's kWh and money, and to the list of trades."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from commonwatt.mechanisms.matching.lots import BUY, SELL, Lots
+from commonwatt.mechanisms.matching.matches import Matches
+from commonwatt.model.allocation import Allocation, Trades, runs
+from commonwatt.model.arrays import FloatArray
+from commonwatt.model.book import Book
+from commonwatt.model.kernels import kernel, packed
+
+
+class Pricing(NamedTuple):
+    """How a pair's price is found. Make it with `by_pair` or `by_interval`."""
+
+    weight: float
+    """Where the price lies, from the ask (0) to the bid (1). NaN if `posted` holds."""
+    posted: FloatArray
+    """By side and matched interval."""
+    keeps_limits: bool
+    """Whether a posted price gives way where one of the two would not accept it."""
+    pays_charges: bool
+
+
+def by_pair(weight: float, pays_charges: bool = False) -> Pricing:
+    return Pricing(float(weight), packed(np.empty((2, 0))), True, pays_charges)
+
+
+def by_interval(
+    buyers: FloatArray, sellers: FloatArray, keeps_limits: bool = True, pays_charges: bool = False
+) -> Pricing:
+    return Pricing(np.nan, packed(np.array([buyers, sellers])), keeps_limits, pays_charges)
+
+
+@dataclass(frozen=True, eq=False)
+class Deals:
+    """Matches with their prices. `lots` has the limits as they were finally placed."""
+
+    lots: Lots
+    matches: Matches
+    pricing: Pricing
+
+    def allocation(self, orders: Book) -> Allocation:
+        """Nothing is traded outside the lots' rows. `orders` has the limits that were placed."""
+        kwh, money = np.zeros((2, 2, *orders.demand.shape))
+        _serve(
+            self.lots, self.matches, _pair_prices(self.lots, self.matches, self.pricing), kwh, money
+        )
+        charges = None
+        if self.pricing.pays_charges:
+            charges, rates = np.zeros_like(money), np.tile(self.matches.charge, (2, 1))
+            _serve(self.lots, self.matches, rates, kwh, charges)
+        return Allocation(
+            bought=kwh[BUY],
+            sold=kwh[SELL],
+            cost=money[BUY],
+            revenue=money[SELL],
+            charges=None if charges is None else charges[BUY],
+            bid=orders.bid,
+            ask=orders.ask,
+            trades=self.trades,
+        )
+
+    def trades(self) -> Trades:
+        """Each order of the one lot trades with each of the other, in proportion to both."""
+        lots, matches = self.lots, self.matches
+        first = np.searchsorted(lots.order_lot, np.arange(len(lots.kwh) + 1))
+        sellers, buyers = np.diff(first)[matches.sell], np.diff(first)[matches.buy]
+        match, nth = runs(sellers * buyers)
+        sale = first[matches.sell[match]] + nth // buyers[match]
+        purchase = first[matches.buy[match]] + nth % buyers[match]
+        share = lots.order_kwh / lots.kwh[lots.order_lot]
+        return Trades(
+            interval=np.repeat(lots.rows, np.diff(matches.first))[match],
+            seller=lots.order_member[sale],
+            buyer=lots.order_member[purchase],
+            kwh=matches.kwh[match] * share[sale] * share[purchase],
+            price=_pair_prices(lots, matches, self.pricing)[BUY, match],
+            charge=matches.charge[match] if self.pricing.pays_charges else None,
+        )
+
+
+def with_limits_of(lots: Lots, orders: Book) -> Book:
+    """Give a Book in which the lots' limits stand in the place of their orders' own."""
+    bid, ask = np.array([orders.bid, orders.ask])
+    write_limits(lots, bid, ask)
+    return replace(orders, bid=bid, ask=ask)
+
+
+@kernel
+def _pair_prices(lots: Lots, matches: Matches, pricing: Pricing) -> FloatArray:
+    """Give each match's price for its buyers and its sellers. A paid charge comes on top."""
+    weight, posted, keeps_limits, pays_charges = pricing
+    prices, limit = np.empty((2, len(matches.kwh))), lots.limit
+    for r in range(len(lots.rows)):
+        for entry in range(np.uintp(matches.first[r]), np.uintp(matches.first[r + 1])):
+            lowest, highest = (
+                limit[np.uintp(matches.sell[entry])],
+                limit[np.uintp(matches.buy[entry])],
+            )
+            if pays_charges:
+                highest = max(lowest, highest - matches.charge[entry])
+            if np.isnan(weight):
+                paid, received = posted[BUY, r], posted[SELL, r]
+            else:
+                paid = received = lowest + weight * (highest - lowest)
+            if keeps_limits:
+                paid, received = (
+                    min(max(paid, lowest), highest),
+                    min(max(received, lowest), highest),
+                )
+            prices[BUY, entry], prices[SELL, entry] = paid, received
+    return prices
+
+
+@kernel
+def _serve(
+    lots: Lots, matches: Matches, prices: FloatArray, kwh: FloatArray, money: FloatArray
+) -> None:
+    """Fill `kwh` and `money`, which are by side, interval and member."""
+    sums = np.empty((2 * kwh.shape[2], 2))
+    for r in range(len(lots.rows)):
+        start, t = lots.first[r], np.uintp(lots.rows[r])
+        for each in range(np.uintp(lots.first[r + 1] - start)):
+            sums[each, 0] = sums[each, 1] = 0.0
+        for entry in range(np.uintp(matches.first[r]), np.uintp(matches.first[r + 1])):
+            buy, sell = np.uintp(matches.buy[entry] - start), np.uintp(matches.sell[entry] - start)
+            traded = matches.kwh[entry]
+            sums[buy, 0] += traded
+            sums[buy, 1] += traded * prices[BUY, entry]
+            sums[sell, 0] += traded
+            sums[sell, 1] += traded * prices[SELL, entry]
+        for order in range(np.uintp(lots.first_order[r]), np.uintp(lots.first_order[r + 1])):
+            lot, member = np.uintp(lots.order_lot[order]), np.uintp(lots.order_member[order])
+            side, own = np.uintp(lots.side[lot]), np.uintp(lots.order_lot[order] - start)
+            share = lots.order_kwh[order] / lots.kwh[lot]
+            kwh[side, t, member] = share * sums[own, 0]
+            money[side, t, member] = share * sums[own, 1]
+
+
+@kernel
+def write_limits(lots: Lots, bid: FloatArray, ask: FloatArray) -> None:
+    for r in range(len(lots.rows)):
+        t = np.uintp(lots.rows[r])
+        for order in range(np.uintp(lots.first_order[r]), np.uintp(lots.first_order[r + 1])):
+            lot, member = np.uintp(lots.order_lot[order]), np.uintp(lots.order_member[order])
+            (ask if lots.side[lot] == SELL else bid)[t, member] = lots.limit[lot]
