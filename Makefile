@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark chromium
+.PHONY: demo test lint benchmark validation chromium
 
 demo: .venv/.installed
 	$(BIN)/commonwatt demo
@@ -18,6 +18,9 @@ lint: .venv/.installed-dev
 # The peer is AGPL, so it lives in an environment of its own.
 benchmark: .venv-benchmark/.installed
 	.venv-benchmark/bin/python benchmarks/run.py
+
+validation: .venv/.installed-dev
+	$(BIN)/python validation/regener.py
 
 chromium:
 	@sh scripts/install_chromium.sh
