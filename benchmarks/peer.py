@@ -9,6 +9,7 @@ import numpy as np
 from dateutil import rrule
 from workload import Workload
 
+PEER_SAMPLE = 1_000
 _START, _STEP = datetime(2025, 1, 1), timedelta(minutes=15)
 
 
@@ -23,13 +24,19 @@ class PayAsClear:
         config = MarketConfig(opening_hours=hours, market_products=[MarketProduct(_STEP, 1)])
         self._market = PayAsClearRole(config)
 
-    def clear(self, workload: Workload, intervals: np.ndarray) -> tuple[float, np.ndarray]:
-        """Give the seconds spent in its `clear` alone, and each interval's traded kWh."""
+    def clear(
+        self, workload: Workload, intervals: np.ndarray, placed: np.ndarray | None = None
+    ) -> tuple[float, np.ndarray]:
+        """Give the seconds spent in its `clear` alone, and each interval's traded kWh.
+
+        `placed` has limit prices by interval and member, in place of the tariffs.
+        """
         seconds, volumes = 0.0, []
         for interval in intervals.tolist():
             start, end = _START + interval * _STEP, _START + (interval + 1) * _STEP
             surplus = workload.generation[interval] - workload.load[interval]
-            limits = np.where(surplus > 0, workload.sell, workload.buy)
+            tariffs = np.where(surplus > 0, workload.sell, workload.buy)
+            limits = tariffs if placed is None else placed[interval]
             product = {"start_time": start, "end_time": end, "only_hours": None}
             orders = [
                 {**product, "volume": kwh, "price": limit, "bid_id": str(member)}

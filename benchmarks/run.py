@@ -1,61 +1,25 @@
-"""Measure every speed and memory target, and print the table of docs/performance.md.
-
-Both sides of a ratio are timed warm and in turn, so that a busy machine slows both.
-"""
+"""Measure every speed and memory target, and print the table of docs/performance.md."""
 
 import argparse
 import os
 import platform
-import statistics
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
+from markets import auction_growth, auctions_against_the_peer, congestion
 from meter_files import read_afresh, read_by_arrow, read_by_pandas, write_fluvius, write_wide
-from peer import PayAsClear
+from peer import PEER_SAMPLE, PayAsClear
+from timing import Result, clearing, in_turn, timed
 from workload import INTERVALS, make_workload
 
 import commonwatt as cw
 
-ROUNDS = 11
 READING_ROUNDS = 5
-PEER_SAMPLE = 1_000
-
-
-class Result(NamedTuple):
-    what: str
-    measured: str
-    target: str = ""
-    met: bool = True
-
-
-def timed(work: Callable[[], object]) -> Callable[[], float]:
-    def seconds() -> float:
-        began = time.perf_counter()
-        work()
-        return time.perf_counter() - began
-
-    return seconds
-
-
-def in_turn(*timers: Callable[[], float], rounds: int = ROUNDS) -> list[float]:
-    """Give each timer's median, after one round to warm up."""
-    seconds = [[timer() for timer in timers] for _ in range(rounds + 1)]
-    return [statistics.median(times) for times in zip(*seconds[1:], strict=True)]
-
-
-def clearing(community: cw.Community, mechanism: str, **settings: int) -> Callable[[], float]:
-    def with_tables() -> object:
-        outcome = cw.clear(community, mechanism, **settings)
-        return outcome.members, outcome.intervals
-
-    return timed(with_tables)
 
 
 def against_a_sum() -> Iterator[Result]:
@@ -116,7 +80,7 @@ def growth(sizes: tuple[int, ...]) -> Iterator[Result]:
 
 def memory() -> Iterator[Result]:
     script = Path(__file__).with_name("memory.py")
-    for count in (9, 27):
+    for count in (15, 45):
         megabytes = float(subprocess.check_output([sys.executable, script, "1000", str(count)]))
         yield Result(
             f"Peak memory beyond the Community, 1,000 members, {count} mechanisms",
@@ -170,19 +134,26 @@ def start_up() -> Iterator[Result]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--small", action="store_true", help="skip the cases that need 13 GB")
-    small = parser.parse_args().small
-    sizes = (100, 1_000) if small else (100, 1_000, 10_000)
+    parser.add_argument("parts", nargs="*", help="run only these, such as auctions or reading")
+    arguments = parser.parse_args()
+    sizes = (100, 1_000) if arguments.small else (100, 1_000, 10_000)
+    parts = {
+        "sum": against_a_sum(),
+        "pool": against_the_peer(),
+        "growth": growth(sizes),
+        "auctions": auctions_against_the_peer(),
+        "auction-growth": auction_growth(sizes),
+        "congestion": congestion(),
+        "memory": memory(),
+        "reading": reading(1 if arguments.small else 10),
+        "start-up": start_up(),
+    }
+    if not set(arguments.parts) <= set(parts):
+        parser.error(f"choose parts from {', '.join(parts)}")
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
     print("| What | Measured | Target |\n|---|---|---|")
     missed = False
-    for results in (
-        against_a_sum(),
-        against_the_peer(),
-        growth(sizes),
-        memory(),
-        reading(1 if small else 10),
-        start_up(),
-    ):
+    for results in (parts[name] for name in arguments.parts or parts):
         for result in results:
             missed |= not result.met
             target = result.target if result.met else f"{result.target}: **missed**"

@@ -90,9 +90,10 @@ class _Search:
         def suffices(some: IntArray, trial: IntArray) -> BoolArray:
             return np.asarray(self._tried(chosen[some], np.full(len(some), way), trial).sum(1) == 0)
 
-        nothing = np.zeros(len(chosen), np.intp)
-        needless = suffices(np.arange(len(chosen)), nothing)
-        self.ticks[chosen, way] = _bisect(suffices, nothing, self.ticks[chosen, way] * ~needless)
+        every, ticks = np.arange(len(chosen)), self.ticks[chosen, way]
+        high = ticks * ~suffices(every, 0 * ticks)
+        low = np.where(suffices(every, ticks - 1), 0, high)
+        self.ticks[chosen, way] = _bisect(suffices, low, high)
 
     def _tried(self, chosen: IntArray, ways: IntArray, trial: IntArray) -> FloatArray:
         ticks = self.ticks[chosen]

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from commonwatt.mechanisms.matching.lots import Lots
+from commonwatt.mechanisms.matching.lots import Lots, Positions
 from commonwatt.mechanisms.matching.matches import Matches, first_ask, is_dust
-from commonwatt.mechanisms.matching.routes import INWARD, OUTWARD, Routes, find_room, route, send
-from commonwatt.model.arrays import FloatArray, IntArray
+from commonwatt.mechanisms.matching.routes import INWARD, OUTWARD, Routes, find_room, send
+from commonwatt.model.arrays import BoolArray, FloatArray, IntArray
 from commonwatt.model.kernels import kernel
 
 _NONE = -1
@@ -23,93 +23,91 @@ def match_around_lines(
     parent, line_limits, all_charges, all_exports = routes
     firsts, buys, sells, trades, rates = matches
     zone_of, limit_of, kwh_of = lots.zone, lots.limit, lots.kwh
-    zones, count = len(parent), 0
-    left, next_in_zone = kwh_of.copy(), np.empty(len(kwh_of), np.intp)
-    # For each buyer's and each seller's zone: the ask in turn, and its score and charge this step.
-    in_turn = np.empty((zones, zones), np.intp)
-    scores, costs, wishes = (
-        np.empty((zones, zones)),
-        np.empty((zones, zones)),
-        np.empty((zones, zones)),
-    )
-    room, open_lines, change = np.empty((2, zones)), np.empty((2, zones)), np.empty(zones)
-    asked = np.zeros(len(kwh_of))
+    zones, blocks, count = len(parent), line_limits.min() < np.inf, 0
+    left, asked = np.empty(len(kwh_of)), np.empty(len(kwh_of))
+    next_in_zone = np.empty(len(kwh_of), np.intp)
+    # By the buyer's and the seller's zone: the ask in turn, and the charge. Infinite if closed.
+    in_turn, costs = np.empty((zones, zones), np.intp), np.empty((zones, zones))
+    room, is_open, change = np.empty((2, zones)), np.empty((2, zones), np.bool_), np.empty(zones)
+    wish_buy, wish_sell = np.empty(zones**2, np.uintp), np.empty(zones**2, np.uintp)
+    wish_kwh = np.empty(zones**2)
 
     for n in range(len(chosen)):
         r, exports, charges = chosen[n], all_exports[n], all_charges[n]
         buy, asks, stop = lots.first[r], first_ask(lots, r), lots.first[r + 1]
+        for each in range(buy, stop):
+            left[each], asked[each] = kwh_of[each], 0.0
         _link_asks(zone_of, asks, stop, lowest_first, next_in_zone, in_turn)
         exports.fill(0.0)
         find_room(line_limits, exports, room)
+        _update_open(is_open, room, True)
+        _price_routes(parent, charges, is_open, costs)
         tied = buy
         while buy < asks:
             if tied == buy:
                 while tied < asks and limit_of[tied] == limit_of[buy]:
                     tied += 1
-                _reopen(open_lines, room)
-            change.fill(0.0)
-            anyone = False
-            for lot in range(buy, tied):
-                here, bid, best, supply = zone_of[lot], limit_of[lot], -np.inf, 0.0
-                for there in range(zones):
-                    sell, charge, free = in_turn[here, there], 0.0, np.inf
-                    if there != here:
-                        charge, free = route(parent, charges, open_lines, there, here)
+                if blocks and _update_open(is_open, room, True):
+                    _price_routes(parent, charges, is_open, costs)
+
+            wishes = 0
+            for lot in range(np.uintp(buy), np.uintp(tied)):
+                here, bid = np.uintp(zone_of[lot]), limit_of[lot]
+                own, best, supply = wishes, -np.inf, 0.0
+                for there in range(zones if left[lot] else 0):
+                    turn, charge = in_turn[here, there], costs[here, there]
+                    if charge == np.inf:
+                        continue
                     # Bids only fall, so an ask that is too high for this one is so for the rest.
-                    while sell != _NONE and (
-                        left[sell] == 0 or not (lowest_first or bid - limit_of[sell] >= charge)
+                    while turn != _NONE and (
+                        (left[np.uintp(turn)] == 0)
+                        | (not lowest_first) & (bid - limit_of[np.uintp(turn)] < charge)
                     ):
-                        sell = next_in_zone[sell]
-                    in_turn[here, there], score = sell, -np.inf
-                    if sell != _NONE and left[lot] and free and bid - limit_of[sell] >= charge:
-                        score = -limit_of[sell] - charge if lowest_first else limit_of[sell]
-                        supply = supply * (score <= best) + left[sell] * (score >= best)
-                        best = max(best, score)
-                    scores[here, there], costs[here, there] = score, charge
-                for there in range(zones):
-                    wishes[here, there] = 0.0
-                    if supply and scores[here, there] == best:
-                        sell, anyone = in_turn[here, there], True
-                        wishes[here, there] = left[lot] * (left[sell] / supply)
-                        asked[sell] += wishes[here, there]
-                        send(parent, change, there, here, wishes[here, there])
-            if not anyone:
+                        turn = next_in_zone[np.uintp(turn)]
+                    in_turn[here, there], sell = turn, np.uintp(turn)
+                    if turn == _NONE or bid - limit_of[sell] < charge:
+                        continue
+                    score = -limit_of[sell] - charge if lowest_first else limit_of[sell]
+                    if score > best:
+                        wishes, best, supply = own, score, 0.0
+                    wish_buy[np.uintp(wishes)], wish_sell[np.uintp(wishes)] = lot, sell
+                    wishes, supply = wishes + (score == best), supply + left[sell] * (score == best)
+                for wish in range(np.uintp(own), np.uintp(wishes)):
+                    wish_kwh[wish] = left[lot] * (left[wish_sell[wish]] / supply)
+                    asked[wish_sell[wish]] += wish_kwh[wish]
+            if not wishes:
                 buy = tied
                 continue
 
-            part, uses_up = _part_that_fits(change, room), False
-            for lot in range(buy, tied):
-                for there in range(zones):
-                    if wishes[zone_of[lot], there]:
-                        sell = in_turn[zone_of[lot], there]
-                        part = min(part, left[sell] / asked[sell])
-            for lot in range(buy, tied):
-                for there in range(zones):
-                    traded = part * wishes[zone_of[lot], there]
-                    if not wishes[zone_of[lot], there]:
-                        continue
-                    sell = in_turn[zone_of[lot], there]
-                    if count < len(trades):
-                        buys[count], sells[count] = lot, sell
-                        trades[count], rates[count] = traded, costs[zone_of[lot], there]
-                    count, asked[sell] = count + 1, 0.0
-                    for each in (lot, sell):
-                        left[each] -= traded
-                        if is_dust(left[each], kwh_of[each]):
-                            left[each], uses_up = 0.0, True
-            for zone in range(zones):
-                exports[zone] += part * change[zone]
-            find_room(line_limits, exports, room)
-            if uses_up:
-                _reopen(open_lines, room)
-            else:
-                _close(open_lines, room)
+            part, uses_up = 1.0, False
+            for wish in range(np.uintp(wishes)):
+                part = min(part, left[wish_sell[wish]] / asked[wish_sell[wish]])
+            if blocks:
+                change.fill(0.0)
+                for wish in range(np.uintp(wishes)):
+                    seller, buyer = zone_of[wish_sell[wish]], zone_of[wish_buy[wish]]
+                    send(parent, change, seller, buyer, wish_kwh[wish])
+                part = min(part, _part_that_fits(change, room))
+            for wish in range(np.uintp(wishes)):
+                lot, sell, traded = wish_buy[wish], wish_sell[wish], part * wish_kwh[wish]
+                if count < len(trades):
+                    buys[count], sells[count], trades[count] = lot, sell, traded
+                    rates[count] = costs[zone_of[lot], zone_of[sell]]
+                count, asked[sell] = count + 1, 0.0
+                send(parent, exports, zone_of[sell], zone_of[lot], traded)
+                for side in (lot, sell):
+                    is_done = is_dust(left[side] - traded, kwh_of[side])
+                    left[side], uses_up = 0.0 if is_done else left[side] - traded, uses_up | is_done
+            if blocks:
+                find_room(line_limits, exports, room)
+                if _update_open(is_open, room, uses_up):
+                    _price_routes(parent, charges, is_open, costs)
         firsts[n + 1] = count
 
 
 @kernel
 def _link_asks(
-    zone_of: IntArray,
+    zone_of: Positions,
     asks: int,
     stop: int,
     lowest_first: bool,
@@ -127,31 +125,39 @@ def _link_asks(
 
 
 @kernel
+def _price_routes(
+    parent: IntArray, charges: FloatArray, is_open: BoolArray, costs: FloatArray
+) -> None:
+    """A route is that of the outer zone's parent, and one line more."""
+    for outer in range(len(parent)):
+        inward = charges[INWARD, outer] if is_open[INWARD, outer] else np.inf
+        outward = charges[OUTWARD, outer] if is_open[OUTWARD, outer] else np.inf
+        costs[outer, outer] = 0.0
+        for inner in range(outer):
+            costs[inner, outer] = costs[inner, parent[outer]] + inward
+            costs[outer, inner] = costs[parent[outer], inner] + outward
+
+
+@kernel
 def _part_that_fits(change: FloatArray, room: FloatArray) -> float:
     part = 1.0
     for zone in range(1, len(change)):
         if change[zone]:
-            part = min(
-                part, room[INWARD if change[zone] > 0 else OUTWARD, zone] / abs(change[zone])
-            )
+            way = INWARD if change[zone] > 0 else OUTWARD
+            part = min(part, room[way, zone] / abs(change[zone]))
     return part
 
 
 @kernel
-def _reopen(open_lines: FloatArray, room: FloatArray) -> None:
-    for zone in range(1, room.shape[1]):
-        open_lines[INWARD, zone], open_lines[OUTWARD, zone] = (
-            room[INWARD, zone],
-            room[OUTWARD, zone],
-        )
+def _update_open(is_open: BoolArray, room: FloatArray, reopens: bool) -> bool:
+    """Close the lines that are full, and tell whether anything changed.
 
-
-@kernel
-def _close(open_lines: FloatArray, room: FloatArray) -> None:
-    """A line that filled up stays closed until a lot is used up.
-
-    Otherwise trades in opposite directions could free it and fill it in endless small steps.
+    One opens again only once a lot is used up. Otherwise trades in opposite directions could free
+    it and fill it in endless small steps.
     """
-    for zone in range(1, room.shape[1]):
-        for way in (INWARD, OUTWARD):
-            open_lines[way, zone] = min(open_lines[way, zone], room[way, zone])
+    changed = False
+    for way in (INWARD, OUTWARD):
+        for zone in range(1, room.shape[1]):
+            now = (room[way, zone] > 0) & (reopens | is_open[way, zone])
+            changed, is_open[way, zone] = changed | (now != is_open[way, zone]), now
+    return changed

@@ -1,17 +1,21 @@
 """A Book's orders in the sequence in which they are matched.
 
-Each order becomes one integer: its rank in the high bits, and its member in the low ones. NumPy
-sorts those with vector instructions, several times faster than a kernel can.
+Each order becomes one integer: its rank in the high bits, and its member in the low ones. Those
+sort several times faster than orders do.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from commonwatt.mechanisms.matching.draws import Keys, interval_keys, member_keys, scramble
+from commonwatt.mechanisms.matching.sorting import sort_rows, table_for
 from commonwatt.model.arrays import DUST_KWH, FloatArray, IntArray
 from commonwatt.model.book import Book
 from commonwatt.model.kernels import distinct_rows, kernel, packed, row, sortable
+
+Positions: TypeAlias = NDArray[np.int32]
 
 BUY, SELL = 0, 1
 _LAST = np.uint64(2**64 - 1)
@@ -24,14 +28,14 @@ class Lots(NamedTuple):
     """The intervals of the Book that are matched."""
     first: IntArray
     """For each of them its first lot, and then the number of lots."""
-    side: IntArray
-    zone: IntArray
+    side: Positions
+    zone: Positions
     limit: FloatArray
     kwh: FloatArray
     first_order: IntArray
     """For each of `rows` its first order, and then the number of orders."""
-    order_lot: IntArray
-    order_member: IntArray
+    order_lot: Positions
+    order_member: Positions
     order_kwh: FloatArray
 
 
@@ -62,14 +66,14 @@ def _sorted(book: Book, rows: IntArray, zone_of: IntArray | None, arrivals: Keys
     kwh = packed(book.demand), packed(book.supply)
     limits = distinct_rows(book.bid), distinct_rows(book.ask)
     first_order = _count_orders(rows, kwh)
-    keys = np.empty((len(rows), np.diff(first_order).max(initial=0) + 1), np.uint64)
+    keys = table_for(len(rows), int(np.diff(first_order).max(initial=0)) + 1)
     if arrivals is None:
         _price_keys(rows, kwh, limits, seats, tag_bits, keys)
     else:
         _arrival_keys(rows, kwh, member_keys(book.members), arrivals, seats, tag_bits, keys)
-    keys.sort(axis=1)
+    sort_rows(keys)
 
-    side, zone, order_lot, order_member = np.empty((4, first_order[-1]), np.intp)
+    side, zone, order_lot, order_member = np.empty((4, first_order[-1]), np.int32)
     limit, lot_kwh, order_kwh = np.empty((3, first_order[-1]))
     first = np.zeros_like(first_order)
     lots = Lots(

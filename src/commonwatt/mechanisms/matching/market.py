@@ -62,7 +62,7 @@ def hold_market(book: Book, matching: Matching) -> Allocation:
         matches = collect(lots, lambda found: trade_on_arrival(lots, every, one_zone, moves, found))
         if matching.adjustment:
             lots = lots._replace(limit=moves.placed)
-            orders = with_limits_of(lots, orders)
+            orders = with_limits_of(lots, orders, in_place=matching.bids == "random")
 
     if matching.weight is None:
         deals = Deals(lots, matches, by_interval(price[rows], price[rows]))

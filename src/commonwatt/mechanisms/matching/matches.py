@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commonwatt.mechanisms.matching.lots import Lots
+from commonwatt.mechanisms.matching.lots import Lots, Positions
 from commonwatt.model.arrays import DUST_KWH, FloatArray, IntArray
 from commonwatt.model.kernels import kernel
 
@@ -15,15 +15,15 @@ class Matches(NamedTuple):
 
     first: IntArray
     """For each matched interval its first entry, and then the number of entries."""
-    buy: IntArray
-    sell: IntArray
+    buy: Positions
+    sell: Positions
     kwh: FloatArray
     charge: FloatArray
     """Per kWh, for the lines between the two."""
 
 
 def room_for(intervals: int, entries: int) -> Matches:
-    buy, sell = np.empty((2, entries), np.intp)
+    buy, sell = np.empty((2, entries), np.int32)
     kwh, charge = np.empty(entries), np.zeros(entries)
     return Matches(np.zeros(intervals + 1, np.intp), buy, sell, kwh, charge)
 

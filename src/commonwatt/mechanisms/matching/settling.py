@@ -45,13 +45,13 @@ class Deals:
 
     def allocation(self, orders: Book) -> Allocation:
         """Nothing is traded outside the lots' rows. `orders` has the limits that were placed."""
-        kwh, money = np.zeros((2, 2, *orders.demand.shape))
+        kwh, money = np.empty((2, 2, *orders.demand.shape))
         _serve(
             self.lots, self.matches, _pair_prices(self.lots, self.matches, self.pricing), kwh, money
         )
         charges = None
         if self.pricing.pays_charges:
-            charges, rates = np.zeros_like(money), np.tile(self.matches.charge, (2, 1))
+            charges, rates = np.empty_like(money), np.tile(self.matches.charge, (2, 1))
             _serve(self.lots, self.matches, rates, kwh, charges)
         return Allocation(
             bought=kwh[BUY],
@@ -83,10 +83,10 @@ class Deals:
         )
 
 
-def with_limits_of(lots: Lots, orders: Book) -> Book:
+def with_limits_of(lots: Lots, orders: Book, in_place: bool = False) -> Book:
     """Give a Book in which the lots' limits stand in the place of their orders' own."""
-    bid, ask = np.array([orders.bid, orders.ask])
-    write_limits(lots, bid, ask)
+    bid, ask = (limits if in_place else limits.copy() for limits in (orders.bid, orders.ask))
+    _write_limits(lots, bid, ask)
     return replace(orders, bid=bid, ask=ask)
 
 
@@ -122,8 +122,12 @@ def _serve(
 ) -> None:
     """Fill `kwh` and `money`, which are by side, interval and member."""
     sums = np.empty((2 * kwh.shape[2], 2))
+    blank = 0
     for r in range(len(lots.rows)):
         start, t = lots.first[r], np.uintp(lots.rows[r])
+        # Row by row, so that each is still in the cache when it is filled.
+        _clear_rows(kwh, money, blank, lots.rows[r] + 1)
+        blank = lots.rows[r] + 1
         for each in range(np.uintp(lots.first[r + 1] - start)):
             sums[each, 0] = sums[each, 1] = 0.0
         for entry in range(np.uintp(matches.first[r]), np.uintp(matches.first[r + 1])):
@@ -139,12 +143,22 @@ def _serve(
             share = lots.order_kwh[order] / lots.kwh[lot]
             kwh[side, t, member] = share * sums[own, 0]
             money[side, t, member] = share * sums[own, 1]
+    _clear_rows(kwh, money, blank, kwh.shape[1])
 
 
 @kernel
-def write_limits(lots: Lots, bid: FloatArray, ask: FloatArray) -> None:
+def _clear_rows(kwh: FloatArray, money: FloatArray, start: int, stop: int) -> None:
+    for side in (BUY, SELL):
+        kwh[side, start:stop].fill(0.0)
+        money[side, start:stop].fill(0.0)
+
+
+@kernel
+def _write_limits(lots: Lots, bid: FloatArray, ask: FloatArray) -> None:
     for r in range(len(lots.rows)):
         t = np.uintp(lots.rows[r])
         for order in range(np.uintp(lots.first_order[r]), np.uintp(lots.first_order[r + 1])):
             lot, member = np.uintp(lots.order_lot[order]), np.uintp(lots.order_member[order])
-            (ask if lots.side[lot] == SELL else bid)[t, member] = lots.limit[lot]
+            limit, sells = lots.limit[lot], lots.side[lot] == SELL
+            old_bid, old_ask = bid[t, member], ask[t, member]
+            bid[t, member], ask[t, member] = (old_bid, limit) if sells else (limit, old_ask)
