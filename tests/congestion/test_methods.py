@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from pairwise import BUY, SELL, Market, markets, traded_by_member
 
 import commonwatt as cw
+from commonwatt.congestion import program
 
 thorough = settings(max_examples=120)
 
@@ -49,6 +50,17 @@ def test_flexibility_by_hand():
     # Up: m1 at 0.30 - 0.14 and m3 at 0.22 - 0.08.
     # Down by 2 kWh: m0 at 0.30 - 0.10 and m2 at 0.28 - 0.08.
     assert outcome.indicators["flexibility_cost"] == pytest.approx(0.16 + 0.14 + 0.4 + 0.4)
+
+
+def test_a_solver_that_stops_short_is_never_taken_as_optimal(monkeypatch):
+    first, second = program._ATTEMPTS
+    stalled = first | {"simplex_iteration_limit": 0}
+    monkeypatch.setattr(program, "_ATTEMPTS", (stalled, second))
+    outcome = cleared(two_zones(), "uniform-auction", congestion="flexibility")
+    assert traded_by_member(outcome).tolist() == pytest.approx([2, 1, 2, 1])
+    monkeypatch.setattr(program, "_ATTEMPTS", (stalled,))
+    with pytest.raises(cw.AuditError, match="Iteration limit"):
+        cleared(two_zones(), "uniform-auction", congestion="flexibility")
 
 
 def test_offers_have_bounds_and_prices_of_their_own():

@@ -9,7 +9,7 @@ import numpy as np
 
 from commonwatt.mechanisms.matching.routes import INWARD, OUTWARD
 from commonwatt.model.arrays import BoolArray, FloatArray, IntArray
-from commonwatt.model.network import excess
+from commonwatt.model.network import ROUNDING_KWH, excess
 
 TICKS_PER_UNIT = 100_000
 """Charges are whole thousandths of a cent."""
@@ -60,8 +60,9 @@ class _Search:
     def overloads(self, chosen: IntArray, ticks: IntArray) -> FloatArray:
         exports = self._exports_under(chosen, self.as_charges(ticks))
         over = np.empty((len(chosen), 2, len(self._limit)))
-        over[:, INWARD] = excess(np.maximum(exports, 0.0), self._limit)
-        over[:, OUTWARD] = excess(np.minimum(exports, 0.0), self._limit)
+        # Stricter than the report, which adds the same trades up in another order.
+        over[:, INWARD] = excess(np.maximum(exports, 0.0), self._limit, ROUNDING_KWH / 2)
+        over[:, OUTWARD] = excess(np.minimum(exports, 0.0), self._limit, ROUNDING_KWH / 2)
         return over.reshape(ticks.shape)
 
     def lift(self, chosen: IntArray, ways: IntArray, at_least: IntArray) -> None:

@@ -6,7 +6,7 @@ Regener et al. (2022) have a variable for each pair. Two facts make that needles
   purchases so far always cover the sales so far. A variable for that lead links the price levels.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,13 +20,18 @@ from commonwatt.model.kernels import kernel, packed
 
 _NUDGE = 1e-7
 """Added to each move's scaled price, so that nothing moves in vain and the optimum is unique."""
-_SETTINGS = {
+_EXACT: dict[str, Any] = {
     "output_flag": False,
-    "presolve": "off",  # it takes longer than solving these
-    "solver": "simplex",
     "primal_feasibility_tolerance": 1e-10,
     "dual_feasibility_tolerance": 1e-10,
 }
+_ATTEMPTS = (
+    # Presolving takes longer than solving. The solver's own perturbation is needless beside the
+    # nudge, and it can stall when it takes that back.
+    _EXACT
+    | {"solver": "simplex", "presolve": "off", "dual_simplex_cost_perturbation_multiplier": 0.0},
+    _EXACT | {"solver": "ipm"},
+)
 
 
 class _Moves(NamedTuple):
@@ -47,31 +52,44 @@ def cheapest_quantities(
 
     `lots` is by price and zone. `draws` has a key an interval, to settle ties between zones.
     """
-    import highspy
-
     order, move, share, moves = _merged(lots, offers, draws)
     traded = np.bincount(lots.order_lot, offers.traded, len(lots.kwh)).astype(float)
-    solver, moved = highspy.Highs(), np.empty(len(moves.kwh))
-    for name, value in _SETTINGS.items():
-        solver.setOptionValue(name, value)
+    solver, moved = _Solver(), np.empty(len(moves.kwh))
     for r in range(len(lots.rows)):
-        scale, cost, upper, row_bounds, starts, indices, values = _program(
-            lots, traded, moves, packed(parent), packed(limit), r
-        )
-        columns, zeros = len(cost), np.zeros(len(cost))
-        solver.passModel(
-            columns, row_bounds.shape[1], len(values), highspy.MatrixFormat.kColwise,
-            highspy.ObjSense.kMinimize, 0.0, cost, zeros, upper, *row_bounds, starts, indices,
-            values, zeros.astype(np.int32),
-        )  # fmt: skip
-        solver.run()
-        if (status := solver.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-            raise AuditError(f"HiGHS stopped short on a congested interval: {status.name}.")
+        scale, *program = _program(lots, traded, moves, packed(parent), packed(limit), r)
         own = slice(moves.first[r], moves.first[r + 1])
-        moved[own] = np.multiply(solver.getSolution().col_value[: own.stop - own.start], scale)
+        moved[own] = scale * solver.solve(*program)[: own.stop - own.start]
     signed = np.clip(moved, 0.0, moves.kwh) * moves.direction
     change = np.bincount(order, signed[move] * share, len(offers.traded))
     return np.clip(offers.traded + change, 0.0, lots.order_kwh)
+
+
+class _Solver:
+    """HiGHS, with other settings to fall back on. Every program starts afresh."""
+
+    def __init__(self) -> None:
+        import highspy
+
+        self._highspy, self._attempts = highspy, [highspy.Highs() for _ in _ATTEMPTS]
+        for highs, settings in zip(self._attempts, _ATTEMPTS, strict=True):
+            for name, value in settings.items():
+                highs.setOptionValue(name, value)
+
+    def solve(self, cost: Any, upper: Any, row_bounds: Any, *matrix: Any) -> FloatArray:
+        highspy, zeros = self._highspy, np.zeros(len(cost))
+        for highs in self._attempts:
+            highs.passModel(
+                len(cost), row_bounds.shape[1], len(matrix[-1]), highspy.MatrixFormat.kColwise,
+                highspy.ObjSense.kMinimize, 0.0, cost, zeros, upper, *row_bounds, *matrix,
+                zeros.astype(np.int32),
+            )  # fmt: skip
+            highs.run()
+            if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kOptimal:
+                return np.array(highs.getSolution().col_value)
+        raise AuditError(
+            f"HiGHS stopped short on a congested interval ({highs.modelStatusToString(status)}), "
+            "so there is no result. The methods zonal and price-signal need no solver."
+        )
 
 
 def _merged(
@@ -111,7 +129,9 @@ def _program(
     start, stop, lines = lots.first[r], lots.first[r + 1], len(parent) - 1
     level = _levels(lots.limit, start, first_ask(lots, r), stop)
     levels, count = level.max() + 1, moves.first[r + 1] - moves.first[r]
-    scale = traded[start:stop].sum()
+    # The solver's tolerance is in this unit, and must stay below what counts as an overload.
+    volume = traded[start:stop].sum()
+    scale = max(min(volume, 100.0), volume * 1e-5)
     bounds = np.zeros((2, levels + lines))
     bounds[0, levels:], bounds[1, levels:] = -limit[1:] / scale, limit[1:] / scale
     leads = np.zeros(levels)

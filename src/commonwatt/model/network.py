@@ -9,6 +9,8 @@ import numpy as np
 from commonwatt.model.arrays import FloatArray, IntArray
 from commonwatt.model.kernels import kernel, packed
 
+ROUNDING_KWH = 1e-6
+
 
 class Line(NamedTuple):
     """A flow is positive from `start` to `end`."""
@@ -63,10 +65,10 @@ class Network:
         return exports[:, outer] * np.where(inward, 1.0, -1.0) + 0.0
 
 
-def excess(flow: FloatArray, limit: FloatArray) -> FloatArray:
+def excess(flow: FloatArray, limit: FloatArray, rounding_kwh: float = ROUNDING_KWH) -> FloatArray:
     """Give by how much a flow in either direction is over its limit, beyond rounding."""
     over = np.abs(flow) - limit
-    return np.where(over > 1e-6 + 1e-9 * limit, over, 0.0)
+    return np.where(over > rounding_kwh * (1 + limit / 1000), over, 0.0)
 
 
 @kernel

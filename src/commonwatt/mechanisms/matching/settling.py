@@ -155,10 +155,13 @@ def _clear_rows(kwh: FloatArray, money: FloatArray, start: int, stop: int) -> No
 
 @kernel
 def _write_limits(lots: Lots, bid: FloatArray, ask: FloatArray) -> None:
+    limits = np.empty((2, bid.shape[1]))  # one array for both, so that no branch picks the side
     for r in range(len(lots.rows)):
-        t = np.uintp(lots.rows[r])
+        bids, asks = bid[lots.rows[r]], ask[lots.rows[r]]
+        for i in range(len(bids)):
+            limits[BUY, i], limits[SELL, i] = bids[i], asks[i]
         for order in range(np.uintp(lots.first_order[r]), np.uintp(lots.first_order[r + 1])):
             lot, member = np.uintp(lots.order_lot[order]), np.uintp(lots.order_member[order])
-            limit, sells = lots.limit[lot], lots.side[lot] == SELL
-            old_bid, old_ask = bid[t, member], ask[t, member]
-            bid[t, member], ask[t, member] = (old_bid, limit) if sells else (limit, old_ask)
+            limits[np.uintp(lots.side[lot]), member] = lots.limit[lot]
+        for i in range(len(bids)):
+            bids[i], asks[i] = limits[BUY, i], limits[SELL, i]
