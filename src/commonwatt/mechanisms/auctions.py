@@ -33,32 +33,32 @@ _Adjustment = Annotated[
 ]
 
 
-def uniform_auction(bids: _Bids = "random") -> Matching:
+def uniform_auction(*, bids: _Bids = "random") -> Matching:
     """UN: the pool's merit order and its one price, on the limits that are placed."""
     return Matching("merit", bids)
 
 
-def discriminatory_auction(bids: _Bids = "random", weight: _Weight = 0.5) -> Matching:
+def discriminatory_auction(*, bids: _Bids = "random", weight: _Weight = 0.5) -> Matching:
     """DR: the same quantities, but each pair trades at ask + weight x (bid - ask)."""
     return Matching("merit", bids, weight)
 
 
-def correlated_auction(bids: _Bids = "random") -> Matching:
+def correlated_auction(*, bids: _Bids = "random") -> Matching:
     """DC: both sides from the highest limit down, skipping asks that no bid left covers."""
     return Matching("alike", bids, weight=0.5)
 
 
-def continuous(bids: _Bids = "random") -> Matching:
+def continuous(*, bids: _Bids = "random") -> Matching:
     """CC: orders arrive at random, and trade with the best resting ones that they cross."""
     return Matching("arrival", bids, weight=0.5)
 
 
-def continuous_open(bids: _Bids = "random", adjustment: _Adjustment = 0.5) -> Matching:
+def continuous_open(*, bids: _Bids = "random", adjustment: _Adjustment = 0.5) -> Matching:
     """CO: as CC, but an order that finds no partner moves toward the last price and tries again."""
     return Matching("arrival", bids, weight=0.5, adjustment=adjustment)
 
 
-def max_volume(bids: _Bids = "random") -> Matching:
+def max_volume(*, bids: _Bids = "random") -> Matching:
     """OP: the most kWh with bid >= ask in every pair; of those matchings, the best in welfare."""
     return Matching("volume", bids, weight=0.5)
 

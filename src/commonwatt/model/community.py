@@ -24,7 +24,7 @@ from commonwatt.model.gaps import (
     united,
     within,
 )
-from commonwatt.model.lines import LinesInput, ZonesInput, make_network, zones_of_members
+from commonwatt.model.lines import LinesInput, ZonesInput, zone_attributes
 from commonwatt.model.members import members_table
 from commonwatt.model.membership import Membership
 from commonwatt.model.network import Network
@@ -150,7 +150,7 @@ class Community:
         labels = load.columns.to_flat_index().rename("member")
         axis = regular_axis(pd.DatetimeIndex(load.index), place, span_gaps=gaps != "refuse")
         table = members_table(members, names, axis).set_axis(labels)
-        zoned = _zone_attributes(table, names, lines, zones, grid_zone)
+        zoned = zone_attributes(table, names, lines, zones, grid_zone)
         membership = Membership.from_table(table, axis)
 
         energy = EnergyTables(axis, names, membership, gaps)
@@ -280,7 +280,7 @@ class Community:
     def _zoned(
         self, lines: LinesInput | None, zones: ZonesInput | None, grid_zone: str | None
     ) -> Self:
-        return self._with(**_zone_attributes(self._members, self.names, lines, zones, grid_zone))
+        return self._with(**zone_attributes(self._members, self.names, lines, zones, grid_zone))
 
     def _with_bids(self, table: object) -> Self:
         """Take the members' own limit prices from the option `bids`."""
@@ -317,26 +317,6 @@ class Community:
             f"<Community {self.name!r}: {counted(len(self.names), 'member')}, "
             f"{counted(len(self.axis), 'interval')} of {show_step(self.axis.step)}>"
         )
-
-
-def _zone_attributes(
-    table: pd.DataFrame,
-    names: tuple[str, ...],
-    lines: LinesInput | None,
-    zones: ZonesInput | None,
-    grid_zone: str | None,
-) -> dict[str, Any]:
-    """Give the attributes that depend on the members' zones."""
-    zone_of = zones_of_members(zones, names, table["zone"])
-    if zones is not None:
-        table = table.assign(zone=pd.Series(zone_of, table.index))
-    return {
-        "network": make_network(
-            lines, dict(zip(names, zone_of, strict=True)), zones or (), grid_zone
-        ),
-        "traits": {column: read_only(table[column].to_numpy()) for column in table},
-        "_members": table,
-    }
 
 
 def _period_notes(community: Community) -> list[str]:

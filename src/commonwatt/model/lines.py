@@ -19,7 +19,27 @@ _KEYS = ("from", "to", "limit_kw")
 _LINE_MEND = "Give each line as (from, to, limit_kw), like ('north', 'south', 20)."
 
 
-def zones_of_members(
+def zone_attributes(
+    table: pd.DataFrame,
+    names: tuple[str, ...],
+    lines: LinesInput | None,
+    zones: ZonesInput | None,
+    grid_zone: str | None,
+) -> dict[str, Any]:
+    """Give those attributes of a Community that depend on the members' zones."""
+    zone_of = _zones_of_members(zones, names, table["zone"])
+    if zones is not None:
+        table = table.assign(zone=pd.Series(zone_of, table.index))
+    return {
+        "network": _make_network(
+            lines, dict(zip(names, zone_of, strict=True)), zones or (), grid_zone
+        ),
+        "traits": {column: read_only(table[column].to_numpy()) for column in table},
+        "_members": table,
+    }
+
+
+def _zones_of_members(
     zones: ZonesInput | None, names: Sequence[str], own: Iterable[Any]
 ) -> list[str | None]:
     """Join the lists by zone with the members' own `zone`."""
@@ -39,7 +59,7 @@ def zones_of_members(
     return list(found.values())
 
 
-def make_network(
+def _make_network(
     lines: LinesInput | None,
     zone_of: Mapping[str, str | None],
     declared: Iterable[Any],
@@ -94,13 +114,13 @@ def _line(given: Any, number: int) -> Line:
     if isinstance(given, Mapping):
         for key in given:
             if key not in _KEYS:
-                raise InputError(f"Line {number}: {unknown('key', str(key), _KEYS)}")
+                raise InputError(f"Entry {number} of lines: {unknown('key', str(key), _KEYS)}")
         for key in _KEYS:
             if key not in given:
-                raise InputError(f"Line {number}: {key} is missing. Add it.")
+                raise InputError(f"Entry {number} of lines: {key} is missing. Add it.")
         given = [given[key] for key in _KEYS]
     if not isinstance(given, tuple | list) or len(given) != len(_KEYS):
-        raise InputError(f"Line {number} is {given!r}. {_LINE_MEND}")
+        raise InputError(f"Entry {number} of lines is {given!r}. {_LINE_MEND}")
     start, end, limit = str(given[0]), str(given[1]), given[2]
     if isinstance(limit, bool) or not isinstance(limit, Real) or not float(limit) >= 0:
         shown = repr(limit) if isinstance(limit, str) else limit

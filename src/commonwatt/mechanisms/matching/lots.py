@@ -175,7 +175,6 @@ def _gather(
 ) -> None:
     """Fill the arrays of `lots` from the sorted keys."""
     members, tags = len(member_at), np.uint64((1 << tag_bits) - 1)
-    member_by_tag = np.repeat(member_at, 2)
     kwh_by_tag, limit_by_tag = np.empty(2 * members), np.empty(2 * members)
     lot = -1
     for r in range(len(lots.rows)):
@@ -191,7 +190,11 @@ def _gather(
         last_side, last_zone, last_limit, total = -1, -1, 0.0, 0.0
         for k in range(len(own)):
             tag = own[k] & tags
-            side, member, limit = int(tag & np.uint64(1)), member_by_tag[tag], limit_by_tag[tag]
+            side, member, limit = (
+                int(tag & np.uint64(1)),
+                member_at[tag >> np.uint64(1)],
+                limit_by_tag[tag],
+            )
             zone = zone_of[np.uintp(member)]
             joins = are_prices & (side == last_side) & (zone == last_zone) & (limit == last_limit)
             lot += 1 - joins
