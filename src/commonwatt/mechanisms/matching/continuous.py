@@ -34,25 +34,18 @@ def adjusting(bounds: Book, lots: Lots, step: float) -> Adjusting:
 
 @kernel
 def trade_on_arrival(
-    lots: Lots, chosen: IntArray, routes: Routes, moves: Adjusting, matches: Matches
+    lots: Lots, chosen: IntArray, routes: Routes | None, moves: Adjusting, matches: Matches
 ) -> None:
     """Match the `chosen` intervals of lots by arrival. Of equal limits the earlier is the better.
 
     Resting orders are the leaves of a tournament for each side and zone, whose root is the best.
     Unlike a heap, it is updated without a branch. An entry is the limit, with the order's place
-    in the queue in its low bits.
+    in the queue in its low bits. Without `routes`, what concerns lines is compiled away.
     """
-    parent, line_limits, all_charges, all_exports = routes
     step, highest_bid, lowest_ask, placed = moves
     firsts, buys, sells, trades, rates = matches
-    first, side_of, zone_of, limit_of, kwh_of = (
-        lots.first,
-        lots.side,
-        lots.zone,
-        lots.limit,
-        lots.kwh,
-    )
-    zones, leaves, count = len(parent), 2, 0
+    first, zone_of, kwh_of = lots.first, lots.zone, lots.kwh
+    zones, leaves, count = 1 if routes is None else len(routes.parent), 2, 0
     for r in chosen:
         while leaves < first[r + 1] - first[r]:
             leaves *= 2
@@ -62,55 +55,59 @@ def trade_on_arrival(
     for n in range(len(chosen)):
         start, stop, t = first[chosen[n]], first[chosen[n] + 1], lots.rows[chosen[n]]
         bid_row, ask_row = min(t, len(highest_bid) - 1), min(t, len(lowest_ask) - 1)
-        exports, charges, last_price = all_exports[n], all_charges[n], np.nan
+        last_price = np.nan
         trees.fill(_EMPTY)
-        exports.fill(0.0)
-        find_room(line_limits, exports, room)
+        if routes is not None:
+            parent, charges, exports = routes.parent, routes.charges[n], routes.exports[n]
+            exports.fill(0.0)
+            find_room(routes.limit, exports, room)
         for lot in range(start, stop):
-            at = np.uintp(lot)
-            side, zone, limit, left = side_of[at], zone_of[at], limit_of[at], kwh_of[at]
-            sign = 1.0 - 2.0 * side  # so that a higher `sign * limit` is keener on both sides
-            may_move = (step > 0) & (not np.isnan(last_price))
+            at, member = np.uintp(lot), np.uintp(lots.order_member[np.uintp(lot)])
+            side, zone, left = lots.side[at], zone_of[at], kwh_of[at]
+            sign, limit = 1.0 - 2.0 * side, lots.limit[at]  # a higher sign * limit is keener
+            moved = limit
+            if step > 0 and not np.isnan(last_price):
+                bound = (1 - side) * highest_bid[bid_row, member] - side * lowest_ask[
+                    ask_row, member
+                ]
+                moved = sign * min(sign * as_price(limit + step * (last_price - limit)), bound)
             while True:
-                best, best_zone, best_gap, best_charge, best_room = _EMPTY, 0, 0.0, 0.0, 0.0
+                # The offer is the best resting limit that can be reached, with its charge.
+                best, offer, charge, free = stop, np.inf, 0.0, np.inf
                 for there in range(zones):
                     winner = trees[np.uintp(2 * there + 1 - side), 1]
                     if winner == _EMPTY:
                         continue
-                    other, charge, free = start + (winner & places), 0.0, np.inf
-                    if there != zone:
+                    other, its_charge, its_room = start + (winner & places), 0.0, np.inf
+                    if routes is not None and there != zone:
                         seller, buyer = (there, zone) if side == BUY else (zone, there)
-                        charge, free = route(parent, charges, room, seller, buyer)
-                    gap = sign * (limit - placed[np.uintp(other)]) - charge
-                    if ((gap > best_gap) | ((gap == best_gap) & (other < best))) & (free > 0):
-                        best, best_zone, best_gap = other, there, gap
-                        best_charge, best_room = charge, free
-                if best == _EMPTY and may_move:
-                    member = np.uintp(lots.order_member[at])
-                    bid, ask = highest_bid[bid_row, member], lowest_ask[ask_row, member]
-                    moved = sign * as_price(limit + step * (last_price - limit))
-                    limit, may_move = sign * min(moved, -ask if side else bid), False
-                    continue
-                if best == _EMPTY:
+                        its_charge, its_room = route(parent, charges, room, seller, buyer)
+                    its_offer = sign * placed[np.uintp(other)] + its_charge
+                    is_better = (its_offer < offer) | ((its_offer == offer) & (other < best))
+                    if routes is None or (is_better & (its_room > 0)):
+                        best, offer, charge, free = other, its_offer, its_charge, its_room
+                limit = moved = limit if sign * limit >= offer else moved
+                if sign * limit < offer:
                     rests[np.uintp(lot - start)] = left
                     entry = (sortable(0.0 - sign * limit) & ~places) | (lot - start)
                     _enter(trees, np.uintp(2 * zone + side), leaves + lot - start, entry)
                     break
                 resting, buy = np.uintp(best - start), lot + side * (best - lot)
-                traded, sell = min(left, rests[resting], best_room), lot + best - buy
+                traded, sell = min(left, rests[resting], free), lot + best - buy
                 if count < len(trades):
                     entry_at = np.uintp(count)
-                    buys[entry_at], sells[entry_at] = buy, sell
-                    trades[entry_at], rates[entry_at] = traded, best_charge
-                count += 1
-                last_price, may_move = (limit + placed[np.uintp(best)]) / 2, False
-                if best_zone != zone:
+                    buys[entry_at], sells[entry_at], trades[entry_at] = buy, sell, traded
+                    if routes is not None:
+                        rates[entry_at] = charge
+                count, last_price = count + 1, (limit + placed[np.uintp(best)]) / 2
+                if routes is not None and zone_of[np.uintp(best)] != zone:
                     send(parent, exports, zone_of[sell], zone_of[buy], traded)
-                    find_room(line_limits, exports, room)
+                    find_room(routes.limit, exports, room)
                 rests[resting] -= traded
                 left -= traded
                 if is_dust(rests[resting], kwh_of[np.uintp(best)]):
-                    _enter(trees, np.uintp(2 * best_zone + 1 - side), leaves + best - start, _EMPTY)
+                    tree = np.uintp(2 * zone_of[np.uintp(best)] + 1 - side)
+                    _enter(trees, tree, leaves + best - start, _EMPTY)
                 if is_dust(left, kwh_of[at]):
                     break
             placed[at] = limit

@@ -47,7 +47,7 @@ def interval_keys(book: Book, purpose: str) -> Keys:
 
 
 def scrambled(key: Keys) -> Keys:
-    """Mix the bits of each key, as the generator SplitMix64 does (Steele et al., 2014)."""
+    """Mix the bits of each key, as the generator SplitMix64 does."""
     key = (key ^ (key >> np.uint64(30))) * np.uint64(0xBF58_476D_1CE4_E5B9)
     key = (key ^ (key >> np.uint64(27))) * np.uint64(0x94D0_49BB_1331_11EB)
     return key ^ (key >> np.uint64(31))

@@ -75,6 +75,7 @@ def _sorted(book: Book, rows: IntArray, zone_of: IntArray | None, arrivals: Keys
 
     side, zone, order_lot, order_member = np.empty((4, first_order[-1]), np.int32)
     limit, lot_kwh, order_kwh = np.empty((3, first_order[-1]))
+    lot_kwh = lot_kwh if arrivals is None else order_kwh
     first = np.zeros_like(first_order)
     lots = Lots(
         rows, first, side, zone, limit, lot_kwh, first_order, order_lot, order_member, order_kwh

@@ -10,7 +10,6 @@ from commonwatt.mechanisms.matching.continuous import adjusting, trade_on_arriva
 from commonwatt.mechanisms.matching.lots import by_arrival, by_price, two_sided_rows
 from commonwatt.mechanisms.matching.matches import collect
 from commonwatt.mechanisms.matching.placing import Bids, place_orders
-from commonwatt.mechanisms.matching.routes import Routes
 from commonwatt.mechanisms.matching.settling import (
     Deals,
     by_interval,
@@ -57,9 +56,9 @@ def hold_market(book: Book, matching: Matching) -> Allocation:
     elif matching.order == "volume":
         matches = call.for_most_volume(lots)
     else:
-        every, one_zone = np.arange(len(rows)), Routes.of(len(rows), np.zeros(1, np.intp))
+        every = np.arange(len(rows))
         moves = adjusting(matching.bounds(book, orders), lots, matching.adjustment)
-        matches = collect(lots, lambda found: trade_on_arrival(lots, every, one_zone, moves, found))
+        matches = collect(lots, lambda found: trade_on_arrival(lots, every, None, moves, found))
         if matching.adjustment:
             lots = lots._replace(limit=moves.placed)
             orders = with_limits_of(lots, orders, in_place=matching.bids == "random")

@@ -1,7 +1,7 @@
 """Sorts each row of a table of integers.
 
-NumPy sorts up to 256 of them inside vector registers. Beyond that it partitions, which on AMD's
-Zen 4 takes three times as long as merging such runs does.
+NumPy sorts up to 256 of them inside vector registers. Beyond that it partitions, which on some
+processors takes over twice as long as merging such runs does.
 """
 
 import numpy as np
