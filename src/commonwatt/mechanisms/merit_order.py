@@ -1,5 +1,6 @@
 """Where the curves of bids and asks cross."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -39,12 +40,18 @@ def find_crossing(book: Book) -> Crossing:
 
 def _in_merit_order(limits: FloatArray) -> tuple[FloatArray, IntArray]:
     """Give the sorted rows and their order; one order if it fits all, as under one spot price."""
-    order = np.argsort(limits[:1], axis=1)
+    order = _order_of_row(limits[0].astype(float).tobytes())
     ranked = limits.take(order[0], axis=1)
     if len(limits) > 1 and (ranked[:, 1:] < ranked[:, :-1]).any():
         order = np.argsort(limits, axis=1)
         ranked = np.take_along_axis(limits, order, axis=1)
     return packed(ranked), packed(order)
+
+
+@lru_cache(maxsize=4)
+def _order_of_row(limits: bytes) -> IntArray:
+    """Flat tariffs are the same in every block, and a large community has many blocks."""
+    return packed(np.argsort(np.frombuffer(limits))[np.newaxis])
 
 
 @kernel
