@@ -41,10 +41,9 @@ def compare_and_show(
     **settings: Any,
 ) -> None:
     """Read a community, compare, print the result, and write the files if asked."""
+    # A slip in a name should not wait for large files to be read.
     for mechanism in mechanisms or ():
-        choose(
-            mechanism, congestion=settings.get("congestion")
-        )  # a slip in a name should not wait for large files to be read
+        choose(mechanism, congestion=settings.get("congestion"))
     with progress_bar() as progress:
         progress("Reading", 0.0)
         with warnings_held_back() as doubts:
@@ -79,11 +78,7 @@ def _print_ranking(comparison: cw.Comparison) -> None:
     margins = margins_of_error(comparison)
     for rank, (label, row) in enumerate(comparison.summary.iterrows(), start=1):
         figures = (
-            "\n".join(
-                filter(
-                    None, (number(row[name], decimals), plus_minus(margins[label][name], decimals))
-                )
-            )
+            f"{number(row[name], decimals)}\n{plus_minus(margins[label][name], decimals)}".strip()
             for name, (_, decimals) in _COLUMNS.items()
         )
         table.add_row(str(rank), printable(str(label)), *figures)

@@ -61,12 +61,12 @@ def _remedy(managed: Managed, design: Design) -> Iterator[str]:
 
 
 def _overloaded(network: Network, exports: FloatArray, hours: float) -> str:
-    flows, limits = network.by_line(exports), np.array([line.limit_kw for line in network.lines])
-    over = excess(flows, limits * hours)[0]
+    flows = network.by_line(exports)
+    over = excess(flows, network.line_limits(hours))[0]
     worst = np.argsort(-over, kind="stable")[: np.count_nonzero(over)]
     parts = [
         f"{figure(abs(flows[0, at]) / hours, 2)} kW on the line from {network.lines[at].name}, "
-        f"whose limit is {limits[at]:g} kW"
+        f"whose limit is {network.lines[at].limit_kw:g} kW"
         for at in worst[:_MOST_NAMED_LINES]
     ]
     if more := len(worst[_MOST_NAMED_LINES:]):

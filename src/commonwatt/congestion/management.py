@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from commonwatt.congestion.revision import Revision, as_placed
+from commonwatt.congestion.revision import Revision
 from commonwatt.mechanisms.matching.market import past_tariffs
 from commonwatt.mechanisms.mechanism import Design
-from commonwatt.model.allocation import Allocation, Trades, list_trades
+from commonwatt.model.allocation import Allocation, Trades, as_placed, list_trades
 from commonwatt.model.arrays import DUST_KWH, FloatArray, IntArray
 from commonwatt.model.book import Book
 from commonwatt.model.network import excess
@@ -36,7 +36,7 @@ def manage(book: Book, unmanaged: Allocation, design: Design) -> Managed:
     """Apply the design's `congestion` to what its mechanism allocated."""
     network, result = book.network, unmanaged
     assert network is not None
-    limit = network.limit_kw * book.interval_hours
+    limit = network.zone_limits(book.interval_hours)
     exports = network.exports(unmanaged.sold, unmanaged.bought)
     over = still_over = excess(exports, limit).sum(axis=1)
     rows = np.flatnonzero(over)
@@ -52,7 +52,7 @@ def manage(book: Book, unmanaged: Allocation, design: Design) -> Managed:
     )
     series = {name: np.zeros(len(book.demand)) for name in names}
     if len(rows):
-        anew, figures = Revision(book, network, unmanaged, design, rows).settle()
+        anew, figures = Revision(book, network, limit, unmanaged, design, rows).settle()
         result = _merged(unmanaged, anew, rows)
         still_over = excess(network.exports(result.sold, result.bought), limit).sum(axis=1)
         figures |= {

@@ -22,7 +22,7 @@ from commonwatt.mechanisms.matching.settling import (
     with_limits_of,
 )
 from commonwatt.mechanisms.mechanism import Design
-from commonwatt.model.allocation import Allocation
+from commonwatt.model.allocation import Allocation, as_placed
 from commonwatt.model.arrays import FloatArray, IntArray
 from commonwatt.model.book import Book
 from commonwatt.model.errors import InputError
@@ -35,6 +35,8 @@ _Solution = tuple[Lots, Matches, dict[str, FloatArray]]
 class Revision:
     book: Book
     network: Network
+    limit: FloatArray
+    """kWh by zone."""
     unmanaged: Allocation
     design: Design
     rows: IntArray
@@ -47,10 +49,6 @@ class Revision:
         orders = with_limits_of(lots, self._placed) if moves_limits else self._placed
         return Deals(lots, matches, self._pricing()).allocation(orders), figures
 
-    @property
-    def _limit(self) -> FloatArray:
-        return self.network.limit_kw * self.book.interval_hours
-
     def _rematch(self) -> _Solution:
         """`zonal` blocks what would overload a line, and `price-signal` charges for it."""
         matching, parent = self.design.matching, self.network.parent
@@ -60,8 +58,8 @@ class Revision:
             orders = place_orders(self.book, matching.bids, self.rows)
         rematching = Rematching(self.book, orders, self.rows, self.network, matching)
         if self.design.congestion == "zonal":
-            return *rematching.match(Routes.of(len(self.rows), parent, self._limit)), {}
-        charges = least_charges(rematching.exports_under, rematching.widest_gaps(), self._limit)
+            return *rematching.match(Routes.of(len(self.rows), parent, self.limit)), {}
+        charges = least_charges(rematching.exports_under, rematching.widest_gaps(), self.limit)
         routes = Routes.of(len(self.rows), parent)._replace(charges=charges)
         return *rematching.match(routes), {"charge": charges.max(axis=(1, 2))}
 
@@ -74,7 +72,7 @@ class Revision:
         is_central = self.design.congestion == "central"
         priced = offers.for_central_dispatch() if is_central else offers
         draws = interval_keys(replace(book, seed=0), "ties")[rows]
-        kwh = cheapest_quantities(lots, priced, self.network.parent, self._limit, draws)
+        kwh = cheapest_quantities(lots, priced, self.network.parent, self.limit, draws)
 
         quantities = np.zeros((2, *book.demand.shape))
         interval = np.repeat(rows, np.diff(lots.first_order))
@@ -120,9 +118,3 @@ class Revision:
                 "congestion out: flows are reported all the same."
             )
         return np.asarray(price)
-
-
-def as_placed(book: Book, result: Allocation) -> Book:
-    """Give the Book with the limits under which a result was reached."""
-    bid, ask = result.bid, result.ask
-    return replace(book, bid=book.bid if bid is None else bid, ask=book.ask if ask is None else ask)

@@ -20,6 +20,7 @@ from commonwatt.model.arrays import FloatArray, read_only
 from commonwatt.model.book import Book
 from commonwatt.model.community import Community
 from commonwatt.model.errors import InputError
+from commonwatt.model.network import LINES_MEND
 
 # Small enough that a block's arrays stay in cache, large enough that Python's share is small.
 BLOCK_CELLS = 1 << 18
@@ -57,7 +58,7 @@ class Blocks:
         if design.congestion and not self.community.network:
             raise InputError(
                 f"mechanism {design.label!r} manages congestion, but the community has no lines. "
-                "Add [network] to community.toml, or `lines` and `zones` in Python."
+                f"{LINES_MEND}"
             )
         if design.own_limits is None:
             return self

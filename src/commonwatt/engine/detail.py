@@ -8,7 +8,7 @@ import pandas as pd
 
 from commonwatt.dispatch.flows import Flows
 from commonwatt.engine.run import Run
-from commonwatt.model.allocation import Allocation, list_trades
+from commonwatt.model.allocation import Allocation, as_placed, list_trades
 from commonwatt.model.arrays import FloatArray, IntArray
 from commonwatt.model.book import Book
 from commonwatt.model.errors import InputError
@@ -107,7 +107,7 @@ def trades_table(run: Run, span: slice) -> pd.DataFrame:
         if not allocation.trades:
             pairs = (allocation.bought > 0).sum(axis=1) @ (allocation.sold > 0).sum(axis=1)
             _require_few(count + int(pairs), "trades")
-        trades = list_trades(allocation)
+        trades, placed = list_trades(allocation), as_placed(book, allocation)
         row, seller, buyer = (
             np.asarray(each, np.intp) for each in (trades.interval, trades.seller, trades.buyer)
         )
@@ -119,8 +119,8 @@ def trades_table(run: Run, span: slice) -> pd.DataFrame:
             "buyer": community.labels[buyer],
             "kwh": trades.kwh,
             "price": trades.price,
-            "bid": (book.bid if allocation.bid is None else allocation.bid)[row, buyer],
-            "ask": (book.ask if allocation.ask is None else allocation.ask)[row, seller],
+            "bid": placed.bid[row, buyer],
+            "ask": placed.ask[row, seller],
         }
         if trades.charge is not None or run.design.charge == "paid":
             part["charge"] = np.zeros(len(row)) if trades.charge is None else trades.charge

@@ -9,7 +9,7 @@ import pandas as pd
 from commonwatt.model.arrays import BoolArray, FloatArray
 from commonwatt.model.community import Community
 from commonwatt.model.errors import InputError, counted
-from commonwatt.model.network import Line, excess
+from commonwatt.model.network import LINES_MEND, Network, excess
 from commonwatt.model.time_axis import show_time
 
 FLOWS = ("unmanaged", "contracted", "physical")
@@ -21,7 +21,7 @@ class LineLoads:
     """kWh by interval and line, positive in the direction in which the line was given."""
 
     community: Community
-    lines: tuple[Line, ...]
+    network: Network
     unmanaged: FloatArray
     """What the mechanism's trades would carry without congestion management."""
     contracted: FloatArray
@@ -29,7 +29,7 @@ class LineLoads:
 
     @cached_property
     def _over(self) -> dict[str, BoolArray]:
-        limit = np.array([line.limit_kw for line in self.lines]) * self.community.axis.hours
+        limit = self.network.line_limits(self.community.axis.hours)
         return {flow: excess(getattr(self, flow), limit) > 0 for flow in FLOWS}
 
     def hours_over(self, flow: str) -> float:
@@ -38,7 +38,7 @@ class LineLoads:
 
     def by_line(self) -> pd.DataFrame:
         hours = self.community.axis.hours
-        table = pd.DataFrame(self.lines, self._names, ["from", "to", "limit_kw"])
+        table = pd.DataFrame(self.network.lines, self._names, ["from", "to", "limit_kw"])
         for flow in FLOWS:
             table[f"{flow}_peak_kw"] = np.abs(getattr(self, flow)).max(axis=0) / hours
             table[f"{flow}_hours_over"] = self._over[flow].sum(axis=0) * hours
@@ -61,7 +61,7 @@ class LineLoads:
         """They have no figure that depends on the mechanism, so a comparison says each once."""
         notes = []
         for at in np.flatnonzero(self._over["physical"].any(axis=0))[:_MOST_NOTED_LINES]:
-            over, line = self._over["physical"][:, at], self.lines[at]
+            over, line = self._over["physical"][:, at], self.network.lines[at]
             notes.append(
                 f"The line from {line.name} is physically over its {line.limit_kw:g} kW in "
                 f"{counted(int(over.sum()), 'interval')}, first at "
@@ -79,13 +79,10 @@ class LineLoads:
 
     @property
     def _names(self) -> pd.Index:
-        return pd.Index([line.name for line in self.lines], name="line")
+        return pd.Index([line.name for line in self.network.lines], name="line")
 
 
 def require_lines(loads: LineLoads | None) -> LineLoads:
     if loads is None:
-        raise InputError(
-            "The community has no lines. Add [network] to community.toml, or `lines` and `zones` "
-            "in Python."
-        )
+        raise InputError(f"The community has no lines. {LINES_MEND}")
     return loads

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import cache
 from numbers import Integral
 
 import numpy as np
@@ -39,6 +40,7 @@ def spread_of(runs: Sequence["pd.Series[float]"], is_exact: bool) -> pd.DataFram
     return pd.DataFrame({"mean": mean, "low": mean - reach, "high": mean + reach, "seeds": count})
 
 
+@cache
 def student_quantile(freedom: int) -> float:
     """Give the t within which, on both sides, Student's distribution has `CONFIDENCE`."""
     if freedom < 1:

@@ -36,7 +36,7 @@ class Yardsticks:
         if community.network is None or run.line_flows is None:
             return None
         flows = run.line_flows[0], run.line_flows[-1], self.baseline.line_flows
-        return LineLoads(community, community.network.lines, *flows)
+        return LineLoads(community, community.network, *flows)
 
     @property
     def best_saving(self) -> float:

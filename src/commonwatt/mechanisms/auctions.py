@@ -96,7 +96,7 @@ def explain_auction(
     if (volume := traded.bought.sum()) < DUST_KWH:
         yield "No bid covered an ask, so nothing was traded."
     elif matching.weight is None:
-        yield from explain_crossing(orders)
+        yield from explain_crossing(orders, traded)
     else:
         prices = traded.cost[traded.bought > 0] / traded.bought[traded.bought > 0]
         where = "halfway" if matching.weight == 0.5 else f"{part(matching.weight)} of the way"

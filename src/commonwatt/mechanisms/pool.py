@@ -36,7 +36,7 @@ def explain_pool(book: Book, member: int | None) -> Iterator[str]:
     if not traded.bought.any():
         yield NO_MATCH
         return
-    yield from explain_crossing(book)
+    yield from explain_crossing(book, traded)
     if member is None:
         return
     for order, limits, quantities, served in (
@@ -50,9 +50,9 @@ def explain_pool(book: Book, member: int | None) -> Iterator[str]:
             )
 
 
-def explain_crossing(book: Book) -> Iterator[str]:
+def explain_crossing(book: Book, traded: Allocation) -> Iterator[str]:
     """Say where the curves cross, in an interval in which they do."""
-    crossing, traded = find_crossing(book), pool(book)
+    crossing = find_crossing(book)
     last_bid, last_ask = crossing.buyers.cut[0], crossing.sellers.cut[0]
     yield (
         f"That gave {kwh(traded.bought.sum())}. The last bid to be served was {rate(last_bid)}, "

@@ -1,13 +1,14 @@
 """What a mechanism returns."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from commonwatt.model.arrays import BoolArray, FloatArray, IntArray
+from commonwatt.model.book import Book
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,6 +69,12 @@ class Allocation:
             price=by_interval,
             **extras,
         )
+
+
+def as_placed(book: Book, result: Allocation) -> Book:
+    """Give the Book with the limits under which a result was reached."""
+    bid, ask = result.bid, result.ask
+    return replace(book, bid=book.bid if bid is None else bid, ask=book.ask if ask is None else ask)
 
 
 def list_trades(allocation: Allocation) -> Trades:

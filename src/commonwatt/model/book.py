@@ -1,8 +1,8 @@
 """What a mechanism is given."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,12 +53,3 @@ class Book:
     """The limit prices that members have set themselves; `bid` for those that have not."""
     own_ask: FloatArray | None = None
     network: Network | None = None
-
-    def interval(self, row: int) -> Self:
-        """Give a Book of one of its intervals."""
-        arrays: dict[str, Any] = {
-            name: value[row : row + 1]
-            for name, value in vars(self).items()
-            if isinstance(value, np.ndarray)
-        }
-        return replace(self, first_interval=self.first_interval + row, **arrays)

@@ -10,6 +10,7 @@ from commonwatt.model.arrays import FloatArray, IntArray
 from commonwatt.model.kernels import kernel, packed
 
 ROUNDING_KWH = 1e-6
+LINES_MEND = "Add [network] to community.toml, or `lines` and `zones` in Python."
 
 
 class Line(NamedTuple):
@@ -45,11 +46,14 @@ class Network:
         number = {zone: at for at, zone in enumerate(self.zones)}
         return np.array([max(number[line.start], number[line.end]) for line in self.lines])
 
-    @cached_property
-    def limit_kw(self) -> FloatArray:
-        """By zone. The connection to the public grid has no limit."""
+    def line_limits(self, hours: float) -> FloatArray:
+        """Give the kWh that each line may carry in an interval."""
+        return np.array([line.limit_kw * hours for line in self.lines])
+
+    def zone_limits(self, hours: float) -> FloatArray:
+        """The same by zone. The connection to the public grid has no limit."""
         limits = np.full(len(self.zones), np.inf)
-        limits[self._outer_zones] = [line.limit_kw for line in self.lines]
+        limits[self._outer_zones] = self.line_limits(hours)
         return limits
 
     def exports(self, fed_in: FloatArray, drawn: FloatArray) -> FloatArray:

@@ -32,7 +32,7 @@ def corridor_view(ranking: Ranking) -> CorridorView | None:
     community, first = ranking.community, next(iter(tables))
     week = _busiest_week(tables[first]["traded_kwh"].to_numpy(), community.axis)
     lowest, floor, ceiling, highest = edges = _edges(ranking.outcomes[first], week)
-    tariffs_differ = not np.allclose([lowest, highest], [floor, ceiling], equal_nan=True)
+    tariffs_differ = not np.allclose([lowest, highest], [floor, ceiling])
     prices = {label: table["price"].to_numpy()[week] for label, table in tables.items()}
 
     start = pd.Timestamp(community.axis.clock[week.start])

@@ -9,7 +9,7 @@ import pandas as pd
 from commonwatt.engine.outcome import Outcome
 from commonwatt.engine.ranking import Ranking
 from commonwatt.report import style
-from commonwatt.report.market_charts import MOST_POINTS
+from commonwatt.report.market_charts import MOST_POINTS, duration_curve
 from commonwatt.report.style import Figure, axis, figure, values
 
 MOST_CHARTED_LINES = 4
@@ -58,21 +58,20 @@ def _duration_chart(
 ) -> Figure:
     count = len(flows)
     total = count * outcome.community.axis.hours
-    ranks = np.linspace(0, count - 1, min(count, MOST_POINTS // 2)).round().astype(int)
     traces: list[dict[str, Any]] = []
     for flow, (name, line) in _CURVES.items():
         if flow == "unmanaged" and not is_managed:
             continue
-        descending = np.sort(np.abs(flows[f"{flow}_kw"].to_numpy()))[::-1][ranks]
+        descending = duration_curve(np.abs(flows[f"{flow}_kw"].to_numpy()), MOST_POINTS // 2)
         traces.append(
             {
                 "type": "scatter",
                 "mode": "lines",
                 "name": name,
                 "x0": 0,
-                "dx": total / len(ranks),
+                "dx": total / len(descending),
                 "y": values([*descending, descending[-1]], 2),
-                "line": line | {"shape": "hv" if count == len(ranks) else "linear"},
+                "line": line | {"shape": "hv" if count == len(descending) else "linear"},
                 "hovertemplate": f"%{{y:,.1f}} kW or more for %{{x:,.0f}} h<extra>{name}</extra>",
             }
         )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from commonwatt.engine.outcome import Outcome
+from commonwatt.model.arrays import FloatArray
 from commonwatt.report import style
 from commonwatt.report.style import Figure, axis, figure, literal, values
 
@@ -39,6 +40,12 @@ def price_charts(outcomes: Mapping[str, Outcome]) -> dict[str, tuple[Figure, Fig
     }
 
 
+def duration_curve(series: FloatArray, most_points: int) -> FloatArray:
+    """Sort from the highest down, and keep evenly spaced points with both ends."""
+    ranks = np.linspace(0, len(series) - 1, min(len(series), most_points)).round().astype(int)
+    return np.asarray(np.sort(series)[::-1][ranks])
+
+
 class _Sample:
     """Enough of a design's intervals with a trade to draw, however many there are."""
 
@@ -46,10 +53,9 @@ class _Sample:
         traded = outcome.intervals.dropna(subset="price")
         price, count = traded["price"].to_numpy(), len(traded)
         self.hours = count * outcome.community.axis.hours
-        ranks = np.linspace(0, count - 1, min(count, MOST_POINTS)).round().astype(int)
-        self.descending = np.sort(price)[::-1][ranks]
+        self.descending = duration_curve(price, MOST_POINTS)
         # At random, as every n-th interval could keep hitting the same time of day.
-        chosen = np.random.default_rng(0).choice(count, len(ranks), replace=False)
+        chosen = np.random.default_rng(0).choice(count, len(self.descending), replace=False)
         self.price, self.kwh = price[chosen], traded["traded_kwh"].to_numpy()[chosen]
 
     def duration_trace(self, unit: str) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from commonwatt.mechanisms.matching.settling import (
     by_pair,
     with_limits_of,
 )
-from commonwatt.model.allocation import Allocation
+from commonwatt.model.allocation import Allocation, as_placed
 from commonwatt.model.arrays import BoolArray
 from commonwatt.model.book import Book
 
@@ -75,8 +75,7 @@ def hold_market(book: Book, matching: Matching) -> Allocation:
 
 def past_tariffs(book: Book, result: Allocation) -> dict[str, BoolArray]:
     """Flag the intervals in which a member traded under a limit beyond its tariff."""
-    assert result.bid is not None
-    assert result.ask is not None
-    buys_dear = (result.bought > 0) & (result.bid > book.bid)
-    sells_cheap = (result.sold > 0) & (result.ask < book.ask)
+    placed = as_placed(book, result)
+    buys_dear = (result.bought > 0) & (placed.bid > book.bid)
+    sells_cheap = (result.sold > 0) & (placed.ask < book.ask)
     return {PAST_TARIFF: np.asarray((buys_dear | sells_cheap).any(axis=1))}

@@ -4,6 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from commonwatt.mechanisms.matching.matches import is_dust
 from commonwatt.model.arrays import FloatArray, IntArray
 from commonwatt.model.kernels import kernel, packed
 
@@ -62,7 +63,7 @@ def send(parent: IntArray, exports: FloatArray, seller: int, buyer: int, kwh: fl
 def find_room(limit: FloatArray, exports: FloatArray, room: FloatArray) -> None:
     """Fill in what each line can still carry in each direction; 0 if that is only rounding."""
     for zone in range(1, len(limit)):
-        dust = 1e-9 + 1e-14 * abs(exports[zone])
+        flow = abs(exports[zone])
         inward, outward = limit[zone] - exports[zone], limit[zone] + exports[zone]
-        room[INWARD, zone] = inward if inward >= dust else 0.0
-        room[OUTWARD, zone] = outward if outward >= dust else 0.0
+        room[INWARD, zone] = 0.0 if is_dust(inward, flow) else inward
+        room[OUTWARD, zone] = 0.0 if is_dust(outward, flow) else outward
