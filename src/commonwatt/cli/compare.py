@@ -1,6 +1,5 @@
 """What `demo` and `compare` do and print."""
 
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from commonwatt.cli.terminal import (
     print_json,
     print_notes,
     print_table,
+    print_written,
     printable,
     progress_bar,
     warnings_held_back,
@@ -62,9 +62,7 @@ def compare_and_show(
     else:
         _print_ranking(comparison)
     print_notes(comparison.notes, doubts)
-    if written:
-        tables = ", ".join(path.name for path in written[1:])
-        print(f"\nReport: {written[0]}\nBeside it: {tables}", file=sys.stderr)
+    print_written(written)
 
 
 def _print_ranking(comparison: cw.Comparison) -> None:

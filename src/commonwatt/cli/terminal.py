@@ -4,8 +4,9 @@ import json
 import math
 import sys
 import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 from unicodedata import category
 
@@ -68,6 +69,13 @@ def print_notes(notes: Iterable[str], doubts: Collection[str]) -> None:
         print(f"{'Warning' if note in doubts else 'Note'}: {printable(note)}", file=sys.stderr)
 
 
+def print_written(written: Sequence[Path]) -> None:
+    """Name a report, which comes first, and its tables."""
+    if written:
+        tables = ", ".join(path.name for path in written[1:])
+        print(f"\nReport: {written[0]}\nBeside it: {tables}", file=sys.stderr)
+
+
 def describe(community: Community) -> str:
     return (
         f"{community.name}: {counted(len(community.names), 'member')}, "
@@ -97,6 +105,8 @@ def print_json(content: Any) -> None:
 def _without_nan(content: Any) -> Any:
     if isinstance(content, dict):
         return {str(key): _without_nan(value) for key, value in content.items()}
+    if isinstance(content, list):
+        return [_without_nan(value) for value in content]
     return None if isinstance(content, float) and not math.isfinite(content) else content
 
 

@@ -22,9 +22,23 @@ LOWEST = -HIGHEST - 1
 
 def kernel(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
     """Compile on first call, keep the result on disk, and run without the interpreter lock."""
+    return _compiled(function)
+
+
+def bare_kernel(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+    """The same for a function that makes no array, and so need not count references to any.
+
+    That count is an atomic operation for each slice that an inner loop passes on.
+    """
+    return _compiled(function, _nrt=False)
+
+
+def _compiled(
+    function: Callable[_Parameters, _Result], **options: Any
+) -> Callable[_Parameters, _Result]:
     # Sums may be reordered, which lets them vectorise. NaN and infinity keep their meaning,
     # but `np.isfinite` subtracts and is optimised away: compare with infinity instead.
-    options: dict[str, Any] = {
+    options |= {
         "nogil": True,
         "forceinline": True,
         "error_model": "numpy",

@@ -1,6 +1,5 @@
 """Puts findings, tables and charts together as one HTML file that needs no network."""
 
-from importlib.resources import files
 from typing import Any
 
 import pandas as pd
@@ -8,9 +7,9 @@ import pandas as pd
 from commonwatt.engine.ranking import Ranking
 from commonwatt.mechanisms.disclosure import DISCLOSED_DATA, Disclosure
 from commonwatt.model.errors import counted
-from commonwatt.report import formats
 from commonwatt.report.corridor_chart import corridor_view
 from commonwatt.report.findings import find_findings, lines_finding, margins_of_error
+from commonwatt.report.frame import render
 from commonwatt.report.line_charts import line_views
 from commonwatt.report.market_charts import MOST_POINTS, price_charts, typical_day_chart
 from commonwatt.report.money_charts import (
@@ -43,24 +42,7 @@ _FAIRNESS = {
 
 def render_page(ranking: Ranking) -> str:
     """Give the report's HTML."""
-    import jinja2
-    from plotly.offline import get_plotlyjs
-
-    assets = files(__package__) / "assets"
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters |= {
-        "number": formats.number,
-        "percent": formats.percent,
-        "plus_minus": formats.plus_minus,
-    }
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    template = environment.from_string((assets / "report.html.jinja").read_text("utf-8"))
-    return template.render(
-        **_content(ranking),
-        stylesheet=(assets / "report.css").read_text("utf-8"),
-        script=(assets / "report.js").read_text("utf-8"),
-        plotly=get_plotlyjs(),
-    )
+    return render("report.html.jinja", _content(ranking))
 
 
 def _content(ranking: Ranking) -> dict[str, Any]:
@@ -69,6 +51,8 @@ def _content(ranking: Ranking) -> dict[str, Any]:
     shown_day = str((summary if trading.empty else trading).index[0])
     last_start = community.times[-1]
     return {
+        "title": community.name,
+        "kicker": "Market designs compared",
         "community": community,
         "currency": community.currency,
         "scope": [

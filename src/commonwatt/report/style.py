@@ -19,6 +19,12 @@ def literal(text: object) -> str:
     return html.escape(str(text), quote=False).replace("%", "&#37;")
 
 
+def shortened(name: str, most_letters: int) -> str:
+    """Meter numbers and labels with options differ at the end, so the middle gives way."""
+    half = most_letters // 2
+    return name if len(name) <= most_letters else f"{name[: half - 1]}…{name[-half:]}"
+
+
 def values(array: ArrayLike, decimals: int) -> list[float | None]:
     """Round for a small file, and write NaN as JSON's null."""
     rounded = np.round(np.asarray(array, dtype=float), decimals) + 0.0
@@ -38,15 +44,9 @@ def axis(title: str = "", **settings: Any) -> dict[str, Any]:
 
 def rows_axis(names: list[str], most_letters: int = 34) -> dict[str, Any]:
     """Label rows 0, 1, ... from the top. By position, as Plotly reads "2024" as a number."""
-    half = most_letters // 2
-    # Meter numbers and labels with options differ at the end, so the middle gives way.
-    short = [
-        name if len(name) <= most_letters else f"{name[: half - 1]}…{name[-half:]}"
-        for name in names
-    ]
     return axis(
         tickvals=list(range(len(names))),
-        ticktext=[literal(name) for name in short],
+        ticktext=[literal(shortened(name, most_letters)) for name in names],
         range=[len(names) - 0.5, -0.5],
         ticklabelstandoff=6,
         showgrid=False,

@@ -1,25 +1,13 @@
 """A comparison's tables as CSV that is safe to open in a spreadsheet."""
 
 import csv
-import re
 from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
 from commonwatt.engine.outcome import Outcome
 from commonwatt.engine.ranking import Ranking
-
-BYTE_ORDER_MARK = "\ufeff"  # without it, Excel misreads names that are not ASCII
-_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n']")  # noqa: RUF001
-_NUMBER_OR_DATE = re.compile(r"[ (]*[.,]?\d[\d .,:/%()eE+-]*")
-_KEPT_AS_TYPED = re.compile(r"0|[1-9]\d{0,10}")
-
-
-def as_text(name: object) -> str:
-    """Put an apostrophe before a name that a spreadsheet would run, round or read as a date."""
-    text = str(name)
-    altered = _NUMBER_OR_DATE.fullmatch(text) and not _KEPT_AS_TYPED.fullmatch(text)
-    return f"'{text}" if altered or _FORMULA.match(text) else text
+from commonwatt.model.spreadsheet import BYTE_ORDER_MARK, as_text
 
 
 def csv_files(ranking: Ranking) -> dict[str, Iterator[str]]:
@@ -34,17 +22,17 @@ def csv_files(ranking: Ranking) -> dict[str, Iterator[str]]:
         for label, each in outcomes.items()
     )
     files = {
-        "summary.csv": _pieces([ranking.summary.rename(as_text)]),
-        "members.csv": _pieces(members),
-        "intervals.csv": _pieces(intervals),
+        "summary.csv": csv_pieces([ranking.summary.rename(as_text)]),
+        "members.csv": csv_pieces(members),
+        "intervals.csv": csv_pieces(intervals),
     }
     if len(ranking.seeds) > 1:
-        files["spread.csv"] = _pieces([ranking.spread.rename(as_text, level="mechanism")])
+        files["spread.csv"] = csv_pieces([ranking.spread.rename(as_text, level="mechanism")])
     if ranking.community.network:
-        files["lines.csv"] = _pieces(
+        files["lines.csv"] = csv_pieces(
             _labelled(_lines(each), label) for label, each in outcomes.items()
         )
-        files["overloads.csv"] = _pieces(
+        files["overloads.csv"] = csv_pieces(
             _labelled(_overloads(each), label) for label, each in outcomes.items()
         )
     return files
@@ -67,10 +55,11 @@ def _labelled(table: pd.DataFrame, label: str) -> pd.DataFrame:
     return table
 
 
-def _pieces(tables: Iterable[pd.DataFrame]) -> Iterator[str]:
+def csv_pieces(tables: Iterable[pd.DataFrame], decimals: int = 9) -> Iterator[str]:
+    """Write tables under one header."""
     # Names are quoted and come first, so they stay one cell even where ';' is the separator.
     yield BYTE_ORDER_MARK
     for position, table in enumerate(tables):
-        yield table.round(9).to_csv(
+        yield table.round(decimals).to_csv(
             header=position == 0, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n"
         )

@@ -33,11 +33,14 @@ def _line_ends(data: bytes, offset: int) -> int:
 
 
 class DelimitedGrid(Grid):
-    """Splits the first lines in Python, to find the table, and the rest with Arrow."""
+    """Splits the first lines in Python, to find the table, and the rest with Arrow.
+
+    `is_telling` knows a cell that every row of data has, such as a time stamp.
+    """
 
     noun = "line"
 
-    def __init__(self, name: str, data: bytes, is_time: Callable[[str], bool]) -> None:
+    def __init__(self, name: str, data: bytes, is_telling: Callable[[str], bool]) -> None:
         self.name = name
         if b"\n" not in data[:_LONGEST_LINE]:
             data = data.replace(b"\r", b"\n")
@@ -51,7 +54,7 @@ class DelimitedGrid(Grid):
         lines = [data[start:end].decode() for start, end in zip(starts, ends, strict=False)]
         if not any(map(str.strip, lines)):
             raise NoDataError(f"{name}: the file is empty. Export or download it again.")
-        self.separator = self._find_separator(lines, is_time)
+        self.separator = self._find_separator(lines, is_telling)
         if _NAMED_SEPARATOR.fullmatch(lines[0]):
             lines[0] = "\n"
         rows, self._first_lines = self._split(lines, self.separator)
@@ -89,8 +92,8 @@ class DelimitedGrid(Grid):
             raise InputError(f"{self.name}: cannot split it into cells. Save it again as CSV.")
         return Table(self.name, titles, columns, lines, self.noun, self.separator)
 
-    def _find_separator(self, lines: list[str], is_time: Callable[[str], bool]) -> str:
-        """Take the one that sets the most time stamps apart, or else splits the most lines."""
+    def _find_separator(self, lines: list[str], is_telling: Callable[[str], bool]) -> str:
+        """Take the one that sets the most telling cells apart, or else splits the most lines."""
         if named := _NAMED_SEPARATOR.fullmatch(lines[0]):
             return named[1]
         # A stamp is at one end of a very wide row.
@@ -98,8 +101,8 @@ class DelimitedGrid(Grid):
 
         def merit(separator: str) -> tuple[int, int]:
             rows = [line.split(separator) for line in sample if separator in line]
-            timed = sum(any(is_time(cell.strip('" \r\n')) for cell in row) for row in rows[-12:])
-            return timed, len(rows)
+            told = sum(any(is_telling(cell.strip('" \r\n')) for cell in row) for row in rows[-12:])
+            return told, len(rows)
 
         return max(_SEPARATORS, key=merit)
 

@@ -88,7 +88,7 @@ def _from_code_page(source: Source, notes: Notes) -> bytes:
     except UnicodeDecodeError:
         raise InputError(
             f"{source.name}: this is not UTF-8, and its code page is unclear. Save it as UTF-8, "
-            f"or for a table name it with {setting('encoding', 'cp1251', 'gbk')} or the like."
+            f"or for meter data name it with {setting('encoding', 'cp1251', 'gbk')} or the like."
         ) from None
     name = "Windows-1252" if encoding == "cp1252" else encoding
     notes.add(

@@ -56,6 +56,14 @@ def read_numbers(
     return numbers | dict(zip(written, by_column, strict=True))
 
 
+def plain_numbers(cells: Sequence[str]) -> FloatArray:
+    """Read cells that share one decimal mark, with NaN for each that is blank or in doubt."""
+    texts = _tidy(pa.array(cells, pa.string()))
+    mark = _sure_mark(texts)
+    in_doubt = matches(texts, _GROUPED % ",") & (mark is None)
+    return np.where(in_doubt, np.nan, _convert(texts, mark or ".")[0])
+
+
 def _tidy(texts: pa.Array) -> pa.Array:
     texts = pc.fill_null(texts, "")
     if matches(texts, r"[^\d.,\-]|\d-").any():
@@ -66,16 +74,21 @@ def _tidy(texts: pa.Array) -> pa.Array:
     return texts
 
 
-def _decimal_mark(texts: pa.Array, table: Table, reading: Reading, usual: str | None) -> str:
-    """Go by the numbers that can be read only one way, and refuse if there are none."""
+def _sure_mark(texts: pa.Array) -> str | None:
+    """Go by the numbers that can be read only one way."""
     sure = {
         mark: matches(texts, _valid(mark)) & ~matches(texts, _valid(other))
         for mark, other in (".,", ",.")
     }
     if sure["."].any() or sure[","].any():
         return "." if sure["."].sum() >= sure[","].sum() else ","
-    if usual:
-        return usual
+    return None
+
+
+def _decimal_mark(texts: pa.Array, table: Table, reading: Reading, usual: str | None) -> str:
+    """Refuse if neither the numbers nor the layout tell."""
+    if known := _sure_mark(texts) or usual:
+        return known
     commas, points = (matches(texts, _GROUPED % mark) for mark in ",.")
     # 987 beside 1.234 suggests thousands; alone, a point is what programs write.
     doubtful = commas if commas.any() else points & (table.separator != ",")

@@ -65,11 +65,14 @@ function listMembers(members) {
 }
 
 async function start() {
-  const members = JSON.parse(document.getElementById("member-data").textContent);
-  document.getElementById("search").addEventListener("input", () => listMembers(members));
+  const memberData = document.getElementById("member-data");
+  if (memberData) {
+    const members = JSON.parse(memberData.textContent);
+    document.getElementById("search").addEventListener("input", () => listMembers(members));
+    listMembers(members);
+  }
   window.addEventListener("beforeprint", makeChartsScalable);
   window.addEventListener("afterprint", restoreCharts);
-  listMembers(members);
   for (const select of document.querySelectorAll("select[data-shows]")) {
     select.addEventListener("change", () => showChosenView(select));
     await showChosenView(select);
