@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from commonwatt.engine.explanation import Explanation
     from commonwatt.engine.outcome import Outcome, clear
     from commonwatt.example import example_community
+    from commonwatt.markets import Negotiation, negotiate, write_market
     from commonwatt.mechanisms.catalogue import catalogue
     from commonwatt.mechanisms.corridor import Corridor, find_corridor
     from commonwatt.mechanisms.disclosure import Disclosure
@@ -21,7 +22,12 @@ if TYPE_CHECKING:
     from commonwatt.model.allocation import Allocation, Trades
     from commonwatt.model.book import Book
     from commonwatt.model.community import Community
-    from commonwatt.model.errors import AuditError, InputError, InputWarning
+    from commonwatt.model.errors import AuditError, InfeasibleError, InputError, InputWarning
+    from commonwatt.negotiation.agents import Agent, Asset
+    from commonwatt.negotiation.formats.reading import read_market
+    from commonwatt.negotiation.links import Link
+    from commonwatt.negotiation.market import Market
+    from commonwatt.negotiation.problem import Problem, Solution
     from commonwatt.readers.community_file import read_community
     from commonwatt.readers.file_summary import FileSummary, check_file
     from commonwatt.starter import init_community
@@ -29,7 +35,9 @@ if TYPE_CHECKING:
 __version__ = VERSION
 
 __all__ = [
+    "Agent",
     "Allocation",
+    "Asset",
     "AuditError",
     "Book",
     "Community",
@@ -38,11 +46,17 @@ __all__ = [
     "Disclosure",
     "Explanation",
     "FileSummary",
+    "InfeasibleError",
     "InputError",
     "InputWarning",
+    "Link",
+    "Market",
     "Mechanism",
+    "Negotiation",
     "Outcome",
+    "Problem",
     "Settlement",
+    "Solution",
     "Trades",
     "catalogue",
     "check_file",
@@ -51,13 +65,18 @@ __all__ = [
     "example_community",
     "find_corridor",
     "init_community",
+    "negotiate",
     "read_community",
+    "read_market",
     "settle",
+    "write_market",
 ]
 
 # Names load on first use, so that `commonwatt --help` waits for neither pandas nor Numba.
 _HOMES = {
+    "Agent": "negotiation.agents",
     "Allocation": "model.allocation",
+    "Asset": "negotiation.agents",
     "AuditError": "model.errors",
     "Book": "model.book",
     "Community": "model.community",
@@ -66,11 +85,17 @@ _HOMES = {
     "Disclosure": "mechanisms.disclosure",
     "Explanation": "engine.explanation",
     "FileSummary": "readers.file_summary",
+    "InfeasibleError": "model.errors",
     "InputError": "model.errors",
     "InputWarning": "model.errors",
+    "Link": "negotiation.links",
+    "Market": "negotiation.market",
     "Mechanism": "mechanisms.mechanism",
+    "Negotiation": "markets",
     "Outcome": "engine.outcome",
+    "Problem": "negotiation.problem",
     "Settlement": "billing.settlement",
+    "Solution": "negotiation.problem",
     "Trades": "model.allocation",
     "catalogue": "mechanisms.catalogue",
     "check_file": "readers.file_summary",
@@ -79,8 +104,11 @@ _HOMES = {
     "example_community": "example",
     "find_corridor": "mechanisms.corridor",
     "init_community": "starter",
+    "negotiate": "markets",
     "read_community": "readers.community_file",
+    "read_market": "negotiation.formats.reading",
     "settle": "billing.settlement",
+    "write_market": "markets",
 }
 
 if not TYPE_CHECKING:

@@ -3,10 +3,12 @@ import os
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 from builders import WORKED_BUY, WORKED_NET, WORKED_SELL, table
 from files import SAMPLES
+from graphs import HOME, PLANT, pair
 
 import commonwatt as cw
 from commonwatt.cli import main
@@ -232,4 +234,46 @@ def test_explain(run):
 def test_a_refused_command_writes_nothing(run, tmp_path, line, message):
     code, out, err = run(line)
     assert (code, out, message in err) == (2, "", True)
+    assert not (tmp_path / "o").exists()
+
+
+def test_negotiate_prints_json_and_writes_a_report(run, tmp_path):
+    cw.write_market(cw.Market([replace(PLANT, name="=plant"), HOME]), "m.json")
+    code, out, _ = run(
+        "negotiate m.json --layout community --fee 0.01 --json --out o --save s.json"
+    )
+    found = json.loads(out)
+    assert (code, found["converged"]) == (0, True)
+    assert [found[key] for key in ("welfare", "mean_price", "production_kw")] == pytest.approx(
+        [0.81, 0.2, 9]
+    )
+    assert found["communities"]["town"]["inner_price"] == pytest.approx(0.21)
+    assert len(found["residuals"]["primal"]) == found["rounds"]
+    assert '"\'=plant","hill"' in (tmp_path / "o" / "trades.csv").read_text("utf-8")
+    assert (tmp_path / "o" / "report.html").exists()
+    code, out, _ = run("negotiate s.json --solver central")
+    assert (code, "0.81" in out, "=plant" in out) == (0, True, True)
+
+
+def test_negotiate_without_convergence_exits_with_1_and_keeps_its_residuals(run, tmp_path):
+    cw.write_market(pair(), "m.json")
+    code, out, err = run("negotiate m.json --max-rounds 3 --json --out o")
+    assert (code, json.loads(out)["converged"]) == (1, False)
+    assert "Error: The negotiation did not converge in 3 rounds" in err
+    assert len((tmp_path / "o" / "residuals.csv").read_text("utf-8").splitlines()) == 4
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--thin 1", "infeasible. 'lamp' must consume 1 kW"),
+        ("--save m.json", "Save under another name"),
+        ("--layout ring", "unknown layout"),
+    ],
+)
+def test_negotiate_refuses_with_one_message(run, tmp_path, flags, message):
+    lamp = cw.Agent("lamp", [cw.Asset(min_kw=-1, max_kw=-1)])
+    cw.write_market(cw.Market([PLANT, lamp], [("plant", "lamp")]), "m.json")
+    code, out, err = run(f"negotiate m.json --out o {flags}")
+    assert (code, out, err.count("\n"), message in err) == (2, "", 1, True)
     assert not (tmp_path / "o").exists()

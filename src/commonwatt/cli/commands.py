@@ -202,6 +202,58 @@ def explain(
 
 
 @app.command()
+def negotiate(
+    market: Annotated[
+        Path, typer.Argument(metavar="MARKET", help="A market graph: .json, .csv or .pyp2p.")
+    ],
+    layout: Annotated[
+        str | None,
+        typer.Option(metavar="pool|p2p|community|isolated", help="Link its agents anew."),
+    ] = None,
+    fee: Annotated[
+        float | None, typer.Option(metavar="X", help="Per kWh, at each end of a peer link.")
+    ] = None,
+    community_fee: Annotated[
+        float | None, typer.Option(metavar="X", help="The same within communities.")
+    ] = None,
+    thin: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="Remove links at random; 0.2 is 20 %.")
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="For --thin.")] = 0,
+    solver: Annotated[
+        str, typer.Option(metavar="NAME", help="admm, central, or an installed one.")
+    ] = "admm",
+    penalty: Annotated[
+        float | None, typer.Option(metavar="X", help="Hold it fixed. By default it adapts itself.")
+    ] = None,
+    stopping: Annotated[
+        str | None, typer.Option(metavar="relative|published", help="When the rounds end.")
+    ] = None,
+    tolerance: Annotated[
+        float | None, typer.Option(metavar="X", help="By default 1e-7, or 1e-4 if published.")
+    ] = None,
+    max_rounds: Annotated[int | None, typer.Option(metavar="N", help="By default 50,000.")] = None,
+    save: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the market, as laid out, to a .json or .csv."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write report.html and the tables into this folder."),
+    ] = None,
+    as_json: flags.AsJson = False,
+) -> None:
+    """Find the trades and prices of a market graph."""
+    from commonwatt.cli.negotiate import negotiate_and_show
+
+    admm = _given(penalty=penalty, stopping=stopping, tolerance=tolerance, max_rounds=max_rounds)
+    negotiate_and_show(
+        market, layout=layout, fees=(fee, community_fee), thin=thin, seed=seed, solver=solver,
+        admm=admm, save=save, out=out, as_json=as_json,
+    )  # fmt: skip
+
+
+@app.command()
 def mechanisms(as_json: flags.AsJson = False) -> None:
     """List the mechanisms, with their options and promises."""
     from commonwatt.cli.mechanisms import show_catalogue

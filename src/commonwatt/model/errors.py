@@ -8,12 +8,19 @@ class InputError(ValueError):
     """Input that cannot be used. The message names the place and the mend."""
 
 
+class InfeasibleError(InputError):
+    """A market graph in which some agents cannot balance, whatever the prices."""
+
+    agents: tuple[str, ...] = ()
+    """Their names."""
+
+
 class InputWarning(UserWarning):
     """Input that can be used, but is probably not what was meant."""
 
 
 class AuditError(RuntimeError):
-    """A mechanism returned an allocation whose energy or money does not add up."""
+    """A mechanism or a solver returned energy or money that does not add up."""
 
 
 def listing(names: Sequence[str], most: int = 12) -> str:

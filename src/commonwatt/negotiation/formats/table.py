@@ -1,0 +1,152 @@
+"""The CSV of Baroche et al. (2019): a row an asset, and no links."""
+
+import csv
+import io
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from commonwatt.model.errors import InputError, suggestion
+from commonwatt.model.spreadsheet import BYTE_ORDER_MARK, as_text, from_text
+from commonwatt.negotiation.agents import Agent, Asset, checked_asset
+from commonwatt.negotiation.formats.naming import distinct_names
+from commonwatt.negotiation.layouts import with_communities
+from commonwatt.negotiation.market import Market
+from commonwatt.readers.files.delimited import DelimitedGrid
+from commonwatt.readers.files.grid import clean
+from commonwatt.readers.series.numbers import plain_numbers
+
+COLUMNS = ("Agent", "Type", "Name", "Energy", "Community", "Pmin", "Pmax", "a", "b")
+_NUMBERS = ("Pmin", "Pmax", "a", "b")
+_TELLING = {"consumer", "producer", "pmin"}
+_WHOLE = re.compile(r"(\d+)(?:[.,]0*)?")
+
+
+def parse_csv(data: bytes, place: str, stem: str) -> Market:
+    """Lay the agents out in connected communities, or as a pool if the file names none."""
+    lines, rows, notes = _rows(data, place)
+    numbers = plain_numbers([row[key] for row in rows for key in _NUMBERS]).reshape(-1, 4)
+    assets: dict[str, list[Asset]] = defaultdict(list)
+    said: dict[str, dict[str, str]] = {"Name": {}, "Community": {}}
+    for line, row, values in zip(lines, rows, numbers, strict=True):
+        where, agent = f"{place}, line {line}", _plain(row["Agent"])
+        if not agent:
+            raise InputError(f"{where}: Agent is empty. Give the number of the asset's owner.")
+        for key in np.array(_NUMBERS)[np.isnan(values)]:
+            raise InputError(
+                f"{where}: {row[key]!r} in column {key} is not a number, or its decimal mark is "
+                "unclear. Write it like 1.25, without a unit, and the same way throughout."
+            )
+        least, most, a, b = values.tolist()
+        asset = Asset(min_kw=least, max_kw=most, a=a, b=b, name=from_text(row.get("Energy", "")))
+        assets[agent].append(checked_asset(asset, where))
+        if row.get("Type", "").casefold() == "consumer" and least >= 0 and most > 0:
+            raise InputError(
+                f"{where}: a Consumer has the bounds {least:g} to {most:g} kW. Consumption is "
+                f"negative: write {-most:g} and {-least:zg}."
+            )
+        name, community = from_text(row.get("Name", "")), _plain(row.get("Community", ""))
+        for key, text in (("Name", name), ("Community", community)):
+            earlier = said[key].get(agent, "")
+            if earlier and text not in (earlier, ""):
+                raise InputError(
+                    f"{where}: agent {agent} has the {key} {text!r} here and {earlier!r} above. "
+                    "Keep one, or give the two different numbers under Agent."
+                )
+            said[key][agent] = earlier or text
+
+    names, renamed = distinct_names(
+        {key: name or ("" if key.isdecimal() else key) for key, name in said["Name"].items()}
+    )
+    homes = {
+        agent: f"Community {home}" if home.isdecimal() else home or None
+        for agent, home in said["Community"].items()
+    }
+    agents = [Agent(names[agent], owned, community=homes[agent]) for agent, owned in assets.items()]
+    has_homes = any(homes.values())
+    try:
+        market = Market(agents, name=stem).laid_out("community" if has_homes else "pool")
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    layout = "connected communities" if has_homes else "a pool"
+    return market._with(
+        _notes=(*notes, *renamed),
+        _link_notes=(
+            f"The file has no links, so its agents are laid out as {layout}.",
+            *market.notes,
+        ),
+    )
+
+
+def csv_pieces(market: Market) -> Iterator[str]:
+    """An agent without assets gets one that is fixed at zero."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(COLUMNS)
+    for number, agent in enumerate(with_communities(market.agents, market._links)):
+        home = as_text(re.sub(r"^Community (?=[1-9]\d*$)", "", agent.community or ""))
+        for asset in agent.assets or [Asset(min_kw=0.0, max_kw=0.0)]:
+            kind = "Consumer" if asset.min_kw + asset.max_kw < 0 else "Producer"
+            texts = (kind, as_text(agent.name), as_text(asset.name), home)
+            writer.writerow([number, *texts, asset.min_kw, asset.max_kw, asset.a, asset.b])
+    written = text.getvalue()
+    yield written if written.isascii() else BYTE_ORDER_MARK + written
+
+
+def lost_in_csv(market: Market) -> str:
+    """Name what would differ in the market that is read back; nothing if it would trade alike."""
+    has_homes = any(agent.community for agent in with_communities(market.agents, market._links))
+    again = market.laid_out("community" if has_homes else "pool")
+    links, links_again = (
+        {(frozenset(link[:2]), link[-1]) for link in each.links.itertuples(index=False)}
+        for each in (market, again)
+    )
+    lost = (
+        ("these links", links != links_again),
+        ("the links' costs and capacities", market._links.has_terms.any()),
+        ("fees", market.fee or market.community_fee),
+    )
+    return " or ".join(what for what, applies in lost if applies)
+
+
+def _rows(data: bytes, place: str) -> tuple[list[int], list[dict[str, str]], list[str]]:
+    """Give the rows under the header with their line numbers, and notes on what is passed over."""
+    grid = DelimitedGrid(place, data, lambda cell: cell.casefold() in _TELLING)
+    known = {name.casefold(): name for name in COLUMNS}
+    header = max(grid.top, key=lambda cells: len(known.keys() & map(str.casefold, cells)))
+    titles = [known.get(cell.casefold(), cell) for cell in header]
+    for name in COLUMNS:
+        if titles.count(name) > 1:
+            raise InputError(f"{place}: the column {name} appears twice. Keep one.")
+        if name in ("Agent", *_NUMBERS) and name not in titles:
+            near = suggestion(name, filter(None, titles)).replace("Did you mean", "Is it")
+            raise InputError(
+                f"{place}: there is no column {name}. {near + ' ' if near else ''}A market is "
+                f"JSON, a .pyp2p, or a table with the columns {','.join(COLUMNS)}."
+            )
+    lines, rows, under_header = [], [], False
+    for line, raw in grid.records():
+        cells = [clean(cell) for cell in raw]
+        cells += [""] * (len(header) - len(cells))
+        if cells[: len(header)] == header:
+            under_header = True
+        elif under_header and any(cells):
+            if any(cell for at, cell in enumerate(cells) if at and not any(header[at:])):
+                raise InputError(
+                    f"{place}, line {line}: there are more cells than the header has names. "
+                    "Between commas, write decimals with a point, and put names in quotes."
+                )
+            lines.append(line)
+            rows.append(dict(zip(titles, cells, strict=False)))
+    if not rows:
+        raise InputError(f"{place}: there is nothing under the header. Add a row for each asset.")
+    others = [title for title in titles if title and title not in COLUMNS]
+    return lines, rows, [f"{place}: the column {title!r} is not used." for title in others]
+
+
+def _plain(cell: str) -> str:
+    """A spreadsheet may have made 1.0 of 1."""
+    whole = _WHOLE.fullmatch(cell)
+    return whole[1] if whole else from_text(cell)

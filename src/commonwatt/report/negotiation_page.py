@@ -1,0 +1,76 @@
+"""The report and the CSV tables of a negotiated market graph."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from commonwatt.model.errors import counted
+from commonwatt.model.spreadsheet import as_text
+from commonwatt.negotiation.result import Result
+from commonwatt.report.formats import number
+from commonwatt.report.frame import render
+from commonwatt.report.graph_charts import convergence_charts, graph_view
+from commonwatt.report.tables import csv_pieces
+
+TABLES = ("agents", "assets", "trades", "links", "communities", "residuals")
+MOST_AGENT_ROWS = 100
+MOST_TRADE_ROWS = 25
+_NAMES = ("agent", "asset", "community", "seller", "buyer", "first", "second")
+
+
+def headline(result: Result) -> str:
+    held = counted(result.rounds, "round")
+    if not result.converged:
+        return f"No agreement after {held}"
+    how = f"Agreed in {held}" if result.solver == "admm" else f"Solved by {result.solver!r}"
+    if pd.isna(result.mean_price):
+        return f"{how}: nothing is traded"
+    return f"{how}, at a mean price of {number(result.mean_price, 4)}{_unit(result)} per kWh"
+
+
+def key_figures(result: Result) -> dict[str, str]:
+    return {
+        "Welfare": f"{number(result.welfare)}{_unit(result)}",
+        "Production": f"{number(result.production_kw)} kW",
+        "Traded": f"{number(result.traded_kw)} kW",
+        "Fees paid": f"{number(result.fees)}{_unit(result)}",
+    }
+
+
+def render_negotiation(result: Result) -> str:
+    """Give the report's HTML."""
+    agents = result.agents[~result.agents["manager"]]
+    largest = agents["net_kw"].abs().nlargest(MOST_AGENT_ROWS).index
+    content = {
+        "title": result.market.name,
+        "kicker": "Market graph negotiated",
+        "scope": result.market._scope(),
+        "result": result,
+        "headline": headline(result),
+        "figures": key_figures(result),
+        "graph": graph_view(result),
+        "convergence": convergence_charts(result) if len(result.residuals) else None,
+        "agents": agents[agents.index.isin(largest)],
+        "agent_count": len(agents),
+        "trades": result.trades.nlargest(MOST_TRADE_ROWS, "kw"),
+        "has_capacities": (result.market._links.capacity_kw < float("inf")).any(),
+    }
+    return render("negotiation.html.jinja", content)
+
+
+def negotiation_tables(result: Result) -> dict[str, Iterator[str]]:
+    files = {}
+    for name in TABLES:
+        table = getattr(result, name)
+        table = table.reset_index(drop=table.index.name is None)
+        texts = {key: table[key].map(as_text) for key in _NAMES if key in table}
+        # Residuals and penalties may be far smaller than any power or price that matters.
+        decimals = 30 if name == "residuals" else 9
+        files[f"{name}.csv"] = csv_pieces(
+            [table.assign(**texts).set_index(table.columns[0])], decimals
+        )
+    return files
+
+
+def _unit(result: Result) -> str:
+    return f" {result.market.currency}" if result.market.currency else ""
