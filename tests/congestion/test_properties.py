@@ -118,11 +118,17 @@ def far_and_near(net=((-4, 2, 2),), limit_kw=1, **settings):
     )
 
 
-@pytest.mark.parametrize("name", [name for name in cw.catalogue() if name != "bill-sharing"])
+UNMANAGEABLE = ("bill-sharing", "equilibrium", "p2p", "cadmm")
+
+
+@pytest.mark.parametrize(
+    "name",
+    [*(name for name in cw.catalogue() if name not in UNMANAGEABLE), "equilibrium:admin_cost=0"],
+)
 @every_method
 def test_lines_that_are_never_full_change_nothing(name, method):
     community = far_and_near(limit_kw=4)
-    managed = cw.clear(community, f"{name}:congestion={method}")
+    managed = cw.clear(community, f"{name}{',' if ':' in name else ':'}congestion={method}")
     assert_frame_equal(managed.members, cw.clear(community, name).members)
     assert np.isnan(managed.indicators["relief_volume"])
 
@@ -171,8 +177,9 @@ def test_with_lines_the_papers_four_designs_join_the_catalogue():
 def test_one_method_for_a_whole_comparison():
     comparison = cw.compare(far_and_near(), congestion="zonal")
     assert not comparison.summary["contracted_hours_over"].any()
-    assert len(comparison.outcomes) == len(cw.catalogue()) - 1
-    assert comparison.notes[-2].startswith("Left out: mechanism 'bill-sharing'")
+    assert set(comparison.outcomes) == set(cw.catalogue()) - set(UNMANAGEABLE)
+    for name, note in zip(UNMANAGEABLE, comparison.notes[-5:-1], strict=True):
+        assert note.startswith(f"Left out: mechanism {name!r}")
     assert comparison.notes[-1].endswith("has congestion=zonal.")
     mixed = cw.compare(far_and_near(), ["pool", "pool:congestion=none"], congestion="zonal").summary
     assert mixed["efficiency"].to_dict() == {

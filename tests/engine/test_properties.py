@@ -15,6 +15,7 @@ VARIANTS = [
     "bill-sharing:period=all",
     "fixed:buyer_price=0.2,seller_price=0.15",
     "imr:weight=1",
+    "p2p:shortcut=false",
     "sdr:key=equal",
     "mmr:key=hybrid",
     "bill-sharing:key=multi-round",
@@ -57,7 +58,8 @@ def test_the_audit_holds_when_done_again_in_plain_numpy(design, inputs):
 
     with_grid = cells["grid_import_kwh"] * buy - cells["grid_export_kwh"] * sell
     local = cells["local_cost"] - cells["local_revenue"]
-    bills = (with_grid + local + bought * fee).sum(axis=0)
+    fees = bought * (fee + outcome.options.get("admin_cost", 0))
+    bills = (with_grid + local + fees).sum(axis=0)
     np.testing.assert_allclose(outcome.members["bill"], bills, atol=1e-8)
     assert_frame_equal(outcome.members, detail.groupby("member", sort=False).sum(), atol=1e-8)
     assert local.sum() == pytest.approx(outcome.indicators["community_margin"], abs=1e-6)
@@ -121,7 +123,9 @@ def test_markets_without_a_trade_are_ordinary(design, net, buy, sell, bills):
 @pytest.mark.parametrize(("buy", "sell"), [(0, 0), (0.3, 0), (0, -0.1), (-0.05, -0.2)])
 def test_zero_and_negative_prices_are_ordinary(design, buy, sell):
     outcome = cw.clear(from_net([[2, -1]], buy, sell, members=ALL_TO_A), design)
-    traded = 0 if design == "none" else 1
+    admin_cost = outcome.options.get("admin_cost", 0)
+    needs_a_gain = design in ("equilibrium", "p2p:shortcut=false")
+    traded = 0 if design == "none" or (needs_a_gain and buy == sell) else 1
     total = outcome.indicators[["total_bill", "community_margin"]] @ [1, -1]
     assert outcome.indicators["traded_kwh"] == traded
-    assert total == pytest.approx((2 - traded) * buy - (1 - traded) * sell)
+    assert total == pytest.approx((2 - traded) * buy - (1 - traded) * sell + traded * admin_cost)

@@ -1,8 +1,11 @@
 """The report in a real browser, with the network off."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from builders import from_net, worked_example
+from graphs import HOME, PLANT, pair
 from playwright.sync_api import expect
 
 import commonwatt as cw
@@ -12,7 +15,7 @@ DRAWN = "charts => charts.map(chart => chart.data)"
 
 @pytest.fixture
 def show(browser, tmp_path):
-    """Open a comparison's report. Any error or request in the page fails the test."""
+    """Open a report. Any error or request in the page fails the test."""
     context = browser.new_context(offline=True, viewport={"width": 1200, "height": 900})
     page, file, trouble = context.new_page(), tmp_path / "report.html", []
     page.on("pageerror", trouble.append)
@@ -138,7 +141,7 @@ def test_25_designs_and_2000_members(show):
     net[:, ::2] = abs(net[:, ::2])
     names = [f"AT00100000000000000001000{number:08}" for number in range(2000)]
     designs = [
-        *cw.catalogue(),
+        *(name for name, entry in cw.catalogue().items() if not entry.most_members),
         *(f"sdr-compensated:compensation={step / 20}" for step in range(21)),
     ]
     page = show(cw.compare(from_net(net, names=names), designs[:25]))
@@ -158,3 +161,40 @@ def test_a_community_without_trade_and_an_undeclared_mechanism(show):
     expect(page.locator("#durations")).to_contain_text("no price to show")
     expect(page.locator("#disclosure")).to_contain_text("Not declared")
     assert "nan" not in page.locator("main").inner_text().lower().split()
+
+
+def test_a_negotiation_shows_its_graph_flows_and_convergence(show):
+    name = "<img src=x onerror=alert(1)> %{x}"
+    agents = [replace(PLANT, name=name), HOME, replace(HOME, name="shop")]
+    links = [cw.Link("home", name, capacity_kw=4), (name, "shop"), ("home", "shop", 1)]
+    page = show(cw.negotiate(cw.Market(agents, links, name=name, currency="CHF")))
+    # The home gets its 4 kW at 0.24 and the shop 8 kW at 0.22.
+    expect(page.locator("h2").first).to_contain_text("a mean price of 0.2267 CHF per kWh")
+    expect(page.locator("h1")).to_have_text(name)
+    expect(page.locator("#trades tbody tr").last.locator("td")).to_have_text(
+        ["4.00", "0.2400", "0.0400"]
+    )
+    expect(page.locator("#graph .annotation-text")).to_have_text(
+        [f"{name[:8]}…{name[-9:]}", "home", "shop"]
+    )
+    traces = page.eval_on_selector_all("#graph .chart", DRAWN)[0]
+    arrows = {t["name"]: t["hovertext"] for t in traces if "angle" in t.get("marker", {})}
+    assert arrows["Flow"][0].endswith("→ shop<br>8.00 kW at 0.2200")
+    assert arrows["Full link"][0].endswith("Congestion price 0.0400")
+    expect(page.locator("#convergence .chart:has(.trace)")).to_have_count(2)
+    page.set_viewport_size({"width": 390, "height": 900})
+    page.wait_for_function("() => document.documentElement.scrollWidth <= window.innerWidth")
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"max_rounds": 1}, "No agreement after 1 round"),
+        ({"fee": 1, "solver": "central"}, "Solved by 'central': nothing is traded"),
+        ({"layout": "community"}, "Agreed in"),
+    ],
+)
+def test_other_negotiations(show, settings, words):
+    page = show(cw.negotiate(pair(), **settings))
+    expect(page.locator("h2").first).to_contain_text(words)
+    expect(page.locator("#graph .chart:has(.trace)")).to_have_count(1)

@@ -113,6 +113,7 @@ class Blocks:
             own_bid=own and np.broadcast_to(own[0], shape),
             own_ask=own and np.broadcast_to(own[1], shape),
             network=community.network,
+            partnerships=community.partnerships,
         )
 
     def map(self, work: Callable[[Flows], _Result]) -> Iterator[_Result]:

@@ -86,7 +86,7 @@ def rank_designs(
     progress: Progress | None,
 ) -> Ranking:
     """Clear each design in turn, once all of them are known to be valid."""
-    designs, notes = _designs(choices, congestion, blocks.community.network is not None)
+    designs, notes = _designs(choices, congestion, blocks.community)
     if congestion and any(design.congestion for design in designs):
         notes.append(f"Every design that names no other method has congestion={congestion}.")
     with_blocks = [(blocks.for_design(design), design) for design in designs]
@@ -129,27 +129,35 @@ def _merit(indicators: "pd.Series[float]") -> tuple[float, float, float]:
     return -round(saving, 2), indicators["members_worse_off"], round(inequality, 9)
 
 
-def _whole_catalogue(congestion: str | None, has_lines: bool) -> tuple[list[Design], list[str]]:
+def _whole_catalogue(
+    congestion: str | None, community: Community
+) -> tuple[list[Design], list[str]]:
     designs, notes = [], []
     choose("none", congestion=congestion)  # a slip in its name is no reason to leave designs out
     # An installed mechanism may have an option without a default; it must be asked for.
     for entry in (entry for entry in catalogue().values() if not entry.required_options):
+        if entry.most_members is not None and len(community.names) > entry.most_members:
+            notes.append(
+                f"Left out: mechanism {entry.name!r} is slow with more than "
+                f"{entry.most_members:,} members. Name it to have it cleared."
+            )
+            continue
         try:
             designs.append(choose(entry, congestion=congestion))
         except InputError as refusal:
             if not congestion:
                 raise
             notes.append(f"Left out: {refusal}")
-    if has_lines and not congestion:
+    if community.network and not congestion:
         designs += map(choose, MANAGED_DESIGNS)
     return designs, notes
 
 
 def _designs(
-    choices: Choices, congestion: str | None, has_lines: bool
+    choices: Choices, congestion: str | None, community: Community
 ) -> tuple[list[Design], list[str]]:
     if choices is None:
-        return _whole_catalogue(congestion, has_lines)
+        return _whole_catalogue(congestion, community)
     chosen = partial(choose, congestion=congestion)
     if isinstance(choices, Mapping):
         designs = [replace(chosen(choice), label=str(label)) for label, choice in choices.items()]

@@ -6,14 +6,23 @@ from collections.abc import Callable
 from dataclasses import replace
 from importlib.metadata import EntryPoint, entry_points
 
-from commonwatt.mechanisms import auctions, bill_sharing, fixed, no_trade, pool, pricing_rules
+from commonwatt.mechanisms import (
+    auctions,
+    bill_sharing,
+    equilibrium,
+    fixed,
+    no_trade,
+    pool,
+    pricing_rules,
+)
+from commonwatt.mechanisms.bilateral import cadmm, p2p
 from commonwatt.mechanisms.mechanism import Mechanism
 from commonwatt.model.allocation import Allocation
 from commonwatt.model.errors import InputError, InputWarning, unknown
 
 ENTRY_POINT_GROUP = "commonwatt.mechanisms"
 
-_FAMILIES = (no_trade, fixed, bill_sharing, pricing_rules, pool, auctions)
+_FAMILIES = (no_trade, fixed, bill_sharing, pricing_rules, pool, auctions, equilibrium, p2p, cadmm)
 _BUILT_IN: dict[str, Mechanism] = {
     mechanism.name: mechanism for family in _FAMILIES for mechanism in family.MECHANISMS
 }

@@ -53,6 +53,8 @@ class Mechanism:
     """Gets the options, and tells whether they lift the promise that nobody is worse off."""
     deterministic: bool = False
     """Declares that the seed changes nothing, so that a comparison need not try several."""
+    most_members: int | None = None
+    """For a slow design: comparing the whole catalogue leaves it out of larger communities."""
     matching: Callable[..., Matching] | None = None
     """Internal. Gets the options, and tells how to match around a line that is full; or raises
     InputError if that cannot be done. By default, pro rata at the mechanism's own prices."""

@@ -9,7 +9,7 @@ from commonwatt.mechanisms.explaining import NO_MATCH, has_both_sides, kwh, part
 from commonwatt.mechanisms.fills import allocate
 from commonwatt.mechanisms.matching.market import Matching
 from commonwatt.mechanisms.mechanism import Mechanism
-from commonwatt.mechanisms.merit_order import find_crossing
+from commonwatt.mechanisms.merit_order import Crossing, find_crossing
 from commonwatt.model.allocation import Allocation
 from commonwatt.model.arrays import DUST_KWH
 from commonwatt.model.book import Book
@@ -21,7 +21,10 @@ def pool(book: Book) -> Allocation:
     Mello et al. (2023), section 3.1.1. The price is the middle of
     [max(last accepted ask, best unserved bid), min(last accepted bid, best unserved ask)].
     """
-    crossing = find_crossing(book)
+    return trade_at_crossing(book, find_crossing(book))
+
+
+def trade_at_crossing(book: Book, crossing: Crossing) -> Allocation:
     return allocate(book, crossing.buyers, crossing.sellers, crossing.price, crossing.price)
 
 
@@ -59,11 +62,17 @@ def explain_crossing(book: Book, traded: Allocation) -> Iterator[str]:
         f"for {part(crossing.buyers.at_cut[0])} of its quantity, and the last ask "
         f"{rate(last_ask)}, for {part(crossing.sellers.at_cut[0])}."
     )
+    yield explain_price_range(book, traded)
+
+
+def explain_price_range(book: Book, traded: Allocation) -> str:
+    crossing = find_crossing(book)
+    last_bid, last_ask = crossing.buyers.cut[0], crossing.sellers.cut[0]
     unserved_bid = book.bid[book.demand - traded.bought >= DUST_KWH].max(initial=-np.inf)
     unserved_ask = book.ask[book.supply - traded.sold >= DUST_KWH].min(initial=np.inf)
     low = "the best bid left unserved" if unserved_bid > last_ask else "the last ask served"
     high = "the best ask left unserved" if unserved_ask < last_bid else "the last bid served"
-    yield (
+    return (
         f"The price cannot be under {low}, {rate(max(last_ask, unserved_bid))}, nor over {high}, "
         f"{rate(min(last_bid, unserved_ask))}, or someone would want to trade more or less. It is "
         f"the middle of the two: {rate(crossing.price[0])}."

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from commonwatt.model.arrays import FloatArray
 from commonwatt.model.network import Network
+from commonwatt.model.partnerships import Partnerships
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -53,3 +54,5 @@ class Book:
     """The limit prices that members have set themselves; `bid` for those that have not."""
     own_ask: FloatArray | None = None
     network: Network | None = None
+    partnerships: Partnerships | None = None
+    """Who may trade with whom, how much and how gladly. None if no member has said."""

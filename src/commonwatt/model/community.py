@@ -29,6 +29,7 @@ from commonwatt.model.members import members_table
 from commonwatt.model.membership import Membership
 from commonwatt.model.network import Network
 from commonwatt.model.own_limits import OwnLimits
+from commonwatt.model.partnerships import ONLY_P2P, Partnerships, partnerships_of
 from commonwatt.model.sharing import Sharing, SharingTables
 from commonwatt.model.tables import member_names, place_of, require_table
 from commonwatt.model.tariffs import Price, PriceInput, PriceTables, unit_warning
@@ -100,6 +101,7 @@ class Community:
     fee: Price
     own_limits: OwnLimits
     network: Network | None
+    partnerships: Partnerships | None
     sharing: Sharing
     gap_rule: GapRule
     missing: Positions
@@ -151,6 +153,7 @@ class Community:
         axis = regular_axis(pd.DatetimeIndex(load.index), place, span_gaps=gaps != "refuse")
         table = members_table(members, names, axis).set_axis(labels)
         zoned = zone_attributes(table, names, lines, zones, grid_zone)
+        partnerships = partnerships_of(zoned["traits"], names, place_of(members, "members"))
         membership = Membership.from_table(table, axis)
 
         energy = EnergyTables(axis, names, membership, gaps)
@@ -187,7 +190,7 @@ class Community:
             warnings.warn(doubt, InputWarning, stacklevel=2)
 
         own_notes = [notes] if isinstance(notes, str) else notes
-        steady_notes = (*own_notes, *doubts, *prices.notes)
+        steady_notes = (*own_notes, *doubts, *prices.notes, *([ONLY_P2P] if partnerships else []))
         vars(self).update(
             name=name,
             currency=currency,
@@ -204,6 +207,7 @@ class Community:
             sell=sell,
             fee=fee,
             own_limits=limits,
+            partnerships=partnerships,
             sharing=Sharing(
                 keys.shares(shares),
                 keys.allocation(allocated, "allocated"),

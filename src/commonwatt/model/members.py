@@ -36,6 +36,10 @@ class _Traits(BaseModel):
     flex_down_kw: _Size = np.inf
     flex_up_price: _Price = np.nan
     flex_down_price: _Price = np.nan
+    partners: Any = None
+    preferences: Any = None
+    default_preference: _Price = 0.0
+    capacities_kw: Any = None
     vat: _Fraction = np.nan
     vat_on_sales: _Fraction = np.nan
 
@@ -81,7 +85,7 @@ def _checked_row(cells: dict[str, Any], axis: TimeAxis, place: str) -> dict[str,
             f"{place}: battery_start_kwh is {traits.battery_start_kwh:g}, more than the "
             f"battery_kwh of {traits.battery_kwh:g}. Lower the one or raise the other."
         )
-    row = traits.model_dump()
+    row = traits.model_dump()  # which copies lists and dicts
     for column in ("joined", "left"):
         if (value := row[column]) is not None:
             row[column] = axis.moment(value, f"{place}, {column}")

@@ -1,0 +1,1 @@
+"""Mechanisms in which each pair of a seller and a buyer negotiates a price of its own."""

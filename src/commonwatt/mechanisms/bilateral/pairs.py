@@ -1,0 +1,169 @@
+"""Lays each interval of a Book out as a market graph of sellers and buyers, and negotiates it."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from commonwatt.model.allocation import Allocation, Trades, runs
+from commonwatt.model.arrays import DUST_KWH, BoolArray, FloatArray, IntArray
+from commonwatt.model.book import Book
+from commonwatt.model.errors import InputError
+from commonwatt.model.partnerships import Partnerships
+from commonwatt.negotiation.rounds import CONVERGED, ROUNDS, Standing, hold_rounds, wire
+
+MOST_MEMBERS = 2_000
+"""An interval's pairs take some 300 bytes each, on every thread."""
+_PAIRS_AT_ONCE = 1 << 14
+_TOLERANCE = 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Some intervals' orders, and the links between them. The grid is each order's linear asset.
+
+    A member with both demand and supply has two orders, and nobody passes energy on.
+    """
+
+    rows: IntArray
+    """The intervals."""
+    market: IntArray
+    """By order, its interval's position in `rows`. The next four are by order too."""
+    member: IntArray
+    sells: BoolArray
+    kwh: FloatArray
+    limit: FloatArray
+    ends: IntArray
+    """A row of sellers' orders and a row of buyers', with a column a link."""
+    cost: FloatArray
+    """The two ends' preferences, in the same shape."""
+    capacity: FloatArray
+
+    @classmethod
+    def of(cls, book: Book, rows: IntArray, partnerships: Partnerships | None) -> Self:
+        # By name, so that the order of members changes no bit of what follows.
+        by_name = np.argsort(np.array(book.members, object))
+        quantity = np.stack([book.supply[rows], book.demand[rows]], axis=1)[:, :, by_name]
+        market, side, nth = np.nonzero(placed := quantity >= DUST_KWH)
+        member, sells, row = by_name[nth], side == 0, rows[market]
+        sellers, buyers = placed.sum(axis=2).T
+        first_buyer = np.cumsum(sellers + buyers) - buyers
+        seller, nth_buyer = runs(buyers[market] * sells)
+        ends = np.array([seller, first_buyer[market[seller]] + nth_buyer])
+        cost, capacity = np.zeros(ends.shape), np.full(len(seller), np.inf)
+        if partnerships:
+            capacity = partnerships.capacity_kw[*member[ends]] * book.interval_hours
+            ends, capacity = ends[:, capacity > 0], capacity[capacity > 0]
+            cost = partnerships.cost[member[ends], member[ends[::-1]]]
+        limit = np.where(sells, book.ask[row, member], book.bid[row, member])
+        return cls(rows, market, member, sells, quantity[placed], limit, ends, cost, capacity)
+
+    def negotiate(
+        self, price: FloatArray, penalty: FloatArray, rounds: int, adapts: bool
+    ) -> "Talks":
+        """Start from a price and a penalty for each of `rows`."""
+        zero, nothing = np.zeros(len(self.kwh)), np.zeros(len(self.capacity))
+        graph, place = wire(
+            self.market.searchsorted(np.arange(len(self.rows) + 1)),
+            np.arange(len(self.kwh) + 1),
+            np.column_stack([zero, self.limit, -self.kwh * ~self.sells, self.kwh * self.sells]),
+            self.ends,
+            self.cost,
+            np.array([nothing, -self.capacity]),
+            np.array([self.capacity, nothing]),
+        )
+        standing = Standing.opening(graph, penalty, price)
+        hold_rounds(graph, standing, rounds, _TOLERANCE, False, adapts, np.empty((0, 3)))
+        return Talks(
+            matched=np.minimum(standing.offer[place[0]], -standing.offer[place[1]]),
+            price=standing.price[place[0]],
+            own_price=standing.own_price,
+            rounds=standing.course[:, ROUNDS],
+            agreed=standing.course[:, CONVERGED] > 0,
+        )
+
+    def by_order(self, by_link: FloatArray) -> FloatArray:
+        sold, bought = (np.bincount(end, by_link, len(self.kwh)) for end in self.ends)
+        return np.asarray(sold + bought, float)
+
+    def by_market(self, by_order: FloatArray) -> FloatArray:
+        return np.asarray(np.bincount(self.market, by_order, len(self.rows)), float)
+
+    def within(self, most: FloatArray, kwh: FloatArray) -> FloatArray:
+        """Scale trades down so that no order passes its `most`."""
+        total = self.by_order(kwh)
+        fraction = np.divide(most, total, out=np.ones(len(total)), where=total > most)
+        return np.asarray(kwh * np.minimum(*fraction[self.ends]))
+
+
+@dataclass(frozen=True, eq=False)
+class Talks:
+    """Where the rounds ended."""
+
+    matched: FloatArray
+    """By link, the smaller of the two offers."""
+    price: FloatArray
+    own_price: FloatArray
+    """By order."""
+    rounds: FloatArray
+    """By interval."""
+    agreed: BoolArray
+
+
+@dataclass(frozen=True, eq=False)
+class Deals:
+    pairs: Pairs
+    kwh: FloatArray
+    """By link."""
+    price: FloatArray
+    series: Mapping[str, FloatArray]
+    """By interval."""
+
+
+def settle_pairs(
+    book: Book, rows: IntArray, partnerships: Partnerships | None, deal: Callable[[Pairs], Deals]
+) -> Allocation:
+    """Deal in some intervals at a time, and add up. The pairs are too many to keep."""
+    if len(book.members) > MOST_MEMBERS:
+        raise InputError(
+            f"Negotiation between all pairs of {len(book.members):,} members is past the limit of "
+            f"{MOST_MEMBERS:,}. Use the mechanism 'equilibrium', whose prices it would reach."
+        )
+
+    def all_deals() -> Iterator[Deals]:
+        sellers, buyers = (
+            (side[rows] >= DUST_KWH).sum(axis=1) for side in (book.supply, book.demand)
+        )
+        batch = np.cumsum(sellers * buyers) // _PAIRS_AT_ONCE
+        for some in np.split(rows, np.flatnonzero(np.diff(batch)) + 1):
+            yield deal(Pairs.of(book, some, partnerships))
+
+    energy, money = np.zeros((2, 2, *book.demand.shape))
+    series: dict[str, FloatArray] = {}
+    for deals in all_deals():
+        pairs = deals.pairs
+        cells = pairs.sells.astype(np.intp), pairs.rows[pairs.market], pairs.member
+        energy[cells] = pairs.by_order(deals.kwh)
+        money[cells] = pairs.by_order(deals.kwh * deals.price)
+        for name, values in deals.series.items():
+            series.setdefault(name, np.zeros(len(book.demand)))[pairs.rows] = values
+    return Allocation(
+        bought=energy[0],
+        sold=energy[1],
+        cost=money[0],
+        revenue=money[1],
+        series=series,
+        trades=lambda: Trades(**_columns(all_deals())),
+    )
+
+
+def _columns(all_deals: Iterator[Deals]) -> dict[str, Any]:
+    parts = []
+    for deals in all_deals:
+        pairs, used = deals.pairs, deals.kwh > 0
+        ends = pairs.ends[:, used]
+        interval = pairs.rows[pairs.market[ends[0]]]
+        parts.append((interval, *pairs.member[ends], deals.kwh[used], deals.price[used]))
+    columns = map(np.concatenate, zip(*parts, strict=True))
+    return dict(zip(("interval", "seller", "buyer", "kwh", "price"), columns, strict=True))
