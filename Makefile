@@ -20,6 +20,8 @@ benchmark: .venv-benchmark/.installed
 	.venv-benchmark/bin/python benchmarks/run.py
 
 validation: .venv/.installed-dev
+	$(BIN)/python validation/baroche.py
+	$(BIN)/python validation/dynge.py
 	$(BIN)/python validation/regener.py
 
 chromium:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from common import table
 from villages import VILLAGES
 
 import commonwatt as cw
@@ -94,11 +95,6 @@ def findings(r: Results) -> Iterator[tuple[str, bool]]:
     yield "Congestion: virtual PS loses least welfare", r.above(welfare, "CO+ZN|UN+FM|CD", "DC+PS")
     yield "Congestion: paying the charge costs welfare", r.above(welfare, "DC+PS, paid", "DC+PS")
     yield "Congestion: FM loses most welfare", r.above(welfare, "UN+FM", "CO+ZN|DC+PS|CD")
-
-
-def table(headings: list[str], rows: list[list[str]]) -> str:
-    lines = [headings, ["---"] * len(headings), *rows]
-    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines) + "\n"
 
 
 def tables(results: dict[str, Results]) -> Iterator[str]:

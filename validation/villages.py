@@ -6,16 +6,15 @@ supply to demand are fitted to the paper, never a result.
 """
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from common import EXAMPLE
 from scipy.optimize import brentq
 from scipy.signal import lfilter
 
 import commonwatt as cw
 
-EXAMPLE = Path(cw.__file__).with_name("example")
 RETAIL_PRICE = 0.0706
 """The paper's, without taxes."""
 KWH_A_BUILDING = 4_000
