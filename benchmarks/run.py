@@ -8,9 +8,11 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
+from graphs import a_hundred_members, against_clarabel, against_osqp, graph_growth, ten_homes
 from markets import auction_growth, auctions_against_the_peer, congestion
 from meter_files import read_afresh, read_by_arrow, read_by_pandas, write_fluvius, write_wide
 from peer import PEER_SAMPLE, PayAsClear
@@ -144,6 +146,8 @@ def main() -> None:
         "auctions": auctions_against_the_peer(),
         "auction-growth": auction_growth(sizes),
         "congestion": congestion(),
+        "negotiation": chain(against_osqp(), against_clarabel(), ten_homes(), a_hundred_members()),
+        "negotiation-growth": graph_growth(),
         "memory": memory(),
         "reading": reading(1 if arguments.small else 10),
         "start-up": start_up(),
