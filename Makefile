@@ -7,7 +7,7 @@ demo: .venv/.installed
 	$(BIN)/commonwatt demo
 
 test: .venv/.installed-dev chromium
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
