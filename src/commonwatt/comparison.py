@@ -9,7 +9,7 @@ from commonwatt.engine.ranking import Choices, Ranking, rank_designs
 from commonwatt.engine.run import Progress
 from commonwatt.engine.seeds import seeds_from
 from commonwatt.model.community import Community
-from commonwatt.report.files import write_files
+from commonwatt.report.files import write_file, write_files
 from commonwatt.report.page import render_page
 from commonwatt.report.tables import csv_files
 
@@ -19,8 +19,7 @@ class Comparison(Ranking):
 
     def to_html(self, path: str | PathLike[str]) -> Path:
         """Write the report: one file that works offline."""
-        path = Path(path)
-        return write_files(path.parent, {path.name: [render_page(self)]})[0]
+        return write_file(Path(path), [render_page(self)])
 
     def to_folder(self, folder: str | PathLike[str]) -> list[Path]:
         """Write report.html, summary.csv, members.csv and intervals.csv.

@@ -9,13 +9,13 @@ from commonwatt.model.errors import InputError, InputWarning
 from commonwatt.negotiation.admm import Admm, Stopping
 from commonwatt.negotiation.feasibility import require_feasible
 from commonwatt.negotiation.formats.native import json_pieces
-from commonwatt.negotiation.formats.table import csv_pieces, lost_in_csv
+from commonwatt.negotiation.formats.table import csv_text, lost_in_csv
 from commonwatt.negotiation.layouts import Layout
 from commonwatt.negotiation.market import Market
 from commonwatt.negotiation.problem import Solver
 from commonwatt.negotiation.result import Result
 from commonwatt.negotiation.solvers import audited, find_solver
-from commonwatt.report.files import write_files
+from commonwatt.report.files import write_file, write_files
 from commonwatt.report.negotiation_page import negotiation_tables, render_negotiation
 
 
@@ -24,8 +24,7 @@ class Negotiation(Result):
 
     def to_html(self, path: str | PathLike[str]) -> Path:
         """Write the report: one file that works offline."""
-        path = Path(path)
-        return write_files(path.parent, {path.name: [render_negotiation(self)]})[0]
+        return write_file(Path(path), [render_negotiation(self)])
 
     def to_folder(self, folder: str | PathLike[str]) -> list[Path]:
         """Write report.html, and each table as CSV."""
@@ -91,7 +90,7 @@ def write_market(market: Market, path: str | PathLike[str]) -> Path:
     is_csv = path.suffix.lower() == ".csv"
     if is_csv and (lost := lost_in_csv(market)):
         warnings.warn(f"{path}: a CSV cannot hold {lost}. JSON does.", InputWarning, stacklevel=2)
-    return write_files(path.parent, {path.name: (csv_pieces if is_csv else json_pieces)(market)})[0]
+    return write_file(path, [csv_text(market)] if is_csv else json_pieces(market))
 
 
 def _require_market(market: object) -> None:

@@ -23,7 +23,7 @@ from commonwatt.readers.layouts.portals import SMARD_AREAS
 from commonwatt.readers.roster import in_one_spelling
 from commonwatt.readers.series.channel import ENERGY
 from commonwatt.readers.series.reading import FileSettings, TableSettings
-from commonwatt.report.files import write_files
+from commonwatt.report.files import write_file
 
 _Paths = Iterable[str | PathLike[str]]
 PLACEHOLDER = "The prices are placeholders. Set the real ones under [tariff], and delete this note."
@@ -78,7 +78,7 @@ def init_community(
         draft = replace(draft, has_gaps=bool(community.missing))
         draft = draft.with_what_fits(skipped)
     community = draft.community(skipped)
-    write_files(path.parent, {path.name: [draft.text()]})
+    write_file(path, [draft.text()])
     return community
 
 

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
-from numbers import Integral
 from types import MappingProxyType
 from typing import Self, TypeVar
 
@@ -19,7 +18,7 @@ from commonwatt.mechanisms.mechanism import Design
 from commonwatt.model.arrays import FloatArray, read_only
 from commonwatt.model.book import Book
 from commonwatt.model.community import Community
-from commonwatt.model.errors import InputError
+from commonwatt.model.errors import InputError, require_whole
 from commonwatt.model.network import LINES_MEND
 
 # Small enough that a block's arrays stay in cache, large enough that Python's share is small.
@@ -47,9 +46,8 @@ class Blocks:
         require_community(community)
         if threads is None:
             threads = min(_cores(), MOST_DEFAULT_THREADS)
-        for name, value, least in (("seed", seed, 0), ("threads", threads, 1)):
-            if not isinstance(value, Integral) or value < least:
-                raise InputError(f"{name} is {value!r}. Give a whole number of {least} or more.")
+        require_whole(seed, "seed", 0)
+        require_whole(threads, "threads", 1)
         size = min(max(1, BLOCK_CELLS // len(community.names)), MOST_BLOCK_INTERVALS)
         return cls(community, find_dispatch(dispatch), int(seed), int(threads), size)
 

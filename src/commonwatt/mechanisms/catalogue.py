@@ -19,6 +19,7 @@ from commonwatt.mechanisms.bilateral import cadmm, p2p
 from commonwatt.mechanisms.mechanism import Mechanism
 from commonwatt.model.allocation import Allocation
 from commonwatt.model.errors import InputError, InputWarning, unknown
+from commonwatt.model.plugins import name_of, underlying, unloadable
 
 ENTRY_POINT_GROUP = "commonwatt.mechanisms"
 
@@ -56,9 +57,8 @@ def find_mechanism(name: str) -> Mechanism:
 
 def from_function(rule: Callable[..., Allocation]) -> Mechanism:
     """Wrap a user's function, which promises nothing and declares no disclosure."""
-    function = getattr(rule, "func", rule)  # see through functools.partial
-    name = getattr(function, "__name__", type(function).__name__)
-    return Mechanism(name, rule, summary=(inspect.getdoc(function) or "").partition("\n")[0])
+    summary = (inspect.getdoc(underlying(rule)) or "").partition("\n")[0]
+    return Mechanism(name_of(rule), rule, summary=summary)
 
 
 def _load(entry: EntryPoint) -> Mechanism:
@@ -67,9 +67,6 @@ def _load(entry: EntryPoint) -> Mechanism:
         if not (isinstance(loaded, Mechanism) or callable(loaded)):
             raise TypeError("it is neither a function nor a Mechanism")
     except Exception as error:
-        raise InputError(
-            f"The installed mechanism {entry.name!r} ({entry.value}) cannot be loaded: {error}. "
-            "Repair or uninstall its package."
-        ) from error
+        raise unloadable("mechanism", entry, error) from error
     mechanism = loaded if isinstance(loaded, Mechanism) else from_function(loaded)
     return replace(mechanism, name=entry.name)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from numbers import Integral
 
 
 class InputError(ValueError):
@@ -21,6 +22,11 @@ class InputWarning(UserWarning):
 
 class AuditError(RuntimeError):
     """A mechanism or a solver returned energy or money that does not add up."""
+
+
+def require_whole(value: object, name: str, least: int) -> None:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} is {value!r}. Give a whole number of {least} or more.")
 
 
 def listing(names: Sequence[str], most: int = 12) -> str:

@@ -58,7 +58,7 @@ def _faults(problem: Problem) -> Iterator[tuple[list[str], str]]:
         needed = np.bincount(group, problem.by_owner(np.maximum(-bounds, 0.0)), len(group))
         unmet = np.flatnonzero(short - helped > _ROUNDING * needed)
         # The best linked are named first: a manager stands for its community.
-        order = np.lexsort((-problem.by_end(*np.ones((2, len(first)))), group))
+        order = np.lexsort((-problem.partners(), group))
         for found, start, stop in zip(
             unmet, *group[order].searchsorted([unmet, unmet + 1]), strict=True
         ):

@@ -71,19 +71,18 @@ class Links(NamedTuple):
 
 def checked_links(given: LinksInput, agents: Sequence[Agent]) -> Links:
     table = _as_table(given)
-    names = pd.Index([agent.name for agent in agents])
+    position = {agent.name: at for at, agent in enumerate(agents)}
 
     def place(row: int) -> str:
         return f"The link between {table['first'].iloc[row]!r} and {table['second'].iloc[row]!r}"
 
-    position = {name: at for at, name in enumerate(names)}
     first, second = (
         np.array([position.get(str(name), -1) for name in table[end].tolist()], np.intp)
         for end in ("first", "second")
     )
     for row in np.flatnonzero((first < 0) | (second < 0))[:1]:
         name = table["first" if first[row] < 0 else "second"].iloc[row]
-        raise InputError(f"{place(row)}: {unknown('agent', str(name), names)}")
+        raise InputError(f"{place(row)}: {unknown('agent', str(name), position)}")
     for row in np.flatnonzero(first == second)[:1]:
         raise InputError(f"{place(row)} joins an agent to itself. Remove it.")
 
@@ -111,7 +110,7 @@ def checked_links(given: LinksInput, agents: Sequence[Agent]) -> Links:
             f"{place(row)} is of the kind 'community', which joins a manager and an agent. Make "
             "just one of them a manager, or the kind 'peer'."
         )
-    home = names.get_indexer(pd.Index([agent.community or "" for agent in agents]))
+    home = np.array([position.get(agent.community or "", -1) for agent in agents])
     home = np.where(manages[home] & (home >= 0), home, -1)
     for manager, member in ((first, second), (second, first)):
         belongs = (home[member] == manager) | (home[member] < 0)

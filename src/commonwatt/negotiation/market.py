@@ -3,14 +3,13 @@
 import copy
 from collections.abc import Iterable
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from commonwatt.model.arrays import FloatArray, IntArray
-from commonwatt.model.errors import InputError, counted
+from commonwatt.model.errors import InputError, counted, require_whole
 from commonwatt.model.kernels import packed
 from commonwatt.negotiation.agents import Agent, checked_agents, finite
 from commonwatt.negotiation.layouts import Layout, lay_out
@@ -93,8 +92,7 @@ class Market:
         """Remove this share of the links at random. A larger share removes the same and more."""
         if not 0 <= finite(share, "The share of links to remove") <= 1:
             raise InputError(f"The share of links to remove is {share}. Write 20 % as 0.2.")
-        if not isinstance(seed, Integral) or seed < 0:
-            raise InputError(f"seed is {seed!r}. Give a whole number of 0 or more.")
+        require_whole(seed, "seed", 0)
         # By name, so that the order of agents and links changes nothing.
         rank = np.argsort(np.argsort(np.array(self._names, object)))
         order = np.random.default_rng(seed).permutation(np.argsort(self._links.pairs(rank)))

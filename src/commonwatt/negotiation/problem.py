@@ -44,6 +44,10 @@ class Problem:
         sums = np.bincount(self.first, at_first, count) + np.bincount(self.second, at_second, count)
         return sums.astype(float, copy=False)
 
+    def partners(self) -> FloatArray:
+        """Count each agent's links."""
+        return self.by_end(*np.ones((2, len(self.first))))
+
     def unsold(self, asset_kw: FloatArray, link_kw: FloatArray) -> FloatArray:
         """Give what each agent makes less what it sells, which a solution leaves at zero."""
         return self.by_owner(asset_kw) - self.by_end(link_kw, -link_kw)

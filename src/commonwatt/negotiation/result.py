@@ -186,8 +186,8 @@ class Result:
     @property
     def _own_price(self) -> FloatArray:
         """An agent with neither a link nor a choice has none."""
-        problem, each = self._problem, np.ones(len(self._volume))
-        choices = problem.by_end(each, each) + problem.by_owner(problem.max_kw - problem.min_kw)
+        problem = self._problem
+        choices = problem.partners() + problem.by_owner(problem.max_kw - problem.min_kw)
         return np.where(choices > 0, self._solution.agent_price, np.nan)
 
     @cached_property

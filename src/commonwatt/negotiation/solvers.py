@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from commonwatt.model.errors import AuditError, InputError, unknown
+from commonwatt.model.plugins import name_of, unloadable
 from commonwatt.negotiation.admm import Admm
 from commonwatt.negotiation.central import solve_centrally
 from commonwatt.negotiation.problem import Problem, Solution, Solver
@@ -21,8 +22,7 @@ def find_solver(choice: str | Solver, admm: Admm) -> tuple[str, Solver]:
     if choice == "admm":
         return "admm", admm
     if callable(choice):
-        function = getattr(choice, "func", choice)  # see through functools.partial
-        name, solver = getattr(function, "__name__", type(function).__name__), choice
+        name, solver = name_of(choice), choice
     else:
         name, solver = str(choice), solve_centrally if choice == "central" else _load(str(choice))
     for setting, value in vars(admm).items():
@@ -38,10 +38,7 @@ def _load(name: str) -> Solver:
     try:
         solver: Solver = installed[name].load()
     except Exception as error:
-        raise InputError(
-            f"The installed solver {name!r} ({installed[name].value}) cannot be loaded: {error}. "
-            "Repair or uninstall its package."
-        ) from error
+        raise unloadable("solver", installed[name], error) from error
     return solver
 
 

@@ -59,6 +59,11 @@ def write_files(
     return [folder / name for name in contents]
 
 
+def write_file(path: Path, pieces: Content) -> Path:
+    """The same for one file."""
+    return write_files(path.parent, {path.name: pieces})[0]
+
+
 def is_inside(name: object) -> bool:
     """Tell whether a name from a journal or a manifest stays within its folder."""
     if not isinstance(name, str) or set(name) & set("\\:\0"):

@@ -61,16 +61,12 @@ def peer_to_peer(
         price = (talks.own_price[pairs.ends] + toward).mean(axis=0).clip(lowest, highest)
         series = {
             "rounds": talks.rounds,
-            "unconverged": np.where(talks.agreed, 0.0, 1.0),
             "preference_cost": pairs.by_market(pairs.by_order(traded * pairs.cost.sum(axis=0))) / 2,
         }
-        return Deals(pairs, traded, price, series)
+        return Deals(pairs, traded, price, series, {NO_CONSENSUS: ~talks.agreed})
 
     result = settle_pairs(book, two_sided_rows(book), book.partnerships, deal)
-    series = dict(result.series)
-    flags = {NO_CONSENSUS: series.pop("unconverged") > 0}
-    notes = book.partnerships.notes if book.partnerships else ()
-    return replace(result, series=series, flags=flags, notes=notes)
+    return replace(result, notes=book.partnerships.notes if book.partnerships else ())
 
 
 def _explain(book: Book, member: int | None, *, max_rounds: int, shortcut: bool) -> Iterator[str]:

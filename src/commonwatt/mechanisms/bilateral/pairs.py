@@ -1,7 +1,8 @@
 """Lays each interval of a Book out as a market graph of sellers and buyers, and negotiates it."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -118,7 +119,8 @@ class Deals:
     """By link."""
     price: FloatArray
     series: Mapping[str, FloatArray]
-    """By interval."""
+    """By interval, as are the flags."""
+    flags: Mapping[str, BoolArray] = field(default_factory=dict)
 
 
 def settle_pairs(
@@ -140,20 +142,24 @@ def settle_pairs(
             yield deal(Pairs.of(book, some, partnerships))
 
     energy, money = np.zeros((2, 2, *book.demand.shape))
-    series: dict[str, FloatArray] = {}
+    series: dict[str, FloatArray] = defaultdict(lambda: np.zeros(len(book.demand)))
+    flags: dict[str, BoolArray] = defaultdict(lambda: np.zeros(len(book.demand), bool))
     for deals in all_deals():
         pairs = deals.pairs
         cells = pairs.sells.astype(np.intp), pairs.rows[pairs.market], pairs.member
         energy[cells] = pairs.by_order(deals.kwh)
         money[cells] = pairs.by_order(deals.kwh * deals.price)
         for name, values in deals.series.items():
-            series.setdefault(name, np.zeros(len(book.demand)))[pairs.rows] = values
+            series[name][pairs.rows] = values
+        for sentence, flagged in deals.flags.items():
+            flags[sentence][pairs.rows] = flagged
     return Allocation(
         bought=energy[0],
         sold=energy[1],
         cost=money[0],
         revenue=money[1],
-        series=series,
+        series=dict(series),
+        flags=dict(flags),
         trades=lambda: Trades(**_columns(all_deals())),
     )
 

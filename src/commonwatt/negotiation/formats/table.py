@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from commonwatt.model.errors import InputError, suggestion
 from commonwatt.model.spreadsheet import BYTE_ORDER_MARK, as_text, from_text
 from commonwatt.negotiation.agents import Agent, Asset, checked_asset
 from commonwatt.negotiation.formats.naming import distinct_names
-from commonwatt.negotiation.layouts import with_communities
+from commonwatt.negotiation.layouts import Layout, with_communities
 from commonwatt.negotiation.market import Market
 from commonwatt.readers.files.delimited import DelimitedGrid
 from commonwatt.readers.files.grid import clean
@@ -65,22 +65,22 @@ def parse_csv(data: bytes, place: str, stem: str) -> Market:
         for agent, home in said["Community"].items()
     }
     agents = [Agent(names[agent], owned, community=homes[agent]) for agent, owned in assets.items()]
-    has_homes = any(homes.values())
+    layout = _layout_for(agents)
     try:
-        market = Market(agents, name=stem).laid_out("community" if has_homes else "pool")
+        market = Market(agents, name=stem).laid_out(layout)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
-    layout = "connected communities" if has_homes else "a pool"
+    in_words = "connected communities" if layout == "community" else "a pool"
     return market._with(
         _notes=(*notes, *renamed),
         _link_notes=(
-            f"The file has no links, so its agents are laid out as {layout}.",
+            f"The file has no links, so its agents are laid out as {in_words}.",
             *market.notes,
         ),
     )
 
 
-def csv_pieces(market: Market) -> Iterator[str]:
+def csv_text(market: Market) -> str:
     """An agent without assets gets one that is fixed at zero."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
@@ -92,13 +92,12 @@ def csv_pieces(market: Market) -> Iterator[str]:
             texts = (kind, as_text(agent.name), as_text(asset.name), home)
             writer.writerow([number, *texts, asset.min_kw, asset.max_kw, asset.a, asset.b])
     written = text.getvalue()
-    yield written if written.isascii() else BYTE_ORDER_MARK + written
+    return written if written.isascii() else BYTE_ORDER_MARK + written
 
 
 def lost_in_csv(market: Market) -> str:
     """Name what would differ in the market that is read back; nothing if it would trade alike."""
-    has_homes = any(agent.community for agent in with_communities(market.agents, market._links))
-    again = market.laid_out("community" if has_homes else "pool")
+    again = market.laid_out(_layout_for(with_communities(market.agents, market._links)))
     links, links_again = (
         {(frozenset(link[:2]), link[-1]) for link in each.links.itertuples(index=False)}
         for each in (market, again)
@@ -109,6 +108,10 @@ def lost_in_csv(market: Market) -> str:
         ("fees", market.fee or market.community_fee),
     )
     return " or ".join(what for what, applies in lost if applies)
+
+
+def _layout_for(agents: Iterable[Agent]) -> Layout:
+    return "community" if any(agent.community for agent in agents) else "pool"
 
 
 def _rows(data: bytes, place: str) -> tuple[list[int], list[dict[str, str]], list[str]]:
