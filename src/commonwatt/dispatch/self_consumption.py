@@ -2,35 +2,28 @@
 
 from collections.abc import Iterable, Iterator
 
-import numpy as np
-
+from commonwatt.dispatch.batteries import Batteries, closing_notes
 from commonwatt.dispatch.flows import Flows
 from commonwatt.model.arrays import FloatArray, IntArray
 from commonwatt.model.community import Community
 from commonwatt.model.kernels import kernel
 
+_RULE = "Each battery serves its own home, also in the baseline."
+
 
 def self_consumption(community: Community, spans: Iterable[slice]) -> Iterator[Flows]:
     """Charge from the home's surplus and discharge into its deficit, as far as each allows."""
-    traits = community.traits
-    owners = np.flatnonzero(traits["battery_kwh"] > 0)
-    capacity = traits["battery_kwh"][owners]
-    step_kwh = traits["battery_kw"][owners] * community.axis.hours
-    one_way = np.sqrt(traits["battery_efficiency"][owners])
-    charge = traits["battery_start_kwh"][owners]
-    at_start = charge.sum()
+    batteries = Batteries.of(community)
     for span in spans:
         demand, supply = community.demand[span], community.supply[span]
-        notes: tuple[str, ...] = ()
-        if len(owners):
-            demand, supply = demand.copy(), supply.copy()
-            _serve_homes(demand, supply, owners, capacity, step_kwh, one_way, charge)
-            if span.stop == len(community.axis):
-                notes = (
-                    "Each battery serves its own home, also in the baseline. Together they hold "
-                    f"{at_start:,.1f} kWh at the start and {charge.sum():,.1f} kWh at the end.",
-                )
-        yield Flows(span, demand, supply, notes)
+        if not len(batteries.owners):
+            yield Flows(span, demand, supply)
+            continue
+        demand, supply = demand.copy(), supply.copy()
+        _serve_homes(demand, supply, *batteries)
+        stored = float(batteries.charge.sum())
+        notes = closing_notes(_RULE, community, span, stored)
+        yield Flows(span, demand, supply, notes, stored_kwh=stored)
 
 
 @kernel

@@ -28,9 +28,9 @@ def rounding_allowance(size: _Size) -> _Size:
 _allowance = kernel(rounding_allowance)
 
 
-def worse_off(accounts: Accounts) -> BoolArray:
+def worse_off(savings: FloatArray, accounts: Accounts) -> BoolArray:
     """Mark the members whose bill is higher than it would be alone."""
-    return accounts.saving < -rounding_allowance(accounts.turnover)
+    return savings < -rounding_allowance(accounts.turnover)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,7 @@ class Audit:
         mechanism = self.design.mechanism
         if mechanism.balanced_budget and abs(margin) > rounding_allowance(accounts.turnover.sum()):
             self._fail(f"it promises a balanced budget, but the community keeps {margin:.9g}.")
-        if self.design.nobody_worse_off and (losers := worse_off(accounts)).any():
+        if self.design.nobody_worse_off and (losers := worse_off(accounts.saving, accounts)).any():
             i = int(losers.argmax())
             self._fail(
                 f"it promises that nobody is worse off, but member {self.community.names[i]!r} "

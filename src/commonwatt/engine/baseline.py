@@ -1,4 +1,4 @@
-"""Each member's bill alone, without the community."""
+"""Each member's bill if nothing is traded locally."""
 
 from dataclasses import dataclass, replace
 
@@ -23,6 +23,8 @@ class Baseline:
     notes: tuple[str, ...]
     line_flows: FloatArray
     """The metered kWh by interval and line."""
+    stored_kwh: float
+    """What the batteries hold at the end."""
 
 
 def find_baseline(blocks: Blocks) -> Baseline:
@@ -31,7 +33,7 @@ def find_baseline(blocks: Blocks) -> Baseline:
     by_interval, network = np.empty((2, len(community.axis))), community.network
     on_lines = np.empty((len(community.axis), len(network.lines) if network else 0))
 
-    def add_up(flows: Flows) -> tuple[FloatArray, tuple[str, ...]]:
+    def add_up(flows: Flows) -> tuple[FloatArray, tuple[str, ...], float]:
         by_member = np.zeros((2, 2, len(community.names)))
         for side, (kwh, price) in enumerate(
             ((flows.demand, community.buy), (flows.supply, community.sell))
@@ -40,17 +42,25 @@ def find_baseline(blocks: Blocks) -> Baseline:
             by_interval[side, flows.span] = _value(packed(kwh), prices, *by_member[side])
         if network:
             on_lines[flows.span] = network.by_line(network.exports(flows.supply, flows.demand))
-        return by_member, flows.notes
+        return by_member, flows.notes, flows.stored_kwh
 
     totals = np.zeros((2, 2, len(community.names)))
     notes: list[str] = []
     # There is so little to do for each cell that larger blocks pay.
-    for by_member, block_notes in replace(blocks, size=4 * blocks.size).map(add_up):
+    for by_member, block_notes, stored_kwh in replace(blocks, size=4 * blocks.size).map(add_up):
         totals += by_member
         notes += block_notes
+        at_end = stored_kwh
     (demand, cost), (supply, revenue) = totals
     return Baseline(
-        cost - revenue, demand, supply, by_interval[0], by_interval[1], tuple(notes), on_lines
+        cost - revenue,
+        demand,
+        supply,
+        by_interval[0],
+        by_interval[1],
+        tuple(notes),
+        on_lines,
+        at_end,
     )
 
 

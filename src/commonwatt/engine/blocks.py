@@ -49,7 +49,7 @@ class Blocks:
         require_whole(seed, "seed", 0)
         require_whole(threads, "threads", 1)
         size = min(max(1, BLOCK_CELLS // len(community.names)), MOST_BLOCK_INTERVALS)
-        return cls(community, find_dispatch(dispatch), int(seed), int(threads), size)
+        return cls(community, find_dispatch(dispatch, community), int(seed), int(threads), size)
 
     def for_design(self, design: Design) -> Self:
         """Check that the community has what a design needs, and add the design's own limits."""
@@ -58,15 +58,22 @@ class Blocks:
                 f"mechanism {design.label!r} manages congestion, but the community has no lines. "
                 f"{LINES_MEND}"
             )
+        if design.mechanism.family == "baseline":
+            return self.alone
         if design.own_limits is None:
             return self
         return replace(self, community=self.community._with_bids(design.own_limits))
+
+    @property
+    def alone(self) -> Self:
+        """The same without a local market, in which batteries may be run otherwise."""
+        return replace(self, dispatch=self.dispatch.alone) if self.dispatch.alone else self
 
     def flows(self) -> Iterator[Flows]:
         """Dispatch the blocks, in time order."""
         count = len(self.community.axis)
         spans = (slice(at, min(at + self.size, count)) for at in range(0, count, self.size))
-        return self.dispatch(self.community, spans)
+        return self.dispatch.flows(self.community, spans)
 
     def flows_during(self, span: slice, most_rows: int | None = None) -> Iterator[Flows]:
         """The same for a part of the period, in pieces of a block or of at most `most_rows`."""
@@ -93,7 +100,9 @@ class Blocks:
         own = terms.own_limits
         return Book(
             demand=_only(flows.demand, terms.buys),
-            supply=_only(flows.supply, terms.sells),
+            supply=_only(flows.supply, terms.sells)
+            if flows.offered is None
+            else read_only(flows.offered),
             bid=np.broadcast_to(terms.bid, shape),
             ask=np.broadcast_to(terms.ask, shape),
             fee=np.broadcast_to(terms.fee, shape),

@@ -49,11 +49,14 @@ def detail_table(run: Run, span: slice) -> pd.DataFrame:
     community = run.blocks.community
     _require_few((span.stop - span.start) * len(community.names), "detail")
     parts = []
+    flows_alone = run.blocks.alone.flows_during(span)
     for flows, book, allocation in cleared_again(run, span):
+        alone = next(flows_alone) if run.blocks.dispatch.alone else flows
         buy, sell = community.buy.during(flows.span), community.sell.during(flows.span)
         charges = 0.0 if allocation.charges is None else allocation.charges
         buyers_gain = allocation.bought * book.bid - allocation.cost - charges
         sellers_gain = allocation.revenue - allocation.sold * book.ask
+        storage_gain = (alone.demand - flows.demand) * buy - (alone.supply - flows.supply) * sell
         columns = member_columns(
             demand=flows.demand,
             supply=flows.supply,
@@ -62,8 +65,8 @@ def detail_table(run: Run, span: slice) -> pd.DataFrame:
             cost=allocation.cost,
             revenue=allocation.revenue,
             fees=allocation.bought * book.fee + charges,
-            baseline_bill=flows.demand * buy - flows.supply * sell,
-            saving=buyers_gain + sellers_gain,
+            baseline_bill=alone.demand * buy - alone.supply * sell,
+            saving=buyers_gain + sellers_gain + storage_gain,
         )
         parts.append(pd.DataFrame({name: values.ravel() for name, values in columns.items()}))
     return pd.concat(parts).set_axis(

@@ -11,13 +11,17 @@ from commonwatt.model.arrays import DUST_KWH, FloatArray
 
 def measure(run: Run, yardsticks: Yardsticks) -> dict[str, float]:
     """Work out every indicator. docs/indicators.md defines them."""
-    community, baseline, accounts = yardsticks.blocks.community, yardsticks.baseline, run.accounts
-    savings = accounts.saving
-    saving, baseline_bill = float(savings.sum()), float(baseline.bill.sum())
+    community, metered, accounts = (
+        yardsticks.blocks.community,
+        yardsticks.metered(run),
+        run.accounts,
+    )
+    savings = yardsticks.savings(run)
+    saving, baseline_bill = float(savings.sum()), float(yardsticks.baseline.bill.sum())
     no_money = float(rounding_allowance(accounts.turnover.sum()))
     traded = float(accounts.bought.sum())
     mean_price, volatility = price_moments(run.series["price"], run.series["traded_kwh"])
-    net_kw = (baseline.interval_demand - baseline.interval_supply) / community.axis.hours
+    net_kw = (metered.interval_demand - metered.interval_supply) / community.axis.hours
     fairness: dict[str, float] = {}
     for name, (mean, deviation) in run.fairness.items():
         fairness |= {name: mean, f"{name}_std": deviation}
@@ -27,15 +31,15 @@ def measure(run: Run, yardsticks: Yardsticks) -> dict[str, float]:
         "saving": saving,
         "prosumer_saving": float(savings[community.is_prosumer].sum()),
         "consumer_saving": float(savings[~community.is_prosumer].sum()),
-        "members_worse_off": float(worse_off(accounts).sum()),
+        "members_worse_off": float(worse_off(savings, accounts).sum()),
         "community_margin": run.margin if abs(run.margin) > no_money else 0.0,
         "fees": float(accounts.fees.sum()),
         "traded_kwh": traded,
-        "efficiency": _ratio(saving, yardsticks.best_saving, no_money),
+        "efficiency": _ratio(float(accounts.saving.sum()), yardsticks.best_saving, no_money),
         "gross_profit_increase": _ratio(saving, abs(baseline_bill), no_money),
         "welfare": run.welfare,
         "inequality": gini_index(savings) if saving > no_money else np.nan,
-        "self_sufficiency": _ratio(traded, float(baseline.member_demand.sum()), DUST_KWH),
+        "self_sufficiency": _ratio(traded, float(metered.member_demand.sum()), DUST_KWH),
         **fairness,
         "mean_price": mean_price,
         "price_volatility": volatility,

@@ -27,7 +27,8 @@ class Outcome:
     def __init__(self, run: Run, yardsticks: Yardsticks) -> None:
         self._run = run
         self._yardsticks = yardsticks
-        self._baseline = yardsticks.baseline
+        self._baseline, self._metered = yardsticks.baseline, yardsticks.metered(run)
+        self._savings = yardsticks.savings(run)
 
     @property
     def community(self) -> Community:
@@ -56,17 +57,17 @@ class Outcome:
     @property
     def members(self) -> pd.DataFrame:
         """A row a member: its kWh, its local money, its bill and its saving."""
-        accounts, baseline = self._run.accounts, self._baseline
+        accounts = self._run.accounts
         columns = member_columns(
-            demand=baseline.member_demand,
-            supply=baseline.member_supply,
+            demand=self._metered.member_demand,
+            supply=self._metered.member_supply,
             bought=accounts.bought,
             sold=accounts.sold,
             cost=accounts.cost,
             revenue=accounts.revenue,
             fees=accounts.fees,
-            baseline_bill=baseline.bill,
-            saving=accounts.saving,
+            baseline_bill=self._baseline.bill,
+            saving=self._savings,
         )
         return pd.DataFrame(columns, index=self.community.labels)
 
@@ -74,8 +75,8 @@ class Outcome:
     def intervals(self) -> pd.DataFrame:
         """A row an interval: supply, demand, the kWh traded and the price (NaN without a trade)."""
         totals = {
-            "supply_kwh": self._baseline.interval_supply,
-            "demand_kwh": self._baseline.interval_demand,
+            "supply_kwh": self._metered.interval_supply,
+            "demand_kwh": self._metered.interval_demand,
         }
         return pd.DataFrame(totals | self._run.series, index=self.community.times)
 
@@ -91,15 +92,15 @@ class Outcome:
     @property
     def worse_off(self) -> "pd.Series[float]":
         """The negative savings of those who pay more than alone, the largest loss first."""
-        saving = pd.Series(self._run.accounts.saving, index=self.community.labels, name="saving")
-        return saving[worse_off(self._run.accounts)].sort_values(kind="stable")
+        saving = pd.Series(self._savings, index=self.community.labels, name="saving")
+        return saving[worse_off(self._savings, self._run.accounts)].sort_values(kind="stable")
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What the user should know about the data and about this result."""
         loads = self._line_loads
         of_lines = loads.notes(is_managed=bool(self._run.design.congestion)) if loads else ()
-        return (*self.community.notes, *self._baseline.notes, *of_lines, *self._own_notes())
+        return (*self.community.notes, *self._metered.notes, *of_lines, *self._own_notes())
 
     @property
     def lines(self) -> pd.DataFrame:
@@ -130,11 +131,16 @@ class Outcome:
         return explain_interval(self._run, at, member)
 
     def __repr__(self) -> str:
-        saving = f"{self._run.accounts.saving.sum():,.2f} {self.community.currency}"
+        saving = f"{self._savings.sum():,.2f} {self.community.currency}"
         return f"<Outcome of {self.label!r} for {self.community.name!r}: saves {saving}>"
 
     def _own_notes(self) -> list[str]:
         notes, currency = list(self._run.notes), self.community.currency
+        if self._metered is not self._baseline:
+            notes.append(
+                "In the baseline each battery serves its own home, and they end with "
+                f"{self._baseline.stored_kwh:,.1f} kWh. What is left in store is in no bill."
+            )
         if len(losses := self.worse_off):
             notes.append(
                 f"{counted(len(losses), 'member')} would pay more than alone. The largest loss is "
@@ -167,7 +173,7 @@ def clear(
     Args:
         community: Who trades.
         mechanism: A name from the catalogue, or a function from a Book to an Allocation.
-        dispatch: How batteries are run.
+        dispatch: How batteries are run: "self" or "offer".
         seed: For mechanisms that draw random numbers.
         threads: By default one a core, and at most four. It never changes the result.
         progress: Called with the label and the fraction done. It may raise to cancel.

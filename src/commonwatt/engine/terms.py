@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from commonwatt.dispatch.flows import taking_part
 from commonwatt.model.arrays import PRICE_DECIMALS, BoolArray, FloatArray, read_only
 from commonwatt.model.community import Community
 from commonwatt.model.tariffs import Price
@@ -31,8 +32,7 @@ def terms_during(community: Community, span: slice) -> Terms:
     members = len(community.names)
     belongs = community.membership.during(span)
     traits = community.traits
-    buys = belongs * (traits["buys_locally"] * traits["participation"])
-    sells = belongs * (traits["sells_locally"] * traits["participation"])
+    buys, sells = taking_part(community, span)
     fee = community.fee.during(span)
     bid = for_each_member(np.round(community.buy.during(span) - fee, PRICE_DECIMALS), members)
     ask = for_each_member(np.round(community.sell.during(span), PRICE_DECIMALS), members)

@@ -10,6 +10,7 @@ from commonwatt.engine.run import Progress, Run, run_design
 from commonwatt.mechanisms.choice import choose
 from commonwatt.mechanisms.mechanism import Design
 from commonwatt.mechanisms.pool import POOL
+from commonwatt.model.arrays import FloatArray
 
 
 @dataclass(eq=False)
@@ -29,13 +30,25 @@ class Yardsticks:
     @cached_property
     def baseline(self) -> Baseline:
         """Everyone alone."""
+        return find_baseline(self.blocks.alone)
+
+    @cached_property
+    def _dispatched(self) -> Baseline:
         return find_baseline(self.blocks)
+
+    def metered(self, run: Run) -> Baseline:
+        """Give the totals of the flows on which a design was cleared."""
+        return self._dispatched if run.blocks.dispatch.alone else self.baseline
+
+    def savings(self, run: Run) -> FloatArray:
+        """Give what each member gains by trading, and by running its battery otherwise."""
+        return run.accounts.saving + (self.baseline.bill - self.metered(run).bill)
 
     def line_loads(self, run: Run) -> LineLoads | None:
         community = self.blocks.community
         if community.network is None or run.line_flows is None:
             return None
-        flows = run.line_flows[0], run.line_flows[-1], self.baseline.line_flows
+        flows = run.line_flows[0], run.line_flows[-1], self.metered(run).line_flows
         return LineLoads(community, community.network, *flows)
 
     @property
