@@ -412,3 +412,11 @@ def test_a_column_that_may_be_a_price_or_a_surname(tmp_path):
     with pytest.warns(cw.InputWarning, match="'Price' is not read as energy"):
         assert_clean(read(tmp_path, KWH.assign(Price=0.3).to_csv()))
     assert "Price" in read(tmp_path, KWH.assign(**{"Price (kWh)": 0.3}).to_csv()).names
+
+
+def test_a_member_whose_name_reads_like_a_unit(tmp_path):
+    rows = "time,F,G,{}\n2025-06-01 10:00,1,2,3\n2025-06-01 11:00,1,2,3\n"
+    named = community_of(tmp_path, {"load.csv": rows.format("Ron (kWh)")}, 'load = "in/load.csv"')
+    assert named.members.index.tolist() == ["F", "G", "Ron"]
+    with pytest.warns(cw.InputWarning, match="'Ron' is not read as energy. If it is a member"):
+        community_of(tmp_path, {"load.csv": rows.format("Ron")}, 'load = "in/load.csv"')

@@ -126,13 +126,16 @@ class Quantities:
         if holds != "energy":
             wanted = ("price", "other") if holds == "price" else ("fraction",)
             return title.unit is None or title.unit.measures in wanted
-        if title.unit:
-            return title.unit.measures in ("energy", "power") and "reactive" not in folded
-        if words.NO_MEMBER.fullmatch(folded) and len(self.columns.values) > 1:
-            sentence = f"{title.name!r} is not read as energy. If it is a member, add (kWh) to it."
+        if title.unit and title.unit.measures in ("energy", "power"):
+            return "reactive" not in folded
+        written = self.table.titles[at]
+        # "Ron" is a currency, and "Va" a unit.
+        may_be_name = written.isalpha() if title.unit else words.NO_MEMBER.fullmatch(folded)
+        if may_be_name and len(self.columns.values) > 1:
+            sentence = f"{written!r} is not read as energy. If it is a member, add (kWh) to it."
             self.reading.notes.add(self.table.name, sentence, doubt=True)
             return False
-        return not words.NOT_ENERGY.fullmatch(folded)
+        return not title.unit and not words.NOT_ENERGY.fullmatch(folded)
 
     def _most_direct(self, used: dict[int, Titled]) -> dict[int, Titled]:
         """One meter's file may have the same energy several times: as power, or as a register."""

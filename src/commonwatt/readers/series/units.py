@@ -40,9 +40,9 @@ _EDGE, _END = r"(?<![^\W\d_])", r"(?![^\W_])"
 _PRICE = re.compile(
     rf"{_EDGE}(?:({_CENTS})|({_MONEY}))[ _]*(?:/|per|pro|_)[ _]*([km])wh{_END}", re.I
 )
-_OTHER = rf"{_MONEY}|%|°c|hz|[km]?va(?:rh?|h)?|m3|w/m2|kg|g"
+_OTHER = rf"{_MONEY}|%|°c|hz|[km]?va(?:rh?|h)?|m3|w/m2|kg"
 _RATE = r"(?: ?(?:/|per) ?(?:interval|\d+ ?min|h\b))?"
-_BRACKETED = re.compile(rf"[(\[]\s*(?:in |mean |avg )?([km]?wh?|{_OTHER}){_RATE}\s*[)\]]", re.I)
+_BRACKETED = re.compile(rf"[(\[]\s*(?:in |mean |avg )?([km]?wh?|{_OTHER}|g){_RATE}\s*[)\]]", re.I)
 _ALONE = re.compile(rf"(?:in )?([km]?wh?|{_OTHER}){_RATE}", re.I)
 _IN_TEXT = re.compile(rf"(?<![^\W_])(?:in )?([km]?wh|kw){_END}", re.I)
 _AT_END = re.compile(r"(?:[ _]in)?[ _](m?w)$", re.I)
