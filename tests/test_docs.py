@@ -82,6 +82,5 @@ def test_links_lead_somewhere():
             target = page.parent / file if file else page
             assert target.exists(), f"{page.name}: {file}"
             if anchor:
-                assert f"# {anchor.replace('-', ' ')}\n" in target.read_text(
-                    "utf-8"
-                ).lower().replace(",", "")
+                text = re.sub("[,()]", "", target.read_text("utf-8").lower())
+                assert f"# {anchor.replace('-', ' ')}\n" in text

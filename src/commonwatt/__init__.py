@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from commonwatt.negotiation.problem import Problem, Solution
     from commonwatt.readers.community_file import read_community
     from commonwatt.readers.file_summary import FileSummary, check_file
+    from commonwatt.report.rounds_page import write_rounds
     from commonwatt.starter import init_community
 
 __version__ = VERSION
@@ -70,6 +71,7 @@ __all__ = [
     "read_market",
     "settle",
     "write_market",
+    "write_rounds",
 ]
 
 # Names load on first use, so that `commonwatt --help` waits for neither pandas nor Numba.
@@ -109,6 +111,7 @@ _HOMES = {
     "read_market": "negotiation.formats.reading",
     "settle": "billing.settlement",
     "write_market": "markets",
+    "write_rounds": "report.rounds_page",
 }
 
 if not TYPE_CHECKING:

@@ -24,7 +24,8 @@ class Comparison(Ranking):
     def to_folder(self, folder: str | PathLike[str]) -> list[Path]:
         """Write report.html, summary.csv, members.csv and intervals.csv.
 
-        With lines there are also lines.csv and overloads.csv, and with several seeds spread.csv.
+        With lines there are also lines.csv and overloads.csv, with several seeds spread.csv, and
+        under encryption traffic.csv.
         """
         return write_files(Path(folder), {"report.html": [render_page(self)], **csv_files(self)})
 

@@ -12,6 +12,7 @@ from graphs import HOME, PLANT, pair
 
 import commonwatt as cw
 from commonwatt.cli import main
+from commonwatt.mechanisms.games import encrypted
 
 
 @pytest.fixture
@@ -277,3 +278,34 @@ def test_negotiate_refuses_with_one_message(run, tmp_path, flags, message):
     code, out, err = run(f"negotiate m.json --out o {flags}")
     assert (code, out, err.count("\n"), message in err) == (2, "", 1, True)
     assert not (tmp_path / "o").exists()
+
+
+def test_an_encrypted_game_reports_its_traffic(run, tmp_path):
+    design = "stackelberg:encryption=aggregate,insecure_key_bits=512"
+    code, out, err = run(f"compare . -m {design} -m mmr --json --out results")
+    found = json.loads(out)["mechanisms"]
+    assert (code, "traffic" in found["mmr"]) == (0, False)
+    assert found[design]["traffic"]["buyer"]["messages"] == 6
+    assert "INSECURE" in err
+    assert (tmp_path / "results" / "traffic.csv").exists()
+    assert "paper's Table 2" in run(f"compare . -m {design}")[1]
+
+
+def test_explain_charts_a_game(run, tmp_path):
+    for design in ("pfet", "stackelberg:encryption=pairwise,insecure_key_bits=512"):
+        code, out, err = run(f"explain . -m {design} --at 2025-06-01T01:00 --out game")
+        assert (code, "The sellers opened at 0.1700" in out, "rounds.html" in err) == (
+            0,
+            True,
+            True,
+        )
+        assert '"a",1,0.17,' in (tmp_path / "game" / "rounds.csv").read_text("utf-8")
+
+
+@pytest.mark.parametrize("command", ["compare .", "settle . --out bills"])
+def test_a_long_run_is_announced_before_it_starts(run, monkeypatch, command):
+    monkeypatch.setattr(encrypted, "LONG_SECONDS", 0)
+    monkeypatch.setattr(encrypted, "Transport", lambda: sys.exit(130))
+    code, _, err = run(f"{command} -m stackelberg:encryption=pairwise")
+    assert code == 130
+    assert "Warning: Clearing 3 intervals with encryption=pairwise will take about" in err

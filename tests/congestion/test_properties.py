@@ -118,7 +118,7 @@ def far_and_near(net=((-4, 2, 2),), limit_kw=1, **settings):
     )
 
 
-UNMANAGEABLE = ("bill-sharing", "equilibrium", "p2p", "cadmm")
+UNMANAGEABLE = ("bill-sharing", "equilibrium", "p2p", "cadmm", "stackelberg", "pfet")
 
 
 @pytest.mark.parametrize(
@@ -178,7 +178,7 @@ def test_one_method_for_a_whole_comparison():
     comparison = cw.compare(far_and_near(), congestion="zonal")
     assert not comparison.summary["contracted_hours_over"].any()
     assert set(comparison.outcomes) == set(cw.catalogue()) - set(UNMANAGEABLE)
-    for name, note in zip(UNMANAGEABLE, comparison.notes[-5:-1], strict=True):
+    for name, note in zip(UNMANAGEABLE, comparison.notes[-len(UNMANAGEABLE) - 1 : -1], strict=True):
         assert note.startswith(f"Left out: mechanism {name!r}")
     assert comparison.notes[-1].endswith("has congestion=zonal.")
     mixed = cw.compare(far_and_near(), ["pool", "pool:congestion=none"], congestion="zonal").summary

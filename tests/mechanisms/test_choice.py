@@ -31,7 +31,7 @@ def test_the_catalogue():
         *("sdr", "sdr-linear", "sdr-compensated", "pool"),
         *("uniform-auction", "discriminatory-auction", "correlated-auction"),
         *("continuous", "continuous-open", "max-volume"),
-        *("equilibrium", "p2p", "cadmm"),
+        *("equilibrium", "p2p", "cadmm", "stackelberg", "pfet"),
     ]
     for mechanism in catalogue.values():
         assert all((mechanism.summary, mechanism.source, mechanism.disclosure))

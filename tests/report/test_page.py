@@ -1,6 +1,7 @@
 """The report in a real browser, with the network off."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -23,8 +24,9 @@ def show(browser, tmp_path):
     page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
     page.on("request", lambda request: request.url != file.as_uri() and trouble.append(request.url))
 
-    def opened(comparison):
-        assert comparison.to_html(file).stat().st_size < 10e6
+    def opened(result):
+        written = result.replace(file) if isinstance(result, Path) else result.to_html(file)
+        assert written.stat().st_size < 10e6
         page.goto(file.as_uri())
         page.wait_for_selector("body[data-ready]", timeout=120_000)
         return page
@@ -43,7 +45,7 @@ def test_it_opens_with_the_finding_and_draws_every_section(show, example):
     expect(page.locator("h2").first).to_contain_text("the community saves")
     for words in ("Best for consumers", "Best for prosumers", "Most even", "Who would lose"):
         expect(page.get_by_text(words)).to_be_in_viewport()
-    charts = {"ranking": 1, "members": 1, "corridor": 1, "day": 1, "fairness": 4}
+    charts = {"ranking": 1, "members": 1, "corridor": 1, "day": 1, "games": 2, "fairness": 4}
     charts |= dict.fromkeys(("durations", "volumes"), len(cw.catalogue()) - 1)
     for section, count in charts.items():
         expect(page.locator(f"#{section} .chart:has(.trace)")).to_have_count(count)
@@ -198,3 +200,25 @@ def test_other_negotiations(show, settings, words):
     page = show(cw.negotiate(pair(), **settings))
     expect(page.locator("h2").first).to_contain_text(words)
     expect(page.locator("#graph .chart:has(.trace)")).to_have_count(1)
+
+
+def test_a_games_rounds_are_charted_and_names_stay_text(show, tmp_path):
+    names = ["<img src=x onerror=alert(1)>", "=1+1", "buyer"]
+    outcome = cw.clear(from_net([[1, 1, 1], [-1, -4, 9]], 0.40, 0.08, names), "stackelberg")
+    written, table = cw.write_rounds(outcome, "2025-06-01 01:30", tmp_path / "game")
+    assert '"\'=1+1",1,0.24,2.5,4.0' in table.read_text("utf-8")
+    page = show(written)
+    prices, demands = page.locator(".chart").evaluate_all(DRAWN)
+    assert [line["y"] for line in prices] == [[0.24, 0.18633, 0.18633], [0.24, 0.29367, 0.29367]]
+    assert [line["y"] for line in demands] == [[2.5, 4, None], [4, 4], [2.5, 1, None], [1, 1]]
+    expect(page.locator(".legendtext").nth(1)).to_contain_text("<img src")
+    with pytest.raises(cw.InputError, match="no game was played"):
+        cw.write_rounds(outcome, "2025-06-01 00:00", tmp_path / "game")
+
+
+def test_it_shows_what_encryption_costs_and_hides(show):
+    hidden = "stackelberg:encryption=aggregate,insecure_key_bits=512"
+    page = show(cw.compare(from_net([[-1, -4, 4, 6]]), ["stackelberg", hidden]))
+    buyers = page.locator("#games tbody tr").nth(1).locator("td").all_inner_texts()
+    assert buyers[:4] == ["buyer", "2", "256", "1,024"]
+    expect(page.locator("#disclosure tbody tr")).to_have_count(2)

@@ -191,13 +191,17 @@ def explain(
     last: flags.Last = None,
     dispatch: flags.Dispatch = "self",
     seed: flags.Seed = 0,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="For a game: chart its rounds into this folder."),
+    ] = None,
     as_json: flags.AsJson = False,
 ) -> None:
     """Say how one interval's price and quantities came about."""
     from commonwatt.cli.settle import explain_and_show
 
     explain_and_show(
-        community, mechanism, at, member, first, last, as_json, dispatch=dispatch, seed=seed
+        community, mechanism, at, member, first, last, out, as_json, dispatch=dispatch, seed=seed
     )
 
 

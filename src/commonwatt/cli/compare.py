@@ -11,6 +11,7 @@ import commonwatt as cw
 from commonwatt.cli.terminal import (
     console,
     describe,
+    print_frame,
     print_json,
     print_notes,
     print_table,
@@ -22,6 +23,7 @@ from commonwatt.cli.terminal import (
 from commonwatt.mechanisms.choice import choose
 from commonwatt.report.findings import find_findings, lines_finding, margins_of_error
 from commonwatt.report.formats import number, plus_minus
+from commonwatt.report.tables import traffic_by_design
 
 _COLUMNS = {
     "saving": ("Saving", 2),
@@ -30,6 +32,12 @@ _COLUMNS = {
     "members_worse_off": ("Worse\noff", 0),
     "inequality": ("Gini", 3),
     "mean_price": ("Mean\nprice", 4),
+}
+_TRAFFIC = {
+    "messages": ("Messages", 0),
+    "bytes": ("Bytes", 0),
+    "paper_bytes": ("Bytes in the\npaper's Table 2", 0),
+    "seconds": ("Processor\nseconds", 2),
 }
 
 
@@ -81,6 +89,9 @@ def _print_ranking(comparison: cw.Comparison) -> None:
         )
         table.add_row(str(rank), printable(str(label)), *figures)
     print_table(table)
+    for label, traffic in traffic_by_design(comparison).items():
+        output.print(printable(f"What {label} sent"), style="bold")
+        print_frame(traffic, _TRAFFIC)
 
     findings = find_findings(comparison)
     output.print(printable(findings.headline), style="bold")
@@ -93,6 +104,7 @@ def _print_ranking(comparison: cw.Comparison) -> None:
 def _as_dict(comparison: cw.Comparison) -> dict[str, Any]:
     indicators, spread = comparison.summary.to_dict("index"), comparison.spread
     has_lines, has_seeds = bool(comparison.community.network), len(comparison.seeds) > 1
+    traffic = traffic_by_design(comparison)
     return {
         "community": comparison.community.name,
         "currency": comparison.community.currency,
@@ -104,6 +116,7 @@ def _as_dict(comparison: cw.Comparison) -> dict[str, Any]:
                 "members": outcome.members.to_dict("index"),
                 "notes": outcome.notes,
                 **({"lines": outcome.lines.to_dict("index")} if has_lines else {}),
+                **({"traffic": traffic[label].to_dict("index")} if label in traffic else {}),
                 **(
                     {"spread": spread.loc[[label]].droplevel(0).to_dict("index")}
                     if has_seeds

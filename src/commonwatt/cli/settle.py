@@ -13,6 +13,7 @@ from commonwatt.cli.terminal import (
     print_frame,
     print_json,
     print_notes,
+    print_written,
     printable,
     progress_bar,
     warnings_held_back,
@@ -89,19 +90,27 @@ def explain_and_show(
     member: str | None,
     first: str | None,
     last: str | None,
+    out: Path | None,
     as_json: bool,
     **settings: Any,
 ) -> None:
-    choose(mechanism)
+    design = choose(mechanism)
     with warnings_held_back() as doubts:
         community = cw.read_community(path, start=first, end=_end_of(last))
-    explanation = cw.clear(community, mechanism, **settings).explain(at, member)
+    position = community.axis.holding(at, "at")
+    if design.is_slow and not community.traits["battery_kwh"].any():  # nothing else bears on it
+        start = community.times[position]
+        community = community.between(start, start + community.axis.step)
+    outcome = cw.clear(community, mechanism, **settings)
+    explanation = outcome.explain(at, member)
+    written = cw.write_rounds(outcome, at, out) if out else []
     if as_json:
         print_json(vars(explanation) | {"time": explanation.time.isoformat()})
     else:
         for sentence in explanation.sentences:
             console().print(printable(sentence), soft_wrap=True)
     print_notes(doubts, doubts)
+    print_written(written)
 
 
 def _end_of(last: str | None) -> str | None:

@@ -39,6 +39,8 @@ class Blocks:
     seed: int
     threads: int
     size: int
+    in_turn: bool = False
+    """For a slow design: it gets one interval at a time, and has the threads to itself."""
 
     @classmethod
     def of(cls, community: Community, dispatch: str, seed: int, threads: int | None) -> Self:
@@ -60,9 +62,9 @@ class Blocks:
             )
         if design.mechanism.family == "baseline":
             return self.alone
-        if design.own_limits is None:
-            return self
-        return replace(self, community=self.community._with_bids(design.own_limits))
+        limits = design.own_limits
+        community = self.community if limits is None else self.community._with_bids(limits)
+        return replace(self, community=community, in_turn=design.is_slow)
 
     @property
     def alone(self) -> Self:
@@ -121,10 +123,15 @@ class Blocks:
             own_ask=own and np.broadcast_to(own[1], shape),
             network=community.network,
             partnerships=community.partnerships,
+            may_buy=None if terms.buys is None else np.broadcast_to(terms.buys > 0, shape),
+            threads=self.threads if self.in_turn else 1,
         )
 
     def map(self, work: Callable[[Flows], _Result]) -> Iterator[_Result]:
         """Work on every block. Results come in time order, whatever the number of threads."""
+        if self.in_turn:
+            yield from map(work, self.flows_during(slice(0, len(self.community.axis)), 1))
+            return
         if self.threads == 1 or self.size >= len(self.community.axis):
             yield from map(work, self.flows())
             return

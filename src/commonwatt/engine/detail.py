@@ -131,6 +131,20 @@ def trades_table(run: Run, span: slice) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
+def rounds_table(run: Run, position: int) -> pd.DataFrame:
+    """Give each seller's price in each round of one interval, and the demand that it met."""
+    flows = next(run.blocks.flows_during(slice(position, position + 1)))
+    rounds = run.rule.rounds(run.blocks.book(flows))
+    count, sellers = rounds.price.shape
+    columns = {
+        "price": rounds.price.ravel(),
+        "demand_kwh": np.append(rounds.demand, np.full(sellers, np.nan)),
+        "supply_kwh": np.tile(rounds.kwh, count),
+    }
+    levels = (pd.RangeIndex(1, count + 1), run.blocks.community.labels[rounds.seller])
+    return pd.DataFrame(columns, pd.MultiIndex.from_product(levels, names=["round", "seller"]))
+
+
 def cleared_again(
     run: Run, span: slice, most_rows: int | None = None
 ) -> Iterator[tuple[Flows, Book, Allocation]]:

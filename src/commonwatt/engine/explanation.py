@@ -41,7 +41,7 @@ class Explanation:
 def explain_interval(run: Run, at: Moment, member: object) -> Explanation:
     """Frame the mechanism's own account with the orders before it and the result after it."""
     community = run.blocks.community
-    position, column = _position(community, at), _column(community, member)
+    position, column = community.axis.holding(at, "at"), _column(community, member)
     span, time = slice(position, position + 1), community.times[position]
     flows, book, allocation = next(cleared_again(run, span))
     demand, supply = flows.demand[0], flows.supply[0]
@@ -73,17 +73,6 @@ def explain_interval(run: Run, at: Moment, member: object) -> Explanation:
     return Explanation(
         time, price, float(supply.sum()), float(demand.sum()), traded, name, figures, (*sentences,)
     )
-
-
-def _position(community: Community, at: Moment) -> int:
-    axis = community.axis
-    moment = axis.moment(at, "at")
-    if not axis.starts[0] <= moment < axis.end:
-        raise InputError(
-            f"at: there is no interval at {show_time(moment)}. Choose a time from "
-            f"{show_time(axis.starts[0])} until {show_time(axis.end)}."
-        )
-    return int((moment - axis.starts[0]) // axis.step)
 
 
 def _column(community: Community, member: object) -> int | None:

@@ -7,13 +7,14 @@ import pandas as pd
 
 from commonwatt.engine.audit import worse_off
 from commonwatt.engine.blocks import Blocks
-from commonwatt.engine.detail import detail_table, member_columns, trades_table
+from commonwatt.engine.detail import detail_table, member_columns, rounds_table, trades_table
 from commonwatt.engine.explanation import Explanation, explain_interval
 from commonwatt.engine.indicators import measure
 from commonwatt.engine.lines import LineLoads, require_lines
 from commonwatt.engine.run import Progress, Run
 from commonwatt.engine.yardsticks import Yardsticks
 from commonwatt.mechanisms.choice import Choice, choose
+from commonwatt.mechanisms.disclosure import Disclosure
 from commonwatt.mechanisms.mechanism import Mechanism
 from commonwatt.model.community import Community
 from commonwatt.model.errors import counted
@@ -53,6 +54,11 @@ class Outcome:
     def options(self) -> dict[str, Any]:
         """The value of every option, defaults included."""
         return self._run.design.settings
+
+    @property
+    def disclosure(self) -> Disclosure | None:
+        """What the design declares that it discloses, and to whom."""
+        return self._run.design.disclosure
 
     @property
     def members(self) -> pd.DataFrame:
@@ -125,6 +131,23 @@ class Outcome:
     def detail(self, start: Moment | None = None, end: Moment | None = None) -> pd.DataFrame:
         """Give the columns of `members` by time and member, for the same stretch as `trades`."""
         return detail_table(self._run, self.community.axis.span(start, end))
+
+    def rounds(self, at: Moment) -> pd.DataFrame:
+        """Give a game's `price`, `demand_kwh` and `supply_kwh` by round and seller.
+
+        It is for the interval that holds `at`. The last row of a seller is the price that it is
+        paid, which no demand answered.
+        """
+        return rounds_table(self._run, self.community.axis.holding(at, "at"))
+
+    @property
+    def traffic(self) -> pd.DataFrame:
+        """Under encryption, a row a role: the `messages` and `bytes` it sent, and its `seconds`.
+
+        `paper_bytes` is Table 2 of Erdayandi and Mustafa (2024) for the same games. It is empty if
+        nothing was sent.
+        """
+        return pd.DataFrame.from_dict(self._run.traffic, orient="index").rename_axis("role")
 
     def explain(self, at: Moment, member: str | None = None) -> Explanation:
         """Say how the price and the quantities came about in the interval that holds `at`."""

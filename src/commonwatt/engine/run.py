@@ -13,7 +13,7 @@ from commonwatt.engine.blocks import Blocks
 from commonwatt.engine.fairness import FAIRNESS, fairness_by_interval
 from commonwatt.engine.ledger import Accounts, post, shading
 from commonwatt.mechanisms.mechanism import Design, Rule
-from commonwatt.model.allocation import Allocation
+from commonwatt.model.allocation import Allocation, add_traffic
 from commonwatt.model.arrays import DUST_KWH, BoolArray, FloatArray
 from commonwatt.model.book import Book
 from commonwatt.model.time_axis import show_time
@@ -39,6 +39,7 @@ class Run:
     notes: tuple[str, ...]
     line_flows: FloatArray | None
     """kWh by interval and line: what the trades would carry unmanaged, and what they do carry."""
+    traffic: dict[str, dict[str, float]]
 
     def allocate(self, book: Book) -> Allocation:
         """Clear a Book again."""
@@ -56,6 +57,7 @@ class _Cleared:
     margin: float
     notes: tuple[str, ...]
     line_flows: FloatArray | None
+    traffic: Mapping[str, Mapping[str, float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +87,7 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
     series: dict[str, FloatArray] = defaultdict(lambda: np.full(count, np.nan))
     flags: dict[str, FloatArray] = defaultdict(lambda: np.zeros(count))
     notes: dict[str, None] = {}
+    traffic: dict[str, dict[str, float]] = {}
     shaded = margin = 0.0
     # Unmanaged, the two are the same, and are kept once.
     kinds, network = 2 if design.congestion else 1, community.network
@@ -98,6 +101,7 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
         if line_flows is not None:
             line_flows[:, block.span] = block.line_flows
         notes |= dict.fromkeys(block.notes)
+        add_traffic(traffic, block.traffic)
         shaded += block.shading
         margin += block.margin
         report(design.label, block.span.stop / count)
@@ -122,6 +126,7 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
         margin,
         tuple(notes),
         line_flows,
+        traffic,
     )
 
 
@@ -158,6 +163,7 @@ def _clear_block(blocks: Blocks, rule: Rule, audit: Audit, flows: Flows) -> _Cle
         margin=0.0 if allocation.margin is None else float(allocation.margin.sum()),
         notes=allocation.notes,
         line_flows=line_flows,
+        traffic=allocation.traffic,
     )
 
 

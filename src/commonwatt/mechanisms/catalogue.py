@@ -16,6 +16,7 @@ from commonwatt.mechanisms import (
     pricing_rules,
 )
 from commonwatt.mechanisms.bilateral import cadmm, p2p
+from commonwatt.mechanisms.games import rules as games
 from commonwatt.mechanisms.mechanism import Mechanism
 from commonwatt.model.allocation import Allocation
 from commonwatt.model.errors import InputError, InputWarning, unknown
@@ -23,7 +24,18 @@ from commonwatt.model.plugins import name_of, underlying, unloadable
 
 ENTRY_POINT_GROUP = "commonwatt.mechanisms"
 
-_FAMILIES = (no_trade, fixed, bill_sharing, pricing_rules, pool, auctions, equilibrium, p2p, cadmm)
+_FAMILIES = (
+    no_trade,
+    fixed,
+    bill_sharing,
+    pricing_rules,
+    pool,
+    auctions,
+    equilibrium,
+    p2p,
+    cadmm,
+    games,
+)
 _BUILT_IN: dict[str, Mechanism] = {
     mechanism.name: mechanism for family in _FAMILIES for mechanism in family.MECHANISMS
 }

@@ -61,7 +61,7 @@ def shares_of(book: Book, key: KeyName, demand: FloatArray) -> FloatArray:
     if (too_much := total[:, 0] > 1 + SHARE_TOLERANCE).any():
         row = int(too_much.argmax())
         raise InputError(
-            f"The members' shares add up to {total[row, 0]:.7g} at {_time(book, row)}. "
+            f"The members' shares add up to {total[row, 0]:.7g} at {book.time(row)}. "
             "Lower them to a sum of 1 at most."
         )
     return shares / np.maximum(total, 1.0)
@@ -111,12 +111,12 @@ def _as_allocated(book: Book, demand: FloatArray, supply: FloatArray) -> Divisio
         if wrong.any():
             row, member = (int(position) for position in np.argwhere(wrong)[0])
             fault = fault.format(kwh=allocated[row, member], demand=demand[row, member])
-            raise InputError(f"At {_time(book, row)}, member {book.members[member]!r} {fault}.")
+            raise InputError(f"At {book.time(row)}, member {book.members[member]!r} {fault}.")
     slack = _ROUNDING_KWH * np.maximum(_total(np.sign(allocated)), 1.0)
     if (too_much := (_total(allocated) > offered + slack)[:, 0]).any():
         row = int(too_much.argmax())
         raise InputError(
-            f"At {_time(book, row)}, the grid operator allocated {allocated[row].sum():g} kWh, but "
+            f"At {book.time(row)}, the grid operator allocated {allocated[row].sum():g} kWh, but "
             f"the members offer {offered[row, 0]:g} kWh. Add the missing producers' meters."
         )
     bought = pro_rata(np.minimum(allocated, demand), offered)
@@ -132,7 +132,3 @@ def _as_allocated(book: Book, demand: FloatArray, supply: FloatArray) -> Divisio
 
 def _total(kwh: FloatArray) -> FloatArray:
     return np.asarray(kwh.sum(axis=1, keepdims=True))
-
-
-def _time(book: Book, row: int) -> str:
-    return str(book.clock[row].astype("datetime64[m]")).replace("T", " ")

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NoReturn, get_args
 
 from commonwatt.mechanisms.disclosure import Disclosure
 from commonwatt.mechanisms.matching.market import Matching
 from commonwatt.mechanisms.options import Option, options_of
-from commonwatt.model.allocation import Allocation
+from commonwatt.model.allocation import Allocation, Rounds
 from commonwatt.model.book import Book
 from commonwatt.model.errors import InputError, suggestion, unknown
 
@@ -55,6 +55,13 @@ class Mechanism:
     """Declares that the seed changes nothing, so that a comparison need not try several."""
     most_members: int | None = None
     """For a slow design: comparing the whole catalogue leaves it out of larger communities."""
+    slow: Callable[..., bool] | None = None
+    """Gets the options, and tells whether one interval takes long. Intervals are then cleared in
+    turn, with progress after each, and the rule may use `Book.threads`."""
+    discloses: Callable[..., Disclosure] | None = None
+    """Gets the options, if `disclosure` depends on them."""
+    rounds: Callable[..., Rounds] | None = None
+    """Internal. Gets a Book of one interval and then what the rule gets, for `Outcome.rounds`."""
     matching: Callable[..., Matching] | None = None
     """Internal. Gets the options, and tells how to match around a line that is full; or raises
     InputError if that cannot be done. By default, pro rata at the mechanism's own prices."""
@@ -115,6 +122,15 @@ class Design:
         may_lose = self.mechanism.may_lose
         return self.mechanism.nobody_worse_off and not (may_lose and may_lose(**self.options))
 
+    @property
+    def is_slow(self) -> bool:
+        return bool(self.mechanism.slow and self.mechanism.slow(**self.options))
+
+    @property
+    def disclosure(self) -> Disclosure | None:
+        discloses = self.mechanism.discloses
+        return discloses(**self.options) if discloses else self.mechanism.disclosure
+
     def prepare(self, books: Iterable[Book]) -> "Rule":
         """Give the function that clears each block, after a survey if the mechanism has one."""
         mechanism, options = self.mechanism, self.options
@@ -138,6 +154,26 @@ class Rule:
         if mechanism.explain is None:
             return [f"This mechanism gives no account of its steps. {mechanism.summary}".strip()]
         return list(mechanism.explain(book, member, *self.surveyed, **self.design.options))
+
+    def rounds(self, book: Book) -> Rounds:
+        mechanism = self.design.mechanism
+        if mechanism.rounds is None:
+            raise InputError(
+                f"mechanism {self.design.label!r} has no prices by round. Use stackelberg or pfet."
+            )
+        return mechanism.rounds(book, *self.surveyed, **self.design.options)
+
+
+def refusing_congestion(owners: str) -> Callable[..., NoReturn]:
+    """Give the `matching` of a mechanism without one price for all."""
+
+    def refuse(**_: object) -> NoReturn:
+        raise InputError(
+            f"Its {owners} have prices of their own, so there is none for trades that are matched "
+            "anew. Leave congestion out: flows are reported all the same."
+        )
+
+    return refuse
 
 
 def configure(label: str, mechanism: Mechanism, given: Mapping[str, Any]) -> Design:

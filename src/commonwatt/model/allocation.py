@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,18 @@ class Trades:
     price: FloatArray
     charge: FloatArray | None = None
     """Per kWh, what the buyer pays on top of the price, as in `Allocation.charges`."""
+
+
+class Rounds(NamedTuple):
+    """How the sellers' prices moved in one interval. Each array has a column a seller."""
+
+    seller: IntArray
+    """Its position in the Book."""
+    kwh: FloatArray
+    price: FloatArray
+    """A row a round, and one more for the price that is paid."""
+    demand: FloatArray
+    """A row a round."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -54,6 +66,8 @@ class Allocation:
     """A sentence, and the intervals of which it is true. The outcome's notes count them."""
     notes: tuple[str, ...] = ()
     """Sentences about the whole run. The outcome's notes hold each of them once."""
+    traffic: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """Internal. By role, its row of `Outcome.traffic`."""
 
     @classmethod
     def at_price(cls, bought: ArrayLike, sold: ArrayLike, price: ArrayLike, **extras: Any) -> Self:
@@ -69,6 +83,15 @@ class Allocation:
             price=by_interval,
             **extras,
         )
+
+
+def add_traffic(
+    total: dict[str, dict[str, float]], more: Mapping[str, Mapping[str, float]]
+) -> None:
+    for role, counts in more.items():
+        own = total.setdefault(role, {})
+        for name, count in counts.items():
+            own[name] = own.get(name, 0) + count
 
 
 def as_placed(book: Book, result: Allocation) -> Book:

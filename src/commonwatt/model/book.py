@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from commonwatt.model.arrays import FloatArray
+from commonwatt.model.arrays import BoolArray, FloatArray
 from commonwatt.model.network import Network
 from commonwatt.model.partnerships import Partnerships
 
@@ -56,3 +56,11 @@ class Book:
     network: Network | None = None
     partnerships: Partnerships | None = None
     """Who may trade with whom, how much and how gladly. None if no member has said."""
+    may_buy: BoolArray | None = None
+    """In the shape of `demand`, who belongs and buys locally. None if that is everyone."""
+    threads: int = 1
+    """How many a rule may start for this Book."""
+
+    def time(self, row: int) -> str:
+        """Give an interval's start on the wall clock, for a message."""
+        return str(self.clock[row].astype("datetime64[m]")).replace("T", " ")

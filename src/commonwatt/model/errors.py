@@ -20,6 +20,10 @@ class InputWarning(UserWarning):
     """Input that can be used, but is probably not what was meant."""
 
 
+class LongRunWarning(InputWarning):
+    """A run that is about to take long. Unlike other doubts, it must be shown at once."""
+
+
 class AuditError(RuntimeError):
     """A mechanism or a solver returned energy or money that does not add up."""
 

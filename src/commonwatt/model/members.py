@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from commonwatt.model.arrays import LEAST_SLOPE, MOST_WILLINGNESS
 from commonwatt.model.errors import InputError, unknown
 from commonwatt.model.tables import member_names, place_of, require_known
 from commonwatt.model.time_axis import TimeAxis, show_time
@@ -40,6 +41,8 @@ class _Traits(BaseModel):
     preferences: Any = None
     default_preference: _Price = 0.0
     capacities_kw: Any = None
+    willingness_to_pay: Annotated[float, Field(ge=-MOST_WILLINGNESS, le=MOST_WILLINGNESS)] = np.nan
+    willingness_slope: Annotated[float, Field(ge=LEAST_SLOPE, le=1 / LEAST_SLOPE)] = np.nan
     vat: _Fraction = np.nan
     vat_on_sales: _Fraction = np.nan
 
@@ -76,7 +79,7 @@ def _checked_row(cells: dict[str, Any], axis: TimeAxis, place: str) -> dict[str,
         traits = _Traits(**cells)
     except ValidationError as error:
         fault = error.errors()[0]
-        hint = " Write 20 % as 0.2." if fault["type"] == "less_than_equal" else ""
+        hint = " Write 20 % as 0.2." if fault.get("ctx") == {"le": 1} else ""
         raise InputError(
             f"{place}: {fault['loc'][0]} is {fault['input']!r}. {fault['msg']}.{hint}"
         ) from None

@@ -87,6 +87,16 @@ class TimeAxis:
         """Count the intervals that start before a point in time."""
         return int(self.starts.searchsorted(self.moment(value, place).as_unit("us")))
 
+    def holding(self, value: Moment, place: str) -> int:
+        """Find the interval that a point in time lies in."""
+        moment = self.moment(value, place)
+        if not self.starts[0] <= moment < self.end:
+            raise InputError(
+                f"{place}: there is no interval at {show_time(moment)}. Choose a time from "
+                f"{show_time(self.starts[0])} until {show_time(self.end)}."
+            )
+        return int((moment - self.starts[0]) // self.step)
+
     def span(self, start: Moment | None, end: Moment | None) -> slice:
         """Find the intervals that start at or after `start` and before `end`."""
         first = 0 if start is None else self.position(start, "start")

@@ -10,6 +10,7 @@ from commonwatt.model.errors import counted
 from commonwatt.report.corridor_chart import corridor_view
 from commonwatt.report.findings import find_findings, lines_finding, margins_of_error
 from commonwatt.report.frame import render
+from commonwatt.report.game_charts import busiest_games
 from commonwatt.report.line_charts import line_views
 from commonwatt.report.market_charts import MOST_POINTS, price_charts, typical_day_chart
 from commonwatt.report.money_charts import (
@@ -19,6 +20,7 @@ from commonwatt.report.money_charts import (
     member_savings_charts,
 )
 from commonwatt.report.style import values
+from commonwatt.report.tables import traffic_by_design
 
 _FAIRNESS = {
     "inequality": (
@@ -70,6 +72,8 @@ def _content(ranking: Ranking) -> dict[str, Any]:
         "day": _day,
         "lines_finding": lines_finding(ranking) if community.network else [],
         "line_views": line_views(ranking) if community.network else {},
+        "games": busiest_games(outcomes),
+        "traffic": traffic_by_design(ranking),
         "group_chart": group_savings_chart(ranking),
         "member_charts": member_savings_charts(ranking),
         "members_are_named": len(community.names) <= MOST_NAMED_MEMBERS,
@@ -108,5 +112,5 @@ def _member_table(ranking: Ranking) -> dict[str, Any]:
 def _labels_by_disclosure(ranking: Ranking) -> dict[Disclosure | None, list[str]]:
     grouped: dict[Disclosure | None, list[str]] = {}
     for label, outcome in ranking.outcomes.items():
-        grouped.setdefault(outcome.mechanism.disclosure, []).append(label)
+        grouped.setdefault(outcome.disclosure, []).append(label)
     return grouped

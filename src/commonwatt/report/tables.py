@@ -35,7 +35,15 @@ def csv_files(ranking: Ranking) -> dict[str, Iterator[str]]:
         files["overloads.csv"] = csv_pieces(
             _labelled(_overloads(each), label) for label, each in outcomes.items()
         )
+    if traffic := traffic_by_design(ranking):
+        files["traffic.csv"] = csv_pieces(_labelled(each, label) for label, each in traffic.items())
     return files
+
+
+def traffic_by_design(ranking: Ranking) -> dict[str, pd.DataFrame]:
+    """Give that of each design whose parties sent messages."""
+    tables = {label: outcome.traffic for label, outcome in ranking.outcomes.items()}
+    return {label: table for label, table in tables.items() if len(table)}
 
 
 def _lines(outcome: Outcome) -> pd.DataFrame:

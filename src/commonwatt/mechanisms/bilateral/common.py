@@ -2,15 +2,14 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import NoReturn
 
 import numpy as np
 
 from commonwatt.mechanisms.explaining import rate
-from commonwatt.mechanisms.mechanism import Mechanism
+from commonwatt.mechanisms.mechanism import Mechanism, refusing_congestion
 from commonwatt.model.allocation import Allocation
 from commonwatt.model.book import Book
-from commonwatt.model.errors import InputError, counted
+from commonwatt.model.errors import counted
 
 
 def explain_prices(book: Book, member: int | None, result: Allocation) -> Iterator[str]:
@@ -32,18 +31,11 @@ def explain_prices(book: Book, member: int | None, result: Allocation) -> Iterat
             )
 
 
-def _refuse_congestion(**_: object) -> NoReturn:
-    raise InputError(
-        "Its pairs have prices of their own, so there is none for trades that are matched anew. "
-        "Leave congestion out: flows are reported all the same."
-    )
-
-
 negotiated = partial(
     Mechanism,
     family="negotiation",
     balanced_budget=True,
     nobody_worse_off=True,
     deterministic=True,
-    matching=_refuse_congestion,
+    matching=refusing_congestion("pairs"),
 )

@@ -1,0 +1,135 @@
+"""The Stackelberg game of a Book, played by parties that see only what a protocol tells them."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from commonwatt.game.table import Ending, Stepping
+from commonwatt.mechanisms.corridor import find_corridor
+from commonwatt.mechanisms.games.field import Field
+from commonwatt.model.arrays import BoolArray
+from commonwatt.model.book import Book
+from commonwatt.model.errors import InputError, LongRunWarning, counted
+from commonwatt.privacy.settings import Encryption
+from commonwatt.privacy.transport import Party, Transport
+
+if TYPE_CHECKING:
+    from commonwatt.privacy.protocols import Played
+
+LONG_SECONDS = 15 * 60
+_USUAL_ROUNDS = {True: 4, False: 30}
+_SMALLEST_CROWD = 3
+
+FEW_PARTIES = (
+    "There were fewer than three buyers or fewer than three sellers, so the encrypted sums hid "
+    "little"
+)
+IN_BOTH_ROLES = "A member was both a buyer and a seller, so it learned what each role learns"
+CHOSEN_IN_THE_CLEAR = "Tariffs crossed, so who took part was decided on unencrypted quantities"
+
+
+@dataclass(eq=False)
+class EncryptedGames:
+    """Each interval is played once. Trades, details and explanations reuse what came of it."""
+
+    encryption: Encryption
+    _played: dict[int, "Played"] = field(default_factory=dict)
+
+    def results(self, players: Field) -> Iterator["Played"]:
+        book = players.corridor.book
+        for game, interval in enumerate((book.first_interval + players.rows).tolist()):
+            if interval not in self._played:
+                try:
+                    self._played[interval] = self._play(players, game)
+                except InputError as error:
+                    raise InputError(f"At {book.time(int(players.rows[game]))}, {error}") from None
+            yield self._played[interval]
+
+    def ending(self, players: Field) -> Ending:
+        ending, first = Ending.before(players.games), players.games.first_seller
+        for game, played in enumerate(self.results(players)):
+            own = slice(first[game], first[game + 1])
+            ending.price[own], ending.last_round[:, own] = played.price, played.history[-1]
+            ending.rounds[game], ending.settled[game] = len(played.history), played.settled
+        return ending
+
+    def flags(self, players: Field) -> dict[str, BoolArray]:
+        buys, sells = players.rationed.bought > 0, players.rationed.sold > 0
+        smaller_side = np.minimum(buys.sum(axis=1), sells.sum(axis=1))
+        return {
+            FEW_PARTIES: (smaller_side > 0) & (smaller_side < _SMALLEST_CROWD),
+            IN_BOTH_ROLES: np.asarray((buys & sells).any(axis=1)),
+            CHOSEN_IN_THE_CLEAR: players.corridor.crossed,
+        }
+
+    @property
+    def note(self) -> str:
+        protocol, bits, insecure = self.encryption
+        return (
+            f"The game was played under {protocol} encryption, with keys of {bits} bits"
+            f"{', which are INSECURE' if insecure else ''}. All parties ran in one process, which "
+            "read every meter and works out the bills in the clear."
+        )
+
+    def _play(self, players: Field, game: int) -> "Played":
+        from commonwatt.privacy.parties import Notice
+        from commonwatt.privacy.protocols import play_encrypted
+
+        book, games, row = players.corridor.book, players.games, players.rows[game]
+        own = slice(games.first_seller[game], games.first_seller[game + 1])
+        sellers, buyers = players.cells[1][own], np.flatnonzero(players.rationed.bought[row])
+        notice = Notice(
+            tuple(Party("seller", book.members[member]) for member in sellers),
+            tuple(Party("buyer", book.members[member]) for member in buyers),
+            float(games.floor[game]),
+            float(games.ceiling[game]),
+            players.stepping,
+            self.encryption,
+        )
+        willingness = games.ceiling[game] + players.surplus[game, buyers]
+        return play_encrypted(
+            notice,
+            np.stack([book.supply[row, sellers], games.opening[own]], 1).tolist(),
+            np.stack([book.demand[row, buyers], willingness, players.slope[buyers]], 1).tolist(),
+            Transport(),
+            book.threads,
+        )
+
+
+def warn_if_long(books: Iterable[Book], encryption: Encryption, stepping: Stepping) -> None:
+    """Estimate the run from the numbers of sellers and buyers, before any of it is done."""
+    from commonwatt.privacy.protocols import expected_seconds
+
+    sizes: list[tuple[int, int]] = []
+    threads = 1
+    for book in books:
+        buyers, sellers = ((side > 0).sum(axis=1) for side in find_corridor(book).orders())
+        sizes += zip(sellers[buyers > 0].tolist(), buyers[buyers > 0].tolist(), strict=True)
+        threads = book.threads
+    rounds = min(_USUAL_ROUNDS[stepping.adapts], stepping.most_rounds)
+    seconds = expected_seconds(encryption, sizes, rounds) / threads
+    if seconds < LONG_SECONDS:
+        return
+    mend = "Clear a shorter period, or leave encryption out: the prices are the same."
+    if encryption.protocol == "pairwise":
+        quicker = expected_seconds(encryption._replace(protocol="aggregate"), sizes, rounds)
+        mend = (
+            f"encryption=aggregate gives the same prices in about {_in_words(quicker / threads)}. "
+            "Stop this run and use that, or clear a shorter period."
+        )
+    warnings.warn(
+        f"Clearing {counted(len(sizes), 'interval')} with encryption={encryption.protocol} will "
+        f"take about {_in_words(seconds)} here. {mend}",
+        LongRunWarning,
+        stacklevel=2,
+    )
+
+
+def _in_words(seconds: float) -> str:
+    for unit, length in (("hour", 3600), ("minute", 60)):
+        if seconds >= 1.5 * length:
+            return counted(int(float(f"{seconds / length:.2g}") + 0.5), unit)
+    return counted(max(round(seconds), 1), "second")

@@ -1,0 +1,1 @@
+"""Paillier encryption, and the protocols that play the Stackelberg game under it."""

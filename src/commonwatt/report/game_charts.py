@@ -1,0 +1,92 @@
+"""Charts of a game's prices and demands by round, as in Erdayandi and Mustafa (2024), Figure 9."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from commonwatt.engine.outcome import Outcome
+from commonwatt.model.time_axis import Moment, show_time
+from commonwatt.report import style
+from commonwatt.report.style import Figure, axis, figure, literal, shortened, values
+
+_COLOURS = (style.BLUE, style.ORANGE, style.GREEN, style.VERMILION, style.SKY, "#cc79a7", style.INK)
+_MOST_ROUNDS, _FIRST_ROUNDS = 250, 50
+"""A longer game swings to and fro, which shows only in a short stretch."""
+_MOST_MARKED = 15
+
+
+@dataclass(frozen=True)
+class GameView:
+    time: str
+    rounds: int
+    sellers: int
+    drawn: int
+    prices: Figure
+    demands: Figure
+
+    @property
+    def is_cut(self) -> bool:
+        return self.rounds > _MOST_ROUNDS
+
+
+def busiest_games(outcomes: Mapping[str, Outcome]) -> dict[str, GameView]:
+    """Show each game in its interval with the most trade."""
+    views = {}
+    for label, outcome in outcomes.items():
+        if outcome.mechanism.rounds and (traded := outcome.intervals["traded_kwh"]).any():
+            views[label] = game_view(outcome, outcome.community.times[int(traded.argmax())])
+    return views
+
+
+def game_view(outcome: Outcome, at: Moment) -> GameView:
+    """Of many sellers, draw some from the smallest to the largest."""
+    community, table = outcome.community, outcome.rounds(at)
+    names = table.index.get_level_values("seller").unique()
+    price, demand, supply = (table[column].to_numpy().reshape(-1, len(names)) for column in table)
+    ranks = np.linspace(0, len(names) - 1, min(len(names), len(_COLOURS))).round().astype(int)
+    drawn = np.argsort(-supply[0], kind="stable")[ranks]
+    shown = len(price) if len(price) <= _MOST_ROUNDS + 1 else _FIRST_ROUNDS
+    prices, demands = [], []
+    for seller, colour in zip(drawn, _COLOURS, strict=False):
+        line = _line(names[seller], colour, shown)
+        prices.append(line | {"y": values(price[:shown, seller], 5)})
+        demands.append(line | {"y": values(demand[:shown, seller], 4)})
+        demands.append(
+            line
+            | {
+                "x": [1, max(shown, 2)],
+                "y": values(supply[0, [seller] * 2], 4),
+                "mode": "lines",
+                "line": {"color": colour, "width": 1, "dash": "dot"},
+                "showlegend": False,
+                "hoverinfo": "skip",
+                "hovertemplate": None,
+            }
+        )
+    rounds = axis("Round", range=[0.7, max(shown, 2) + 0.3], zeroline=False)
+    if shown <= _MOST_MARKED:
+        labels = [*map(str, range(1, shown)), "paid"]
+        rounds |= {"tickvals": list(range(1, shown + 1)), "ticktext": labels}
+    layout = {"showlegend": True, "xaxis": rounds}
+    return GameView(
+        show_time(community.times[community.axis.holding(at, "at")]),
+        len(price) - 1,
+        len(names),
+        len(drawn),
+        figure(prices, 360, yaxis=axis(f"Price ({community.currency} per kWh)"), **layout),
+        figure(demands, 360, yaxis=axis("Demand (kWh)", rangemode="tozero"), **layout),
+    )
+
+
+def _line(seller: object, colour: str, rounds: int) -> dict[str, Any]:
+    return {
+        "type": "scatter",
+        "mode": "lines+markers" if rounds <= _MOST_MARKED else "lines",
+        "name": literal(shortened(str(seller), 18)),
+        "legendgroup": colour,
+        "x": list(range(1, rounds + 1)),
+        "line": {"color": colour, "width": 2},
+        "hovertemplate": f"{literal(seller)}, round %{{x}}: %{{y:.4f}}<extra></extra>",
+    }
