@@ -15,13 +15,14 @@ lint: .venv/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# The peer is AGPL, so it lives in an environment of its own.
+# The peers are GPL and AGPL, so they live in an environment of their own.
 benchmark: .venv-benchmark/.installed
 	.venv-benchmark/bin/python benchmarks/run.py
 
 validation: .venv/.installed-dev
 	$(BIN)/python validation/baroche.py
 	$(BIN)/python validation/dynge.py
+	$(BIN)/python validation/erdayandi.py
 	$(BIN)/python validation/regener.py
 
 chromium:

@@ -7,7 +7,9 @@ import pytest
 ROOT = Path(__file__).parents[1]
 
 
-@pytest.mark.parametrize(("paper", "rows"), [("baroche", 12), ("dynge", 9), ("regener", 20)])
+@pytest.mark.parametrize(
+    ("paper", "rows"), [("baroche", 12), ("dynge", 9), ("erdayandi", 4), ("regener", 20)]
+)
 def test_the_manual_gives_the_verdicts_that_the_validation_reaches(paper, rows, request):
     if paper != "regener":
         request.getfixturevalue("reference")
