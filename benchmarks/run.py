@@ -12,6 +12,7 @@ from itertools import chain
 from pathlib import Path
 
 import numpy as np
+from games import against_phe, aggregate_growth, game_in_the_clear
 from graphs import a_hundred_members, against_clarabel, against_osqp, graph_growth, ten_homes
 from markets import auction_growth, auctions_against_the_peer, congestion
 from meter_files import read_afresh, read_by_arrow, read_by_pandas, write_fluvius, write_wide
@@ -148,6 +149,8 @@ def main() -> None:
         "congestion": congestion(),
         "negotiation": chain(against_osqp(), against_clarabel(), ten_homes(), a_hundred_members()),
         "negotiation-growth": graph_growth(),
+        "game": game_in_the_clear(),
+        "encryption": chain(against_phe(), aggregate_growth()),
         "memory": memory(),
         "reading": reading(1 if arguments.small else 10),
         "start-up": start_up(),
