@@ -218,6 +218,8 @@ def test_opening_prices_go_by_position_among_the_intervals_sellers():
     assert outcome.rounds(START).loc[1, "price"].to_dict() == {"m0": 0.1, "m2": 0.40}
     assert outcome.rounds(f"{START} 01:30").loc[1, "price"].to_dict() == {"m1": 0.1, "m2": 0.40}
     assert noted(outcome, "not as cents (2 of 2 intervals")
+    with pytest.raises(cw.InputError, match="by position, not by member"):
+        cw.clear(community, "pfet", opening_prices=pd.Series({"m2": 0.1, "m0": 0.2, "m1": 0.3}))
 
 
 @pytest.mark.parametrize(

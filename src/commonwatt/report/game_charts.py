@@ -23,6 +23,7 @@ class GameView:
     rounds: int
     sellers: int
     drawn: int
+    pinned: int
     prices: Figure
     demands: Figure
 
@@ -70,11 +71,13 @@ def game_view(outcome: Outcome, at: Moment) -> GameView:
         labels = [*map(str, range(1, shown)), "paid"]
         rounds |= {"tickvals": list(range(1, shown + 1)), "ticktext": labels}
     layout = {"showlegend": True, "xaxis": rounds}
+    position = community.axis.holding(at, "at")
     return GameView(
-        show_time(community.times[community.axis.holding(at, "at")]),
+        show_time(community.times[position]),
         len(price) - 1,
         len(names),
         len(drawn),
+        int(outcome.intervals["pinned_sellers"].iloc[position]),
         figure(prices, 360, yaxis=axis(f"Price ({community.currency} per kWh)"), **layout),
         figure(demands, 360, yaxis=axis("Demand (kWh)", rangemode="tozero"), **layout),
     )

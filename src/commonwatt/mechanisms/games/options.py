@@ -18,6 +18,8 @@ RELATIVE_TOLERANCE = 0.001
 def _as_list(prices: Any) -> Any:
     if isinstance(prices, str):
         return re.split(r"[;\s]+", prices.strip(" ;"))
+    if hasattr(prices, "keys") and list(prices.keys()) != list(range(len(prices))):
+        raise ValueError("these prices go by position, not by member. Give a plain list")
     if hasattr(prices, "tolist"):
         prices = prices.tolist()
     return [prices] if isinstance(prices, int | float) else prices
