@@ -206,6 +206,12 @@ def test_published_pfet_stays_finite_with_thousands_of_buyers():
     assert (outcome.rounds(START)["demand_kwh"].dropna() >= 0).all()
 
 
+def test_a_willingness_in_cents_gets_a_note():
+    for willingness in (0.401, 2, 40.1):
+        outcome = cw.clear(market([[-1, -2, 4]]), "stackelberg", willingness_to_pay=willingness)
+        assert noted(outcome, "write the paper's 40.1 cents as 0.401") == (willingness == 40.1)
+
+
 def test_the_local_fee_counts_against_the_willingness():
     net = [[-0.4, -0.6, 1, 1]]
     outcome = cw.clear(market(net, local_fee=0.05), "pfet", willingness_to_pay=0.45)

@@ -19,6 +19,10 @@ OPENED_OUTSIDE = (
     "Some opening prices lay outside the corridor, and were moved to its nearer end. They are "
     "read as currency per kWh, not as cents"
 )
+LIKE_CENTS = (
+    "The buyers' willingness_to_pay was many times their retail price. It is read as currency per "
+    "kWh: write the paper's 40.1 cents as 0.401"
+)
 NO_EQUILIBRIUM = (
     "No equilibrium exists: some sellers are pinned at the floor or the ceiling, and the demand on "
     "them still differs from their supply. They sell their share all the same, at that price"
@@ -143,7 +147,10 @@ class Field:
             prices[self.cells] = ending.price
             return replace(pairs, price=prices[pairs.interval, pairs.seller])
 
+        _, surplus, weight = games.curve.T
+        size = np.maximum(np.abs(games.floor), np.abs(games.ceiling)) + 10 * MARGIN
         flags = {
+            LIKE_CENTS: surplus / weight > 20 * size,
             OPENED_OUTSIDE: self.opened_outside,
             NO_EQUILIBRIUM: self.lacks_equilibrium(ending),
             UNSETTLED[self.stepping.adapts]: ~ending.settled,
