@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
-from commonwatt.model.arrays import FloatArray
+from commonwatt.model.arrays import BoolArray, FloatArray
 from commonwatt.model.community import Community
 
 
@@ -37,8 +37,8 @@ class Dispatch:
     """How members would run them without a local market, if that differs."""
 
 
-def taking_part(community: Community, span: slice) -> tuple[FloatArray, FloatArray]:
-    """Give the fractions of demand and of supply that may go on the market; a row, if steady."""
+def taking_part(community: Community, belongs: BoolArray) -> tuple[FloatArray, FloatArray]:
+    """Give the fractions of demand and of supply that may go on the market, shaped as `belongs`."""
     traits = community.traits
-    fraction = community.membership.during(span) * traits["participation"]
+    fraction = belongs * traits["participation"]
     return fraction * traits["buys_locally"], fraction * traits["sells_locally"]

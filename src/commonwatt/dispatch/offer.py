@@ -24,7 +24,7 @@ def offer_charge(community: Community, spans: Iterable[slice]) -> Iterator[Flows
     batteries = Batteries.of(community)
     for span in spans:
         demand, supply = community.demand[span].copy(), community.supply[span].copy()
-        buys, sells = map(packed, taking_part(community, span))
+        buys, sells = map(packed, taking_part(community, community.membership.during(span)))
         offered = _offer(demand, supply, buys, sells, *batteries)
         stored = float(batteries.charge.sum())
         notes = closing_notes(_RULE, community, span, stored)

@@ -60,11 +60,10 @@ class Blocks:
                 f"mechanism {design.label!r} manages congestion, but the community has no lines. "
                 f"{LINES_MEND}"
             )
-        if design.mechanism.family == "baseline":
-            return self.alone
+        blocks = self.alone if design.mechanism.family == "baseline" else self
         limits = design.own_limits
         community = self.community if limits is None else self.community._with_bids(limits)
-        return replace(self, community=community, in_turn=design.is_slow)
+        return replace(blocks, community=community, in_turn=design.is_slow)
 
     @property
     def alone(self) -> Self:

@@ -32,7 +32,7 @@ def terms_during(community: Community, span: slice) -> Terms:
     members = len(community.names)
     belongs = community.membership.during(span)
     traits = community.traits
-    buys, sells = taking_part(community, span)
+    buys, sells = taking_part(community, belongs)
     fee = community.fee.during(span)
     bid = for_each_member(np.round(community.buy.during(span) - fee, PRICE_DECIMALS), members)
     ask = for_each_member(np.round(community.sell.during(span), PRICE_DECIMALS), members)

@@ -57,7 +57,8 @@ class Mechanism:
     """For a slow design: comparing the whole catalogue leaves it out of larger communities."""
     slow: Callable[..., bool] | None = None
     """Gets the options, and tells whether one interval takes long. Intervals are then cleared in
-    turn, with progress after each, and the rule may use `Book.threads`."""
+    turn, with progress after each, and the rule may use `Book.threads`. No interval's result may
+    depend on another, as `commonwatt explain` clears only the one that is asked for."""
     discloses: Callable[..., Disclosure] | None = None
     """Gets the options, if `disclosure` depends on them."""
     rounds: Callable[..., Rounds] | None = None
