@@ -17,6 +17,8 @@ from graphs import a_hundred_members, against_clarabel, against_osqp, graph_grow
 from markets import auction_growth, auctions_against_the_peer, congestion
 from meter_files import read_afresh, read_by_arrow, read_by_pandas, write_fluvius, write_wide
 from peer import PEER_SAMPLE, PayAsClear
+from sharing import shapley_against_each_group, sharing_at_size
+from storage import optimal_against_linprog, serving_homes
 from timing import Result, clearing, in_turn, timed
 from workload import INTERVALS, make_workload
 
@@ -151,6 +153,8 @@ def main() -> None:
         "negotiation-growth": graph_growth(),
         "game": game_in_the_clear(),
         "encryption": chain(against_phe(), aggregate_growth()),
+        "storage": chain(optimal_against_linprog(), serving_homes()),
+        "sharing": chain(shapley_against_each_group(), sharing_at_size()),
         "memory": memory(),
         "reading": reading(1 if arguments.small else 10),
         "start-up": start_up(),

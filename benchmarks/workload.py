@@ -1,6 +1,6 @@
 """A year of quarter-hours for any number of members, made from the example's measured homes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +21,10 @@ class Workload:
     buy: np.ndarray
     sell: np.ndarray
 
-    def community(self, spot_linked: bool = False) -> cw.Community:
+    def on_one_tariff(self) -> "Workload":
+        return replace(self, buy=np.full_like(self.buy, 0.30), sell=np.full_like(self.sell, 0.08))
+
+    def community(self, spot_linked: bool = False, **settings: object) -> cw.Community:
         times = pd.date_range("2025-01-01", periods=INTERVALS, freq="15min", tz="UTC")
         names = [f"member-{number}" for number in range(len(self.buy))]
         spot = pd.Series(np.random.default_rng(1).normal(0.05, 0.03, INTERVALS), times)
@@ -30,6 +33,7 @@ class Workload:
             pd.DataFrame(self.generation, times, names, copy=False),
             buy_price=pd.Series(self.buy, names),
             sell_price=spot if spot_linked else pd.Series(self.sell, names),
+            **settings,
         )
 
 

@@ -5,6 +5,7 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
+from hypothesis import assume
 from hypothesis import strategies as st
 
 import commonwatt as cw
@@ -48,11 +49,17 @@ def block_size(intervals):
         yield
 
 
+def assume_it_fits(design, inputs):
+    """Draw again where a community is past the mechanism's limit."""
+    limit = cw.catalogue()[design.partition(":")[0]].member_limit
+    assume(limit is None or inputs["load"].shape[1] <= limit)
+
+
 @st.composite
-def community_inputs(draw):
+def community_inputs(draw, sizes=(1, 2, 3, 5, 8, 41)):
     """Draw the arguments of a Community: ties, dust, crossed and negative prices, part-timers."""
     random = np.random.default_rng(draw(st.integers(0, 2**32)))
-    shape = draw(st.integers(1, 12)), draw(st.sampled_from([1, 2, 3, 5, 8, 41]))
+    shape = draw(st.integers(1, 12)), draw(st.sampled_from(sizes))
     names = [f"m{number}" for number in range(shape[1])]
 
     def frame(values):

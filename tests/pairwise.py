@@ -50,7 +50,7 @@ class Market:
 
     def queue(self, seed):
         """Give the members in the order in which they arrive."""
-        blocks = Blocks.of(self.community(), "self", seed, 1)
+        blocks = Blocks.of(self.community(), seed, 1)
         return by_arrival(blocks.book(next(blocks.flows())), np.arange(1)).order_member
 
     def solve(self, up_price, down_price, start=0.0, up_kwh=np.inf, down_kwh=np.inf):

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from commonwatt.comparison import Comparison, compare
     from commonwatt.engine.explanation import Explanation
     from commonwatt.engine.outcome import Outcome, clear
+    from commonwatt.engine.stability import Stability
+    from commonwatt.engine.storage import Storage
     from commonwatt.example import example_community
     from commonwatt.markets import Negotiation, negotiate, write_market
     from commonwatt.mechanisms.catalogue import catalogue
@@ -58,6 +60,8 @@ __all__ = [
     "Problem",
     "Settlement",
     "Solution",
+    "Stability",
+    "Storage",
     "Trades",
     "catalogue",
     "check_file",
@@ -98,6 +102,8 @@ _HOMES = {
     "Problem": "negotiation.problem",
     "Settlement": "billing.settlement",
     "Solution": "negotiation.problem",
+    "Stability": "engine.stability",
+    "Storage": "engine.storage",
     "Trades": "model.allocation",
     "catalogue": "mechanisms.catalogue",
     "check_file": "readers.file_summary",

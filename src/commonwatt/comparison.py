@@ -4,10 +4,12 @@ from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 
+from commonwatt.dispatch.catalogue import Dispatch
 from commonwatt.engine.blocks import Blocks
 from commonwatt.engine.ranking import Choices, Ranking, rank_designs
 from commonwatt.engine.run import Progress
 from commonwatt.engine.seeds import seeds_from
+from commonwatt.engine.yardsticks import Yardsticks
 from commonwatt.model.community import Community
 from commonwatt.report.files import write_file, write_files
 from commonwatt.report.page import render_page
@@ -22,9 +24,10 @@ class Comparison(Ranking):
         return write_file(Path(path), [render_page(self)])
 
     def to_folder(self, folder: str | PathLike[str]) -> list[Path]:
-        """Write report.html, summary.csv, members.csv and intervals.csv.
+        """Write report.html, summary.csv, members.csv, intervals.csv and stability.csv.
 
-        With lines there are also lines.csv and overloads.csv, with several seeds spread.csv, and
+        With batteries or flexible load there is also storage.csv, with sampled shares
+        confidence.csv, with lines lines.csv and overloads.csv, with several seeds spread.csv, and
         under encryption traffic.csv.
         """
         return write_files(Path(folder), {"report.html": [render_page(self)], **csv_files(self)})
@@ -53,6 +56,9 @@ def compare(
             holds means and `spread` their intervals.
         dispatch, seed, threads, progress: As for `clear`.
     """
-    blocks = Blocks.of(community, dispatch, seed, threads)
-    ranking = rank_designs(blocks, mechanisms, seeds_from(blocks.seed, seeds), congestion, progress)
-    return Comparison(**vars(ranking))
+    blocks = Blocks.of(community, seed, threads)
+    yardsticks, tried = (
+        Yardsticks(blocks, Dispatch.of(dispatch, community)),
+        seeds_from(blocks.seed, seeds),
+    )
+    return Comparison(**vars(rank_designs(yardsticks, mechanisms, tried, congestion, progress)))

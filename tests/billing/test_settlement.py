@@ -3,7 +3,7 @@ from decimal import Decimal as D
 
 import pandas as pd
 import pytest
-from builders import community_inputs, from_net, worked_example
+from builders import assume_it_fits, community_inputs, from_net, worked_example
 from files import noted, quietly
 from hypothesis import given, settings
 
@@ -71,6 +71,7 @@ def test_the_callers_decimal_context_changes_nothing():
 @settings(max_examples=12)
 @given(inputs=community_inputs())
 def test_the_books_balance_and_agree_with_the_outcome(design, inputs):
+    assume_it_fits(design, inputs)
     names = list(inputs["load"])
     members = pd.DataFrame(index=names) if inputs["members"] is None else inputs["members"]
     community = cw.Community(**inputs | {"members": members.assign(vat=0.081)})

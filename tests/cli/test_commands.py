@@ -41,7 +41,9 @@ def test_demo_ranks_every_mechanism_and_writes_a_report(run, tmp_path):
     code, out, err = run("demo")
     assert code == 0
     ranked = [line.split()[1] for line in out.splitlines() if line[:3].strip().isdigit()]
-    assert (ranked[0], ranked[-1], sorted(ranked)) == ("pool", "none", sorted(cw.catalogue()))
+    assert (ranked[-1], sorted(ranked)) == ("none", sorted(cw.catalogue()))
+    assert ranked.index("pool") < ranked.index("mmr")
+    assert "No group would do better on its own under pool" in out
     assert (tmp_path / "commonwatt-demo" / "report.html").exists()
     assert "Note: " in err
     assert "Note: " not in out
@@ -56,7 +58,7 @@ def test_compare_as_json(run, tmp_path):
     assert mechanisms["pool"]["indicators"]["saving"] == pytest.approx(1.62)
     assert mechanisms["none"]["indicators"]["mean_price"] is None
     assert mechanisms["imr:weight=0.25"]["options"] == {"weight": 0.25, "key": "proportional"}
-    assert len(list((tmp_path / "o").glob("*.csv"))) == 3
+    assert len(list((tmp_path / "o").glob("*.csv"))) == 4
 
 
 def test_lines_and_seeds(run, tmp_path):
@@ -70,7 +72,8 @@ def test_lines_and_seeds(run, tmp_path):
     assert pool["lines"]["town to =hill"]["contracted_peak_kw"] == 3
     assert drawn["indicators"]["contracted_hours_over"] == 0
     files = {path.stem: path.read_text("utf-8-sig") for path in (tmp_path / "o").glob("*.csv")}
-    assert set(files) == {"summary", "members", "intervals", "spread", "lines", "overloads"}
+    usual = {"summary", "members", "intervals", "stability"}
+    assert set(files) == usual | {"spread", "lines", "overloads"}
     assert '"town","\'=hill",1.0' in files["lines"]
     assert files["overloads"].count('"pool"') == 3
 
@@ -309,3 +312,21 @@ def test_a_long_run_is_announced_before_it_starts(run, monkeypatch, command):
     code, _, err = run(f"{command} -m stackelberg:encryption=pairwise")
     assert code == 130
     assert "Warning: Clearing 3 intervals with encryption=pairwise will take about" in err
+
+
+def test_storage_stability_and_sampled_shares(run, tmp_path):
+    with (tmp_path / "community.toml").open("a") as file:
+        file.write("\n[members.store]\nbattery_kwh = 2\nbuy = 0.3\nsell = 0.08\n")
+    line = "compare . -m pool -m shapley:samples=8 --dispatch agents:rounds=3"
+    code, out, _ = run(f"{line} --json --out o")
+    pool, shapley = (json.loads(out)["mechanisms"][name] for name in ("pool", "shapley:samples=8"))
+    assert (code, pool["stability"]["stable"], "confidence" in pool) == (0, True, False)
+    assert [pool["storage"][key] for key in ("dispatch", "gap", "rounds")] == [
+        "agents:rounds=3",
+        None,
+        3,
+    ]
+    assert pool["storage"]["members"]["a"]["idle_bill"] == pytest.approx(-0.22)
+    assert shapley["confidence"]["a"]["low"] < shapley["members"]["a"]["saving"]
+    assert {"storage", "confidence"} < {path.stem for path in (tmp_path / "o").iterdir()}
+    assert "unsettled after 3 rounds" in run(line)[1]

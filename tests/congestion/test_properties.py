@@ -119,6 +119,7 @@ def far_and_near(net=((-4, 2, 2),), limit_kw=1, **settings):
 
 
 UNMANAGEABLE = ("bill-sharing", "equilibrium", "p2p", "cadmm", "stackelberg", "pfet")
+UNMANAGEABLE += ("shapley", "marginal-contribution", "nucleolus")
 
 
 @pytest.mark.parametrize(

@@ -44,8 +44,8 @@ def test_offers_are_rationed_with_the_charge_in_them():
     outcome = cw.clear(community, "mmr", dispatch="offer")
     assert outcome.members["local_sold_kwh"].tolist() == [1.5, 0.5, 0]
     assert outcome.members["grid_export_kwh"].tolist() == [0, 0.5, 0]
-    assert "3.0 kWh at the start and 1.5 kWh at the end" in outcome.notes[1]
-    assert "they end with 3.0 kWh" in outcome.notes[2]
+    assert "3.0 kWh at the start and 1.5 kWh at the end (3.0 kWh in the base" in outcome.notes[3]
+    assert outcome.storage.charge()["a"].tolist() == [1.5]
 
 
 def test_power_and_losses_limit_the_offer():

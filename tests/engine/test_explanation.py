@@ -1,6 +1,6 @@
 import pandas as pd
 import pytest
-from builders import community_inputs, from_net, worked_example
+from builders import assume_it_fits, community_inputs, from_net, worked_example
 from hypothesis import given, settings
 
 import commonwatt as cw
@@ -36,6 +36,7 @@ def test_the_first_hour_of_the_worked_example(design, phrases):
 @settings(max_examples=15)
 @given(inputs=community_inputs())
 def test_every_mechanism_explains_the_price_that_it_charged(name, inputs):
+    assume_it_fits(name, inputs)
     assert cw.catalogue()[name].explain is not None
     outcome = cw.clear(cw.Community(**inputs), name)
     time = outcome.intervals["traded_kwh"].idxmax()

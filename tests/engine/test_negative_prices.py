@@ -37,7 +37,7 @@ def test_every_design_saves_the_gap_on_each_kwh(comparison, all_prices):
     summary = comparison.summary.drop("none")
     gap = np.where(summary.index == "equilibrium", 0.25 - 0.0001, 0.25)
     np.testing.assert_allclose(summary["saving"], gap * summary["traded_kwh"])
-    drawing = [name for name, entry in cw.catalogue().items() if not entry.deterministic]
+    drawing = [name for name, entry in cw.catalogue().items() if "bids" in entry.options]
     on_tariffs = cw.compare(community, [f"{name}:bids=tariff" for name in drawing]).summary
     for traded in (summary["traded_kwh"].drop(drawing), on_tariffs["traded_kwh"]):
         np.testing.assert_allclose(traded, np.minimum(demand, supply).sum())

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from builders import block_size, community_inputs, from_net
+from builders import assume_it_fits, block_size, community_inputs, from_net
 from hypothesis import given
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal, assert_series_equal
@@ -40,6 +40,7 @@ def assert_close(one, other):
 @every_design
 @given(inputs=community_inputs())
 def test_the_audit_holds_when_done_again_in_plain_numpy(design, inputs):
+    assume_it_fits(design, inputs)
     community = cw.Community(**inputs)
     outcome = cw.clear(community, design)
     detail = outcome.detail()
@@ -80,6 +81,7 @@ def test_the_audit_holds_when_done_again_in_plain_numpy(design, inputs):
 @every_design
 @given(inputs=community_inputs(), random=st.randoms(use_true_random=False))
 def test_the_order_of_members_does_not_matter(design, inputs, random):
+    assume_it_fits(design, inputs)
     names = random.sample(list(inputs["load"]), inputs["load"].shape[1])
     shuffled = cw.Community(**inputs | {"load": inputs["load"][names]})
     assert_close(cw.clear(cw.Community(**inputs), design), cw.clear(shuffled, design))
@@ -88,6 +90,7 @@ def test_the_order_of_members_does_not_matter(design, inputs, random):
 @every_design
 @given(inputs=community_inputs(), size=st.integers(1, 5), threads=st.integers(2, 4))
 def test_block_size_and_threads_do_not_matter(design, inputs, size, threads):
+    assume_it_fits(design, inputs)
     community = cw.Community(**inputs)
     whole = cw.clear(community, design)
     with block_size(size):

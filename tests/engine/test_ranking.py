@@ -71,5 +71,5 @@ def test_nothing_the_size_of_the_data_is_made_or_kept():
         comparison = cw.compare(community, threads=2)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert set(comparison.outcomes) == set(cw.catalogue()) - {"cadmm"}
+    assert set(comparison.outcomes) == set(cw.catalogue()) - {"cadmm", "nucleolus"}
     assert peak < net.nbytes / 2

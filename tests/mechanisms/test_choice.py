@@ -32,6 +32,7 @@ def test_the_catalogue():
         *("uniform-auction", "discriminatory-auction", "correlated-auction"),
         *("continuous", "continuous-open", "max-volume"),
         *("equilibrium", "p2p", "cadmm", "stackelberg", "pfet"),
+        *("shapley", "marginal-contribution", "nucleolus"),
     ]
     for mechanism in catalogue.values():
         assert all((mechanism.summary, mechanism.source, mechanism.disclosure))

@@ -210,8 +210,8 @@ def test_bad_partnerships(tmp_path, farm, message):
 def test_large_communities_leave_cadmm_out_unless_named_and_have_a_limit(monkeypatch):
     community = from_net([[1] * 200 + [-1]], names=[f"m{n}" for n in range(201)])
     comparison = cw.compare(community)
-    assert set(cw.catalogue()) - set(comparison.outcomes) == {"cadmm"}
-    assert "'cadmm' is slow with more than 200 members" in comparison.notes[-1]
+    assert set(cw.catalogue()) - set(comparison.outcomes) == {"cadmm", "nucleolus"}
+    assert "'cadmm' is slow with more than 200 members" in comparison.notes[-2]
     assert cw.clear(community, "cadmm").indicators["traded_kwh"] == pytest.approx(1)
     monkeypatch.setattr(pairs, "MOST_MEMBERS", 200)
     with pytest.raises(cw.InputError, match="past the limit of 200"):

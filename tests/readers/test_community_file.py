@@ -108,3 +108,26 @@ def test_faults_in_a_table_name_its_file(read, tmp_path, old, new, message):
     with pytest.raises(cw.InputError) as error:
         read()
     assert f"load.csv: {message}" in str(error.value)
+
+
+@pytest.mark.parametrize("section", ["[members.store]", "[members.roofs]\nmeters = []"])
+def test_a_battery_without_a_meter_is_a_shared_one(read, section):
+    community = read("[members.bakery]", f"{section}\nbattery_kwh = 9\n[members.bakery]")
+    assert community.members["battery_kwh"].tolist() == [0, 0, 0, 9]
+    assert not (community.demand + community.supply)[:, 3].any()
+    assert any("taken as a shared battery" in note for note in community.notes)
+    with pytest.raises(cw.InputError, match=r"Did you mean 'roof'.*battery has meters = \[\]"):
+        read("[members.bakery]", "[members.roofs]\nbattery_kwh = 9\n[members.bakery]")
+
+
+def test_load_that_was_netted_beside_a_meters_export_can_still_shift(tmp_path):
+    table([[0], [4]], ["home"]).to_csv(tmp_path / "load.csv")
+    table([[9], [2]], ["home"]).to_csv(tmp_path / "pv.csv")
+    table([[1], [1]], ["farm"]).to_csv(tmp_path / "farm.csv")
+    (tmp_path / "community.toml").write_text(
+        'format = 1\n[data]\nload = "load.csv"\ngeneration = "pv.csv"\n'
+        'meters = { file = "farm.csv", direction = "export" }\n'
+        "[tariff]\nbuy = 0.3\nsell = 0.1\n[members.home]\nshift_share = 0.25\n[members.farm]"
+    )
+    outcome = cw.clear(cw.read_community(tmp_path), "none", dispatch="individual")
+    assert outcome.storage.shifted()["home"].tolist() == pytest.approx([1, -1])

@@ -16,7 +16,8 @@ def test_the_folder_holds_the_report_and_the_tables(tmp_path):
     comparison = cw.compare(worked_example(timezone="Europe/Vienna"), ["none", "pool"])
     written = comparison.to_folder(tmp_path / "new" / "out")
     assert sorted(written) == sorted((tmp_path / "new" / "out").iterdir())
-    report, summary, members, intervals = written
+    report, summary, members, intervals, stability = written
+    assert pd.read_csv(stability, index_col=0)["gain"].to_dict() == {"pool": 0, "none": 1.62}
     assert report.read_bytes() == comparison.to_html(tmp_path / "again.html").read_bytes()
     pd.testing.assert_frame_equal(pd.read_csv(summary, index_col=0), comparison.summary, atol=1e-8)
     bills = pd.read_csv(members, index_col=["mechanism", "member"])["bill"]

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from builders import from_net, worked_example
 from graphs import HOME, PLANT, pair
@@ -46,6 +47,7 @@ def test_it_opens_with_the_finding_and_draws_every_section(show, example):
     for words in ("Best for consumers", "Best for prosumers", "Most even", "Who would lose"):
         expect(page.get_by_text(words)).to_be_in_viewport()
     charts = {"ranking": 1, "members": 1, "corridor": 1, "day": 1, "games": 2, "fairness": 4}
+    charts |= {"stability": 1, "storage": 0}
     charts |= dict.fromkeys(("durations", "volumes"), len(cw.catalogue()) - 1)
     for section, count in charts.items():
         expect(page.locator(f"#{section} .chart:has(.trace)")).to_have_count(count)
@@ -143,7 +145,7 @@ def test_25_designs_and_2000_members(show):
     net[:, ::2] = abs(net[:, ::2])
     names = [f"AT00100000000000000001000{number:08}" for number in range(2000)]
     designs = [
-        *(name for name, entry in cw.catalogue().items() if not entry.most_members),
+        *(name for name in cw.catalogue() if name not in ("cadmm", "nucleolus")),
         *(f"sdr-compensated:compensation={step / 20}" for step in range(21)),
     ]
     page = show(cw.compare(from_net(net, names=names), designs[:25]))
@@ -222,3 +224,21 @@ def test_it_shows_what_encryption_costs_and_hides(show):
     buyers = page.locator("#games tbody tr").nth(1).locator("td").all_inner_texts()
     assert buyers[:4] == ["buyer", "2", "256", "1,024"]
     expect(page.locator("#disclosure tbody tr")).to_have_count(2)
+
+
+def test_storage_and_stability_are_charted_and_told(show):
+    name = "<a href=x>b</a> %{x}"
+    members = pd.DataFrame({"battery_kwh": [2]}, [name])
+    community = from_net([[-3, 1], [0, 4]], members=members)
+    page = show(cw.compare(community, ["pool", "bill-sharing", "none"], dispatch="optimal"))
+    expect(page.locator("#finding")).to_contain_text("trading by itself saves 0.20 EUR")
+    expect(page.locator("#finding")).to_contain_text("assumes perfect foresight")
+    split, charge = page.eval_on_selector_all("#storage .chart:visible", DRAWN)
+    assert [trace["x"] for trace in split] == [[0.2, 0.2, 0], [0.4, 0.4, 0]]
+    assert charge[0]["y"] == [2, 0]
+    expect(page.locator("#storage .legendtext").last).to_have_text(name)
+    rows = page.locator("#stability tbody tr")
+    expect(rows.first).to_contain_text("No group would do better on its own.")
+    expect(rows.nth(1)).to_contain_text("of the 3 members would save")
+    page.set_viewport_size({"width": 390, "height": 900})
+    page.wait_for_function("() => document.documentElement.scrollWidth <= window.innerWidth")

@@ -27,6 +27,7 @@ def fingerprint(community: Community) -> str:
         community.times.to_numpy(dtype="datetime64[us]").astype(np.int64),
         community.demand,
         community.supply,
+        community.shiftable,
         community.membership.excluded,
         *(part for price in prices for part in (price.table, price.column, price.plus)),
         *vars(community.sharing).values(),

@@ -16,6 +16,7 @@ from commonwatt.billing.money import EXACT
 from commonwatt.billing.periods import parts_of, period_in_words
 from commonwatt.billing.statement import file_names, render_statement
 from commonwatt.billing.treasurer import csv_text, workbook
+from commonwatt.dispatch.catalogue import Dispatch
 from commonwatt.engine.blocks import require_community
 from commonwatt.engine.detail import sums_by_period
 from commonwatt.engine.outcome import Outcome, clear
@@ -204,7 +205,7 @@ def settle(
             f"fees_billed_by: {unknown('value', str(fees_billed_by), get_args(Biller))}"
         )
     require_community(community)
-    doubts = list(_doubts(community, start, end))
+    doubts = list(_doubts(community, Dispatch.of(dispatch, community).plans, start, end))
     period = community.between(start, end)
     outcome = clear(
         period,
@@ -221,7 +222,9 @@ def settle(
     return Settlement(outcome, settings, doubts)
 
 
-def _doubts(community: Community, start: Moment | None, end: Moment | None) -> Iterator[str]:
+def _doubts(
+    community: Community, moves_load: bool, start: Moment | None, end: Moment | None
+) -> Iterator[str]:
     axis = community.axis
     if start is not None and axis.moment(start, "start") <= axis.starts[0] - axis.step:
         yield f"The data begins only at {show_time(axis.starts[0])}, and so does the settlement."
@@ -231,4 +234,9 @@ def _doubts(community: Community, start: Moment | None, end: Moment | None) -> I
         yield (
             "Batteries are simulated, so these bills are not for the energy that was metered. "
             "Remove `battery_kwh` before you send them."
+        )
+    if moves_load and community.traits["shift_share"].any():
+        yield (
+            "Shifted load is simulated, so these bills are not for the energy that was metered. "
+            "Use the dispatch self before you send them."
         )

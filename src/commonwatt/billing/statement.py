@@ -85,6 +85,8 @@ def _remarks(outcome: Outcome, member: int) -> Iterator[str]:
         yield f"You take part with {100 * participation:g} % of your energy."
     if traits["battery_kwh"][member]:
         yield "These figures include a simulated battery, so they differ from your meter's."
+    if outcome._metered.member_shifted[member]:
+        yield "Shifts of your load are simulated, so these figures differ from your meter's."
 
 
 def _amount(value: Decimal | None) -> str:

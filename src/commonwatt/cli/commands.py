@@ -16,7 +16,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-_OUT_HELP = "Write report.html, summary.csv, members.csv and intervals.csv into this folder."
+_OUT_HELP = "Write report.html and the tables, as CSV, into this folder."
 
 
 def _given(**settings: Any) -> dict[str, Any]:

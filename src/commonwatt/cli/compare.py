@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from rich import box
 from rich.table import Table
 
@@ -21,9 +22,15 @@ from commonwatt.cli.terminal import (
     warnings_held_back,
 )
 from commonwatt.mechanisms.choice import choose
-from commonwatt.report.findings import find_findings, lines_finding, margins_of_error
-from commonwatt.report.formats import number, plus_minus
-from commonwatt.report.tables import traffic_by_design
+from commonwatt.report.findings import (
+    find_findings,
+    lines_finding,
+    margins_of_error,
+    stability_finding,
+)
+from commonwatt.report.formats import number, percent, plus_minus
+from commonwatt.report.storage_view import state_of, storage_finding
+from commonwatt.report.tables import confidence_by_design, storage_by_design, traffic_by_design
 
 _COLUMNS = {
     "saving": ("Saving", 2),
@@ -59,9 +66,14 @@ def compare_and_show(
         comparison = cw.compare(
             community,
             mechanisms,
-            progress=lambda label, done: progress(f"Clearing {label}", 0.9 * done),
+            progress=lambda label, done: progress(f"Clearing {label}", 0.7 * done),
             **settings,
         )
+        for done, (label, outcome) in enumerate(comparison.outcomes.items()):
+            progress(
+                f"Checking the stability of {label}", 0.7 + 0.2 * done / len(comparison.outcomes)
+            )
+            _ = outcome.stability, outcome.shapley_distance
         progress("Writing the report", 0.9)
         written = comparison.to_folder(out) if out else []
         progress("Done", 1.0)
@@ -89,6 +101,7 @@ def _print_ranking(comparison: cw.Comparison) -> None:
         )
         table.add_row(str(rank), printable(str(label)), *figures)
     print_table(table)
+    _print_groups_and_storage(comparison)
     for label, traffic in traffic_by_design(comparison).items():
         output.print(printable(f"What {label} sent"), style="bold")
         print_frame(traffic, _TRAFFIC)
@@ -97,14 +110,43 @@ def _print_ranking(comparison: cw.Comparison) -> None:
     output.print(printable(findings.headline), style="bold")
     verdicts = [f"{each.question}: {each.answer}. {each.reason}" for each in findings.verdicts]
     of_lines = lines_finding(comparison) if community.network else []
-    for line in (*verdicts, *findings.losses, *of_lines, ""):
+    further = (*stability_finding(comparison), *storage_finding(comparison), *of_lines)
+    for line in (*verdicts, *findings.losses, *further, ""):
         output.print(printable(line), soft_wrap=True)
+
+
+def _print_groups_and_storage(comparison: cw.Comparison) -> None:
+    has_storage = comparison.community.is_flexible.any()
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table.add_column("Mechanism")
+    headings = ["Leavers\nwould gain", "From\nShapley"]
+    for heading in headings + ["Trading", "Storage", "Schedule"] * int(has_storage):
+        table.add_column(heading, justify="right")
+    summary = comparison.summary
+    for label, outcome in comparison.outcomes.items():
+        check = outcome.stability
+        gain = ("" if check.proven else "at least ") + number(check.gain)
+        cells = [
+            "stable" if check.stable and check.proven else gain,
+            percent(outcome.shapley_distance),
+        ]
+        if has_storage:
+            cells += [number(summary[f"{part}_saving"][label]) for part in ("trading", "storage")]
+            cells.append(state_of(outcome))
+        table.add_row(printable(label), *cells)
+    print_table(table)
+
+
+def _storage(storage: cw.Storage, members: pd.DataFrame | None) -> dict[str, Any]:
+    facts = {name: getattr(storage, name) for name in ("dispatch", "status", "gap", "rounds")}
+    return facts | {"members": None if members is None else members.to_dict("index")}
 
 
 def _as_dict(comparison: cw.Comparison) -> dict[str, Any]:
     indicators, spread = comparison.summary.to_dict("index"), comparison.spread
     has_lines, has_seeds = bool(comparison.community.network), len(comparison.seeds) > 1
-    traffic = traffic_by_design(comparison)
+    traffic, sampled = traffic_by_design(comparison), confidence_by_design(comparison)
+    storage, has_storage = storage_by_design(comparison), comparison.community.is_flexible.any()
     return {
         "community": comparison.community.name,
         "currency": comparison.community.currency,
@@ -115,6 +157,14 @@ def _as_dict(comparison: cw.Comparison) -> dict[str, Any]:
                 "indicators": indicators[label],
                 "members": outcome.members.to_dict("index"),
                 "notes": outcome.notes,
+                "stability": vars(outcome.stability),
+                "shapley_distance": outcome.shapley_distance,
+                **(
+                    {"storage": _storage(outcome.storage, storage.get(label))}
+                    if has_storage
+                    else {}
+                ),
+                **({"confidence": sampled[label].to_dict("index")} if label in sampled else {}),
                 **({"lines": outcome.lines.to_dict("index")} if has_lines else {}),
                 **({"traffic": traffic[label].to_dict("index")} if label in traffic else {}),
                 **(

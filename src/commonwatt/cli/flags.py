@@ -12,7 +12,14 @@ CommunityPath = Annotated[
 OneMechanism = Annotated[
     str, Option("-m", "--mechanism", metavar="NAME[:key=value,...]", help="The design.")
 ]
-Dispatch = Annotated[str, Option(metavar="self|offer", help="How batteries are run.")]
+Dispatch = Annotated[
+    str,
+    Option(
+        metavar="NAME[:key=value,...]",
+        help="How batteries and flexible load are run: self, offer, individual, optimal, "
+        "two-stage or agents.",
+    ),
+]
 Seed = Annotated[int, Option(help="For mechanisms that draw random numbers.")]
 Threads = Annotated[int | None, Option(help="By default one a core, and at most four.")]
 First = Annotated[str | None, Option("--from", metavar="DATE", help="The period's first day.")]

@@ -98,7 +98,7 @@ def explain_and_show(
     with warnings_held_back() as doubts:
         community = cw.read_community(path, start=first, end=_end_of(last))
     position = community.axis.holding(at, "at")
-    if design.is_slow and not community.traits["battery_kwh"].any():  # nothing else bears on it
+    if design.is_slow and not community.is_flexible.any():  # nothing else bears on it
         start = community.times[position]
         community = community.between(start, start + community.axis.step)
     outcome = cw.clear(community, mechanism, **settings)

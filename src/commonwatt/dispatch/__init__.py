@@ -1,1 +1,1 @@
-"""Moves batteries before the market clears. It changes quantities, and nothing else."""
+"""Moves batteries and flexible load before the market clears. It changes quantities alone."""

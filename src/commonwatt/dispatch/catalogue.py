@@ -1,17 +1,98 @@
-"""Every dispatch by name."""
+"""Every dispatch by name, with its options set for one community."""
 
-from commonwatt.dispatch.flows import Dispatch
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from commonwatt.dispatch.agents import Answering, let_agents_answer
+from commonwatt.dispatch.devices import Fleet
+from commonwatt.dispatch.flows import IDLE, Schedule, Tick, stage
+from commonwatt.dispatch.horizons import Planning
+from commonwatt.dispatch.least_cost import plan_each, plan_together
+from commonwatt.dispatch.market import Market
 from commonwatt.dispatch.offer import offer_charge
+from commonwatt.dispatch.plans import Plan
+from commonwatt.dispatch.reporting import by_rule, of_agents, of_two_stages, optimised
 from commonwatt.dispatch.self_consumption import self_consumption
+from commonwatt.dispatch.two_stage import plan_two_stage
+from commonwatt.mechanisms.options import once_each, options_of, written_options
 from commonwatt.model.community import Community
 from commonwatt.model.errors import InputError, unknown
 
-_SELF = Dispatch(self_consumption)
-DISPATCHES = {"self": _SELF, "offer": Dispatch(offer_charge, alone=_SELF)}
+DISPATCHES: dict[str, type[Planning] | None] = {
+    "self": None,
+    "offer": None,
+    "individual": Planning,
+    "optimal": Planning,
+    "two-stage": Planning,
+    "agents": Answering,
+}
+"""The options of each; None for a rule that does not plan."""
 
 
-def find_dispatch(name: str, community: Community) -> Dispatch:
-    """Look a dispatch up. Without a battery, they are all the same."""
-    if not isinstance(name, str) or name not in DISPATCHES:
-        raise InputError(unknown("dispatch", str(name), DISPATCHES))
-    return DISPATCHES[name] if community.traits["battery_kwh"].any() else _SELF
+@dataclass(eq=False)
+class Dispatch:
+    """Works each schedule out once, when it is first asked for."""
+
+    label: str
+    name: str
+    options: Any
+    fleet: Fleet
+    _plans: dict[str, Plan] = field(default_factory=dict)
+    _schedules: dict[str, Schedule] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, written: str, community: Community) -> Self:
+        """Resolve `name` or `name:key=value,...`."""
+        name, pairs = written_options(str(written), "dispatch")
+        if name not in DISPATCHES or not isinstance(written, str):
+            raise InputError(unknown("dispatch", name, DISPATCHES))
+        kind, owner = DISPATCHES[name], f"dispatch {name!r}"
+        known, values = options_of(kind, skip=0) if kind else {}, {}
+        for key, value in once_each(pairs, owner).items():
+            if key not in known:
+                raise InputError(f"{owner}: {unknown('option', key, known)}")
+            values[key] = known[key].checked(value, owner)
+        return cls(written.strip(), name, kind and kind(**values), Fleet(community))
+
+    @property
+    def plans(self) -> bool:
+        """Whether it has anything to optimise."""
+        return self.options is not None and bool(self.fleet.community.is_flexible.any())
+
+    def alone(self, tick: Tick = lambda done: None) -> Schedule:
+        """Give how the members would run without a local market."""
+        return self._shared("individual" if self.plans else "self", tick)
+
+    def under(self, market: Market, tick: Tick) -> Schedule:
+        """Give how they run under a design."""
+        if not self.plans or self.name == "individual":
+            return self._shared(self.name, tick)
+        self.alone(stage(tick, 0.0, 0.1))
+        if self.name == "agents":
+            answers = let_agents_answer(self.fleet, market, self.options, stage(tick, 0.1, 1.0))
+            return of_agents(answers, self.options)
+        joint = self._shared("optimal", stage(tick, 0.1, 1.0 if self.name == "optimal" else 0.3))
+        if self.name == "optimal":
+            return joint
+        own, best = self._plans["individual"], self._plans["optimal"]
+        trials = plan_two_stage(own, best, market, self.options, stage(tick, 0.3, 1.0))
+        return of_two_stages(*trials, self.options)
+
+    def _shared(self, name: str, tick: Tick) -> Schedule:
+        """Give a schedule that is the same under every design."""
+        if not self.fleet.community.is_flexible.any():
+            return IDLE
+        if name not in self._schedules:
+            self._schedules[name] = self._work_out(name, tick)
+        return self._schedules[name]
+
+    def _work_out(self, name: str, tick: Tick) -> Schedule:
+        fleet = self.fleet
+        if DISPATCHES[name] is None:
+            return by_rule(name, self_consumption if name == "self" else offer_charge, fleet)
+        self._plans[name] = (
+            plan_each(fleet, fleet.tariffs, self.options, tick)
+            if name == "individual"
+            else plan_together(fleet, self.options, tick)
+        )
+        return optimised(name, self._plans[name], self.options)

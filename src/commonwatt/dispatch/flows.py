@@ -1,10 +1,15 @@
 """What a dispatch hands to the market."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
 
 from commonwatt.model.arrays import BoolArray, FloatArray
 from commonwatt.model.community import Community
+
+Status = Literal["by rule", "optimal", "stopped short", "constrained", "settled", "unsettled"]
+Tick = Callable[[float], None]
+"""Told the fraction of the planning that is done. It may raise to cancel."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,27 +19,46 @@ class Flows:
     span: slice
     demand: FloatArray
     supply: FloatArray
-    notes: tuple[str, ...] = ()
     offered: FloatArray | None = None
     """The part of the supply that goes on the market, if the dispatch decides that."""
-    stored_kwh: float = 0.0
-    """What all batteries hold after a whole block."""
+    charge: FloatArray | None = None
+    """What each battery holds at the end of each interval. None without a battery."""
+    shifted: FloatArray | None = None
+    """The load that each member with a `shift_share` moved into each interval, or as minus out."""
 
     def during(self, span: slice) -> "Flows":
         """Give those of some intervals, by their positions in the whole period."""
         rows = slice(span.start - self.span.start, span.stop - self.span.start)
-        offered = None if self.offered is None else self.offered[rows]
-        return Flows(span, self.demand[rows], self.supply[rows], offered=offered)
+        arrays = {name: each for name, each in vars(self).items() if name != "span"}
+        parts = {name: each[rows] for name, each in arrays.items() if each is not None}
+        return replace(self, span=span, **parts)
 
 
 @dataclass(frozen=True, eq=False)
-class Dispatch:
-    """A way to run batteries."""
+class Schedule:
+    """How one community's batteries and flexible load run over the whole period."""
 
     flows: Callable[[Community, Iterable[slice]], Iterator[Flows]]
     """Yields the blocks in time order, so that it can carry a charge from one to the next."""
-    alone: "Dispatch | None" = None
-    """How members would run them without a local market, if that differs."""
+    notes: tuple[str, ...] = ()
+    status: Status = "by rule"
+    gap: float | None = None
+    """The most by which a plan may cost more than the best one for its horizons."""
+    history: tuple[Mapping[str, float], ...] = ()
+    """A row for each of the agents' rounds."""
+
+
+def stage(tick: Tick, first: float, last: float) -> Tick:
+    """Report one stage's progress as a stretch of the whole."""
+    return lambda done: tick(first + (last - first) * done)
+
+
+def _as_metered(community: Community, spans: Iterable[slice]) -> Iterator[Flows]:
+    return (Flows(span, community.demand[span], community.supply[span]) for span in spans)
+
+
+IDLE = Schedule(_as_metered)
+"""No battery runs, and no load moves."""
 
 
 def taking_part(community: Community, belongs: BoolArray) -> tuple[FloatArray, FloatArray]:

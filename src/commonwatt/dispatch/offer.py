@@ -4,16 +4,11 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from commonwatt.dispatch.batteries import Batteries, closing_notes
+from commonwatt.dispatch.devices import Batteries
 from commonwatt.dispatch.flows import Flows, taking_part
 from commonwatt.model.arrays import FloatArray, IntArray
 from commonwatt.model.community import Community
 from commonwatt.model.kernels import kernel, packed, row
-
-_RULE = (
-    "Each battery's charge is offered to the neighbours, and what they do not need is stored. "
-    "What a design then leaves unsold goes to the grid."
-)
 
 
 def offer_charge(community: Community, spans: Iterable[slice]) -> Iterator[Flows]:
@@ -22,13 +17,13 @@ def offer_charge(community: Community, spans: Iterable[slice]) -> Iterator[Flows
     Erdayandi and Mustafa (2024), section 5.5.2. Only the rationed offers go on the market.
     """
     batteries = Batteries.of(community)
+    charge = batteries.start.copy()
     for span in spans:
         demand, supply = community.demand[span].copy(), community.supply[span].copy()
         buys, sells = map(packed, taking_part(community, community.membership.during(span)))
-        offered = _offer(demand, supply, buys, sells, *batteries)
-        stored = float(batteries.charge.sum())
-        notes = closing_notes(_RULE, community, span, stored)
-        yield Flows(span, demand, supply, notes, offered, stored)
+        charges = np.empty((len(demand), len(charge)))
+        offered = _offer(demand, supply, buys, sells, *batteries[:4], charge, charges)
+        yield Flows(span, demand, supply, offered, charges)
 
 
 @kernel
@@ -42,8 +37,9 @@ def _offer(
     step_kwh: FloatArray,
     one_way: FloatArray,
     charge: FloatArray,
+    charges: FloatArray,
 ) -> FloatArray:
-    """Change `demand`, `supply` and `charge` in place, and give the rationed offers."""
+    """Change `demand`, `supply` and `charge` in place, fill `charges`, and give the offers."""
     offered, to_home = np.empty(supply.shape), np.empty(len(owners))
     for t in range(len(demand)):
         buying, selling = row(buys, t), row(sells, t)
@@ -69,5 +65,5 @@ def _offer(
             taken = min(spare, step_kwh[k], (capacity[k] - charge[k]) / one_way[k])
             supply[t, i] = max(supply[t, i] - taken, offered[t, i])
             change = taken * one_way[k] - given / one_way[k]
-            charge[k] = min(max(charge[k] + change, 0.0), capacity[k])
+            charges[t, k] = charge[k] = min(max(charge[k] + change, 0.0), capacity[k])
     return offered

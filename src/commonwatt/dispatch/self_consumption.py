@@ -2,31 +2,27 @@
 
 from collections.abc import Iterable, Iterator
 
-from commonwatt.dispatch.batteries import Batteries, closing_notes
+import numpy as np
+
+from commonwatt.dispatch.devices import Batteries
 from commonwatt.dispatch.flows import Flows
 from commonwatt.model.arrays import FloatArray, IntArray
 from commonwatt.model.community import Community
-from commonwatt.model.kernels import kernel
-
-_RULE = "Each battery serves its own home, also in the baseline."
+from commonwatt.model.kernels import bare_kernel
 
 
 def self_consumption(community: Community, spans: Iterable[slice]) -> Iterator[Flows]:
     """Charge from the home's surplus and discharge into its deficit, as far as each allows."""
     batteries = Batteries.of(community)
+    charge = batteries.start.copy()
     for span in spans:
-        demand, supply = community.demand[span], community.supply[span]
-        if not len(batteries.owners):
-            yield Flows(span, demand, supply)
-            continue
-        demand, supply = demand.copy(), supply.copy()
-        _serve_homes(demand, supply, *batteries)
-        stored = float(batteries.charge.sum())
-        notes = closing_notes(_RULE, community, span, stored)
-        yield Flows(span, demand, supply, notes, stored_kwh=stored)
+        demand, supply = community.demand[span].copy(), community.supply[span].copy()
+        charges = np.empty((len(demand), len(charge)))
+        _serve_homes(demand, supply, *batteries[:4], 1 / batteries.one_way, charge, charges)
+        yield Flows(span, demand, supply, charge=charges)
 
 
-@kernel
+@bare_kernel
 def _serve_homes(
     demand: FloatArray,
     supply: FloatArray,
@@ -34,18 +30,18 @@ def _serve_homes(
     capacity: FloatArray,
     step_kwh: FloatArray,
     one_way: FloatArray,
+    inverse: FloatArray,
     charge: FloatArray,
+    charges: FloatArray,
 ) -> None:
-    """Change `demand`, `supply` and `charge` in place."""
+    """Change `demand`, `supply` and `charge` in place, and fill `charges`."""
     for t in range(len(demand)):
         for k in range(len(owners)):
-            i = owners[k]
+            i, held = np.uintp(owners[k]), charge[k]
             surplus = supply[t, i] - demand[t, i]
-            if surplus > 0:
-                taken = min(surplus, step_kwh[k], (capacity[k] - charge[k]) / one_way[k])
-                supply[t, i] -= taken
-                charge[k] = min(capacity[k], charge[k] + taken * one_way[k])
-            else:
-                given = min(-surplus, step_kwh[k], charge[k] * one_way[k])
-                demand[t, i] -= given
-                charge[k] = max(0.0, charge[k] - given / one_way[k])
+            taken = min(max(surplus, 0.0), step_kwh[k], (capacity[k] - held) * inverse[k])
+            given = min(max(-surplus, 0.0), step_kwh[k], held * one_way[k])
+            supply[t, i] -= taken
+            demand[t, i] -= given
+            held += taken * one_way[k] - given * inverse[k]
+            charges[t, k] = charge[k] = min(max(held, 0.0), capacity[k])

@@ -15,7 +15,7 @@ from commonwatt.model.errors import AuditError
 from commonwatt.model.kernels import kernel, packed
 from commonwatt.model.time_axis import show_time
 
-OWN_COLUMNS = ("supply_kwh", "demand_kwh", "traded_kwh", "price")
+OWN_COLUMNS = ("supply_kwh", "demand_kwh", "stored_kwh", "traded_kwh", "price")
 _NO_FAULT, _NOT_FINITE, _OUT_OF_BOUNDS, _ENERGY, _MONEY = range(5)
 _Size = TypeVar("_Size", float, FloatArray)
 

@@ -20,11 +20,14 @@ class Baseline:
     member_supply: FloatArray
     interval_demand: FloatArray
     interval_supply: FloatArray
-    notes: tuple[str, ...]
     line_flows: FloatArray
     """The metered kWh by interval and line."""
-    stored_kwh: float
-    """What the batteries hold at the end."""
+    interval_charge: FloatArray
+    """What all batteries hold at the end of each interval."""
+    member_charge: FloatArray
+    """What each member's holds at the end of the period."""
+    member_shifted: FloatArray
+    """The load that each member moves."""
 
 
 def find_baseline(blocks: Blocks) -> Baseline:
@@ -32,9 +35,11 @@ def find_baseline(blocks: Blocks) -> Baseline:
     community = blocks.community
     by_interval, network = np.empty((2, len(community.axis))), community.network
     on_lines = np.empty((len(community.axis), len(network.lines) if network else 0))
+    start = community.traits["battery_start_kwh"]
+    interval_charge, member_charge = np.full(len(community.axis), start.sum()), start.copy()
 
-    def add_up(flows: Flows) -> tuple[FloatArray, tuple[str, ...], float]:
-        by_member = np.zeros((2, 2, len(community.names)))
+    def add_up(flows: Flows) -> tuple[FloatArray, FloatArray]:
+        by_member, shifted = np.zeros((2, 2, len(community.names))), np.zeros(len(start))
         for side, (kwh, price) in enumerate(
             ((flows.demand, community.buy), (flows.supply, community.sell))
         ):
@@ -42,25 +47,30 @@ def find_baseline(blocks: Blocks) -> Baseline:
             by_interval[side, flows.span] = _value(packed(kwh), prices, *by_member[side])
         if network:
             on_lines[flows.span] = network.by_line(network.exports(flows.supply, flows.demand))
-        return by_member, flows.notes, flows.stored_kwh
+        if flows.charge is not None:
+            interval_charge[flows.span] = flows.charge.sum(axis=1)
+            if flows.span.stop == len(interval_charge):
+                member_charge[community.traits["battery_kwh"] > 0] = flows.charge[-1]
+        if flows.shifted is not None:
+            shifted[community.traits["shift_share"] > 0] = np.maximum(flows.shifted, 0).sum(axis=0)
+        return by_member, shifted
 
-    totals = np.zeros((2, 2, len(community.names)))
-    notes: list[str] = []
+    totals, member_shifted = np.zeros((2, 2, len(start))), np.zeros(len(start))
     # There is so little to do for each cell that larger blocks pay.
-    for by_member, block_notes, stored_kwh in replace(blocks, size=4 * blocks.size).map(add_up):
+    for by_member, shifted in replace(blocks, size=4 * blocks.size).map(add_up):
         totals += by_member
-        notes += block_notes
-        at_end = stored_kwh
+        member_shifted += shifted
     (demand, cost), (supply, revenue) = totals
     return Baseline(
-        cost - revenue,
-        demand,
-        supply,
-        by_interval[0],
-        by_interval[1],
-        tuple(notes),
-        on_lines,
-        at_end,
+        bill=cost - revenue,
+        member_demand=demand,
+        member_supply=supply,
+        interval_demand=by_interval[0],
+        interval_supply=by_interval[1],
+        line_flows=on_lines,
+        interval_charge=interval_charge,
+        member_charge=member_charge,
+        member_shifted=member_shifted,
     )
 
 

@@ -11,8 +11,7 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from commonwatt.dispatch.catalogue import find_dispatch
-from commonwatt.dispatch.flows import Dispatch, Flows
+from commonwatt.dispatch.flows import IDLE, Flows, Schedule
 from commonwatt.engine.terms import Terms, steady_terms, terms_during
 from commonwatt.mechanisms.mechanism import Design
 from commonwatt.model.arrays import FloatArray, read_only
@@ -32,10 +31,10 @@ _Result = TypeVar("_Result")
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
-    """A community under one dispatch and seed, as a stream of blocks that can be run again."""
+    """A community under one schedule and seed, as a stream of blocks that can be run again."""
 
     community: Community
-    dispatch: Dispatch
+    schedule: Schedule
     seed: int
     threads: int
     size: int
@@ -43,15 +42,15 @@ class Blocks:
     """For a slow design: it gets one interval at a time, and has the threads to itself."""
 
     @classmethod
-    def of(cls, community: Community, dispatch: str, seed: int, threads: int | None) -> Self:
-        """Check the arguments that `clear` and `compare` share."""
+    def of(cls, community: Community, seed: int, threads: int | None) -> Self:
+        """Check the arguments that `clear` and `compare` share. Nothing is dispatched yet."""
         require_community(community)
         if threads is None:
             threads = min(_cores(), MOST_DEFAULT_THREADS)
         require_whole(seed, "seed", 0)
         require_whole(threads, "threads", 1)
         size = min(max(1, BLOCK_CELLS // len(community.names)), MOST_BLOCK_INTERVALS)
-        return cls(community, find_dispatch(dispatch, community), int(seed), int(threads), size)
+        return cls(community, IDLE, int(seed), int(threads), size)
 
     def for_design(self, design: Design) -> Self:
         """Check that the community has what a design needs, and add the design's own limits."""
@@ -60,21 +59,19 @@ class Blocks:
                 f"mechanism {design.label!r} manages congestion, but the community has no lines. "
                 f"{LINES_MEND}"
             )
-        blocks = self.alone if design.mechanism.family == "baseline" else self
+        design.require_at_most(len(self.community.names))
         limits = design.own_limits
         community = self.community if limits is None else self.community._with_bids(limits)
-        return replace(blocks, community=community, in_turn=design.is_slow)
+        return replace(self, community=community, in_turn=design.is_slow)
 
-    @property
-    def alone(self) -> Self:
-        """The same without a local market, in which batteries may be run otherwise."""
-        return replace(self, dispatch=self.dispatch.alone) if self.dispatch.alone else self
+    def under(self, schedule: Schedule) -> Self:
+        return self if schedule is self.schedule else replace(self, schedule=schedule)
 
     def flows(self) -> Iterator[Flows]:
         """Dispatch the blocks, in time order."""
         count = len(self.community.axis)
         spans = (slice(at, min(at + self.size, count)) for at in range(0, count, self.size))
-        return self.dispatch.flows(self.community, spans)
+        return self.schedule.flows(self.community, spans)
 
     def flows_during(self, span: slice, most_rows: int | None = None) -> Iterator[Flows]:
         """The same for a part of the period, in pieces of a block or of at most `most_rows`."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from commonwatt.dispatch.flows import Flows
+from commonwatt.dispatch.flows import Flows, Schedule
 from commonwatt.engine.run import Run
 from commonwatt.model.allocation import Allocation, as_placed, list_trades
 from commonwatt.model.arrays import FloatArray, IntArray
@@ -44,18 +44,17 @@ def member_columns(
     }
 
 
-def detail_table(run: Run, span: slice) -> pd.DataFrame:
+def detail_table(run: Run, schedule_alone: Schedule, span: slice) -> pd.DataFrame:
     """Give the columns of `Outcome.members` for each interval and member."""
     community = run.blocks.community
-    _require_few((span.stop - span.start) * len(community.names), "detail")
+    require_few((span.stop - span.start) * len(community.names), "detail")
     parts = []
-    flows_alone = run.blocks.alone.flows_during(span)
+    flows_alone = run.blocks.under(schedule_alone).flows_during(span)
     for flows, book, allocation in cleared_again(run, span):
-        alone = next(flows_alone) if run.blocks.dispatch.alone else flows
+        alone = flows if run.blocks.schedule is schedule_alone else next(flows_alone)
         buy, sell = community.buy.during(flows.span), community.sell.during(flows.span)
         charges = 0.0 if allocation.charges is None else allocation.charges
-        buyers_gain = allocation.bought * book.bid - allocation.cost - charges
-        sellers_gain = allocation.revenue - allocation.sold * book.ask
+        buyers_gain, sellers_gain = allocation.gains(book)
         storage_gain = (alone.demand - flows.demand) * buy - (alone.supply - flows.supply) * sell
         columns = member_columns(
             demand=flows.demand,
@@ -109,13 +108,13 @@ def trades_table(run: Run, span: slice) -> pd.DataFrame:
     for flows, book, allocation in cleared_again(run, span, most_rows):
         if not allocation.trades:
             pairs = (allocation.bought > 0).sum(axis=1) @ (allocation.sold > 0).sum(axis=1)
-            _require_few(count + int(pairs), "trades")
+            require_few(count + int(pairs), "trades")
         trades, placed = list_trades(allocation), as_placed(book, allocation)
         row, seller, buyer = (
             np.asarray(each, np.intp) for each in (trades.interval, trades.seller, trades.buyer)
         )
         count += len(row)
-        _require_few(count, "trades")
+        require_few(count, "trades")
         part = {
             "time": community.times[flows.span.start + row],
             "seller": community.labels[seller],
@@ -154,7 +153,7 @@ def cleared_again(
         yield flows, book, run.allocate(book)
 
 
-def _require_few(rows: int, what: str) -> None:
+def require_few(rows: int, what: str) -> None:
     if rows > MOST_ROWS:
         raise InputError(
             f"{what}: the table would have more than {MOST_ROWS:,} rows. Ask for a part of the "

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from commonwatt.congestion.explaining import explain_lines
+from commonwatt.dispatch.flows import Flows, Schedule
 from commonwatt.engine.detail import cleared_again, detail_table
 from commonwatt.engine.run import Run
 from commonwatt.mechanisms.explaining import figure, has_both_sides, kwh, part, rate
@@ -38,7 +39,7 @@ class Explanation:
         return "\n".join(self.sentences)
 
 
-def explain_interval(run: Run, at: Moment, member: object) -> Explanation:
+def explain_interval(run: Run, alone: Schedule, at: Moment, member: object) -> Explanation:
     """Frame the mechanism's own account with the orders before it and the result after it."""
     community = run.blocks.community
     position, column = community.axis.holding(at, "at"), _column(community, member)
@@ -54,8 +55,9 @@ def explain_interval(run: Run, at: Moment, member: object) -> Explanation:
     ]
     figures: dict[str, float] = {}
     if column is not None:
-        row = detail_table(run, span).iloc[column]
+        row = detail_table(run, alone, span).iloc[column]
         figures = {str(name): float(value) for name, value in row.items()}
+        sentences += _dispatched(community, flows, column)
         sentences += _standing(community, position, column, demand[column], supply[column])
     if run.design.congestion and has_both_sides(book):
         sentences.append("The market first cleared without regard to the lines.")
@@ -93,6 +95,23 @@ def _orders(book: Book) -> str:
         f"{wanted if buyers else 'Nobody needed anything'}, and "
         f"{offered if sellers else 'nobody offered anything'}, so there was nothing to trade."
     )
+
+
+def _dispatched(community: Community, flows: Flows, column: int) -> Iterator[str]:
+    name, traits, at = repr(community.names[column]), community.traits, (flows.span.start, column)
+    moved = flows.demand[0, column] - flows.supply[0, column]
+    moved -= community.demand[at] - community.supply[at]
+    if traits["shift_share"][column] and flows.shifted is not None:
+        shifted = flows.shifted[0, np.count_nonzero(traits["shift_share"][:column])]
+        moved -= shifted
+        if abs(shifted) >= DUST_KWH:
+            way = "into" if shifted > 0 else "out of"
+            yield f"{name} moved {kwh(abs(shifted))} of its load {way} this interval."
+    if traits["battery_kwh"][column] and flows.charge is not None:
+        charge = flows.charge[0, np.count_nonzero(traits["battery_kwh"][:column])]
+        deed = f"{'took' if moved > 0 else 'gave'} {kwh(abs(moved))}"
+        deed = "rested" if abs(moved) < DUST_KWH else deed
+        yield f"The battery of {name} {deed}, and then held {kwh(charge)}."
 
 
 def _standing(

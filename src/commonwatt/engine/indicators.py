@@ -35,7 +35,7 @@ def measure(run: Run, yardsticks: Yardsticks) -> dict[str, float]:
         "community_margin": run.margin if abs(run.margin) > no_money else 0.0,
         "fees": float(accounts.fees.sum()),
         "traded_kwh": traded,
-        "efficiency": _ratio(float(accounts.saving.sum()), yardsticks.best_saving, no_money),
+        "efficiency": _ratio(float(accounts.saving.sum()), yardsticks.best_saving(run), no_money),
         "gross_profit_increase": _ratio(saving, abs(baseline_bill), no_money),
         "welfare": run.welfare,
         "inequality": gini_index(savings) if saving > no_money else np.nan,
@@ -45,7 +45,22 @@ def measure(run: Run, yardsticks: Yardsticks) -> dict[str, float]:
         "price_volatility": volatility,
         "peak_import_kw": max(0.0, float(net_kw.max())),
         "peak_export_kw": max(0.0, float(-net_kw.min())),
+        **_storage(run, yardsticks),
         **_congestion(run, yardsticks.line_loads(run)),
+    }
+
+
+def _storage(run: Run, yardsticks: Yardsticks) -> dict[str, float]:
+    """The split clears a design a second time, which a slow one does only on request."""
+    metered, community = yardsticks.metered(run), run.blocks.community
+    trading = storage = np.nan
+    if not (run.blocks.in_turn and community.is_flexible.any()):
+        trading, storage = (float(part.sum()) for part in yardsticks.split(run))
+    return {
+        "trading_saving": trading,
+        "storage_saving": storage,
+        "discomfort": float(metered.member_shifted @ community.traits["shift_cost"]),
+        "stored_kwh": float(metered.member_charge.sum()),
     }
 
 

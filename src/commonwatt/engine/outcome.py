@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from commonwatt.dispatch.catalogue import Dispatch
 from commonwatt.engine.audit import worse_off
 from commonwatt.engine.blocks import Blocks
 from commonwatt.engine.detail import detail_table, member_columns, rounds_table, trades_table
@@ -12,9 +13,12 @@ from commonwatt.engine.explanation import Explanation, explain_interval
 from commonwatt.engine.indicators import measure
 from commonwatt.engine.lines import LineLoads, require_lines
 from commonwatt.engine.run import Progress, Run
+from commonwatt.engine.stability import Stability
+from commonwatt.engine.storage import Storage
 from commonwatt.engine.yardsticks import Yardsticks
 from commonwatt.mechanisms.choice import Choice, choose
 from commonwatt.mechanisms.disclosure import Disclosure
+from commonwatt.mechanisms.explaining import figure
 from commonwatt.mechanisms.mechanism import Mechanism
 from commonwatt.model.community import Community
 from commonwatt.model.errors import counted
@@ -84,6 +88,8 @@ class Outcome:
             "supply_kwh": self._metered.interval_supply,
             "demand_kwh": self._metered.interval_demand,
         }
+        if self.community.traits["battery_kwh"].any():
+            totals["stored_kwh"] = self._metered.interval_charge
         return pd.DataFrame(totals | self._run.series, index=self.community.times)
 
     @property
@@ -106,7 +112,29 @@ class Outcome:
         """What the user should know about the data and about this result."""
         loads = self._line_loads
         of_lines = loads.notes(is_managed=bool(self._run.design.congestion)) if loads else ()
-        return (*self.community.notes, *self._metered.notes, *of_lines, *self._own_notes())
+        return (*self.community.notes, *self.storage.notes, *of_lines, *self._own_notes())
+
+    @property
+    def storage(self) -> Storage:
+        """How batteries and flexible load were run, and what they add."""
+        return Storage(self._run, self._yardsticks)
+
+    @property
+    def stability(self) -> Stability:
+        """The group that would gain most by leaving, and how much, or that none would."""
+        return self._yardsticks.stability(self._run)
+
+    @property
+    def shapley_distance(self) -> float:
+        """The part of the saving from trade that must change hands to give the Shapley shares."""
+        return self._yardsticks.shapley_distance(self._run)
+
+    @property
+    def confidence(self) -> pd.DataFrame:
+        """A row a member: its `saving`, and the 95 % interval from `low` to `high` if sampled."""
+        saving, reach = self._savings, self._run.uncertainty
+        columns = {"saving": saving, "low": saving - reach, "high": saving + reach}
+        return pd.DataFrame(columns, index=self.community.labels)
 
     @property
     def lines(self) -> pd.DataFrame:
@@ -130,7 +158,9 @@ class Outcome:
 
     def detail(self, start: Moment | None = None, end: Moment | None = None) -> pd.DataFrame:
         """Give the columns of `members` by time and member, for the same stretch as `trades`."""
-        return detail_table(self._run, self.community.axis.span(start, end))
+        return detail_table(
+            self._run, self._yardsticks.dispatch.alone(), self.community.axis.span(start, end)
+        )
 
     def rounds(self, at: Moment) -> pd.DataFrame:
         """Give a game's `price`, `demand_kwh` and `supply_kwh` by round and seller.
@@ -151,7 +181,7 @@ class Outcome:
 
     def explain(self, at: Moment, member: str | None = None) -> Explanation:
         """Say how the price and the quantities came about in the interval that holds `at`."""
-        return explain_interval(self._run, at, member)
+        return explain_interval(self._run, self._yardsticks.dispatch.alone(), at, member)
 
     def __repr__(self) -> str:
         saving = f"{self._savings.sum():,.2f} {self.community.currency}"
@@ -159,10 +189,10 @@ class Outcome:
 
     def _own_notes(self) -> list[str]:
         notes, currency = list(self._run.notes), self.community.currency
-        if self._metered is not self._baseline:
+        if reach := self._run.uncertainty.max():
             notes.append(
-                "In the baseline each battery serves its own home, and they end with "
-                f"{self._baseline.stored_kwh:,.1f} kWh. What is left in store is in no bill."
+                "The shares are estimated from random orders of joining. The widest 95 % interval "
+                f"of a member's is ± {figure(reach, 2)} {currency}. More `samples` narrow it."
             )
         if len(losses := self.worse_off):
             notes.append(
@@ -196,13 +226,14 @@ def clear(
     Args:
         community: Who trades.
         mechanism: A name from the catalogue, or a function from a Book to an Allocation.
-        dispatch: How batteries are run: "self" or "offer".
+        dispatch: How batteries and flexible load are run: "self", "offer", "individual",
+            "optimal", "two-stage" or "agents", with any options as in "agents:rounds=80".
         seed: For mechanisms that draw random numbers.
         threads: By default one a core, and at most four. It never changes the result.
         progress: Called with the label and the fraction done. It may raise to cancel.
         **options: The mechanism's own options. With lines, also `congestion`: "zonal",
             "flexibility", "price-signal" (with `charge` "virtual" or "paid") or "central".
     """
-    blocks, design = Blocks.of(community, dispatch, seed, threads), choose(mechanism, options)
-    yardsticks = Yardsticks(blocks)
+    blocks, design = Blocks.of(community, seed, threads), choose(mechanism, options)
+    yardsticks = Yardsticks(blocks, Dispatch.of(dispatch, community))
     return Outcome(yardsticks.run(blocks.for_design(design), design, progress), yardsticks)

@@ -8,7 +8,6 @@ from typing import TypeAlias, cast
 import numpy as np
 import pandas as pd
 
-from commonwatt.engine.blocks import Blocks
 from commonwatt.engine.outcome import Outcome
 from commonwatt.engine.run import Progress
 from commonwatt.engine.seeds import spread_of
@@ -62,30 +61,43 @@ class Ranking:
         return pd.DataFrame(columns).rename_axis(columns="mechanism")
 
     @property
+    def stability(self) -> pd.DataFrame:
+        """A row a mechanism: the fields of its `Stability`, and its `shapley_distance`."""
+        rows = [
+            vars(outcome.stability) | {"shapley_distance": outcome.shapley_distance}
+            for outcome in self.outcomes.values()
+        ]
+        return pd.DataFrame(rows, pd.Index(list(self.outcomes), name="mechanism"))
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """Every outcome's notes, once each, behind the labels of those to which it applies."""
         labels_by_note: dict[str, list[str]] = {}
         for label, outcome in self.outcomes.items():
             for note in outcome.notes:
                 labels_by_note.setdefault(note, []).append(label)
-        of_outcomes = (
-            note if len(labels) == len(self.outcomes) else f"{', '.join(labels)}: {note}"
-            for note, labels in labels_by_note.items()
-        )
+        of_outcomes = (self._whose(labels) + note for note, labels in labels_by_note.items())
         return (*of_outcomes, *self._own_notes)
+
+    def _whose(self, labels: list[str]) -> str:
+        others = [label for label in self.outcomes if label not in labels]
+        if len(labels) > 4 * len(others):
+            return f"All but {', '.join(others)}: " if others else ""
+        return f"{', '.join(labels)}: "
 
     def __repr__(self) -> str:
         return f"<Comparison for {self.community.name!r}: {', '.join(self.outcomes)}>"
 
 
 def rank_designs(
-    blocks: Blocks,
+    yardsticks: Yardsticks,
     choices: Choices,
     seeds: list[int],
     congestion: str | None,
     progress: Progress | None,
 ) -> Ranking:
     """Clear each design in turn, once all of them are known to be valid."""
+    blocks = yardsticks.blocks
     designs, notes = _designs(choices, congestion, blocks.community)
     if congestion and any(design.congestion for design in designs):
         notes.append(f"Every design that names no other method has congestion={congestion}.")
@@ -96,7 +108,6 @@ def rank_designs(
         for own_blocks, design in with_blocks
         if seed == seeds[0] or not design.mechanism.deterministic
     ]
-    yardsticks = Yardsticks(blocks)
     outcomes: dict[str, Outcome] = {}
     further: dict[str, list[pd.Series[float]]] = {design.label: [] for design in designs}
     for finished, (own_blocks, design) in enumerate(jobs):
@@ -136,6 +147,11 @@ def _whole_catalogue(
     choose("none", congestion=congestion)  # a slip in its name is no reason to leave designs out
     # An installed mechanism may have an option without a default; it must be asked for.
     for entry in (entry for entry in catalogue().values() if not entry.required_options):
+        if entry.member_limit is not None and len(community.names) > entry.member_limit:
+            notes.append(
+                f"Left out: mechanism {entry.name!r} takes at most {entry.member_limit:,} members."
+            )
+            continue
         if entry.most_members is not None and len(community.names) > entry.most_members:
             notes.append(
                 f"Left out: mechanism {entry.name!r} is slow with more than "

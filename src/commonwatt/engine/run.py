@@ -40,6 +40,8 @@ class Run:
     line_flows: FloatArray | None
     """kWh by interval and line: what the trades would carry unmanaged, and what they do carry."""
     traffic: dict[str, dict[str, float]]
+    uncertainty: FloatArray
+    """By member, how far its saving may be off because it was sampled."""
 
     def allocate(self, book: Book) -> Allocation:
         """Clear a Book again."""
@@ -58,14 +60,15 @@ class _Cleared:
     notes: tuple[str, ...]
     line_flows: FloatArray | None
     traffic: Mapping[str, Mapping[str, float]]
+    uncertainty: FloatArray | float
 
 
 @dataclass(frozen=True, eq=False)
-class _AllBooks:
+class AllBooks:
     """What a survey gets. It may go through them any number of times, and can be cancelled."""
 
     blocks: Blocks
-    on_each: Callable[[], None]
+    on_each: Callable[[], None] = lambda: None
 
     def __iter__(self) -> Iterator[Book]:
         for flows in self.blocks.flows():
@@ -80,7 +83,7 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
     report = progress or (lambda label, done: None)
 
     report(design.label, 0.0)
-    rule = design.prepare(_AllBooks(blocks, lambda: report(design.label, 0.0)))
+    rule = design.prepare(AllBooks(blocks, lambda: report(design.label, 0.0)))
     audit = Audit(community, design)
     accounts = np.zeros((len(Accounts._fields), len(community.names)))
     fairness = np.empty((len(FAIRNESS), count))
@@ -89,6 +92,7 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
     notes: dict[str, None] = {}
     traffic: dict[str, dict[str, float]] = {}
     shaded = margin = 0.0
+    uncertainty = np.zeros(len(community.names))
     # Unmanaged, the two are the same, and are kept once.
     kinds, network = 2 if design.congestion else 1, community.network
     line_flows = np.empty((kinds, count, len(network.lines))) if network else None
@@ -102,6 +106,7 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
             line_flows[:, block.span] = block.line_flows
         notes |= dict.fromkeys(block.notes)
         add_traffic(traffic, block.traffic)
+        uncertainty += block.uncertainty
         shaded += block.shading
         margin += block.margin
         report(design.label, block.span.stop / count)
@@ -127,6 +132,7 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
         tuple(notes),
         line_flows,
         traffic,
+        np.sqrt(uncertainty),
     )
 
 
@@ -164,6 +170,7 @@ def _clear_block(blocks: Blocks, rule: Rule, audit: Audit, flows: Flows) -> _Cle
         notes=allocation.notes,
         line_flows=line_flows,
         traffic=allocation.traffic,
+        uncertainty=0.0 if allocation.uncertainty is None else allocation.uncertainty,
     )
 
 

@@ -8,9 +8,9 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
+from commonwatt.model.arrays import CONFIDENCE
 from commonwatt.model.errors import InputError
 
-CONFIDENCE = 0.95
 MOST_SEEDS = 10_000
 
 

@@ -16,6 +16,7 @@ from commonwatt.mechanisms import (
     pricing_rules,
 )
 from commonwatt.mechanisms.bilateral import cadmm, p2p
+from commonwatt.mechanisms.cooperative import rules as cooperative
 from commonwatt.mechanisms.games import rules as games
 from commonwatt.mechanisms.mechanism import Mechanism
 from commonwatt.model.allocation import Allocation
@@ -35,6 +36,7 @@ _FAMILIES = (
     p2p,
     cadmm,
     games,
+    cooperative,
 )
 _BUILT_IN: dict[str, Mechanism] = {
     mechanism.name: mechanism for family in _FAMILIES for mechanism in family.MECHANISMS

@@ -5,6 +5,7 @@ from typing import Any, TypeAlias, cast
 
 from commonwatt.mechanisms.catalogue import find_mechanism, from_function
 from commonwatt.mechanisms.mechanism import Design, Mechanism, configure
+from commonwatt.mechanisms.options import once_each, written_options
 from commonwatt.model.allocation import Allocation
 from commonwatt.model.errors import InputError
 
@@ -30,9 +31,8 @@ def choose(
         choice, paired = cast(Pair, choice)
         pairs = [*paired.items(), *pairs]
     if isinstance(choice, str):
-        name, _, written = choice.partition(":")
-        mechanism = find_mechanism(name.strip())
-        pairs = [*_written_options(written, choice), *pairs]
+        name, written = written_options(choice, "mechanism")
+        mechanism, pairs = find_mechanism(name), [*written, *pairs]
     elif isinstance(choice, Mechanism):
         mechanism = choice
     elif callable(choice):
@@ -42,29 +42,12 @@ def choose(
             f"{choice!r} is not a mechanism. Give a name such as 'pool' or 'imr:weight=0.3', "
             "or a function from a Book to an Allocation."
         )
-    given: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in given:
-            raise InputError(f"mechanism {mechanism.name!r}: option {key} is set twice. Keep one.")
-        given[key] = value
+    given = once_each(pairs, f"mechanism {mechanism.name!r}")
     settings = ",".join(f"{key}={_shown(value)}" for key, value in given.items())
     label = f"{mechanism.name}:{settings}" if settings else mechanism.name
     if congestion is not None:
         given.setdefault("congestion", congestion)
     return configure(label, mechanism, given)
-
-
-def _written_options(written: str, whole: str) -> list[tuple[str, str]]:
-    pairs = []
-    for part in written.split(",") if written.strip() else []:
-        key, equals, value = (piece.strip() for piece in part.partition("="))
-        if not (key and equals and value):
-            raise InputError(
-                f"mechanism {whole!r}: cannot read {part.strip()!r}. Write options as "
-                "NAME:key=value,key=value, with a point for decimals."
-            )
-        pairs.append((key, value))
-    return pairs
 
 
 def _shown(value: object) -> str:

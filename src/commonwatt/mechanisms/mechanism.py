@@ -55,6 +55,8 @@ class Mechanism:
     """Declares that the seed changes nothing, so that a comparison need not try several."""
     most_members: int | None = None
     """For a slow design: comparing the whole catalogue leaves it out of larger communities."""
+    member_limit: int | None = None
+    """A larger community is refused, and comparing the whole catalogue leaves the design out."""
     slow: Callable[..., bool] | None = None
     """Gets the options, and tells whether one interval takes long. Intervals are then cleared in
     turn, with progress after each, and the rule may use `Book.threads`. No interval's result may
@@ -132,6 +134,13 @@ class Design:
         discloses = self.mechanism.discloses
         return discloses(**self.options) if discloses else self.mechanism.disclosure
 
+    def require_at_most(self, members: int) -> None:
+        if (limit := self.mechanism.member_limit) is not None and members > limit:
+            raise InputError(
+                f"mechanism {self.mechanism.name!r} takes at most {limit:,} members, and the "
+                f"community has {members:,}. Choose another mechanism."
+            )
+
     def prepare(self, books: Iterable[Book]) -> "Rule":
         """Give the function that clears each block, after a survey if the mechanism has one."""
         mechanism, options = self.mechanism, self.options
@@ -200,7 +209,8 @@ def configure(label: str, mechanism: Mechanism, given: Mapping[str, Any]) -> Des
             raise InputError(
                 f"mechanism {name!r} needs the option {key}. Write {name}:{key}=VALUE."
             )
-        values[key] = option.checked(given[key], name) if key in given else option.default
+        owner = f"mechanism {name!r}"
+        values[key] = option.checked(given[key], owner) if key in given else option.default
     if mechanism.check:
         mechanism.check(**values)
     design = Design(label, mechanism, values, congestion, charge or "virtual", own_limits)

@@ -1,8 +1,8 @@
-"""A mechanism's typed options, read from its function's signature."""
+"""The typed options of a mechanism or a dispatch, read from a signature."""
 
 import inspect
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -31,7 +31,7 @@ class Option:
         # Inside a tuple, as pydantic refuses a config beside a model or a dataclass.
         return TypeAdapter(tuple[self.annotation], config=_LENIENT_TYPES)  # type: ignore[name-defined]
 
-    def checked(self, value: Any, mechanism: str) -> Any:
+    def checked(self, value: Any, owner: str) -> Any:
         """Convert a value, which may be text from the command line, to the option's type."""
         if self.annotation is Any and isinstance(value, str) and not isinstance(self.default, str):
             return _literal(value)
@@ -39,8 +39,7 @@ class Option:
             return self._adapter.validate_python((value,))[0]
         except ValidationError as error:
             raise InputError(
-                f"mechanism {mechanism!r}: option {self.name} is {value!r}. "
-                f"{error.errors()[0]['msg']}."
+                f"{owner}: option {self.name} is {value!r}. {error.errors()[0]['msg']}."
             ) from None
 
     def schema(self) -> dict[str, Any]:
@@ -68,6 +67,30 @@ def options_of(rule: Callable[..., Any], skip: int) -> dict[str, Option]:
                 annotation = Any
             options[parameter.name] = Option(parameter.name, annotation, parameter.default)
     return options
+
+
+def written_options(whole: str, kind: str) -> tuple[str, list[tuple[str, str]]]:
+    """Split `name:key=value,...` into the name and the pairs."""
+    name, _, written = whole.partition(":")
+    pairs = []
+    for part in written.split(",") if written.strip() else []:
+        key, equals, value = (piece.strip() for piece in part.partition("="))
+        if not (key and equals and value):
+            raise InputError(
+                f"{kind} {whole!r}: cannot read {part.strip()!r}. Write options as "
+                "NAME:key=value,key=value, with a point for decimals."
+            )
+        pairs.append((key, value))
+    return name.strip(), pairs
+
+
+def once_each(pairs: Iterable[tuple[str, Any]], owner: str) -> dict[str, Any]:
+    given: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in given:
+            raise InputError(f"{owner}: option {key} is set twice. Keep one.")
+        given[key] = value
+    return given
 
 
 def _literal(text: str) -> Any:

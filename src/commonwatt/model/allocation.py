@@ -68,6 +68,8 @@ class Allocation:
     """Sentences about the whole run. The outcome's notes hold each of them once."""
     traffic: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     """Internal. By role, its row of `Outcome.traffic`."""
+    uncertainty: FloatArray | None = None
+    """Internal. By member, the square of how far a sampled saving may be off. These add up."""
 
     @classmethod
     def at_price(cls, bought: ArrayLike, sold: ArrayLike, price: ArrayLike, **extras: Any) -> Self:
@@ -83,6 +85,11 @@ class Allocation:
             price=by_interval,
             **extras,
         )
+
+    def gains(self, book: Book) -> tuple[FloatArray, FloatArray]:
+        """Give what each member gains against its tariff, as a buyer and as a seller."""
+        charges = 0.0 if self.charges is None else self.charges
+        return self.bought * book.bid - self.cost - charges, self.revenue - self.sold * book.ask
 
 
 def add_traffic(

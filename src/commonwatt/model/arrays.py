@@ -18,6 +18,9 @@ PRICE_DECIMALS = 12
 SHARE_TOLERANCE = 1e-4
 """Shares that were rounded one by one may add up to this much more than 1."""
 
+CONFIDENCE = 0.95
+"""Of every interval that is given for a mean."""
+
 MOST_WILLINGNESS, LEAST_SLOPE = 1e15, 1e-9
 """Bounds of a buyer's λ and θ, within which no sum of welfare overflows."""
 

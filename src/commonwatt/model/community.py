@@ -25,7 +25,7 @@ from commonwatt.model.gaps import (
     within,
 )
 from commonwatt.model.lines import LinesInput, ZonesInput, zone_attributes
-from commonwatt.model.members import members_table
+from commonwatt.model.members import members_table, shared_batteries, shared_battery_note
 from commonwatt.model.membership import Membership
 from commonwatt.model.network import Network
 from commonwatt.model.own_limits import OwnLimits
@@ -86,6 +86,8 @@ class Community:
     supply: FloatArray
     """kWh that each member has to spare."""
     # The rest is the engine's view, and internal.
+    shiftable: FloatArray
+    """The kWh of load that may be moved, with a column for each member with a `shift_share`."""
     doubts: tuple[str, ...]
     """Those of the notes that were also warnings."""
     sources: Mapping[str, str]
@@ -148,6 +150,9 @@ class Community:
         load = in_time_order(require_table(load, place), place, zone)
         if load.columns.empty:
             raise InputError(f"{place}: there are no members. Give a column for each.")
+        shared = shared_batteries(members, member_names(load.columns, place))
+        if shared:
+            load = load.assign(**dict.fromkeys(shared, 0.0))
         names = member_names(load.columns, place)
         labels = load.columns.to_flat_index().rename("member")
         axis = regular_axis(pd.DatetimeIndex(load.index), place, span_gaps=gaps != "refuse")
@@ -166,6 +171,8 @@ class Community:
             place = place_of(generation, "generation")
             generation = in_time_order(require_table(generation, place), place, zone)
             made = energy.lay(generation, "generation")
+        shift_share = zoned["traits"]["shift_share"]
+        shiftable = used.kwh[:, shift_share > 0] * shift_share[shift_share > 0]
         if netting and made.peak.any():
             net_in_place(used.kwh, made.kwh)
         missing = united(used.missing, made.missing)
@@ -189,13 +196,15 @@ class Community:
         for doubt in doubts:
             warnings.warn(doubt, InputWarning, stacklevel=2)
 
-        own_notes = [notes] if isinstance(notes, str) else notes
+        own_notes = [notes] if isinstance(notes, str) else list(notes)
+        own_notes += map(shared_battery_note, shared)
         steady_notes = (*own_notes, *doubts, *prices.notes, *([ONLY_P2P] if partnerships else []))
         vars(self).update(
             name=name,
             currency=currency,
             demand=read_only(used.kwh),
             supply=read_only(made.kwh),
+            shiftable=read_only(shiftable),
             doubts=tuple(doubts),
             sources={},
             axis=axis,
@@ -224,6 +233,11 @@ class Community:
     def times(self) -> pd.DatetimeIndex:
         """The start of every interval."""
         return self.axis.starts
+
+    @property
+    def is_flexible(self) -> BoolArray:
+        """Internal. By member, whether it has a battery or load that can shift."""
+        return np.asarray((self.traits["battery_kwh"] > 0) | (self.traits["shift_share"] > 0))
 
     @property
     def members(self) -> pd.DataFrame:
@@ -255,6 +269,7 @@ class Community:
             axis=TimeAxis(self.axis.starts[span], self.axis.step),
             demand=self.demand[span],
             supply=self.supply[span],
+            shiftable=self.shiftable[span],
             membership=self.membership.cut_to(span),
             buy=self.buy.cut_to(span),
             sell=self.sell.cut_to(span),
@@ -310,6 +325,13 @@ class Community:
         return self._with(
             missing=missing, membership=self.membership.without(missing, len(self.axis))
         )
+
+    def _with_own_use(self, own_use: Mapping[str, FloatArray]) -> Self:
+        """Let load shift that was netted against generation before the community was made."""
+        shares, shiftable = self.traits["shift_share"], self.shiftable.copy()
+        for column, member in enumerate(np.flatnonzero(shares)):
+            shiftable[:, column] += shares[member] * own_use.get(self.names[member], 0.0)
+        return self._with(shiftable=read_only(shiftable))
 
     def _with(self, **changes: Any) -> Self:
         changed = copy.copy(self)

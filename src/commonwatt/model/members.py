@@ -8,9 +8,12 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from commonwatt.model.arrays import LEAST_SLOPE, MOST_WILLINGNESS
-from commonwatt.model.errors import InputError, unknown
-from commonwatt.model.tables import member_names, place_of, require_known
+from commonwatt.model.errors import InputError, suggestion, unknown
+from commonwatt.model.tables import LARGEST, member_names, place_of, require_known
 from commonwatt.model.time_axis import TimeAxis, show_time
+
+MOST_BATTERY_KWH = 10_000_000
+"""Beside a larger one, a home's kWh would be lost in a solver's rounding."""
 
 _Size = Annotated[float, Field(ge=0)]
 _Price = Annotated[float, Field(ge=0, allow_inf_nan=False)]
@@ -26,10 +29,13 @@ class _Traits(BaseModel):
     sells_locally: bool = True
     joined: Any = None
     left: Any = None
-    battery_kwh: Annotated[_Size, Field(allow_inf_nan=False)] = 0.0
+    battery_kwh: Annotated[_Size, Field(allow_inf_nan=False, le=MOST_BATTERY_KWH)] = 0.0
     battery_kw: _Size = np.inf
     battery_efficiency: Annotated[float, Field(gt=0, le=1)] = 1.0
     battery_start_kwh: _Size = 0.0
+    shift_share: _Fraction = 0.0
+    shift_kw: _Size = np.inf
+    shift_cost: Annotated[_Price, Field(le=LARGEST)] = 0.0
     share: _Fraction = np.nan
     participation: _Fraction = 1.0
     zone: str | None = None
@@ -50,6 +56,19 @@ class _Traits(BaseModel):
 COLUMNS = tuple(_Traits.model_fields)
 
 
+def shared_batteries(given: object, names: Sequence[str]) -> list[str]:
+    """Name the rows that have a battery and no load, unless they look like a slip for a member."""
+    if not isinstance(given, pd.DataFrame) or list(given.columns).count("battery_kwh") != 1:
+        return []
+    known = set(names)
+    with_battery = map(str, given.index[pd.to_numeric(given["battery_kwh"], errors="coerce") > 0])
+    return [name for name in with_battery if name not in known and not suggestion(name, names)]
+
+
+def shared_battery_note(name: str) -> str:
+    return f"{name!r} has a battery and no meter data, so it is taken as a shared battery."
+
+
 def members_table(given: pd.DataFrame | None, names: Sequence[str], axis: TimeAxis) -> pd.DataFrame:
     """Check the given rows and columns, and fill in the rest."""
     place = place_of(given, "members")
@@ -64,7 +83,8 @@ def members_table(given: pd.DataFrame | None, names: Sequence[str], axis: TimeAx
             repeated = given.columns[given.columns.duplicated()][0]
             raise InputError(f"{place}: column {repeated!r} appears twice. Keep one.")
         listed = member_names(given.index, place)
-        require_known(listed, names, place)
+        hint = " A shared battery of that name needs a column of zeros in the load."
+        require_known(listed, names, place, hint * ("battery_kwh" in given))
         for name, cells in zip(listed, given.to_dict("index").values(), strict=True):
             filled = {str(key): cell for key, cell in cells.items() if pd.isna(cell) is not True}
             rows[name] = _checked_row(filled, axis, f"{place}, member {name!r}")

@@ -16,6 +16,7 @@ import pandas as pd
 from commonwatt.model.arrays import FloatArray
 from commonwatt.model.community import Community
 from commonwatt.model.errors import InputError, InputWarning, unknown
+from commonwatt.model.members import shared_battery_note
 from commonwatt.model.tables import SOURCE
 from commonwatt.model.time_axis import Moment, find_zone
 from commonwatt.readers.assembly import Assembly
@@ -32,6 +33,8 @@ from commonwatt.readers.roster import Roster, make_roster
 from commonwatt.readers.series.channel import ENERGY, SUPPLY, Channel
 from commonwatt.readers.series.merge import require_all_zoned_or_none
 from commonwatt.readers.series.resample import Slots, slots_for, usual_step
+
+_Columns = dict[str, FloatArray]
 
 
 def read_community(
@@ -65,6 +68,8 @@ def community_of(
     inputs.zone = inputs.zone or _zone_of(energy, notes)
     meters = list(dict.fromkeys(each.meter for each in energy))
     roster = make_roster(meters, settings.members, place)
+    for member in (member for member, own in roster.meters.items() if not own):
+        notes.add("", shared_battery_note(member))
     channels = _owned(channels, roster)
 
     step = 60 * data.interval_minutes if data.interval_minutes else usual_step(energy)
@@ -78,7 +83,7 @@ def community_of(
     periods = periods_of(traits, axis, place)
 
     assembly = Assembly(channels, roster, slots, periods, data.gaps, notes)
-    load, generation, netting = _energy_tables(assembly, data.netting)
+    load, generation, own_use, netting = _energy_tables(assembly, data.netting)
     allocated, sales = assembly.columns("allocated"), assembly.columns("allocated_sales")
     if allocated and not data.allocated:  # a meter file without one is not an allocation of zero
         unknown_kwh = np.full(len(axis), np.nan)
@@ -112,7 +117,8 @@ def community_of(
         allocated=assembly.table(allocated, place) if allocated else None,
         allocated_sales=assembly.table(sales, place) if sales else None,
         notes=[*settings.notes, *notes.all],
-    )._with_gaps(assembly.incomplete)
+    )
+    community = community._with_gaps(assembly.incomplete)._with_own_use(own_use)
     community = _with_network(community, settings.network, roster, place)
     return community._with(sources=inputs.hashes, doubts=(*notes.doubts, *community.doubts))
 
@@ -131,13 +137,12 @@ def _with_network(community: Community, network: Lines, roster: Roster, place: s
 
 def _owned(channels: list[Channel], roster: Roster) -> list[Channel]:
     """An allocation may be titled by member, where the readings are by meter."""
-    owned = []
+    owned, metered = [], [member for member, own in roster.meters.items() if own]
     for channel in channels:
         if channel.meter not in roster.owners:
-            if not (members := roster.members_for(channel.meter)):
-                raise InputError(
-                    f"{channel.source}: {unknown('member', channel.meter, roster.meters)}"
-                )
+            members = [each for each in roster.members_for(channel.meter) if roster.meters[each]]
+            if not members:
+                raise InputError(f"{channel.source}: {unknown('member', channel.meter, metered)}")
             channel = replace(channel, meter=roster.meters[members[0]][0])
         owned.append(channel)
     return owned
@@ -160,18 +165,22 @@ def _narrowed(slots: Slots, start: Moment | None, end: Moment | None) -> Slots:
 
 def _energy_tables(
     assembly: Assembly, netting: bool | None
-) -> tuple[dict[str, FloatArray], dict[str, FloatArray], bool]:
-    """Unless told, net generation against load, and leave a meter's export as it is."""
+) -> tuple[_Columns, _Columns, _Columns, bool]:
+    """Unless told, net generation against load, and leave a meter's export as it is.
+
+    Gives load, supply, what was already taken off both, and whether they are still to be netted.
+    """
     nothing = np.zeros(assembly.slots.size)
     load = dict.fromkeys(assembly.roster.meters, nothing) | assembly.columns("import")
     supply = assembly.columns(*SUPPLY)
     kinds = {each.kind for each in assembly.channels}
     if netting is not None or not kinds >= set(SUPPLY):
-        return load, supply, "export" not in kinds if netting is None else netting
+        return load, supply, {}, "export" not in kinds if netting is None else netting
+    netted = {}
     for member, made in assembly.columns("generation").items():
-        own_use = np.nan_to_num(np.minimum(load[member], made))
+        netted[member] = own_use = np.nan_to_num(np.minimum(load[member], made))
         load[member], supply[member] = (
             load[member] - own_use,
             np.maximum(supply[member] - own_use, 0.0),
         )
-    return load, supply, False
+    return load, supply, netted, False

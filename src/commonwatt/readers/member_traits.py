@@ -61,7 +61,7 @@ def periods_of(traits: Traits, axis: TimeAxis, place: str) -> dict[str, slice]:
 def _dates(channels: Sequence[Channel], slots: Slots) -> dict[str, Any]:
     energy = [each for each in channels if each.kind in ENERGY]
     extents = [extent for each in energy if each.marks_membership and (extent := each.extent())]
-    if len(extents) < len(energy):
+    if not energy or len(extents) < len(energy):
         return {}
     first, end = min(start for start, _ in extents), max(stop for _, stop in extents)
     joined, left = to_index(np.array([first, end]), slots.zone)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from commonwatt.model.errors import InputError, unknown
+from commonwatt.model.errors import InputError, suggestion, unknown
 from commonwatt.readers.community_schema import Member
 from commonwatt.readers.series.channel import Channel
 from commonwatt.readers.series.words import key_of
@@ -59,7 +59,11 @@ def make_roster(meters: Sequence[str], sections: Mapping[str, Member], place: st
     for meter in meters:
         by_key.setdefault(key_of(meter), []).append(meter)
     owners: dict[str, list[str]] = {meter: [] for meter in meters}
+    shared_batteries: dict[str, list[str]] = {}
     for member, section in sections.items():
+        if key_of(member) not in by_key and _is_shared_battery(member, section, meters):
+            shared_batteries[member] = []
+            continue
         for written in section.meters or [member]:
             found = find_name(written, by_key.get(key_of(written), ()))
             if found is None and section.meters:
@@ -68,6 +72,8 @@ def make_roster(meters: Sequence[str], sections: Mapping[str, Member], place: st
                 raise InputError(
                     f"{place}, [members]: {unknown('member', member, meters)} To name a member "
                     'otherwise than its meter, give it meters = ["ID"].'
+                    + " A shared battery has meters = []."
+                    * _has_battery(section)
                 )
             if member not in owners[found]:
                 owners[found].append(member)
@@ -77,4 +83,14 @@ def make_roster(meters: Sequence[str], sections: Mapping[str, Member], place: st
             members.append(meter)
         for member in members:
             by_member.setdefault(member, []).append(meter)
-    return Roster(by_member, owners)
+    return Roster(by_member | shared_batteries, owners)
+
+
+def _has_battery(section: Member) -> bool:
+    return bool((section.model_extra or {}).get("battery_kwh"))
+
+
+def _is_shared_battery(member: str, section: Member, meters: Sequence[str]) -> bool:
+    """A name that is near a meter's is more likely a slip, unless the section says otherwise."""
+    is_meant = "meters" in section.model_fields_set or not suggestion(member, meters)
+    return _has_battery(section) and not section.meters and is_meant

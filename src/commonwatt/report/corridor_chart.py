@@ -30,7 +30,7 @@ def corridor_view(ranking: Ranking) -> CorridorView | None:
     if not tables:
         return None
     community, first = ranking.community, next(iter(tables))
-    week = _busiest_week(tables[first]["traded_kwh"].to_numpy(), community.axis)
+    week = busiest_week(tables[first]["traded_kwh"].to_numpy(), community.axis)
     lowest, floor, ceiling, highest = edges = _edges(ranking.outcomes[first], week)
     tariffs_differ = not np.allclose([lowest, highest], [floor, ceiling])
     prices = {label: table["price"].to_numpy()[week] for label, table in tables.items()}
@@ -62,10 +62,11 @@ def corridor_view(ranking: Ranking) -> CorridorView | None:
     return CorridorView(community.times[week], charts, tariffs_differ)
 
 
-def _busiest_week(traded: FloatArray, time: TimeAxis) -> slice:
-    length = min(max(round(_WEEK_HOURS / time.hours), 7), _MOST_INTERVALS, len(traded))
-    totals = np.concatenate([[0.0], np.cumsum(traded)])
-    clock = time.clock[: len(traded) - length + 1]
+def busiest_week(kwh: FloatArray, time: TimeAxis) -> slice:
+    """Find the week with the most kWh; from a midnight, if it can."""
+    length = min(max(round(_WEEK_HOURS / time.hours), 7), _MOST_INTERVALS, len(kwh))
+    totals = np.concatenate([[0.0], np.cumsum(kwh)])
+    clock = time.clock[: len(kwh) - length + 1]
     starts = np.flatnonzero(clock == clock.astype("datetime64[D]"))
     starts = starts if len(starts) else np.arange(len(clock))
     start = int(starts[(totals[starts + length] - totals[starts]).argmax()])

@@ -70,6 +70,12 @@ def lines_finding(ranking: Ranking) -> list[str]:
         sentences = [
             f"{fact} No market design changes that: only other load, generation or storage does."
         ]
+    if summary["physical_hours_over"].nunique() > 1:
+        least, most = (hours(each) for each in summary["physical_hours_over"].agg(["min", "max"]))
+        sentences.append(
+            f"That is with the dispatch under {summary.index[0]}. With those under the other "
+            f"designs, a line is overloaded for {least} to {most}."
+        )
     over = summary["contracted_hours_over"]
     if over.any():
         sentences.append(
@@ -78,6 +84,33 @@ def lines_finding(ranking: Ranking) -> list[str]:
         )
     else:
         sentences.append("Under every design here, the trades stay within the limits.")
+    return sentences
+
+
+def stability_finding(ranking: Ranking) -> list[str]:
+    """Say under which designs with trade nobody would leave, and who would under the best other."""
+    checks = ranking.stability[ranking.summary["traded_kwh"] > 0]
+    proven, unproven = (
+        list(checks.index[checks["stable"] & (checks["proven"] == each)]) for each in (True, False)
+    )
+    sentences = []
+    if proven:
+        sentences.append(f"No group would do better on its own under {in_words(proven, most=6)}.")
+    if unproven:
+        sentences.append(
+            f"Under {in_words(unproven)} a search found no group that would do better on its own, "
+            "which is no proof."
+        )
+    if len(unstable := checks[~checks["stable"]]):
+        gains, currency = unstable["gain"], ranking.community.currency
+        if len(unstable) > 1:
+            sentences.append(
+                f"Under {'the other' if sentences else 'all'} {len(unstable):,} designs with "
+                f"trade, some group would gain by leaving. That gain is least under "
+                f"{gains.idxmin()}, at {money(gains.min(), currency)}."
+            )
+        worst, under = str(gains.idxmax()), "It is most under" if len(unstable) > 1 else "Under"
+        sentences.append(f"{under} {worst}: {unstable['sentence'][worst]}")
     return sentences
 
 

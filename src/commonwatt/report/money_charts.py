@@ -9,7 +9,7 @@ from commonwatt.engine.outcome import Outcome
 from commonwatt.engine.ranking import Ranking
 from commonwatt.model.community import Community
 from commonwatt.report import style
-from commonwatt.report.formats import number
+from commonwatt.report.formats import number, percent
 from commonwatt.report.style import Figure, axis, figure, literal, rows_axis, values
 
 MOST_NAMED_MEMBERS = 40
@@ -19,19 +19,24 @@ _PERCENTILES = np.linspace(0, 100, 201)
 
 def group_savings_chart(ranking: Ranking) -> Figure:
     """Split each design's saving between consumers and prosumers."""
-    summary, currency = ranking.summary, ranking.community.currency
-    labels = list(summary.index)
+    summary = ranking.summary
     savings = {"Consumers": summary["consumer_saving"], "Prosumers": summary["prosumer_saving"]}
-    traces = [
-        _bars(labels, savings[group], group, colour, currency)
-        for group, colour, _ in _groups(ranking.community)
-    ]
+    parts = {group: (savings[group], colour) for group, colour, _ in _groups(ranking.community)}
+    return stacked_by_design(ranking, parts, "Saving")
+
+
+def stacked_by_design(ranking: Ranking, parts: dict[str, tuple[Any, str]], title: str) -> Figure:
+    """Give each design a bar of money. A part is its amounts by design, and its colour."""
+    labels, currency = list(ranking.outcomes), ranking.community.currency
     return figure(
-        traces,
+        [
+            _bars(labels, amounts, name, colour, currency)
+            for name, (amounts, colour) in parts.items()
+        ],
         height=90 + _ROW_PIXELS * len(labels),
         barmode="relative",
         showlegend=True,
-        xaxis=axis(f"Saving ({currency})", tickformat=",~r"),
+        xaxis=axis(f"{title} ({currency})", tickformat=",~r"),
         yaxis=rows_axis(labels),
     )
 
@@ -65,6 +70,21 @@ def indicator_chart(scores: "pd.Series[float]") -> Figure:
         xaxis=axis(range=[min(0.0, lowest * 1.2), max(1.0, highest) * 1.14]),
         yaxis=rows_axis(labels, most_letters=28),
     )
+
+
+def shapley_chart(ranking: Ranking) -> Figure | None:
+    """Show each design's distance from the Shapley shares, the nearest first."""
+    distances = ranking.stability["shapley_distance"].dropna().sort_values(kind="stable")
+    if distances.empty:
+        return None
+    labels = list(distances.index)
+    trace = _bars(labels, 100 * distances, "", style.GREEN, "%") | {
+        "text": [percent(distance) for distance in distances],
+        "textposition": "outside",
+        "cliponaxis": False,
+    }
+    scale = axis("Of the saving", ticksuffix="%", range=[0, max(10.0, 118 * distances.max())])
+    return figure([trace], 70 + _ROW_PIXELS * len(labels), xaxis=scale, yaxis=rows_axis(labels))
 
 
 def _groups(community: Community) -> list[tuple[str, str, Any]]:

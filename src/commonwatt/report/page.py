@@ -5,10 +5,16 @@ from typing import Any
 import pandas as pd
 
 from commonwatt.engine.ranking import Ranking
+from commonwatt.mechanisms.cooperative.exact_shapley import MOST_EXACT
 from commonwatt.mechanisms.disclosure import DISCLOSED_DATA, Disclosure
 from commonwatt.model.errors import counted
 from commonwatt.report.corridor_chart import corridor_view
-from commonwatt.report.findings import find_findings, lines_finding, margins_of_error
+from commonwatt.report.findings import (
+    find_findings,
+    lines_finding,
+    margins_of_error,
+    stability_finding,
+)
 from commonwatt.report.frame import render
 from commonwatt.report.game_charts import busiest_games
 from commonwatt.report.line_charts import line_views
@@ -18,7 +24,9 @@ from commonwatt.report.money_charts import (
     group_savings_chart,
     indicator_chart,
     member_savings_charts,
+    shapley_chart,
 )
+from commonwatt.report.storage_view import storage_finding, storage_view
 from commonwatt.report.style import values
 from commonwatt.report.tables import traffic_by_design
 
@@ -72,6 +80,12 @@ def _content(ranking: Ranking) -> dict[str, Any]:
         "day": _day,
         "lines_finding": lines_finding(ranking) if community.network else [],
         "line_views": line_views(ranking) if community.network else {},
+        "storage_finding": storage_finding(ranking),
+        "storage": storage_view(ranking),
+        "stability_finding": stability_finding(ranking),
+        "stability": ranking.stability,
+        "shapley_chart": shapley_chart(ranking),
+        "shapley_is_sampled": len(community.names) > MOST_EXACT,
         "games": busiest_games(outcomes),
         "traffic": traffic_by_design(ranking),
         "group_chart": group_savings_chart(ranking),

@@ -25,7 +25,13 @@ def csv_files(ranking: Ranking) -> dict[str, Iterator[str]]:
         "summary.csv": csv_pieces([ranking.summary.rename(as_text)]),
         "members.csv": csv_pieces(members),
         "intervals.csv": csv_pieces(intervals),
+        "stability.csv": csv_pieces([_stability(ranking)]),
     }
+    for name, tables in (("storage", storage_by_design), ("confidence", confidence_by_design)):
+        if by_design := tables(ranking):
+            files[f"{name}.csv"] = csv_pieces(
+                [_labelled(each.rename(as_text), label) for label, each in by_design.items()]
+            )
     if len(ranking.seeds) > 1:
         files["spread.csv"] = csv_pieces([ranking.spread.rename(as_text, level="mechanism")])
     if ranking.community.network:
@@ -44,6 +50,25 @@ def traffic_by_design(ranking: Ranking) -> dict[str, pd.DataFrame]:
     """Give that of each design whose parties sent messages."""
     tables = {label: outcome.traffic for label, outcome in ranking.outcomes.items()}
     return {label: table for label, table in tables.items() if len(table)}
+
+
+def storage_by_design(ranking: Ranking) -> dict[str, pd.DataFrame]:
+    """Give the split of the saving where anything is flexible, but not that of a slow design."""
+    if not ranking.community.is_flexible.any():
+        return {}
+    known = ranking.summary["storage_saving"].dropna().index
+    return {label: ranking.outcomes[label].storage.members for label in known}
+
+
+def confidence_by_design(ranking: Ranking) -> dict[str, pd.DataFrame]:
+    """Give the intervals of each design that samples."""
+    tables = {label: outcome.confidence for label, outcome in ranking.outcomes.items()}
+    return {label: table for label, table in tables.items() if (table["high"] > table["low"]).any()}
+
+
+def _stability(ranking: Ranking) -> pd.DataFrame:
+    table = ranking.stability.drop(columns="sentence").rename(as_text)
+    return table.assign(group=[as_text(", ".join(group)) for group in table["group"]])
 
 
 def _lines(outcome: Outcome) -> pd.DataFrame:

@@ -1,0 +1,99 @@
+"""The rolling horizon: plan a day together with the next, keep the day, and move on."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from commonwatt.dispatch.devices import Fleet
+from commonwatt.dispatch.flows import Tick
+from commonwatt.dispatch.plans import Plan
+from commonwatt.model.arrays import FloatArray, IntArray
+
+Prices = Callable[[slice], tuple[FloatArray, FloatArray]]
+"""Gives what the fleet's members pay and get for a kWh in some intervals."""
+
+NUDGE = 1e-6
+"""Of plans that cost the same, take the one that moves least, and soonest. Each kWh that is moved
+counts as this fraction of the highest price, and at the horizon's end as twice that."""
+
+
+@dataclass(frozen=True)
+class Planning:
+    """The options of every dispatch that plans."""
+
+    days_ahead: Annotated[int, Field(ge=1, le=30)] = 1
+    integers: Annotated[int | None, Field(ge=0, le=100_000)] = None
+
+    def most_integers(self, fleet: Fleet) -> int:
+        """By default, more in each horizon when there are few horizons."""
+        horizons = max(len(fleet.day_starts) - 1 - self.days_ahead, 1)
+        return max(40, 200 // horizons) if self.integers is None else self.integers
+
+
+@dataclass(frozen=True, eq=False)
+class Horizon:
+    """Whole days. Arrays have a row an interval and a column a member of the fleet."""
+
+    fleet: Fleet
+    day: int
+    """The position of its first day in the whole period."""
+    span: slice
+    day_starts: IntArray
+    """Its days' first rows."""
+    kept: int
+    """How many rows become part of the plan."""
+    start: FloatArray
+    """The charge before its first interval."""
+    net: FloatArray
+    buy: FloatArray
+    sell: FloatArray
+
+    @cached_property
+    def day_of_row(self) -> IntArray:
+        return np.searchsorted(self.day_starts, np.arange(len(self.net)), side="right") - 1
+
+    @cached_property
+    def shift_range(self) -> tuple[FloatArray, FloatArray]:
+        """The most load that may leave each interval, and the most that may enter it."""
+        community, shiftable = self.fleet.community, np.zeros(self.net.shape)
+        shiftable[:, self.fleet.shifters] = community.shiftable[self.span]
+        step = community.traits["shift_kw"][self.fleet.members] * community.axis.hours
+        down = np.minimum(shiftable, step)
+        return down, np.minimum(np.add.reduceat(down, self.day_starts)[self.day_of_row], step)
+
+    @cached_property
+    def nudge(self) -> FloatArray:
+        """By member, what moving a kWh counts as at first."""
+        highest = np.maximum(np.abs(self.buy), np.abs(self.sell)).max(axis=0)
+        return NUDGE * np.where(highest > 0, highest, 1.0)
+
+    @cached_property
+    def closing_worth(self) -> FloatArray:
+        """By member, the worth of a kWh that is in store at the horizon's end.
+
+        It is the export that storing it forgoes, so a surplus is kept for days that are not yet
+        in sight; but never more than the import that it saves. After the data's end it is nothing.
+        """
+        if self.span.stop == len(self.fleet.community.axis):
+            return np.zeros(len(self.start))
+        one_way = self.fleet.batteries.one_way
+        forgone = (self.sell.min(axis=0) + 3 * self.nudge) / one_way
+        saved = (self.buy.min(axis=0) - 3 * self.nudge) * one_way
+        return np.asarray(np.maximum(np.minimum(forgone, saved), 0.0))
+
+
+def roll(plan: Plan, prices: Prices, days_ahead: int, tick: Tick) -> Iterator[Horizon]:
+    """Yield each horizon, once the caller has put the kept rows of the last one into the plan."""
+    fleet, starts = plan.fleet, plan.fleet.day_starts
+    days = len(starts) - 1
+    for day in range(max(days - days_ahead, 1)):
+        tick(day / days)
+        end = min(day + 1 + days_ahead, days)
+        span = slice(int(starts[day]), int(starts[end]))
+        kept = int(starts[end if end == days else day + 1]) - span.start
+        own_starts, start = starts[day:end] - span.start, plan.charge_before(span.start)
+        yield Horizon(fleet, day, span, own_starts, kept, start, fleet.net(span), *prices(span))

@@ -1,0 +1,59 @@
+"""What the members that cannot move put on the market during a horizon, merged by tariff."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from commonwatt.dispatch.flows import taking_part
+from commonwatt.dispatch.horizons import Horizon
+from commonwatt.model.arrays import FloatArray
+
+
+class Side(NamedTuple):
+    """A row an interval, and a column a tariff."""
+
+    kwh: FloatArray
+    limit: FloatArray
+
+
+class Orders(NamedTuple):
+    """Arrays have a row an interval."""
+
+    bids: Side
+    asks: Side
+    bid: FloatArray
+    """With a column a member of the fleet, like the rest."""
+    ask: FloatArray
+    buys: FloatArray
+    """The fraction of its demand that may go on the market."""
+    sells: FloatArray
+    one_meter: bool
+    """Whether it costs the same as if all were behind one meter."""
+
+    @classmethod
+    def of(cls, horizon: Horizon) -> Self:
+        fleet, community, span = horizon.fleet, horizon.fleet.community, horizon.span
+        demand, supply = community.demand[span].copy(), community.supply[span].copy()
+        both = np.minimum(demand[:, fleet.members], supply[:, fleet.members])
+        demand[:, fleet.members] = supply[:, fleet.members] = both
+        fee = community.fee.during(span)
+        terms = community.buy.during(span) - fee, community.sell.during(span)
+        bid, ask, buys, sells = (
+            np.broadcast_to(each, demand.shape)
+            for each in (*terms, *taking_part(community, community.membership.during(span)))
+        )
+        order = fleet.by_name
+        bids = _by_tariff((demand * buys)[:, order], bid[:, order])
+        asks = _by_tariff((supply * sells)[:, order], ask[:, order])
+        one_tariff = bids.limit.shape[1] == asks.limit.shape[1] == 1 and (bid >= ask).all()
+        one_meter = bool(one_tariff and not fee.any() and (buys * sells == 1).all())
+        own = (each[:, fleet.members] for each in (bid, ask, buys, sells))
+        return cls(bids, asks, next(own), next(own), next(own), next(own), one_meter)
+
+
+def _by_tariff(kwh: FloatArray, limit: FloatArray) -> Side:
+    tariffs: dict[bytes, list[int]] = {}
+    for member, prices in enumerate(limit.T):
+        tariffs.setdefault(prices.tobytes(), []).append(member)
+    merged = [kwh[:, members].sum(axis=1) for members in tariffs.values()]
+    return Side(np.array(merged).T, limit[:, [members[0] for members in tariffs.values()]])

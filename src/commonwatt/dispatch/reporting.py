@@ -1,0 +1,113 @@
+"""Turns rules and plans into schedules that say how they came about, and how far to trust them."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from commonwatt.dispatch.agents import Answering, Answers
+from commonwatt.dispatch.devices import Fleet
+from commonwatt.dispatch.flows import Flows, Schedule
+from commonwatt.dispatch.horizons import Planning
+from commonwatt.dispatch.market import Trial
+from commonwatt.dispatch.plans import Plan
+from commonwatt.model.community import Community
+from commonwatt.model.errors import counted, listing
+
+_SUMMARIES = {
+    "self": "Each battery serves its own home, also in the baseline.",
+    "offer": "Each battery's charge is offered to the neighbours, and what they do not need is "
+    "stored. What a design then leaves unsold goes to the grid. In the baseline each battery "
+    "serves its own home.",
+    "individual": "Each member plans for its own least cost against its tariff, also in the "
+    "baseline.",
+    "optimal": "Batteries and flexible load are planned for the community's least cost under a "
+    "pool. In the baseline each member plans for itself.",
+    "two-stage": "Batteries and flexible load are planned for the community's least cost, as far "
+    "as no owner then pays more than in the baseline, where each plans for itself.",
+    "agents": "Each member plans for its own least cost against the design's prices, which answer "
+    "the plans. In the baseline each plans against its tariff.",
+}
+
+
+def by_rule(
+    name: str, flows: Callable[[Community, Iterable[slice]], Iterator[Flows]], fleet: Fleet
+) -> Schedule:
+    community = fleet.community
+    notes = [_SUMMARIES[name]] if len(fleet.storers) else []
+    homeless = [
+        community.names[member]
+        for member in fleet.members[fleet.storers]
+        if not (community.is_prosumer[member] or community.demand[:, member].any())
+    ]
+    if homeless:
+        notes.append(
+            f"The dispatch {name} never charges a shared battery: {listing(homeless)}. Use "
+            "optimal, two-stage or agents."
+        )
+    if len(fleet.shifters):
+        notes.append(
+            f"The dispatch {name} shifts no load. Use individual, optimal, two-stage or agents."
+        )
+    return Schedule(flows, tuple(notes))
+
+
+def optimised(name: str, plan: Plan, options: Planning) -> Schedule:
+    notes, gap = _assumptions(name, options), float(plan.gaps.sum())
+    if not gap:
+        return Schedule(plan.flows, notes, "optimal", 0.0)
+    return Schedule(plan.flows, (*notes, *_shortfalls(name, plan)), "stopped short", gap)
+
+
+def of_two_stages(chosen: Trial, unconstrained: Trial, options: Planning) -> Schedule:
+    schedule = optimised("two-stage", unconstrained.plan, options)
+    dearer, currency = chosen.cost - unconstrained.cost, chosen.plan.fleet.community.currency
+    if abs(dearer) <= 1e-7:
+        return replace(schedule, flows=chosen.plan.flows)
+    note = (
+        f"Keeping the owners from loss costs the community {dearer:,.2f} {currency}"
+        if dearer > 0
+        else f"Under this design the plan saves {-dearer:,.2f} {currency}"
+    )
+    note += " against the dispatch optimal. It is the best that a search found, and not proven."
+    return Schedule(chosen.plan.flows, (*schedule.notes, note), "constrained")
+
+
+def of_agents(answers: Answers, options: Answering) -> Schedule:
+    plan, settled, history = answers
+    rounds = counted(len(history), "round")
+    note = (
+        f"The agents settled after {rounds}."
+        if settled
+        else f"The agents did not settle, and were stopped after {rounds}. At the last prices "
+        f"they could still gain {history[-1]['regret']:,.2f} {plan.fleet.community.currency}."
+    )
+    notes = (*_assumptions("agents", options), note, *_shortfalls("agents", plan))
+    return Schedule(plan.flows, notes, "settled" if settled else "unsettled", None, history)
+
+
+def _assumptions(name: str, options: Planning) -> tuple[str, ...]:
+    return (
+        _SUMMARIES[name],
+        "Optimised dispatch assumes perfect foresight: each day is planned knowing its load, "
+        f"generation and prices, and those of {counted(options.days_ahead, 'more day')}. A real "
+        "controller would save less.",
+    )
+
+
+def _shortfalls(name: str, plan: Plan) -> Iterator[str]:
+    fleet, failed = plan.fleet, np.isinf(plan.gaps)
+    if failed.any():
+        first = fleet.community.times[int(fleet.day_starts[failed.argmax()])].date()
+        yield (
+            f"Under the dispatch {name} the solver found no plan for "
+            f"{counted(int(failed.sum()), 'horizon')}, first on {first}. Nothing was moved then."
+        )
+    if len(unproven := plan.gaps[~failed & (plan.gaps > 0)]):
+        most = np.ceil(100 * unproven.sum()) / 100
+        yield (
+            f"The dispatch {name} stopped short of a proven optimum in "
+            f"{counted(len(unproven), 'horizon')}. At most {most:,.2f} "
+            f"{fleet.community.currency} more could be saved in them. A higher `integers` searches "
+            "further, and takes longer."
+        )

@@ -1,0 +1,103 @@
+"""One battery's least cost against its own prices, without a solver.
+
+Going back in time, the worth of what is in store is a falling staircase, and each interval adds up
+to four steps to it. Going forward, the battery charges or discharges as far as a price beats it.
+"""
+
+import numpy as np
+
+from commonwatt.model.arrays import BoolArray, FloatArray
+from commonwatt.model.kernels import bare_kernel
+
+_USES = 4
+"""To charge from the grid, to charge from a surplus, to serve the home, and to export."""
+
+
+def plan_batteries(
+    net: FloatArray, buy: FloatArray, sell: FloatArray, members: FloatArray
+) -> tuple[FloatArray, BoolArray]:
+    """Give the charge by interval and member, and for whom it is the least cost.
+
+    `members` has the rows capacity, step, one-way efficiency, start, closing worth and nudge. The
+    method fails where prices reward burning energy, or importing and exporting at once.
+    """
+    charge, solved = np.empty(net.shape), np.empty(net.shape[1], dtype=bool)
+    uses, stairs = np.empty((len(net), _USES, 2)), np.empty((2, _USES * len(net) + 1))
+    _plan_each(net, buy, sell, members, uses, stairs, charge, solved)
+    return charge, solved
+
+
+@bare_kernel
+def _plan_each(
+    net: FloatArray,
+    buy: FloatArray,
+    sell: FloatArray,
+    members: FloatArray,
+    uses: FloatArray,
+    stairs: FloatArray,
+    charge: FloatArray,
+    solved: BoolArray,
+) -> None:
+    """`uses` gets each use's kWh of charge, and the charge at which its price stops paying."""
+    rows, worth, width = len(net), stairs[0], stairs[1]
+    for k in range(net.shape[1]):
+        capacity, step_kwh, one_way = members[0, k], members[1, k], members[2, k]
+        most_in, most_out = min(step_kwh, capacity / one_way), min(step_kwh, capacity * one_way)
+        worth[0], width[0], steps, solved[k] = members[4, k], capacity, 1, True
+        for t in range(rows - 1, -1, -1):
+            spare, needed = min(max(-net[t, k], 0.0), most_in), min(max(net[t, k], 0.0), most_out)
+            kwh = (
+                (most_in - spare) * one_way,
+                spare * one_way,
+                needed / one_way,
+                (most_out - needed) / one_way,
+            )
+            nudge, last = members[5, k] * (1 + t / rows), np.inf
+            prices = (
+                (buy[t, k] + nudge) / one_way,
+                (sell[t, k] + nudge) / one_way,
+                (buy[t, k] - nudge) * one_way,
+                (sell[t, k] - nudge) * one_way,
+            )
+            for use in range(_USES):
+                above, step = 0.0, 0
+                while step < steps and worth[step] > prices[use]:
+                    above, step = above + width[step], step + 1
+                uses[t, use, 0], uses[t, use, 1] = kwh[use], above
+                if kwh[use] > 0:
+                    solved[k], last = solved[k] and prices[use] <= last, prices[use] + nudge / 1e3
+            for use in range(_USES):
+                if kwh[use] > 0:
+                    _insert(worth, width, steps, prices[use], kwh[use])
+                    steps += 1
+            steps = _cut(worth, width, steps, kwh[0] + kwh[1], capacity)
+
+        level = members[3, k]
+        for t in range(rows):
+            for use in (1, 0):
+                level = max(level, min(uses[t, use, 1], level + uses[t, use, 0]))
+            for use in (2, 3):
+                level = min(level, max(uses[t, use, 1], level - uses[t, use, 0]))
+            charge[t, k] = level = min(level, capacity)
+
+
+@bare_kernel
+def _insert(worth: FloatArray, width: FloatArray, steps: int, price: float, kwh: float) -> None:
+    while steps > 0 and worth[steps - 1] < price:
+        worth[steps], width[steps] = worth[steps - 1], width[steps - 1]
+        steps -= 1
+    worth[steps], width[steps] = price, kwh
+
+
+@bare_kernel
+def _cut(worth: FloatArray, width: FloatArray, steps: int, skip: float, room: float) -> int:
+    """Keep the `room` kWh that follow the first `skip`, and count their steps."""
+    kept = 0
+    for step in range(steps):
+        skipped = min(skip, width[step])
+        own = min(width[step] - skipped, room)
+        skip, room = skip - skipped, room - own
+        if own > 0:
+            worth[kept], width[kept] = worth[step], own
+            kept += 1
+    return kept

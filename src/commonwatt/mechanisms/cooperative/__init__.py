@@ -1,0 +1,1 @@
+"""What groups of members are worth, and the rules that split the whole community's worth."""
