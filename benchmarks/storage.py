@@ -13,6 +13,7 @@ from workload import Workload, make_workload
 import commonwatt as cw
 
 DAY, DAYS = 96, 14
+OWNERS = np.arange(1, 100, 4)
 FIRST_DAY = 296
 """Late May in the measured year, when every battery has work to do."""
 
@@ -28,7 +29,7 @@ def batteries_of(owners: np.ndarray) -> pd.DataFrame:
 
 
 def one_linprog(
-    workload: Workload, owners: np.ndarray, day: int, start: np.ndarray, may_resell: bool = False
+    workload: Workload, fee: float, day: int, start: np.ndarray, may_resell: bool = False
 ) -> tuple[float, np.ndarray]:
     """Solve two days, and give their cost and the charge after the first.
 
@@ -38,13 +39,13 @@ def one_linprog(
     """
     rows = slice(day * DAY, (day + 2) * DAY)
     net = workload.load[rows] - workload.generation[rows]
-    (intervals, members), own = net.shape, net[:, owners].ravel()
-    kwh, kw, efficiency = (np.tile(each, intervals) for each in batteries_of(owners).to_numpy().T)
+    (intervals, members), own = net.shape, net[:, OWNERS].ravel()
+    kwh, kw, efficiency = (np.tile(each, intervals) for each in batteries_of(OWNERS).to_numpy().T)
     step, one_way = kw / 4, np.sqrt(efficiency)
     each, battery = eye_array(net.size), eye_array(len(own))
-    owned = kron(eye_array(intervals), eye_array(members, format="csc")[:, owners])
+    owned = kron(eye_array(intervals), eye_array(members, format="csc")[:, OWNERS])
     summed = kron(eye_array(intervals), np.ones((1, members)))
-    carried = battery - eye_array(len(own), k=-len(owners))
+    carried = battery - eye_array(len(own), k=-len(OWNERS))
     blocks = [
         [each, -each, each, -each, -owned, owned, None],
         [None, None, summed, -summed, None, None, None],
@@ -65,38 +66,40 @@ def one_linprog(
     upper = np.concatenate([needed, spare, needed, spare, step, step, kwh])
     cost = np.zeros(len(upper))
     cost[: 2 * net.size] = np.tile([workload.buy, -workload.sell], intervals).ravel()
+    cost[2 * net.size : 3 * net.size] = fee
     limited = None if at_most is None else matrix[len(equal) :]
     found = linprog(cost, limited, at_most, matrix[: len(equal)], equal, np.c_[0 * upper, upper])
     return found.fun, found.x[-len(own) :].reshape(intervals, -1)[DAY - 1]
 
 
-def linprog_each_day(workload: Workload, owners: np.ndarray, may_resell: bool = False) -> None:
-    charge = np.zeros(len(owners))
+def linprog_each_day(workload: Workload, fee: float, may_resell: bool = False) -> None:
+    charge = np.zeros(len(OWNERS))
     for day in range(FIRST_DAY, FIRST_DAY + DAYS - 1):
-        charge = one_linprog(workload, owners, day, charge, may_resell)[1]
+        charge = one_linprog(workload, fee, day, charge, may_resell)[1]
 
 
 def optimal_against_linprog() -> Iterator[Result]:
-    unequal, owners = make_workload(100), np.arange(1, 100, 4)
-    for what, workload, least in (
-        ("100 tariffs", unequal, 5),
-        ("one tariff", unequal.on_one_tariff(), 15),
+    unequal = make_workload(100)
+    for what, workload, fee, least in (
+        ("100 tariffs", unequal, 0.0, 5),
+        ("one tariff", unequal.on_one_tariff(), 0.0, 15),
+        ("one tariff and a local fee", unequal.on_one_tariff(), 0.02, 5),
     ):
-        year = workload.community(members=batteries_of(owners))
+        year = workload.community(members=batteries_of(OWNERS), local_fee=fee)
         first, second, end = (year.times[(FIRST_DAY + days) * DAY] for days in (0, 2, DAYS))
         horizon = cw.clear(year.between(first, second), "pool", dispatch="optimal")
         bill, gap = horizon.indicators["total_bill"], horizon.storage.gap
-        expected = one_linprog(workload, owners, FIRST_DAY, np.zeros(len(owners)))[0]
+        expected = one_linprog(workload, fee, FIRST_DAY, np.zeros(len(OWNERS)))[0]
         np.testing.assert_allclose(bill - gap, expected, rtol=1e-6)
         timers = [
             clearing(year.between(first, end), "pool", dispatch="optimal"),
-            timed(partial(linprog_each_day, workload, owners)),
-            timed(partial(linprog_each_day, workload, owners, may_resell=True)),
+            timed(partial(linprog_each_day, workload, fee)),
+            timed(partial(linprog_each_day, workload, fee, may_resell=True)),
         ]
-        ours, theirs, *loose = in_turn(*timers[: 3 if gap else 2], rounds=1)
+        ours, theirs, *loose = in_turn(*timers[: 3 if gap else 2], rounds=2)
         yield Result(
             f"`optimal`, 100 members, 25 batteries, {what}, against `linprog`",
-            f"{theirs / ours:.1f}x faster ({ours / DAYS * 1e3:.0f} ms, {theirs / DAYS:.1f} s a day)",
+            f"{theirs / ours:.1f}x faster ({ours / DAYS:.2f} s, {theirs / DAYS:.1f} s a day)",
             f"at least {least}x",
             theirs / ours >= least,
         )

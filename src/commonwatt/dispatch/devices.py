@@ -52,6 +52,15 @@ class Fleet:
         return self.by_name[self.community.is_flexible[self.by_name]]
 
     @cached_property
+    def fixed_traders(self) -> tuple[IntArray, IntArray]:
+        """Who ever has demand that no device changes, and who has such supply."""
+        community = self.community
+        demand, supply = np.array([community.demand.any(axis=0), community.supply.any(axis=0)])
+        both = np.minimum(community.demand[:, self.members], community.supply[:, self.members])
+        demand[self.members] = supply[self.members] = both.any(axis=0)
+        return self.by_name[demand[self.by_name]], self.by_name[supply[self.by_name]]
+
+    @cached_property
     def batteries(self) -> Batteries:
         return Batteries.of(self.community, self.members)
 

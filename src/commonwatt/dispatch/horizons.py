@@ -18,7 +18,7 @@ Prices = Callable[[slice], tuple[FloatArray, FloatArray]]
 
 NUDGE = 1e-6
 """Of plans that cost the same, take the one that moves least, and soonest. Each kWh that is moved
-counts as this fraction of the highest price, and at the horizon's end as twice that."""
+counts as this fraction of the highest price, and later ones as up to three times that."""
 
 
 @dataclass(frozen=True)
@@ -81,8 +81,8 @@ class Horizon:
         if self.span.stop == len(self.fleet.community.axis):
             return np.zeros(len(self.start))
         one_way = self.fleet.batteries.one_way
-        forgone = (self.sell.min(axis=0) + 3 * self.nudge) / one_way
-        saved = (self.buy.min(axis=0) - 3 * self.nudge) * one_way
+        forgone = (self.sell.min(axis=0) + 4 * self.nudge) / one_way
+        saved = (self.buy.min(axis=0) - 4 * self.nudge) * one_way
         return np.asarray(np.maximum(np.minimum(forgone, saved), 0.0))
 
 

@@ -7,9 +7,10 @@ meter that cannot import and export at once, and of a battery that cannot charge
 
 from collections.abc import Iterator
 from itertools import product
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from commonwatt.dispatch.horizons import Horizon
 from commonwatt.model.arrays import BoolArray, FloatArray, IntArray
@@ -19,7 +20,7 @@ _Corner = tuple[FloatArray, FloatArray, bool]
 
 
 class Moves(NamedTuple):
-    """An entry a corner."""
+    """An entry a corner, in the order of the intervals."""
 
     row: IntArray
     member: IntArray
@@ -43,7 +44,7 @@ class Moves(NamedTuple):
             if len(shifts) > 1:
                 corners += [(each, _within(-net - each, shifts), False) for each in batteries]
             parts += [_entries(group, *corner, net + corner[0] + corner[1]) for corner in corners]
-        moves = cls(*map(np.concatenate, zip(*parts, strict=True)))
+        moves = cls._of(parts)
         moves.net[np.abs(moves.net) < 1e-12] = 0.0
         return moves
 
@@ -56,7 +57,11 @@ class Moves(NamedTuple):
             corners = [(each, rest) for each in batteries[1:]]
             corners += [(rest, each) for each in shifts[1:]]
             parts += [_entries(group, *corner, False, rest) for corner in corners]
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+        return cls._of(parts)
+
+    @classmethod
+    def _of(cls, parts: list[list[NDArray[Any]]]) -> Self:
+        return cls(*(np.hstack(each).ravel() for each in zip(*parts, strict=True)))
 
 
 def _groups(
@@ -86,6 +91,6 @@ def _within(kwh: FloatArray, limits: list[FloatArray]) -> FloatArray:
 
 def _entries(
     group: IntArray, battery: FloatArray, shift: FloatArray, is_local: bool, net: FloatArray
-) -> tuple[np.ndarray, ...]:
-    row, member = np.arange(len(net)).repeat(len(group)), np.tile(group, len(net))
-    return row, member, battery.ravel(), shift.ravel(), net.ravel(), np.full(net.size, is_local)
+) -> list[NDArray[Any]]:
+    row = np.arange(len(net))[:, np.newaxis]
+    return list(np.broadcast_arrays(row, group, battery, shift, net, is_local))

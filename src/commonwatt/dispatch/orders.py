@@ -42,10 +42,10 @@ class Orders(NamedTuple):
             np.broadcast_to(each, demand.shape)
             for each in (*terms, *taking_part(community, community.membership.during(span)))
         )
-        order = fleet.by_name
-        bids = _by_tariff((demand * buys)[:, order], bid[:, order])
-        asks = _by_tariff((supply * sells)[:, order], ask[:, order])
-        one_tariff = bids.limit.shape[1] == asks.limit.shape[1] == 1 and (bid >= ask).all()
+        buyers, sellers = fleet.fixed_traders
+        bids = _by_tariff((demand * buys)[:, buyers], bid[:, buyers])
+        asks = _by_tariff((supply * sells)[:, sellers], ask[:, sellers])
+        one_tariff = all((each == each[:, :1]).all() for each in (bid, ask)) and (bid >= ask).all()
         one_meter = bool(one_tariff and not fee.any() and (buys * sells == 1).all())
         own = (each[:, fleet.members] for each in (bid, ask, buys, sells))
         return cls(bids, asks, next(own), next(own), next(own), next(own), one_meter)
@@ -55,5 +55,6 @@ def _by_tariff(kwh: FloatArray, limit: FloatArray) -> Side:
     tariffs: dict[bytes, list[int]] = {}
     for member, prices in enumerate(limit.T):
         tariffs.setdefault(prices.tobytes(), []).append(member)
-    merged = [kwh[:, members].sum(axis=1) for members in tariffs.values()]
-    return Side(np.array(merged).T, limit[:, [members[0] for members in tariffs.values()]])
+    merged = np.array([kwh[:, members].sum(axis=1) for members in tariffs.values()])
+    firsts = np.array([members[0] for members in tariffs.values()], dtype=np.intp)
+    return Side(merged.reshape(len(firsts), len(kwh)).T, limit[:, firsts])

@@ -48,8 +48,7 @@ class HorizonProgram:
             if one_meter
             else Moves.at_meters(horizon, members, orders is not None)
         )
-        nudge = horizon.nudge[members].max()
-        unit, program = nudge / _NUDGE_IN_UNITS, Program()
+        unit, program = horizon.nudge[members].max() / _NUDGE_IN_UNITS, Program()
         traded = np.zeros(len(moves.net))
         cost = _cost(moves, horizon.buy, horizon.sell, horizon.fleet.shift_cost)
         if surcharge:
@@ -57,13 +56,18 @@ class HorizonProgram:
         if orders:
             traded = moves.is_local * _by_side(moves, orders.buys, orders.sells) * moves.net
             cost -= traded * _by_side(moves, orders.bid, orders.ask)
-        nudges = nudge * (1 + moves.row / len(horizon.net))
+        # No two members' nudges are the same, as ties cost the solver many steps.
+        intervals, count = horizon.net.shape
+        nudges = horizon.nudge[moves.member] * (1 + moves.row / intervals)
+        nudges *= 1 + moves.member / (2 * count)
         cost += nudges * (np.abs(moves.battery) + np.abs(moves.shift) + np.abs(traded) / 2)
-        weights = program.variables(cost / unit, 1.0)
+        weights = program.variables(cost.reshape(len(horizon.net), -1) / unit, 1.0).ravel()
 
         if not one_meter:
             meters = program.rows(np.ones((len(horizon.net), len(members))), 1.0)
             program.add(meters[moves.row, np.searchsorted(members, moves.member)], weights, 1.0)
+            rests = (moves.battery == 0) & (moves.shift == 0) & ~moves.is_local
+            program.likely_basic.append(weights[rests])
         _carry_charge(program, horizon, members, moves, unit)
         _keep_each_days_load(program, horizon, members, moves)
         if orders and one_meter:
@@ -116,6 +120,7 @@ def _carry_charge(
     # What changes from day to day is a variable's bounds, so that the matrix can stay.
     start = program.variables(0.0, horizon.start[owners], horizon.start[owners])
     charge = program.variables(-worth, batteries.capacity[owners])
+    program.likely_basic.append(charge)
     carried = program.rows(np.zeros(charge.shape), 0.0)
     program.add(carried, charge, -1.0)
     program.add(carried, np.vstack([start, charge[:-1]]), 1.0)
@@ -137,13 +142,12 @@ def _keep_each_days_load(
 def _share_one_meter(
     program: Program, horizon: Horizon, orders: Orders, moves: Moves, unit: float
 ) -> None:
-    bids, asks = orders.bids, orders.asks
-    net = horizon.net.sum(axis=1) + bids.kwh[:, 0] - asks.kwh[:, 0]
+    net = horizon.net.sum(axis=1) + orders.bids.kwh.sum(axis=1) - orders.asks.kwh.sum(axis=1)
     meter = program.rows(np.zeros(len(net)), 0.0)
     program.add(meter, program.variables(0.0, net, net), 1.0)
     program.add(meter[moves.row], np.arange(len(moves.row)), moves.battery + moves.shift)
-    program.add(meter, program.variables(bids.limit[:, 0] / unit, np.inf), -1.0)
-    program.add(meter, program.variables(-asks.limit[:, 0] / unit, np.inf), 1.0)
+    program.add(meter, program.variables(orders.bid[:, 0] / unit, np.inf), -1.0)
+    program.add(meter, program.variables(-orders.ask[:, 0] / unit, np.inf), 1.0)
 
 
 def _temptations(horizon: Horizon, orders: Orders | None) -> tuple[BoolArray, BoolArray]:
@@ -152,8 +156,8 @@ def _temptations(horizon: Horizon, orders: Orders | None) -> tuple[BoolArray, Bo
     least, may_resell = np.minimum(buy, sell), sell > buy
     if orders:
         fee, tie = buy - orders.bid, horizon.nudge / NUDGE * 1e-9
-        lowest_ask = orders.asks.limit.min(axis=1, keepdims=True)
-        highest_bid = orders.bids.limit.max(axis=1, keepdims=True)
+        lowest_ask = np.hstack([orders.asks.limit, orders.ask]).min(axis=1, keepdims=True)
+        highest_bid = np.hstack([orders.bids.limit, orders.bid]).max(axis=1, keepdims=True)
         least = np.minimum(least, lowest_ask + np.minimum(fee, 0.0))
         may_resell |= (highest_bid > buy + tie) | (lowest_ask + fee < sell - tie) | (fee < 0)
     return (least < 0) & (horizon.fleet.batteries.one_way < 1), may_resell

@@ -20,7 +20,9 @@ _PROVEN_WITHIN = 1e-3
 _MOST_ROUNDINGS = 2
 
 # The nudges make the solver's own perturbation needless, and taking it back doubles the work.
-_warm_solver = partial(Solver, presolve="off", dual_simplex_cost_perturbation_multiplier=0.0)
+_warm_solver = partial(
+    Solver, presolve="off", dual_simplex_cost_perturbation_multiplier=0.0, simplex_scale_strategy=4
+)
 
 
 @dataclass(eq=False)
@@ -41,7 +43,7 @@ class Planner:
 
     def _solve(self, problem: HorizonProgram) -> tuple[FloatArray, float]:
         arrays = problem.program.arrays()
-        relaxed = self._solver.solve(arrays)
+        relaxed = self._solver.solve(arrays, self._start(problem))
         best = relaxed and self._rounded(problem, arrays, relaxed)
         if relaxed is None or best is None:
             return np.zeros(len(arrays.cost)), np.inf
@@ -54,6 +56,13 @@ class Planner:
         polished = self._solver.solve(_without(arrays, closed))
         best = polished if polished and polished.bound < best.bound else best
         return best.values, best.bound - max(exact.bound, relaxed.bound)
+
+    def _start(self, problem: HorizonProgram) -> BoolArray:
+        """This horizon's first day was the last one's second."""
+        program, days = problem.program, problem.horizon.day_of_row
+        if (basis := self._solver.basis(program.width + program.height)) is None:
+            return program.first_basis()
+        return program.moved_on(basis, len(days), int((days == 0).sum()))
 
     def _rounded(self, problem: HorizonProgram, arrays: Arrays, found: Solution) -> Solution | None:
         """Close the weaker way wherever both are used, and solve again; in the end, everywhere."""

@@ -15,6 +15,8 @@ from commonwatt.model.kernels import bare_kernel
 
 MOST_EXACT = 20
 _HALF = MOST_EXACT // 2
+_LANES = _HALF + 2
+"""Sizes of a half's groups, and one to spare: a fixed, even count vectorises."""
 
 
 def _weights() -> FloatArray:
@@ -32,8 +34,8 @@ _WEIGHTS = _weights()
 def exact_shares(ladder: Ladder) -> FloatArray:
     """Give the Shapley value by interval of the ladder and member."""
     shares = np.zeros(ladder.demand.shape)
-    sums, groups = np.empty((2, 1 << _HALF)), np.empty((2, 1 << _HALF), np.intp)
-    scratch, who = np.empty((4, MOST_EXACT)), np.empty(MOST_EXACT, np.intp)
+    sums, groups = np.empty((2, 1 + (1 << _HALF))), np.empty((2, 1 + (1 << _HALF)), np.intp)
+    scratch, who = np.empty((5, 1 << _HALF)), np.empty(MOST_EXACT, np.intp)
     _share_layers(*ladder[1:], _WEIGHTS, sums, groups, scratch, who, shares)
     return np.maximum(shares, 0.0)
 
@@ -66,7 +68,7 @@ def _share_layers(
                 offered = supply[t, i] * (ask_rung[own, i] <= rung)
                 shares[t, i] += width * offered
                 net = offered - demand[t, i] * (bid_rung[own, i] > rung)
-                who[count], surplus[count], credit[count] = i, net, 0.0
+                who[count], surplus[count] = i, net
                 count += net != 0
             cuts = 0, count // 2, count
             for half in range(2):
@@ -87,18 +89,17 @@ def _share_layers(
 def _sort_groups(
     surplus: FloatArray, first: int, stop: int, sums: FloatArray, groups: IntArray
 ) -> None:
-    """List the groups of some members by surplus. A group is a bit a member, and then its size."""
-    sums[0], groups[0] = 0.0, 0
+    """List some members' groups by surplus, after a stop mark. Each is its size and its bits."""
+    sums[0], sums[1], groups[1] = -np.inf, 0.0, 0
     for k in range(first, stop):
-        without = with_it = (1 << (k - first)) - 1
-        while with_it >= 0:  # merging from the back needs no second array
-            at, joined = without + with_it + 1, sums[with_it] + surplus[k]
-            if without >= 0 and sums[without] > joined:
-                sums[at], groups[at] = sums[without], groups[without]
-                without -= 1
-            else:
-                sums[at], groups[at] = joined, groups[with_it] + (1 << k) + (1 << MOST_EXACT)
-                with_it -= 1
+        without = with_it = np.uintp(1 << (k - first))
+        mark = (1 << (k - first)) + (1 << _HALF)
+        while with_it:  # merging from the back needs no second array
+            joined = sums[with_it] + surplus[k]
+            stays = sums[without] > joined
+            group = groups[without if stays else with_it] + mark * (not stays)
+            sums[without + with_it], groups[without + with_it] = max(sums[without], joined), group
+            without, with_it = without - np.uintp(stays), with_it - np.uintp(not stays)
 
 
 @bare_kernel
@@ -111,19 +112,23 @@ def _credit_half(
     scratch: FloatArray,
 ) -> None:
     """Credit each member of a half with the weighted surplus of all groups that it is in."""
-    credit, counted, summed = scratch[1], scratch[2], scratch[3]
+    credit, counted, summed, by_group = scratch[1], scratch[2], scratch[3], scratch[4]
     members, others = cuts[half + 1] - cuts[half], cuts[2 - half] - cuts[1 - half]
-    for size in range(members + 1):
+    for size in range(_LANES):
         counted[size] = summed[size] = 0.0
-    partner = (1 << others) - 1
-    for at in range(1 << members):
-        while partner >= 0 and sums[half, at] + sums[1 - half, partner] > 0:
-            more, surplus = groups[1 - half, partner] >> MOST_EXACT, sums[1 - half, partner]
-            for size in range(members + 1):
-                counted[size] += weights[size + more]
-                summed[size] += weights[size + more] * surplus
-            partner -= 1
-        group = groups[half, at]
-        worth = counted[group >> MOST_EXACT] * sums[half, at] + summed[group >> MOST_EXACT]
-        for k in range(cuts[half], cuts[half + 1]):
-            credit[k] += worth * ((group >> k) & 1)
+    own, other, partner = sums[half], sums[1 - half], np.uintp(1 << others)
+    for at in range(1, 1 + (1 << members)):
+        while own[at] + other[partner] > 0:
+            more, surplus = weights[groups[1 - half, partner] >> _HALF :], other[partner]
+            for size in range(_LANES):
+                counted[size] += more[size]
+                summed[size] += more[size] * surplus
+            partner -= np.uintp(1)
+        count, group = np.uintp(groups[half, at] >> _HALF), groups[half, at] & ((1 << _HALF) - 1)
+        by_group[np.uintp(group)] = counted[count] * own[at] + summed[count]
+    for bit in range(members - 1, -1, -1):
+        upper, total = by_group[1 << bit :], 0.0
+        for at in range(1 << bit):
+            total += upper[at]
+            by_group[at] += upper[at]
+        credit[cuts[half] + bit] = total
