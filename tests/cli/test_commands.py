@@ -99,6 +99,17 @@ def test_mechanisms(run):
         "nobody_worse_off": False,
     }
     assert listed["sdr"]["disclosure"]["net_metered_load"] == "manager"
+    assert [listed[name]["member_limit"] for name in ("sdr", "nucleolus")] == [None, 20]
+
+
+def test_mechanisms_lists_the_dispatches(run):
+    assert "Option rounds (1 to 10000, default 50)" in run("mechanisms")[1]
+    listed = json.loads(run("mechanisms --json")[1])["dispatches"]
+    assert list(listed) == ["self", "offer", "individual", "optimal", "two-stage", "agents"]
+    assert (listed["self"]["options"], list(listed["optimal"]["options"])) == (
+        {},
+        ["days_ahead", "integers"],
+    )
 
 
 @pytest.mark.parametrize(

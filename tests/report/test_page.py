@@ -239,6 +239,6 @@ def test_storage_and_stability_are_charted_and_told(show):
     expect(page.locator("#storage .legendtext").last).to_have_text(name)
     rows = page.locator("#stability tbody tr")
     expect(rows.first).to_contain_text("No group would do better on its own.")
-    expect(rows.nth(1)).to_contain_text("of the 3 members would save")
+    expect(rows.nth(1)).to_contain_text("'a' would be 0.30 EUR better off on its own")
     page.set_viewport_size({"width": 390, "height": 900})
     page.wait_for_function("() => document.documentElement.scrollWidth <= window.innerWidth")

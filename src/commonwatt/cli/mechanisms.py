@@ -1,5 +1,6 @@
 """What `mechanisms` prints."""
 
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
@@ -7,16 +8,21 @@ from rich.padding import Padding
 
 import commonwatt as cw
 from commonwatt.cli.terminal import console, print_json
+from commonwatt.dispatch.catalogue import DISPATCHES, dispatch_options
+from commonwatt.dispatch.reporting import SUMMARIES
 from commonwatt.mechanisms.mechanism import METHOD_SUMMARIES
 
 _PROMISES = {"balanced_budget": "a balanced budget", "nobody_worse_off": "nobody worse off"}
 
 
 def show_catalogue(as_json: bool) -> None:
-    """Print every mechanism."""
+    """Print every mechanism, congestion method and dispatch."""
     entries = {name: _as_dict(mechanism) for name, mechanism in cw.catalogue().items()}
+    dispatches = {name: _dispatch_as_dict(name) for name in DISPATCHES}
     if as_json:
-        print_json({"mechanisms": entries, "congestion": METHOD_SUMMARIES})
+        print_json(
+            {"mechanisms": entries, "congestion": METHOD_SUMMARIES, "dispatches": dispatches}
+        )
         return
     output = console()
     for name, entry in entries.items():
@@ -24,6 +30,8 @@ def show_catalogue(as_json: bool) -> None:
         lines = [entry["summary"], *(_option_line(*option) for option in entry["options"].items())]
         if promises:
             lines.append(f"Promises {' and '.join(promises)}.")
+        if entry["member_limit"]:
+            lines.append(f"Takes at most {entry['member_limit']:,} members.")
         if entry["source"]:
             lines.append(f"Source: {entry['source']}.")
         output.print(name, style="bold")
@@ -31,6 +39,8 @@ def show_catalogue(as_json: bool) -> None:
     output.print("Where there are lines, a design also takes the option congestion:", style="bold")
     methods = (f"{name}: {summary}" for name, summary in METHOD_SUMMARIES.items())
     output.print(Padding("\n".join(methods), (0, 0, 1, 2), expand=False))
+    output.print("Batteries and flexible load are run by a --dispatch:", style="bold")
+    output.print(Padding("\n".join(_dispatch_lines(dispatches)), (0, 0, 1, 2), expand=False))
     output.print("Set options after the name: commonwatt compare COMMUNITY -m imr:weight=0.3")
 
 
@@ -42,7 +52,23 @@ def _as_dict(mechanism: cw.Mechanism) -> dict[str, Any]:
         "options": mechanism.options,
         "promises": {key: getattr(mechanism, key) for key in _PROMISES},
         "disclosure": asdict(mechanism.disclosure) if mechanism.disclosure else None,
+        "member_limit": mechanism.member_limit,
     }
+
+
+def _dispatch_as_dict(name: str) -> dict[str, Any]:
+    options = {key: option.schema() for key, option in dispatch_options(name).items()}
+    return {"summary": SUMMARIES[name], "options": options}
+
+
+def _dispatch_lines(dispatches: dict[str, Any]) -> Iterator[str]:
+    takers: dict[str, list[str]] = {}
+    for name, entry in dispatches.items():
+        yield f"{name}: {entry['summary']}"
+        for option in entry["options"].items():
+            takers.setdefault(_option_line(*option), []).append(name)
+    for line, names in takers.items():
+        yield f"{line} For {', '.join(names)}."
 
 
 def _option_line(name: str, schema: dict[str, Any]) -> str:

@@ -26,10 +26,12 @@ _SHRINKING = 0.7
 class Answering(Planning):
     """The options of `agents`."""
 
-    rounds: Annotated[int, Field(ge=1, le=10_000)] = 50
-    step: _Part = 0.5
-    learning: _Part = 0.5
-    tolerance: Annotated[float, Field(ge=0, le=1)] = 0.002
+    rounds: Annotated[int, Field(ge=1, le=10_000, description="The last-resort stop.")] = 50
+    step: Annotated[_Part, Field(description="How far plans first move toward the best.")] = 0.5
+    learning: Annotated[_Part, Field(description="How far expected prices follow real ones.")] = 0.5
+    tolerance: Annotated[
+        float, Field(ge=0, le=1, description="The regret that counts as settled, as a fraction.")
+    ] = 0.002
 
 
 class Answers(NamedTuple):

@@ -14,7 +14,7 @@ from commonwatt.dispatch.plans import Plan
 from commonwatt.dispatch.reporting import by_rule, of_agents, of_two_stages, optimised
 from commonwatt.dispatch.self_consumption import self_consumption
 from commonwatt.dispatch.two_stage import plan_two_stage
-from commonwatt.mechanisms.options import once_each, options_of, written_options
+from commonwatt.mechanisms.options import Option, once_each, options_of, written_options
 from commonwatt.model.community import Community
 from commonwatt.model.errors import InputError, unknown
 
@@ -27,6 +27,11 @@ DISPATCHES: dict[str, type[Planning] | None] = {
     "agents": Answering,
 }
 """The options of each; None for a rule that does not plan."""
+
+
+def dispatch_options(name: str) -> dict[str, Option]:
+    kind = DISPATCHES[name]
+    return options_of(kind, skip=0) if kind else {}
 
 
 @dataclass(eq=False)
@@ -47,7 +52,7 @@ class Dispatch:
         if name not in DISPATCHES or not isinstance(written, str):
             raise InputError(unknown("dispatch", name, DISPATCHES))
         kind, owner = DISPATCHES[name], f"dispatch {name!r}"
-        known, values = options_of(kind, skip=0) if kind else {}, {}
+        known, values = dispatch_options(name), {}
         for key, value in once_each(pairs, owner).items():
             if key not in known:
                 raise InputError(f"{owner}: {unknown('option', key, known)}")

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from commonwatt.model.arrays import FloatArray, IntArray
+from commonwatt.model.arrays import FloatArray, IntArray, order_by_name
 from commonwatt.model.community import Community
 
 
@@ -44,8 +44,7 @@ class Fleet:
     @cached_property
     def by_name(self) -> IntArray:
         """The positions of all members."""
-        names = self.community.names
-        return np.array(sorted(range(len(names)), key=names.__getitem__))
+        return order_by_name(self.community.names)
 
     @cached_property
     def members(self) -> IntArray:

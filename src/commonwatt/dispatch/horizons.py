@@ -25,8 +25,12 @@ counts as this fraction of the highest price, and later ones as up to three time
 class Planning:
     """The options of every dispatch that plans."""
 
-    days_ahead: Annotated[int, Field(ge=1, le=30)] = 1
-    integers: Annotated[int | None, Field(ge=0, le=100_000)] = None
+    days_ahead: Annotated[
+        int, Field(ge=1, le=30, description="Days that are planned beyond the one that is kept.")
+    ] = 1
+    integers: Annotated[
+        int | None, Field(ge=0, le=100_000, description="The most integer variables in a horizon.")
+    ] = None
 
     def most_integers(self, fleet: Fleet) -> int:
         """By default, more in each horizon when there are few horizons."""

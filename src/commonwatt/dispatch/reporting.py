@@ -14,7 +14,7 @@ from commonwatt.dispatch.plans import Plan
 from commonwatt.model.community import Community
 from commonwatt.model.errors import counted, listing
 
-_SUMMARIES = {
+SUMMARIES = {
     "self": "Each battery serves its own home, also in the baseline.",
     "offer": "Each battery's charge is offered to the neighbours, and what they do not need is "
     "stored. What a design then leaves unsold goes to the grid. In the baseline each battery "
@@ -34,7 +34,7 @@ def by_rule(
     name: str, flows: Callable[[Community, Iterable[slice]], Iterator[Flows]], fleet: Fleet
 ) -> Schedule:
     community = fleet.community
-    notes = [_SUMMARIES[name]] if len(fleet.storers) else []
+    notes = [SUMMARIES[name]] if len(fleet.storers) else []
     homeless = [
         community.names[member]
         for member in fleet.members[fleet.storers]
@@ -88,7 +88,7 @@ def of_agents(answers: Answers, options: Answering) -> Schedule:
 
 def _assumptions(name: str, options: Planning) -> tuple[str, ...]:
     return (
-        _SUMMARIES[name],
+        SUMMARIES[name],
         "Optimised dispatch assumes perfect foresight: each day is planned knowing its load, "
         f"generation and prices, and those of {counted(options.days_ahead, 'more day')}. A real "
         "controller would save less.",

@@ -1,5 +1,6 @@
 """Array types, and the smallest amount of energy that counts."""
 
+from collections.abc import Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -34,3 +35,8 @@ def read_only(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
     view = array.view()
     view.setflags(write=False)
     return view
+
+
+def order_by_name(names: Sequence[str]) -> IntArray:
+    """Give the positions in sorted order, for work that the members' own order must not change."""
+    return np.array(sorted(range(len(names)), key=names.__getitem__))

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from commonwatt.mechanisms.cooperative.ladder import Ladder
-from commonwatt.model.arrays import BoolArray, FloatArray, IntArray
+from commonwatt.model.arrays import BoolArray, FloatArray, IntArray, order_by_name
 from commonwatt.model.book import Book
 
 _MOST_KEPT_CELLS = 1 << 21
@@ -28,7 +28,7 @@ class Groups:
             self.cells += ladder.demand.size
             if self._kept is not None:
                 self._kept = [*self._kept, ladder] if self.cells <= _MOST_KEPT_CELLS else None
-        self.by_name = np.array(sorted(range(len(names)), key=names.__getitem__))
+        self.by_name = order_by_name(names)
         self.size = len(names)
         self.known: dict[int, float] = {}
         """The worth of the groups that `shortest` had to look at. A group is a bit a member."""
