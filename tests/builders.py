@@ -5,11 +5,13 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from hypothesis import assume
+import pytest
+from hypothesis import note
 from hypothesis import strategies as st
 
 import commonwatt as cw
 from commonwatt.engine import blocks
+from commonwatt.mechanisms.catalogue import find_mechanism
 
 WORKED_NET = [(-2, 2, 3, -1), (-3.5, 1, 1, -2), (-1, 1, 1, -1), (1, 2, 1, 1)]
 WORKED_BUY = pd.Series({"a": 0.30, "b": 0.32, "c": 0.26, "d": 0.30})
@@ -49,10 +51,19 @@ def block_size(intervals):
         yield
 
 
-def assume_it_fits(design, inputs):
-    """Draw again where a community is past the mechanism's limit."""
-    limit = cw.catalogue()[design.partition(":")[0]].member_limit
-    assume(limit is None or inputs["load"].shape[1] <= limit)
+def in_batches(designs, count=3):
+    """Give a test its designs a batch at a time, as making a community costs more than clearing."""
+    designs = list(designs)
+    return pytest.mark.parametrize("designs", [designs[at::count] for at in range(count)])
+
+
+def fitting(designs, community):
+    """Yield the designs that take so many members, and name each in case the test fails."""
+    for design in designs:
+        limit = find_mechanism(design.partition(":")[0]).member_limit
+        if limit is None or len(community.names) <= limit:
+            note(design)
+            yield design
 
 
 @st.composite

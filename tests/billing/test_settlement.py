@@ -3,7 +3,7 @@ from decimal import Decimal as D
 
 import pandas as pd
 import pytest
-from builders import assume_it_fits, community_inputs, from_net, worked_example
+from builders import community_inputs, fitting, from_net, in_batches, worked_example
 from files import noted, quietly
 from hypothesis import given, settings
 
@@ -65,21 +65,22 @@ def test_the_callers_decimal_context_changes_nothing():
     assert list(map(str, due)) == ["2469.00", "-2469.00"]
 
 
-@pytest.mark.parametrize(
-    "design", [*cw.catalogue(), "bill-sharing:period=all", "fixed:buyer_price=0.2,seller_price=0.3"]
-)
+@in_batches([*cw.catalogue(), "bill-sharing:period=all", "fixed:buyer_price=0.2,seller_price=0.3"])
 @settings(max_examples=12)
 @given(inputs=community_inputs())
-def test_the_books_balance_and_agree_with_the_outcome(design, inputs):
-    assume_it_fits(design, inputs)
+def test_the_books_balance_and_agree_with_the_outcome(designs, inputs):
     names = list(inputs["load"])
     members = pd.DataFrame(index=names) if inputs["members"] is None else inputs["members"]
     community = cw.Community(**inputs | {"members": members.assign(vat=0.081)})
-    settlement = quietly(cw.settle, community, design)
-    found, books, exact = settlement.members, settlement.books, cw.clear(community, design).members
+    for design in fitting(designs, community):
+        assert_books_agree(quietly(cw.settle, community, design), cw.clear(community, design))
+
+
+def assert_books_agree(settlement, outcome):
+    found, books, exact = settlement.members, settlement.books, outcome.members
     assert sum(books) == 0
     assert sum(found["due"]) == sum(books.iloc[:4])
-    assert abs(books["Rounding difference"]) <= D("0.005") * (3 * len(names) + 2)
+    assert abs(books["Rounding difference"]) <= D("0.005") * (3 * len(found) + 2)
     assert all(
         amount.as_tuple().exponent == -2 for amount in (*books, *found["due"], *found["saving"])
     )

@@ -1,6 +1,6 @@
 import pandas as pd
 import pytest
-from builders import assume_it_fits, community_inputs, from_net, worked_example
+from builders import community_inputs, fitting, from_net, in_batches, worked_example
 from hypothesis import given, settings
 
 import commonwatt as cw
@@ -32,22 +32,23 @@ def test_the_first_hour_of_the_worked_example(design, phrases):
     assert not any(f"'{other}'" in text for other in "abd")
 
 
-@pytest.mark.parametrize("name", cw.catalogue())
+@in_batches(cw.catalogue())
 @settings(max_examples=15)
 @given(inputs=community_inputs())
-def test_every_mechanism_explains_the_price_that_it_charged(name, inputs):
-    assume_it_fits(name, inputs)
-    assert cw.catalogue()[name].explain is not None
-    outcome = cw.clear(cw.Community(**inputs), name)
-    time = outcome.intervals["traded_kwh"].idxmax()
-    explanation = outcome.explain(time, "m0")
-    assert explanation.figures == outcome.detail().loc[time, "m0"].to_dict()
-    assert not {"nan", "inf", "-inf"} & set(
-        str(explanation).replace(".", " ").replace(",", " ").split()
-    )
-    if name != "bill-sharing" and abs(explanation.price) > 1e-4:
-        price = f"{outcome.intervals['price'][time]:.4f}"
-        assert sum(price in sentence for sentence in explanation.sentences) >= 2
+def test_every_mechanism_explains_the_price_that_it_charged(designs, inputs):
+    community = cw.Community(**inputs)
+    for design in fitting(designs, community):
+        outcome = cw.clear(community, design)
+        assert outcome.mechanism.explain is not None
+        time = outcome.intervals["traded_kwh"].idxmax()
+        explanation = outcome.explain(time, "m0")
+        assert explanation.figures == outcome.detail().loc[time, "m0"].to_dict()
+        assert not {"nan", "inf", "-inf"} & set(
+            str(explanation).replace(".", " ").replace(",", " ").split()
+        )
+        if design != "bill-sharing" and abs(explanation.price) > 1e-4:
+            price = f"{outcome.intervals['price'][time]:.4f}"
+            assert sum(price in sentence for sentence in explanation.sentences) >= 2
 
 
 def test_reasons_for_not_trading():

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from builders import assume_it_fits, block_size, community_inputs, from_net
+from builders import block_size, community_inputs, fitting, from_net, in_batches
 from hypothesis import given
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal, assert_series_equal
@@ -21,7 +21,8 @@ VARIANTS = [
     "bill-sharing:key=multi-round",
 ]
 ALL_TO_A = pd.DataFrame({"share": [1.0]}, ["a"])
-every_design = pytest.mark.parametrize("design", [*cw.catalogue(), *VARIANTS])
+DESIGNS = [*cw.catalogue(), *VARIANTS]
+every_design = pytest.mark.parametrize("design", DESIGNS)
 
 
 def everywhere(price, like):
@@ -37,19 +38,22 @@ def assert_close(one, other):
     assert_series_equal(one.indicators, other.indicators, rtol=1e-6, atol=1e-6)
 
 
-@every_design
+@in_batches(DESIGNS)
 @given(inputs=community_inputs())
-def test_the_audit_holds_when_done_again_in_plain_numpy(design, inputs):
-    assume_it_fits(design, inputs)
+def test_the_audit_holds_when_done_again_in_plain_numpy(designs, inputs):
     community = cw.Community(**inputs)
-    outcome = cw.clear(community, design)
-    detail = outcome.detail()
-    cells = {name: detail[name].to_numpy().reshape(community.demand.shape) for name in detail}
-    bought, sold = cells["local_bought_kwh"], cells["local_sold_kwh"]
-    buy, sell, fee = (
+    prices = [
         everywhere(inputs[name], inputs["load"])
         for name in ("buy_price", "sell_price", "local_fee")
-    )
+    ]
+    for design in fitting(designs, community):
+        audit_plainly(cw.clear(community, design), inputs["members"], *prices)
+
+
+def audit_plainly(outcome, members, buy, sell, fee):
+    community, detail = outcome.community, outcome.detail()
+    cells = {name: detail[name].to_numpy().reshape(community.demand.shape) for name in detail}
+    bought, sold = cells["local_bought_kwh"], cells["local_sold_kwh"]
 
     assert np.isfinite(outcome.members).all(axis=None)
     np.testing.assert_allclose(bought.sum(axis=1), sold.sum(axis=1), atol=1e-8)
@@ -70,7 +74,7 @@ def test_the_audit_holds_when_done_again_in_plain_numpy(design, inputs):
         assert cells["saving"].min() > -1e-9
     assert not outcome.indicators["efficiency"] > 1 + 1e-9
 
-    if (members := inputs["members"]) is not None:
+    if members is not None:
         times = community.times.to_numpy()[:, np.newaxis]
         outside = (times < members["joined"].to_numpy()) | (times >= members["left"].to_numpy())
         assert not bought[outside | ~members["buys_locally"].to_numpy()].any()
@@ -78,28 +82,29 @@ def test_the_audit_holds_when_done_again_in_plain_numpy(design, inputs):
         assert not local[outside].any()
 
 
-@every_design
+@in_batches(DESIGNS)
 @given(inputs=community_inputs(), random=st.randoms(use_true_random=False))
-def test_the_order_of_members_does_not_matter(design, inputs, random):
-    assume_it_fits(design, inputs)
+def test_the_order_of_members_does_not_matter(designs, inputs, random):
     names = random.sample(list(inputs["load"]), inputs["load"].shape[1])
     shuffled = cw.Community(**inputs | {"load": inputs["load"][names]})
-    assert_close(cw.clear(cw.Community(**inputs), design), cw.clear(shuffled, design))
-
-
-@every_design
-@given(inputs=community_inputs(), size=st.integers(1, 5), threads=st.integers(2, 4))
-def test_block_size_and_threads_do_not_matter(design, inputs, size, threads):
-    assume_it_fits(design, inputs)
     community = cw.Community(**inputs)
-    whole = cw.clear(community, design)
-    with block_size(size):
-        alone, together = (cw.clear(community, design, threads=count) for count in (1, threads))
-    assert_close(whole, alone)
-    assert_frame_equal(alone.members, together.members, check_exact=True)
-    assert_frame_equal(alone.intervals, together.intervals, check_exact=True)
-    assert_series_equal(alone.indicators, together.indicators, check_exact=True)
-    assert alone.notes == together.notes
+    for design in fitting(designs, community):
+        assert_close(cw.clear(community, design), cw.clear(shuffled, design))
+
+
+@in_batches(DESIGNS)
+@given(inputs=community_inputs(), size=st.integers(1, 5), threads=st.integers(2, 4))
+def test_block_size_and_threads_do_not_matter(designs, inputs, size, threads):
+    community = cw.Community(**inputs)
+    for design in fitting(designs, community):
+        whole = cw.clear(community, design)
+        with block_size(size):
+            alone, together = (cw.clear(community, design, threads=count) for count in (1, threads))
+        assert_close(whole, alone)
+        assert_frame_equal(alone.members, together.members, check_exact=True)
+        assert_frame_equal(alone.intervals, together.intervals, check_exact=True)
+        assert_series_equal(alone.indicators, together.indicators, check_exact=True)
+        assert alone.notes == together.notes
 
 
 @every_design
