@@ -151,6 +151,14 @@ def test_an_unproven_plan_is_not_called_optimal():
     assert "stopped short of a proven optimum in 1 horizon" in rough.notes[2]
 
 
+def test_without_integers_charging_and_selling_take_turns():
+    battery = traits(battery_kwh=1, battery_start_kwh=1)
+    community = from_net([[0, 1]] * 12, buy=[0.2, 0.4], members=battery)
+    outcome = cw.clear(community, "pool", dispatch="optimal:integers=0")
+    # b gets a kWh every other hour: the first would have fetched 0.10, and five cost 0.20.
+    assert outcome.indicators["saving"] == pytest.approx(0.3 + 5 * 0.2)
+
+
 def test_a_solver_that_fails_moves_nothing_and_says_so(monkeypatch):
     start = linear.Solver.__init__
     monkeypatch.setattr(

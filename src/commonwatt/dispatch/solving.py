@@ -11,13 +11,12 @@ import numpy as np
 
 from commonwatt.dispatch.plans import Plan
 from commonwatt.dispatch.program import HorizonProgram
+from commonwatt.dispatch.rounding import goes_both_ways, one_way_only, taking_turns
 from commonwatt.model.arrays import BoolArray, FloatArray
 from commonwatt.model.linear import Arrays, Solution, Solver
 
-_NOTHING_KWH = 1e-7
 _PROVEN_WITHIN = 1e-3
 """In the program's units: a few nudges."""
-_MOST_ROUNDINGS = 2
 
 # The nudges make the solver's own perturbation needless, and taking it back doubles the work.
 _warm_solver = partial(
@@ -52,8 +51,7 @@ class Planner:
         # Presolving pays here, and the kept model stays linear.
         if (exact := Solver().solve(problem.program.arrays())) is None:
             return best.values, best.bound - relaxed.bound
-        closed = _closed(problem, exact.values, everywhere=True)
-        polished = self._solver.solve(_without(arrays, closed))
+        polished = self._solver.solve(one_way_only(problem, arrays, exact.values))
         best = polished if polished and polished.bound < best.bound else best
         return best.values, best.bound - max(exact.bound, relaxed.bound)
 
@@ -65,16 +63,11 @@ class Planner:
         return program.moved_on(basis, len(days), int((days == 0).sum()))
 
     def _rounded(self, problem: HorizonProgram, arrays: Arrays, found: Solution) -> Solution | None:
-        """Close the weaker way wherever both are used, and solve again; in the end, everywhere."""
-        for rounding in range(_MOST_ROUNDINGS):
-            if not _closed(problem, found.values, everywhere=False).any():
-                break
-            is_last = rounding == _MOST_ROUNDINGS - 1
-            arrays = _without(arrays, _closed(problem, found.values, everywhere=is_last))
-            if (again := self._solver.solve(arrays)) is None:
-                return None
-            found = again
-        return found
+        """Where both ways are used, steer them into taking turns, and then close the weaker."""
+        if not goes_both_ways(problem, found.values):
+            return found
+        steered = self._solver.solve(taking_turns(problem, arrays, found.values))
+        return steered and self._solver.solve(one_way_only(problem, arrays, steered.values))
 
     def _add_integers(self, problem: HorizonProgram) -> bool:
         """Give each choice that prices could spoil a variable of 0 or 1, if they are few enough."""
@@ -94,32 +87,3 @@ class Planner:
                 program.add(rows[number[at]], at, 1.0)
                 program.add(rows, goes_up, -sign)
         return True
-
-
-def _closed(problem: HorizonProgram, values: FloatArray, everywhere: bool) -> BoolArray:
-    """Mark the moves that go against what a solution does on balance, in the kept rows.
-
-    Unless `everywhere`, only where it goes both ways.
-    """
-    horizon, moves, total = problem.horizon, problem.moves, partial(problem.total, values)
-    one_way = horizon.fleet.batteries.one_way
-    taken, given = total(np.maximum(moves.battery, 0.0)), total(np.maximum(-moves.battery, 0.0))
-    stored = taken * one_way - given / one_way
-    net = horizon.net + np.maximum(stored / one_way, stored * one_way) + total(moves.shift)
-    imported, exported = total(np.maximum(moves.net, 0.0)), total(np.maximum(-moves.net, 0.0))
-    burns = (np.minimum(taken, given) > _NOTHING_KWH) & (one_way < 1)
-    resells = np.minimum(imported, exported) > _NOTHING_KWH
-    at, closed = (moves.row, moves.member), np.zeros(len(moves.row), dtype=bool)
-    for kwh, balance, both_ways, tempted in (
-        (moves.battery, stored, burns, problem.may_burn),
-        (moves.net, net, resells, problem.may_resell),
-    ):
-        is_fixed = both_ways | tempted if everywhere else both_ways
-        closed |= is_fixed[at] & np.where(balance[at] < 0, kwh > 0, kwh < 0)
-    return closed & (moves.row < horizon.kept)
-
-
-def _without(arrays: Arrays, closed: BoolArray) -> Arrays:
-    upper = arrays.upper.copy()
-    upper[: len(closed)][closed] = 0.0
-    return arrays._replace(upper=upper)
