@@ -23,9 +23,9 @@ def main() -> None:
     community = make_workload(members).community()
     Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
     before = status_mb("VmRSS")
-    names = islice(
-        cycle(name for name, entry in cw.catalogue().items() if not entry.most_members), count
-    )
+    entries = cw.catalogue().values()
+    fitting = [each.name for each in entries if not (each.most_members or each.member_limit)]
+    names = islice(cycle(fitting), count)
     comparison = cw.compare(community, {f"{name} {nth}": name for nth, name in enumerate(names)})
     for outcome in comparison.outcomes.values():
         assert (len(outcome.members), len(outcome.intervals)) == community.demand.shape[::-1]
