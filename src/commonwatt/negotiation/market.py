@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from commonwatt.model.arrays import FloatArray, IntArray
+from commonwatt.model.arrays import FloatArray, IntArray, order_by_name
 from commonwatt.model.errors import InputError, counted, require_whole
 from commonwatt.model.kernels import packed
 from commonwatt.negotiation.agents import Agent, checked_agents, finite
@@ -94,7 +94,7 @@ class Market:
             raise InputError(f"The share of links to remove is {share}. Write 20 % as 0.2.")
         require_whole(seed, "seed", 0)
         # By name, so that the order of agents and links changes nothing.
-        rank = np.argsort(np.argsort(np.array(self._names, object)))
+        rank = np.argsort(order_by_name(self._names))
         order = np.random.default_rng(seed).permutation(np.argsort(self._links.pairs(rank)))
         kept = np.ones(len(order), bool)
         kept[order[: round(share * len(order))]] = False

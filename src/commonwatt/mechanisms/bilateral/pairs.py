@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from commonwatt.model.allocation import Allocation, Trades, runs
-from commonwatt.model.arrays import DUST_KWH, BoolArray, FloatArray, IntArray
+from commonwatt.model.arrays import DUST_KWH, BoolArray, FloatArray, IntArray, order_by_name
 from commonwatt.model.book import Book
 from commonwatt.model.errors import InputError
 from commonwatt.model.partnerships import Partnerships
@@ -44,7 +44,7 @@ class Pairs:
     @classmethod
     def of(cls, book: Book, rows: IntArray, partnerships: Partnerships | None) -> Self:
         # By name, so that the order of members changes no bit of what follows.
-        by_name = np.argsort(np.array(book.members, object))
+        by_name = order_by_name(book.members)
         quantity = np.stack([book.supply[rows], book.demand[rows]], axis=1)[:, :, by_name]
         market, side, nth = np.nonzero(placed := quantity >= DUST_KWH)
         member, sells, row = by_name[nth], side == 0, rows[market]
