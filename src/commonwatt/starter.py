@@ -1,6 +1,5 @@
 """`init`: a first community.toml, written from what the files hold."""
 
-import json
 import os
 import re
 import warnings
@@ -15,7 +14,7 @@ from commonwatt.model.community import Community
 from commonwatt.model.errors import InputError, InputWarning
 from commonwatt.model.time_axis import find_zone
 from commonwatt.readers.community_file import community_of
-from commonwatt.readers.community_schema import FORMAT, checked, parse_settings
+from commonwatt.readers.community_schema import FORMAT, as_toml, checked, parse_settings
 from commonwatt.readers.data_file import DataFile
 from commonwatt.readers.files.notes import Notes
 from commonwatt.readers.input_files import find_files, read_all
@@ -159,10 +158,10 @@ class _Draft:
     def _head(self) -> Iterator[str]:
         zone = self._zone()
         yield f"format = {FORMAT}"
-        yield f"name = {_toml(_base(self.path).name or 'Energy community')}"
-        yield f"timezone = {_toml(zone)}" if zone else '# timezone = "Europe/Vienna"'
-        yield f"currency = {_toml(self._currency())}"
-        yield f"notes = [{_toml(PLACEHOLDER)}]"
+        yield f"name = {as_toml(_base(self.path).name or 'Energy community')}"
+        yield f"timezone = {as_toml(zone)}" if zone else '# timezone = "Europe/Vienna"'
+        yield f"currency = {as_toml(self._currency())}"
+        yield f"notes = [{as_toml(PLACEHOLDER)}]"
 
     def _data(self) -> Iterator[str]:
         yield "\n[data]"
@@ -174,18 +173,18 @@ class _Draft:
             if not own and None not in file.assumed and len(set(file.assumed)) == 1:
                 own = {"direction": file.assumed[0]}
                 remark += "; it states no direction, so check this one"
-            yield f"    {_toml({'file': file.name, **own} if own else file.name)},  # {remark}"
+            yield f"    {as_toml({'file': file.name, **own} if own else file.name)},  # {remark}"
         yield "]"
         if shares := [file.name for file in self._share_files()]:
-            yield self._if_used("shares", f"shares = {_toml(shares)}  # for -m fixed:key=static")
+            yield self._if_used("shares", f"shares = {as_toml(shares)}  # for -m fixed:key=static")
         yield "\n# A member without a reading is left out of the market (exclude), or the gap"
         yield "# counts as nothing (zero), or it is filled (interpolate). Unset, it is refused."
         yield 'gaps = "exclude"  # these files have gaps' if self.has_gaps else '# gaps = "exclude"'
         yield "\n# For ordinary tables that leave something open:"
         for key, example in (("unit", "kWh"), ("stamps", "start"), ("dates", "day-first")):
             if key not in self.shared:
-                yield f"# {key} = {_toml(example)}"
-        yield from (f"{key} = {_toml(value)}" for key, value in self.shared.items())
+                yield f"# {key} = {as_toml(example)}"
+        yield from (f"{key} = {as_toml(value)}" for key, value in self.shared.items())
 
     def _tariff(self) -> Iterator[str]:
         currency = self._currency()
@@ -203,10 +202,12 @@ class _Draft:
                 "plus": 0.0,
             }
             if len(columns) > 1:
-                yield f"# The columns are {_toml(columns)}."
-            yield self._if_used("prices", f"sell = {_toml(link)}")
+                yield f"# The columns are {as_toml(columns)}."
+            yield self._if_used("prices", f"sell = {as_toml(link)}")
             yield from (
-                f"# Further prices: {_toml(file.name)}" for file in prices if file.name not in same
+                f"# Further prices: {as_toml(file.name)}"
+                for file in prices
+                if file.name not in same
             )
         if "prices" not in self.uses:
             yield f"sell = {sell}  # what it gets for feeding in"
@@ -219,12 +220,5 @@ class _Draft:
         yield "# It also takes buy, sell, local_fee, vat, joined, left, share and participation."
         channels = [each for file in self.files for each in file.channels if each.kind in ENERGY]
         for meter, label in {each.meter: each.label for each in in_one_spelling(channels)}.items():
-            yield f"\n[members.{_toml(meter)}]" + (f"  # {_toml(label)}" if label else "")
-            yield f"meters = {_toml([meter])}"
-
-
-def _toml(value: Any) -> str:
-    """JSON's strings, numbers and lists are TOML's too, apart from one control character."""
-    if isinstance(value, dict):
-        return f"{{ {', '.join(f'{key} = {_toml(each)}' for key, each in value.items())} }}"
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+            yield f"\n[members.{as_toml(meter)}]" + (f"  # {as_toml(label)}" if label else "")
+            yield f"meters = {as_toml([meter])}"

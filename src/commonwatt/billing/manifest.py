@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from commonwatt.model.community import Community
 from commonwatt.model.errors import InputError
 from commonwatt.report.files import is_inside
 
@@ -17,30 +16,6 @@ MANIFEST, FORMAT = "manifest.json", 1
 
 def sha256(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
-
-
-def fingerprint(community: Community) -> str:
-    """Hash everything that a bill depends on, also where it came from DataFrames."""
-    digest = hashlib.sha256(community.members.to_csv(lineterminator="\n").encode())
-    prices = (community.buy, community.sell, community.fee)
-    arrays: list[Any] = [
-        community.times.to_numpy(dtype="datetime64[us]").astype(np.int64),
-        community.demand,
-        community.supply,
-        community.shiftable,
-        community.membership.excluded,
-        *(part for price in prices for part in (price.table, price.column, price.plus)),
-        *vars(community.sharing).values(),
-    ]
-    for price in filter(None, community.own_limits):
-        arrays += [price.table, price.column, price.plus]
-    if community.network:
-        digest.update(repr((community.network.lines, community.network.zones)).encode())
-    for array in arrays:
-        digest.update(str(np.shape(array)).encode())
-        if array is not None:
-            digest.update(np.ascontiguousarray(array).data)
-    return digest.hexdigest()
 
 
 def manifest_text(facts: dict[str, Any]) -> str:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from commonwatt.billing import accounts as items
 from commonwatt.billing.accounts import Account, Biller, Line, balance_books, open_accounts
-from commonwatt.billing.manifest import MANIFEST, fingerprint, manifest_text, outdated_files, sha256
+from commonwatt.billing.manifest import MANIFEST, manifest_text, outdated_files, sha256
 from commonwatt.billing.money import EXACT
 from commonwatt.billing.periods import parts_of, period_in_words
 from commonwatt.billing.statement import file_names, render_statement
@@ -24,6 +24,7 @@ from commonwatt.engine.run import Progress
 from commonwatt.mechanisms.choice import Choice
 from commonwatt.model.community import Community
 from commonwatt.model.errors import InputError, InputWarning, listing, unknown
+from commonwatt.model.fingerprint import fingerprint
 from commonwatt.model.time_axis import Moment, show_time
 from commonwatt.model.version import VERSION
 from commonwatt.report.files import write_files

@@ -18,6 +18,7 @@ from commonwatt.cli.terminal import (
     warnings_held_back,
 )
 from commonwatt.model.errors import InputError
+from commonwatt.model.stored import member_totals
 from commonwatt.model.time_axis import show_time
 from commonwatt.report.formats import number
 
@@ -66,7 +67,9 @@ def init_and_show(folder: Path, files: list[Path], as_json: bool, **settings: An
 
 def _of_community(community: cw.Community) -> cw.FileSummary:
     membership, quality = community.membership, community.data_quality
-    meters = quality.assign(import_kwh=community.demand.sum(0), export_kwh=community.supply.sum(0))
+    meters = quality.assign(
+        import_kwh=member_totals(community.demand), export_kwh=member_totals(community.supply)
+    )
     meters.insert(0, "intervals", membership.stop - membership.first - quality["missing_intervals"])
     missing, estimated = (
         len(np.unique(np.concatenate([[], *found.values()])))

@@ -1,13 +1,14 @@
 """The members' batteries and flexible load, as the arrays that a dispatch works on."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from commonwatt.model.arrays import FloatArray, IntArray, order_by_name
 from commonwatt.model.community import Community
+from commonwatt.model.stored import member_totals, row_blocks
 
 
 class Batteries(NamedTuple):
@@ -54,9 +55,10 @@ class Fleet:
     def fixed_traders(self) -> tuple[IntArray, IntArray]:
         """Who ever has demand that no device changes, and who has such supply."""
         community = self.community
-        demand, supply = np.array([community.demand.any(axis=0), community.supply.any(axis=0)])
-        both = np.minimum(community.demand[:, self.members], community.supply[:, self.members])
-        demand[self.members] = supply[self.members] = both.any(axis=0)
+        demand, supply = member_totals(community.demand) > 0, member_totals(community.supply) > 0
+        blocks = zip(row_blocks(community.demand), row_blocks(community.supply), strict=True)
+        both = (np.minimum(*(kwh[:, self.members] for kwh in pair)).any(axis=0) for pair in blocks)
+        demand[self.members] = supply[self.members] = reduce(np.logical_or, both)
         return self.by_name[demand[self.by_name]], self.by_name[supply[self.by_name]]
 
     @cached_property

@@ -13,6 +13,7 @@ from commonwatt.dispatch.market import Trial
 from commonwatt.dispatch.plans import Plan
 from commonwatt.model.community import Community
 from commonwatt.model.errors import counted, listing
+from commonwatt.model.stored import member_totals
 
 SUMMARIES = {
     "self": "Each battery serves its own home, also in the baseline.",
@@ -35,12 +36,10 @@ def by_rule(
 ) -> Schedule:
     community = fleet.community
     notes = [SUMMARIES[name]] if len(fleet.storers) else []
-    homeless = [
-        community.names[member]
-        for member in fleet.members[fleet.storers]
-        if not (community.is_prosumer[member] or community.demand[:, member].any())
-    ]
-    if homeless:
+    owners = fleet.members[fleet.storers]
+    if len(owners := owners[~community.is_prosumer[owners]]):
+        owners = owners[member_totals(community.demand)[owners] == 0]
+    if homeless := [community.names[member] for member in owners]:
         notes.append(
             f"The dispatch {name} never charges a shared battery: {listing(homeless)}. Use "
             "optimal, two-stage or agents."

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from commonwatt.model.arrays import BoolArray, FloatArray, read_only
-from commonwatt.model.energy import EnergyTables, net_in_place
+from commonwatt.model.energy import EnergyTables, Metered
 from commonwatt.model.errors import InputError, InputWarning, counted, listing
 from commonwatt.model.gaps import (
     TREATMENTS,
@@ -31,6 +31,7 @@ from commonwatt.model.network import Network
 from commonwatt.model.own_limits import OwnLimits
 from commonwatt.model.partnerships import ONLY_P2P, Partnerships, partnerships_of
 from commonwatt.model.sharing import Sharing, SharingTables
+from commonwatt.model.stored import StoredKwh, cut_to
 from commonwatt.model.tables import member_names, place_of, require_table
 from commonwatt.model.tariffs import Price, PriceInput, PriceTables, unit_warning
 from commonwatt.model.time_axis import (
@@ -82,7 +83,9 @@ class Community:
     name: str
     currency: str
     demand: FloatArray
-    """kWh that each member needs from outside its home: intervals x members, read-only."""
+    """kWh that each member needs from outside its home: intervals x members, read-only.
+
+    Of a community `on_disk`, take a slice of intervals at a time."""
     supply: FloatArray
     """kWh that each member has to spare."""
     # The rest is the engine's view, and internal.
@@ -146,6 +149,8 @@ class Community:
                 raise InputError(f"{argument} is {value!r}. Give something like {example!r}.")
         check_rule(gaps)
         zone = find_zone(timezone)
+        on_disk = load if isinstance(load, Metered) else None
+        load = on_disk.outline if on_disk else load
         place = place_of(load, "load")
         load = in_time_order(require_table(load, place), place, zone)
         if load.columns.empty:
@@ -161,21 +166,15 @@ class Community:
         partnerships = partnerships_of(zoned["traits"], names, place_of(members, "members"))
         membership = Membership.from_table(table, axis)
 
-        energy = EnergyTables(axis, names, membership, gaps)
-        used = energy.lay(load, "load")
-        if generation is None or (
-            isinstance(generation, pd.DataFrame) and generation.columns.empty
-        ):
-            made = energy.nothing()
-        else:
+        if isinstance(generation, pd.DataFrame) and generation.columns.empty:
+            generation = None
+        if generation is not None:
             place = place_of(generation, "generation")
             generation = in_time_order(require_table(generation, place), place, zone)
-            made = energy.lay(generation, "generation")
-        shift_share = zoned["traits"]["shift_share"]
-        shiftable = used.kwh[:, shift_share > 0] * shift_share[shift_share > 0]
-        if netting and made.peak.any():
-            net_in_place(used.kwh, made.kwh)
-        missing = united(used.missing, made.missing)
+        metered = on_disk or EnergyTables(axis, names, membership, gaps).metered(
+            load, generation, netting, zoned["traits"]["shift_share"]
+        )
+        missing = metered.missing
         if missing and gaps == "exclude":
             membership = membership.without(missing, len(axis))
         keys = SharingTables(axis, names, zone)
@@ -192,7 +191,7 @@ class Community:
         limits = OwnLimits(
             prices.to_limits(bid_price, "bid_price"), prices.to_limits(ask_price, "ask_price")
         )
-        doubts += [*limits.doubts(names, currency), *used.doubts, *made.doubts]
+        doubts += [*limits.doubts(names, currency), *metered.doubts]
         for doubt in doubts:
             warnings.warn(doubt, InputWarning, stacklevel=2)
 
@@ -202,16 +201,16 @@ class Community:
         vars(self).update(
             name=name,
             currency=currency,
-            demand=read_only(used.kwh),
-            supply=read_only(made.kwh),
-            shiftable=read_only(shiftable),
+            demand=metered.demand,
+            supply=metered.supply,
+            shiftable=read_only(metered.shiftable),
             doubts=tuple(doubts),
             sources={},
             axis=axis,
             names=names,
             labels=labels,
             membership=membership,
-            is_prosumer=read_only(made.peak > 0),
+            is_prosumer=read_only(metered.is_prosumer),
             buy=buy,
             sell=sell,
             fee=fee,
@@ -224,7 +223,7 @@ class Community:
             ),
             gap_rule=gaps,
             missing=missing,
-            estimated=marked_estimates(estimated, axis, names, zone),
+            estimated=metered.estimated or marked_estimates(estimated, axis, names, zone),
             _steady_notes=steady_notes,
             **zoned,
         )
@@ -233,6 +232,11 @@ class Community:
     def times(self) -> pd.DatetimeIndex:
         """The start of every interval."""
         return self.axis.starts
+
+    @property
+    def on_disk(self) -> bool:
+        """Whether its readings stay on disk, and are fetched a block at a time."""
+        return isinstance(self.demand, StoredKwh)
 
     @property
     def is_flexible(self) -> BoolArray:
@@ -267,8 +271,8 @@ class Community:
         span = self.axis.span(start, end)
         return self._with(
             axis=TimeAxis(self.axis.starts[span], self.axis.step),
-            demand=self.demand[span],
-            supply=self.supply[span],
+            demand=cut_to(self.demand, span),
+            supply=cut_to(self.supply, span),
             shiftable=self.shiftable[span],
             membership=self.membership.cut_to(span),
             buy=self.buy.cut_to(span),

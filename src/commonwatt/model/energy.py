@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from commonwatt.model import gaps
-from commonwatt.model.arrays import FloatArray, IntArray
+from commonwatt.model.arrays import BoolArray, FloatArray, IntArray, read_only
 from commonwatt.model.errors import InputError
 from commonwatt.model.membership import Membership
 from commonwatt.model.plausibility import (
@@ -16,6 +16,7 @@ from commonwatt.model.plausibility import (
     implausible_warning,
     may_be_implausible,
 )
+from commonwatt.model.stored import StoredKwh
 from commonwatt.model.tables import LARGEST, member_names, numbers_of, place_of, require_known
 from commonwatt.model.time_axis import GAP_MEND, TimeAxis, require_same_clock, show_time
 
@@ -38,6 +39,21 @@ class Energy:
 
 
 @dataclass(frozen=True, eq=False)
+class Metered:
+    """All that a Community keeps of its readings."""
+
+    outline: pd.DataFrame
+    """It has the intervals as its index and the members as its columns."""
+    demand: FloatArray | StoredKwh
+    supply: FloatArray | StoredKwh
+    shiftable: FloatArray
+    is_prosumer: BoolArray
+    missing: gaps.Positions
+    estimated: gaps.Positions
+    doubts: Sequence[str]
+
+
+@dataclass(frozen=True, eq=False)
 class EnergyTables:
     """Lays tables of kWh over one community's intervals and members."""
 
@@ -45,6 +61,29 @@ class EnergyTables:
     names: Sequence[str]
     membership: Membership
     gap_rule: gaps.GapRule
+
+    def metered(
+        self,
+        load: pd.DataFrame,
+        generation: pd.DataFrame | None,
+        netting: bool,
+        shift_share: FloatArray,
+    ) -> Metered:
+        used = self.lay(load, "load")
+        made = self.nothing() if generation is None else self.lay(generation, "generation")
+        shiftable = used.kwh[:, shift_share > 0] * shift_share[shift_share > 0]
+        if netting and made.peak.any():
+            net_in_place(used.kwh, made.kwh)
+        return Metered(
+            outline=load,
+            demand=read_only(used.kwh),
+            supply=read_only(made.kwh),
+            shiftable=shiftable,
+            is_prosumer=made.peak > 0,
+            missing=gaps.united(used.missing, made.missing),
+            estimated={},
+            doubts=[*used.doubts, *made.doubts],
+        )
 
     def nothing(self) -> Energy:
         return Energy(np.zeros((len(self.axis), len(self.names))), np.zeros(len(self.names)))

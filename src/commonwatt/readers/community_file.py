@@ -6,35 +6,32 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import tzinfo
+from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
-import numpy as np
 import pandas as pd
 
-from commonwatt.model.arrays import FloatArray
 from commonwatt.model.community import Community
 from commonwatt.model.errors import InputError, InputWarning, unknown
 from commonwatt.model.members import shared_battery_note
+from commonwatt.model.stacking import stacked
 from commonwatt.model.tables import SOURCE
 from commonwatt.model.time_axis import Moment, find_zone
 from commonwatt.readers.assembly import Assembly
-from commonwatt.readers.community_schema import CommunityFile, Lines, parse_settings
-from commonwatt.readers.files import limits
+from commonwatt.readers.community_schema import CommunityFile, Lines, parse_settings, read_toml
 from commonwatt.readers.files.notes import Notes
-from commonwatt.readers.files.sources import read_source
-from commonwatt.readers.files.text import to_utf8
 from commonwatt.readers.input_files import InputFiles
 from commonwatt.readers.member_traits import member_traits, periods_of
 from commonwatt.readers.meter_data import read_channels
+from commonwatt.readers.on_disk import find_on_disk
 from commonwatt.readers.rates import Tariffs, read_shares
+from commonwatt.readers.readings import Readings
 from commonwatt.readers.roster import Roster, make_roster
-from commonwatt.readers.series.channel import ENERGY, SUPPLY, Channel
+from commonwatt.readers.series.channel import ENERGY, Channel
 from commonwatt.readers.series.merge import require_all_zoned_or_none
 from commonwatt.readers.series.resample import Slots, slots_for, usual_step
-
-_Columns = dict[str, FloatArray]
 
 
 def read_community(
@@ -45,15 +42,18 @@ def read_community(
     With `start` or `end`, only the intervals from the one until the other are kept, and gaps
     outside them do not matter.
     """
-    path = Path(path)
+    notes = Notes()
+    settings, path, sha256 = read_settings(Path(path), notes)
+    community = community_of(settings, path, notes, start, end)
+    return community._with(sources={path.name: sha256} | dict(community.sources))
+
+
+def read_settings(path: Path, notes: Notes) -> tuple[CommunityFile, Path, str]:
+    """Give a community.toml's settings, its own path and its hash."""
     if path.is_dir():
         path /= "community.toml"
-    notes = Notes()
-    source = read_source(path, path.name, limits.SETTINGS_BYTES)
-    settings = parse_settings(to_utf8(source, None, notes).decode(), str(path))
-    community = community_of(settings, path, notes, start, end)
-    own_hash = {path.name: hashlib.sha256(source.data).hexdigest()}
-    return community._with(sources=own_hash | dict(community.sources))
+    text, data = read_toml(path, notes)
+    return parse_settings(text, str(path)), path, hashlib.sha256(data).hexdigest()
 
 
 def community_of(
@@ -63,7 +63,8 @@ def community_of(
     inputs = InputFiles(
         path.parent, data, find_zone(settings.timezone, f"{place}, timezone"), notes
     )
-    channels = read_channels(inputs, settings, place)
+    on_disk = find_on_disk(inputs, settings, place)
+    channels = on_disk.outline if on_disk else read_channels(inputs, settings, place)
     energy = [each for each in channels if each.kind in ENERGY]
     inputs.zone = inputs.zone or _zone_of(energy, notes)
     meters = list(dict.fromkeys(each.meter for each in energy))
@@ -72,6 +73,7 @@ def community_of(
         notes.add("", shared_battery_note(member))
     channels = _owned(channels, roster)
 
+    energy = on_disk.periods if on_disk else energy
     step = 60 * data.interval_minutes if data.interval_minutes else usual_step(energy)
     if (slots := slots_for(energy, step, inputs.zone, place)) is None:
         raise InputError(f"{energy[0].source}: there is not one reading. Export it again.")
@@ -82,25 +84,23 @@ def community_of(
     members.attrs = {SOURCE: place}
     periods = periods_of(traits, axis, place)
 
-    assembly = Assembly(channels, roster, slots, periods, data.gaps, notes)
-    load, generation, own_use, netting = _energy_tables(assembly, data.netting)
-    allocated, sales = assembly.columns("allocated"), assembly.columns("allocated_sales")
-    if allocated and not data.allocated:  # a meter file without one is not an allocation of zero
-        unknown_kwh = np.full(len(axis), np.nan)
-        allocated = dict.fromkeys(assembly.columns("import"), unknown_kwh) | allocated
+    def assembled(own: Roster, own_channels: Sequence[Channel]) -> Readings:
+        return Readings(Assembly(own_channels, own, slots, periods, data.gaps, notes), data, place)
+
+    readings = None if on_disk else assembled(roster, channels)
     tariffs = Tariffs(place, settings, roster, inputs)
     buy, sell, fee = tariffs.price("buy"), tariffs.price("sell"), tariffs.price("local_fee", 0.0)
     bids, asks = tariffs.of_those_with_one("bid"), tariffs.of_those_with_one("ask")
     shares = read_shares(inputs, roster, axis, periods)
+    metered = None
+    if on_disk:
+        pieces = (assembled(*piece) for piece in on_disk.pieces(roster, len(axis)))
+        metered = stacked((piece.alone(members) for piece in pieces), axis.starts)
     for doubt in notes.doubts:
         warnings.warn(doubt, InputWarning, stacklevel=3)
 
-    def named(entries: Sequence[Any]) -> str:
-        return str(entries[0].file) if len(entries) == 1 and not data.meters else place
-
-    community = Community(
-        assembly.table(load, named(data.load)),
-        assembly.table(generation, named(data.generation or data.load)),
+    make = readings.community if readings else partial(Community, cast(Any, metered))
+    community = make(
         buy_price=buy,
         sell_price=sell,
         local_fee=fee,
@@ -110,15 +110,10 @@ def community_of(
         name=settings.name,
         currency=settings.currency,
         timezone=inputs.zone,
-        netting=netting,
         gaps=data.gaps,
-        estimated=assembly.table(assembly.estimated, place) if assembly.estimated else None,
         shares=shares,
-        allocated=assembly.table(allocated, place) if allocated else None,
-        allocated_sales=assembly.table(sales, place) if sales else None,
         notes=[*settings.notes, *notes.all],
     )
-    community = community._with_gaps(assembly.incomplete)._with_own_use(own_use)
     community = _with_network(community, settings.network, roster, place)
     return community._with(sources=inputs.hashes, doubts=(*notes.doubts, *community.doubts))
 
@@ -161,26 +156,3 @@ def _zone_of(channels: Sequence[Channel], notes: Notes) -> tzinfo | None:
 def _narrowed(slots: Slots, start: Moment | None, end: Moment | None) -> Slots:
     span = slots.axis().span(start, end)
     return slots._replace(first=slots.first + span.start * slots.step, size=span.stop - span.start)
-
-
-def _energy_tables(
-    assembly: Assembly, netting: bool | None
-) -> tuple[_Columns, _Columns, _Columns, bool]:
-    """Unless told, net generation against load, and leave a meter's export as it is.
-
-    Gives load, supply, what was already taken off both, and whether they are still to be netted.
-    """
-    nothing = np.zeros(assembly.slots.size)
-    load = dict.fromkeys(assembly.roster.meters, nothing) | assembly.columns("import")
-    supply = assembly.columns(*SUPPLY)
-    kinds = {each.kind for each in assembly.channels}
-    if netting is not None or not kinds >= set(SUPPLY):
-        return load, supply, {}, "export" not in kinds if netting is None else netting
-    netted = {}
-    for member, made in assembly.columns("generation").items():
-        netted[member] = own_use = np.nan_to_num(np.minimum(load[member], made))
-        load[member], supply[member] = (
-            load[member] - own_use,
-            np.maximum(supply[member] - own_use, 0.0),
-        )
-    return load, supply, netted, False

@@ -1,9 +1,12 @@
 """What community.toml may hold, and messages for what it may not."""
 
+import json
 import re
 import tomllib
 import unicodedata
 from collections.abc import Mapping
+from datetime import date
+from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, ValidationError
@@ -11,7 +14,11 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag,
 from commonwatt.model.errors import InputError
 from commonwatt.model.gaps import GapRule
 from commonwatt.model.members import COLUMNS
+from commonwatt.readers.files import limits
 from commonwatt.readers.files.grid import clean
+from commonwatt.readers.files.notes import Notes
+from commonwatt.readers.files.sources import read_source
+from commonwatt.readers.files.text import to_utf8
 from commonwatt.readers.series.reading import FileSettings, Minutes, Section, TableSettings
 
 FORMAT = 1
@@ -69,6 +76,7 @@ class Data(TableSettings):
     allocated: Files = []
     netting: bool | None = None
     gaps: GapRule = "refuse"
+    on_disk: bool | None = None
     interval_minutes: Minutes | None = None
     start: Any = None
     end: Any = None
@@ -125,8 +133,8 @@ class CommunityFile(Section):
     members: dict[str, Member] = {}
 
 
-def parse_settings(text: str, place: str) -> CommunityFile:
-    """Parse and check the file, without opening the tables that it names."""
+def parse_toml(text: str, place: str) -> dict[str, Any]:
+    """Parse any of our TOML files, and check its format version."""
     try:
         content = tomllib.loads(re.sub(r"\r\n?", "\n", text))
     except tomllib.TOMLDecodeError as error:
@@ -146,6 +154,12 @@ def parse_settings(text: str, place: str) -> CommunityFile:
             f"{place}: format is {content['format']!r}, and this commonwatt reads format = "
             f"{FORMAT}. Correct it, or upgrade commonwatt if a later version wrote the file."
         )
+    return content
+
+
+def parse_settings(text: str, place: str) -> CommunityFile:
+    """Parse and check the file, without opening the tables that it names."""
+    content = parse_toml(text, place)
     for key in content.keys() - CommunityFile.known_keys():
         for name, section in (("data", Data), ("tariff", Tariff), ("network", Lines)):
             if key in section.known_keys():
@@ -156,6 +170,23 @@ def parse_settings(text: str, place: str) -> CommunityFile:
             f'{place}: data.load is missing. Add it, or name meter files: meters = ["meters/*.csv"]'
         )
     return settings
+
+
+def as_toml(value: Any) -> str:
+    """JSON's strings are TOML's too, apart from one control character."""
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {as_toml(each)}' for key, each in value.items())} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(as_toml, value))}]"
+    if isinstance(value, float | date):
+        return str(value)
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def read_toml(path: Path, notes: Notes) -> tuple[str, bytes]:
+    """Give a settings file's text, and its bytes as they are."""
+    source = read_source(path, path.name, limits.SETTINGS_BYTES)
+    return to_utf8(source, None, notes).decode(), source.data
 
 
 def checked(section: type[_Settings], content: Mapping[str, Any], place: str) -> _Settings:
@@ -185,5 +216,5 @@ def _describe(fault: Mapping[str, Any]) -> str:
             f"{key} is {fault['input']!r}. Give a number without quotes, like 0.30, "
             'or a series, like { series = "spot.csv", factor = 1.0, plus = 0.2 }.'
         )
-    hint = " Write 20 % as 0.2." if "vat" in key and fault["type"] == "less_than_equal" else ""
+    hint = " Write 20 % as 0.2." if fault.get("ctx") == {"le": 1} else ""
     return f"{key} is {fault['input']!r}. {fault['msg']}.{hint}"

@@ -82,7 +82,9 @@ def read_data_file(
 def _read_source(source: Source, reading: Reading, file: DataFile, folder: str) -> None:
     known, grids = _open(source, reading)
     for layout, page in known:
-        _add(read_page(layout, page, reading), reading, file, folder, _side(reading), metered=True)
+        add_channels(
+            read_page(layout, page, reading), reading, file, folder, side_of(reading), metered=True
+        )
         file.formats.append(Format(layout.name, layout.title))
     tables, empty = [], []
     for grid in () if known else grids:
@@ -92,7 +94,7 @@ def _read_source(source: Source, reading: Reading, file: DataFile, folder: str) 
             return
         own = replace(reading, notes=Notes())
         try:
-            tables.append((grid, own, *read_ordinary(grid, own, _side(reading, grid.sheet))))
+            tables.append((grid, own, *read_ordinary(grid, own, side_of(reading, grid.sheet))))
         except NoDataError as error:
             empty.append(error)
     if not (known or tables):
@@ -106,7 +108,7 @@ def _read_source(source: Source, reading: Reading, file: DataFile, folder: str) 
     for grid, own, shape, channels in tables:
         file.formats.append(Format(shape, SHAPES[shape]))
         reading.notes.extend(own.notes)
-        _add(channels, reading, file, folder, _side(reading, grid.sheet), metered=False)
+        add_channels(channels, reading, file, folder, side_of(reading, grid.sheet), metered=False)
     file.notes.extend(reading.notes)
 
 
@@ -132,7 +134,7 @@ def _open(source: Source, reading: Reading) -> tuple[list[tuple[Layout, Page]], 
     return list(filter(None, (recognise(grid, source.stem) for grid in grids))), grids
 
 
-def _side(reading: Reading, sheet: str | None = None) -> str | None:
+def side_of(reading: Reading, sheet: str | None = None) -> str | None:
     """Give the direction that the settings, the role or a name has for the whole file."""
     by_role = {"load": "import", "generation": "generation", "allocated": "allocated"}
     if found := reading.settings.direction or by_role.get(reading.role):
@@ -145,7 +147,7 @@ def _side(reading: Reading, sheet: str | None = None) -> str | None:
     return None
 
 
-def _add(
+def add_channels(
     channels: list[Channel],
     reading: Reading,
     file: DataFile,

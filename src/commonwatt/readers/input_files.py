@@ -80,16 +80,21 @@ class InputFiles:
     def read(self, entries: Iterable[FileEntry], role: Role) -> list[DataFile]:
         return self.read_named([(entry.file, entry) for entry in entries], role)
 
-    def read_named(self, entries: Sequence[tuple[str, FileSettings]], role: Role) -> list[DataFile]:
+    def jobs(
+        self, entries: Sequence[tuple[str, FileSettings]], role: Role
+    ) -> list[tuple[str, FileSettings, bool]]:
         """A file that is named by itself keeps those settings, even if a pattern finds it too."""
         found = [(find_files(self.folder, written), settings) for written, settings in entries]
         named = {written for written, _ in entries}
-        jobs = [
+        return [
             (name, self.data.settings_for(settings, role not in ("price", "share")), len(names) > 1)
             for (written, _), (names, settings) in zip(entries, found, strict=True)
             for name in names
             if name == written or name not in named
         ]
+
+    def read_named(self, entries: Sequence[tuple[str, FileSettings]], role: Role) -> list[DataFile]:
+        jobs = self.jobs(entries, role)
         files = read_all(self.folder, jobs, role, self.zone, self.data.gaps == "interpolate")
         for file in files:
             self.notes.extend(file.notes)

@@ -45,6 +45,13 @@ class Roster:
     owners: Mapping[str, Sequence[str]]
     """By meter. There are several if a flat has changed hands."""
 
+    def only(self, members: Sequence[str]) -> "Roster":
+        """Keep some members. Their meters keep all of their owners."""
+        meters = {member: self.meters[member] for member in members}
+        return Roster(
+            meters, {meter: self.owners[meter] for own in meters.values() for meter in own}
+        )
+
     def members_for(self, name: str) -> Sequence[str]:
         """Look up a column of another table, which is titled by member or by meter."""
         if member := find_name(name, self.meters):

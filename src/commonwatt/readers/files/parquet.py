@@ -20,13 +20,18 @@ def parquet_grid(source: Source) -> TypedGrid:
             facts.num_rows * facts.num_columns, limits.CELLS, "cells", source.name
         )
         limits.require_within(unpacked, limits.UNPACKED_BYTES, "unpacked bytes", source.name)
-        table = file.read()
-        titles = ["" if name.startswith("__index_level_") else name for name in table.column_names]
-        return TypedGrid(source.name, pa.table(list(map(_plain, table.columns)), names=titles))
+        return typed_grid(source.name, file.read())
     except (pa.ArrowException, OSError) as error:
-        raise InputError(
-            f"{source.name}: cannot be read as Parquet ({error}). Write it again."
-        ) from None
+        raise unreadable(source.name, error) from None
+
+
+def typed_grid(name: str, table: pa.Table) -> TypedGrid:
+    titles = ["" if each.startswith("__index_level_") else each for each in table.column_names]
+    return TypedGrid(name, pa.table(list(map(_plain, table.columns)), names=titles))
+
+
+def unreadable(name: str, error: Exception) -> InputError:
+    return InputError(f"{name}: cannot be read as Parquet ({error}). Write it again.")
 
 
 def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -26,6 +26,10 @@ class SheetGrid(Grid):
         self.name, self.sheet, self._rows = name, sheet, rows
         self.top = [[_text(cell) for cell in row] for row in rows[:TOP_ROWS]]
 
+    def records(self) -> Iterator[tuple[int, list[str]]]:
+        """Give every row as text, with its number."""
+        return enumerate(([_unmarked(cell) for cell in row] for row in self._rows), start=1)
+
     def table(
         self,
         first_row: int,

@@ -89,6 +89,9 @@ class Quantities:
     def _titles(self) -> dict[int, Titled]:
         """An ending such as "_w" is a unit only if every column has a unit."""
         titles = {at: split_title(self.table.titles[at]) for at in self.columns.values}
+        written = {fold(self.table.titles[at]): at for at in titles}
+        if "m3" in written and written.keys() & {"m2", "m4"}:  # a member, and no cubic metres
+            titles[written["m3"]] = Titled(self.table.titles[written["m3"]], None)
         unsure = [at for at, title in titles.items() if not title.is_sure]
         all_have = all(title.unit for title in titles.values())
         given = self.reading.settings.unit

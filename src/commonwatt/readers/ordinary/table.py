@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from commonwatt.readers.files.grid import Grid
+from commonwatt.readers.files.grid import Grid, Table
 from commonwatt.readers.files.notes import NoDataError
 from commonwatt.readers.ordinary.columns import may_be_label, sort_columns
 from commonwatt.readers.ordinary.header import find_header
@@ -33,6 +33,15 @@ _HOME_MEAN_KW = 100.0
 
 def read_ordinary(grid: Grid, reading: Reading, side: str | None) -> tuple[str, list[Channel]]:
     """Give the table's shape and its channels."""
+    shape, table, plan = plan_ordinary(grid, reading, side)
+    channels = without_totals(wanted_channels(table, plan, reading), reading.notes)
+    if not plan.timing.by_calendar:
+        check_energy(channels, plan, reading)
+    return shape, channels
+
+
+def plan_ordinary(grid: Grid, reading: Reading, side: str | None) -> tuple[str, Table, Plan]:
+    """Give the table's shape, its rows, and what each column holds."""
     settings = reading.settings
     try:
         header = find_header(grid)
@@ -76,21 +85,23 @@ def read_ordinary(grid: Grid, reading: Reading, side: str | None) -> tuple[str, 
         padded=bool(clocks),
         by_calendar=is_rate,
     )
-    channels = extract(
-        table, Plan(time=times.columns, timing=timing, quantities=quantities), reading
-    )
-    channels = without_totals(
-        [each for each in channels if fold(each.meter) not in unwanted], reading.notes
-    )
-    if not is_rate:
-        if settings.cumulative is None and not is_cumulative:
-            refuse_unmarked_registers(channels, reading)
-        _note_assumed_unit(channels, reading)
-        if channels and min(channel.finest for channel in channels) >= DAY:
-            sentence = "its rows are a day or more apart, which is too coarse for a local market."
-            reading.notes.add(grid.name, sentence, doubt=True)
     is_long = isinstance(quantities[0].meter, ByRow)
-    return "day-table" if clocks else "long-table" if is_long else "wide-table", channels
+    shape = "day-table" if clocks else "long-table" if is_long else "wide-table"
+    return shape, table, Plan(time=times.columns, timing=timing, quantities=quantities)
+
+
+def wanted_channels(table: Table, plan: Plan, reading: Reading) -> list[Channel]:
+    unwanted = set(map(fold, reading.settings.ignore))
+    return [each for each in extract(table, plan, reading) if fold(each.meter) not in unwanted]
+
+
+def check_energy(channels: list[Channel], plan: Plan, reading: Reading) -> None:
+    if reading.settings.cumulative is None and not any(each.cumulative for each in plan.quantities):
+        refuse_unmarked_registers(channels, reading)
+    _note_assumed_unit(channels, reading)
+    if channels and min(channel.finest for channel in channels) >= DAY:
+        sentence = "its rows are a day or more apart, which is too coarse for a local market."
+        reading.notes.add(channels[0].source, sentence, doubt=True)
 
 
 def _is_of_the_day(title: str) -> bool:

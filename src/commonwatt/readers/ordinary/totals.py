@@ -22,13 +22,13 @@ def without_totals(channels: list[Channel], notes: Notes) -> list[Channel]:
             continue
         titled = [each for each in group if _may_be_total(each.meter)]
         for channel in titled or [max(group, key=lambda each: np.nansum(each.values[:2000]))]:
-            others = [each for each in group if each is not channel and not _says_total(each.meter)]
+            others = [each for each in group if each is not channel and not says_total(each.meter)]
             is_sum = bool(others) and _is_sum(channel, others)
             place, name = channel.source, channel.meter
             if titled and is_sum:
                 dropped.append(channel)
                 notes.add(place, f"{name!r} is the sum of the others, and is left out.")
-            elif _says_total(name):
+            elif says_total(name):
                 raise InputError(
                     f"{place}: {name!r} looks like a total, but is not the sum of the others. "
                     f"Leave it out with {IGNORE}, or rename it if it is a member."
@@ -51,7 +51,7 @@ def _may_be_total(name: str) -> bool:
     return bool(TOTAL.search(fold(name)) or EVERYONE.search(fold(name)))
 
 
-def _says_total(name: str) -> bool:
+def says_total(name: str) -> bool:
     return bool(TOTAL.search(fold(name))) and says_no_name(
         EVERYONE.sub("", TOTAL.sub("", fold(name)))
     )

@@ -16,7 +16,7 @@ Role = Literal["any", "meters", "load", "generation", "allocated", "price", "sha
 
 def _words_of(annotation: Any) -> list[str]:
     if get_origin(annotation) is Literal:
-        return [word for word in get_args(annotation) if word[0].isalpha()]
+        return [word for word in get_args(annotation) if str(word)[0].isalpha()]
     return [word for part in get_args(annotation) for word in _words_of(part)]
 
 
