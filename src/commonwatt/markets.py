@@ -1,7 +1,7 @@
 """`negotiate` and `write_market`: market graphs, joined to the files that sit floors above them."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from os import PathLike
 from pathlib import Path
 
@@ -85,12 +85,19 @@ def write_market(market: Market, path: str | PathLike[str]) -> Path:
     """
     _require_market(market)
     path = Path(path)
+    pieces, lost = market_content(market, path)
+    if lost:
+        warnings.warn(f"{path}: a CSV cannot hold {lost}. JSON does.", InputWarning, stacklevel=2)
+    return write_file(path, pieces)
+
+
+def market_content(market: Market, path: Path) -> tuple[Iterable[str], str]:
+    """Give the text for a file of that name, and what it cannot hold."""
     if path.suffix.lower() not in (".json", ".csv"):
         raise InputError(f"{path}: end the name with .json or .csv.")
-    is_csv = path.suffix.lower() == ".csv"
-    if is_csv and (lost := lost_in_csv(market)):
-        warnings.warn(f"{path}: a CSV cannot hold {lost}. JSON does.", InputWarning, stacklevel=2)
-    return write_file(path, [csv_text(market)] if is_csv else json_pieces(market))
+    if path.suffix.lower() == ".csv":
+        return [csv_text(market)], lost_in_csv(market)
+    return json_pieces(market), ""
 
 
 def _require_market(market: object) -> None:

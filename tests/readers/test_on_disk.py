@@ -199,3 +199,11 @@ def test_other_files_and_a_full_disk_are_refused(tmp_path, monkeypatch):
     (tmp_path / "pv.parquet").write_text("time,m1\n")
     with pytest.raises(cw.InputError, match=r"pv.parquet: this is no Parquet file"):
         cw.read_community(tmp_path / "disk.toml")
+
+
+def test_m3_beside_m2_is_a_member_and_alone_it_is_gas(tmp_path):
+    load, pv = tables()
+    write(tmp_path, load, pv)
+    assert "m3" in both(tmp_path)[0].names
+    write(tmp_path, load[["m1", "m3", "m5"]], pv[["m5"]])
+    assert both(tmp_path)[0].names == ("m1", "m5")

@@ -64,6 +64,13 @@ def write_file(path: Path, pieces: Content) -> Path:
     return write_files(path.parent, {path.name: pieces})[0]
 
 
+def require_absent(folder: Path, names: Iterable[str]) -> None:
+    """Guard files that may be the user's own, or that the user may have edited."""
+    for path in (folder / name for name in names):
+        if os.path.lexists(path):
+            raise InputError(f"{path} is there already. Name another place, or add --replace.")
+
+
 def is_inside(name: object) -> bool:
     """Tell whether a name from a journal or a manifest stays within its folder."""
     if not isinstance(name, str) or set(name) & set("\\:\0"):
