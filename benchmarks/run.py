@@ -19,6 +19,7 @@ from meter_files import read_afresh, read_by_arrow, read_by_pandas, write_fluviu
 from peer import PEER_SAMPLE, PayAsClear
 from sharing import shapley_against_each_group, sharing_at_size
 from storage import optimal_against_linprog, serving_homes
+from studies import from_disk, sparsity_study, sweep_on_cores
 from timing import Result, clearing, in_turn, timed
 from workload import INTERVALS, make_workload
 
@@ -155,6 +156,8 @@ def main() -> None:
         "encryption": chain(against_phe(), aggregate_growth()),
         "storage": chain(optimal_against_linprog(), serving_homes()),
         "sharing": chain(shapley_against_each_group(), sharing_at_size()),
+        "sweep": chain(sweep_on_cores(), sparsity_study()),
+        "on-disk": from_disk(),
         "memory": memory(),
         "reading": reading(1 if arguments.small else 10),
         "start-up": start_up(),

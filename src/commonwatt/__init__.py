@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from commonwatt.engine.stability import Stability
     from commonwatt.engine.storage import Storage
     from commonwatt.example import example_community
+    from commonwatt.generators.community import generate_community
+    from commonwatt.generators.market import generate_market
     from commonwatt.markets import Negotiation, negotiate, write_market
     from commonwatt.mechanisms.catalogue import catalogue
     from commonwatt.mechanisms.corridor import Corridor, find_corridor
@@ -34,6 +36,8 @@ if TYPE_CHECKING:
     from commonwatt.readers.file_summary import FileSummary, check_file
     from commonwatt.report.rounds_page import write_rounds
     from commonwatt.starter import init_community
+    from commonwatt.studies.result import Sweep
+    from commonwatt.studies.sweeping import sweep
 
 __version__ = VERSION
 
@@ -62,6 +66,7 @@ __all__ = [
     "Solution",
     "Stability",
     "Storage",
+    "Sweep",
     "Trades",
     "catalogue",
     "check_file",
@@ -69,11 +74,14 @@ __all__ = [
     "compare",
     "example_community",
     "find_corridor",
+    "generate_community",
+    "generate_market",
     "init_community",
     "negotiate",
     "read_community",
     "read_market",
     "settle",
+    "sweep",
     "write_market",
     "write_rounds",
 ]
@@ -104,6 +112,7 @@ _HOMES = {
     "Solution": "negotiation.problem",
     "Stability": "engine.stability",
     "Storage": "engine.storage",
+    "Sweep": "studies.result",
     "Trades": "model.allocation",
     "catalogue": "mechanisms.catalogue",
     "check_file": "readers.file_summary",
@@ -111,11 +120,14 @@ _HOMES = {
     "compare": "comparison",
     "example_community": "example",
     "find_corridor": "mechanisms.corridor",
+    "generate_community": "generators.community",
+    "generate_market": "generators.market",
     "init_community": "starter",
     "negotiate": "markets",
     "read_community": "readers.community_file",
     "read_market": "negotiation.formats.reading",
     "settle": "billing.settlement",
+    "sweep": "studies.sweeping",
     "write_market": "markets",
     "write_rounds": "report.rounds_page",
 }

@@ -1,3 +1,4 @@
+import inspect
 import json
 import os
 import shutil
@@ -11,7 +12,9 @@ from files import SAMPLES
 from graphs import HOME, PLANT, pair
 
 import commonwatt as cw
-from commonwatt.cli import main
+from commonwatt.cli import generate_commands, main
+from commonwatt.generators.community_recipe import CommunityRecipe
+from commonwatt.generators.market import MarketRecipe
 from commonwatt.mechanisms.games import encrypted
 
 
@@ -341,3 +344,76 @@ def test_storage_stability_and_sampled_shares(run, tmp_path):
     assert shapley["confidence"]["a"]["low"] < shapley["members"]["a"]["saving"]
     assert {"storage", "confidence"} < {path.stem for path in (tmp_path / "o").iterdir()}
     assert "unsettled after 3 rounds" in run(line)[1]
+
+
+def test_generate_a_community_and_compare_it(run, tmp_path):
+    line = "generate community --out new --members 8 --battery-share 0.5 --wind-plants 1 --days 2"
+    code, out, err = run(f"{line} --zones 2 --no-prosumers-buy-locally --json")
+    facts = json.loads(out)
+    counts = [facts[key] for key in ("members", "prosumers", "batteries", "zones", "intervals")]
+    assert (code, counts, "synthetic" in err) == (0, [9, 4, 2, 2, 48], True)
+    assert cw.read_community("new").members["buys_locally"].sum() == 5
+    assert "synthetic" in run("compare new -m mmr")[2]
+    assert run(line)[::2] == (
+        2,
+        "Error: new/community.toml is there already. Name another place, or add --replace.\n",
+    )
+    assert (
+        "Warning: A price of 30 EUR per kWh looks like cents"
+        in run(f"{line} --replace --buy 30")[2]
+    )
+
+
+def test_every_setting_of_a_generator_has_its_flag():
+    for command, recipe in (
+        (generate_commands.community, CommunityRecipe),
+        (generate_commands.market, MarketRecipe),
+    ):
+        assert set(recipe.model_fields) <= set(inspect.signature(command).parameters)
+
+
+def test_generate_markets_and_sweep_them(run, tmp_path):
+    ranges = "--stores 1..4 --range houses.pv_kw=1..2"
+    code, out, _ = run(f"generate market --out cases --cases 3 --seed 5 {ranges} --json")
+    assert (code, [each["seed"] for each in json.loads(out)["markets"]]) == (0, [5, 6, 7])
+    known = cw.generate_market(seed=6, stores=(1, 4), houses={"pv_kw": (1, 2)})
+    assert cw.read_market("cases/market-0006.json").agents == known.agents
+    assert run(f"generate market --out one.csv --seed 6 {ranges}")[0] == 0
+    welfare = cw.negotiate(known).welfare
+    assert cw.negotiate(cw.read_market("one.csv")).welfare == pytest.approx(welfare)
+
+    (tmp_path / "study.toml").write_text('format = 1\nmarket = "cases"\noptions.fee = [0, 0.01]')
+    size = "study: 6 cases (3 markets x 2 designs x 1 seed)\n"
+    assert run("sweep study.toml --out o --dry-run") == (0, size, "")
+    assert not (tmp_path / "o").exists()
+    code, out, err = run("sweep study.toml --out o --workers 1")
+    assert (code, err.startswith(size), "6 cases, all solved" in out) == (0, True, True)
+    code, out, _ = run("sweep study.toml --out o --json")
+    printed = json.loads(out, parse_constant=pytest.fail)
+    assert (printed["cases"], printed["ok"], printed["resumed"]) == (6, 6, 6)
+    means = {(r["market"], r["fee"], r["indicator"]): r["mean"] for r in printed["summary"]}
+    assert means["cases/market-0006.json", 0, "welfare"] == pytest.approx(welfare)
+    assert run("sweep study.toml --out o --max-cases 5")[0] == 2
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [("--out a.json --cases 2", "name a folder"), ("--out a --cases 0", "--cases is 0"),
+     ("--out a --range pv=1", "write it like"), ("--out a --range house.pv_kw=1", "'houses'"),
+     ("--out a --houses 3-5", "a range such as")],
+)  # fmt: skip
+def test_generate_market_names_a_bad_flag(run, tmp_path, flags, message):
+    code, _, err = run(f"generate market {flags}")
+    assert (code, message in err, (tmp_path / "a").exists()) == (2, True, False)
+
+
+def test_a_sweep_with_a_failed_case_writes_the_rest_and_exits_with_1(run, tmp_path):
+    (tmp_path / "study.toml").write_text(
+        'format = 1\ncommunity = "."\nmechanisms = ["mmr", "pool:congestion=zonal"]'
+    )
+    code, out, err = run("sweep study.toml --out o --workers 1")
+    assert (code, "2 cases: 1 solved, 1 failed" in out) == (1, True)
+    assert "Error: 1 case failed: mechanism 'pool:congestion=zonal' manages congestion" in err
+    assert (tmp_path / "o" / "results.parquet").exists()
+    errors = json.loads(run("sweep study.toml --out o --json")[1])["errors"]
+    assert [each["mechanism"] for each in errors] == ["pool:congestion=zonal"]

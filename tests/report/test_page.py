@@ -242,3 +242,44 @@ def test_storage_and_stability_are_charted_and_told(show):
     expect(rows.nth(1)).to_contain_text("'a' would be 0.30 EUR better off on its own")
     page.set_viewport_size({"width": 390, "height": 900})
     page.wait_for_function("() => document.documentElement.scrollWidth <= window.innerWidth")
+
+
+def test_a_study_charts_means_and_spreads_against_each_setting(show):
+    """At a fee f the pair trades 10 - 100 f kW, for a welfare of (1 - 10 f) squared."""
+    study = {"market": pair(), "options": {"fee": [0.05, 0, 0.02], "thin": [0, 1]}}
+    page = show(cw.sweep(study, workers=1))
+    expect(page.locator(".headline")).to_have_text("6 cases, all solved")
+    shown = "#setting-1 .views > :not([hidden]) .chart:has(.trace)"
+    expect(page.locator(shown)).to_have_count(4)
+    linked, cut = page.eval_on_selector_all(shown, DRAWN)[0]
+    assert (linked["x"], linked["name"], cut["y"]) == ([0, 0.02, 0.05], "thin 0", [0, 0, 0])
+    assert linked["y"] == pytest.approx([1, 0.64, 0.25], abs=1e-5)
+    page.select_option("#split-1", "nothing")
+    expect(page.locator(shown)).to_have_count(4)
+    band, means = page.eval_on_selector_all(shown, DRAWN)[0]
+    assert (means["y"][0], band["y"][0]) == pytest.approx((0.5, 0.5 + 0.5**0.5), abs=1e-5)
+    expect(page.locator("#setting-1 tbody tr").nth(1)).to_contain_text("0.5000 ± 0.7071")
+    page.set_viewport_size({"width": 390, "height": 900})
+    page.wait_for_function("() => document.documentElement.scrollWidth <= window.innerWidth")
+
+
+def test_a_study_keeps_names_as_text_and_lists_its_failures(show, tmp_path):
+    name = "=<img src=x onerror=alert(1)></script>%{x}"
+    mechanisms = {name: "mmr", "2024": "pool", "broken": "pool:congestion=zonal"}
+    communities = [worked_example(name=name), worked_example()]
+    result = cw.sweep(
+        {"name": name, "community": communities, "mechanisms": mechanisms},
+        tmp_path / "o",
+        workers=1,
+    )
+    page = show(result)
+    expect(page.locator("h1")).to_have_text(name)
+    expect(page.locator("#errors")).to_contain_text("the community has no lines")
+    expect(page.locator("#setting-1 tbody th").first).to_have_text(name)
+    expect(page.locator("img")).to_have_count(0)
+    assert f'"\'{name}","\'{name}"' in (tmp_path / "o" / "counts.csv").read_text("utf-8")
+
+
+def test_a_study_in_which_every_case_fails_still_has_a_page(show):
+    study = {"community": worked_example(), "mechanisms": "pool:congestion=zonal", "seeds": 2}
+    expect(show(cw.sweep(study, workers=1)).locator("#overall")).to_contain_text("No case gave")

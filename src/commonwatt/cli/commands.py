@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import commonwatt as cw
-from commonwatt.cli import flags
+from commonwatt.cli import flags, generate_commands
 
 app = typer.Typer(
     add_completion=False,
@@ -15,6 +15,8 @@ app = typer.Typer(
     rich_markup_mode=None,  # formatting help with rich would double the time to show it
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+app.add_typer(generate_commands.app, name="generate")
 
 _OUT_HELP = "Write report.html and the tables, as CSV, into this folder."
 
@@ -255,6 +257,34 @@ def negotiate(
         market, layout=layout, fees=(fee, community_fee), thin=thin, seed=seed, solver=solver,
         admm=admm, save=save, out=out, as_json=as_json,
     )  # fmt: skip
+
+
+@app.command()
+def sweep(
+    study: Annotated[Path, typer.Argument(metavar="STUDY", help="A study, as a .toml file.")],
+    out: Annotated[
+        Path,
+        typer.Option(metavar="DIR", help="For the table and the report. A study there resumes."),
+    ],
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Run on dask.distributed, like tcp://127.0.0.1:8786."),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="The local cores to use. By default, all.")
+    ] = None,
+    max_cases: Annotated[
+        int | None, typer.Option(metavar="N", help="Refuse a larger study. By default 100,000.")
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Check the study and print its size, but run nothing.")
+    ] = False,
+    as_json: flags.AsJson = False,
+) -> None:
+    """Run every case of a study, into one table and a report."""
+    from commonwatt.cli.sweep import sweep_and_show
+
+    sweep_and_show(study, out, scheduler, workers, max_cases, dry_run, as_json)
 
 
 @app.command()

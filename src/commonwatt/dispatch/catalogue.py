@@ -34,6 +34,20 @@ def dispatch_options(name: str) -> dict[str, Option]:
     return options_of(kind, skip=0) if kind else {}
 
 
+def written_dispatch(written: str) -> tuple[str, Any]:
+    """Resolve `name` or `name:key=value,...`."""
+    name, pairs = written_options(str(written), "dispatch")
+    if name not in DISPATCHES or not isinstance(written, str):
+        raise InputError(unknown("dispatch", name, DISPATCHES))
+    kind, owner = DISPATCHES[name], f"dispatch {name!r}"
+    known, values = dispatch_options(name), {}
+    for key, value in once_each(pairs, owner).items():
+        if key not in known:
+            raise InputError(f"{owner}: {unknown('option', key, known)}")
+        values[key] = known[key].checked(value, owner)
+    return name, kind and kind(**values)
+
+
 @dataclass(eq=False)
 class Dispatch:
     """Works each schedule out once, when it is first asked for."""
@@ -47,17 +61,8 @@ class Dispatch:
 
     @classmethod
     def of(cls, written: str, community: Community) -> Self:
-        """Resolve `name` or `name:key=value,...`."""
-        name, pairs = written_options(str(written), "dispatch")
-        if name not in DISPATCHES or not isinstance(written, str):
-            raise InputError(unknown("dispatch", name, DISPATCHES))
-        kind, owner = DISPATCHES[name], f"dispatch {name!r}"
-        known, values = dispatch_options(name), {}
-        for key, value in once_each(pairs, owner).items():
-            if key not in known:
-                raise InputError(f"{owner}: {unknown('option', key, known)}")
-            values[key] = known[key].checked(value, owner)
-        return cls(written.strip(), name, kind and kind(**values), Fleet(community))
+        name, options = written_dispatch(written)
+        return cls(written.strip(), name, options, Fleet(community))
 
     @property
     def plans(self) -> bool:

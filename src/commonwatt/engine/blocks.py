@@ -46,7 +46,7 @@ class Blocks:
         """Check the arguments that `clear` and `compare` share. Nothing is dispatched yet."""
         require_community(community)
         if threads is None:
-            threads = min(_cores(), MOST_DEFAULT_THREADS)
+            threads = min(usable_cores(), MOST_DEFAULT_THREADS)
         require_whole(seed, "seed", 0)
         require_whole(threads, "threads", 1)
         size = min(max(1, BLOCK_CELLS // len(community.names)), MOST_BLOCK_INTERVALS)
@@ -156,7 +156,7 @@ def _only(kwh: FloatArray, takes_part: FloatArray | None) -> FloatArray:
     return read_only(kwh if takes_part is None else kwh * takes_part)
 
 
-def _cores() -> int:
+def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

@@ -26,6 +26,17 @@ def choose(
 
     `congestion` applies unless the choice has its own, and is not part of the label.
     """
+    mechanism, given = named(choice, options)
+    label = label_of(mechanism, given)
+    if congestion is not None:
+        given.setdefault("congestion", congestion)
+    return configure(label, mechanism, given)
+
+
+def named(
+    choice: Choice, options: Mapping[str, Any] | None = None
+) -> tuple[Mechanism, dict[str, Any]]:
+    """Give the mechanism and the options that are set, which are not checked yet."""
     pairs = list((options or {}).items())
     if is_pair(choice):
         choice, paired = cast(Pair, choice)
@@ -42,12 +53,12 @@ def choose(
             f"{choice!r} is not a mechanism. Give a name such as 'pool' or 'imr:weight=0.3', "
             "or a function from a Book to an Allocation."
         )
-    given = once_each(pairs, f"mechanism {mechanism.name!r}")
+    return mechanism, once_each(pairs, f"mechanism {mechanism.name!r}")
+
+
+def label_of(mechanism: Mechanism, given: Mapping[str, Any]) -> str:
     settings = ",".join(f"{key}={_shown(value)}" for key, value in given.items())
-    label = f"{mechanism.name}:{settings}" if settings else mechanism.name
-    if congestion is not None:
-        given.setdefault("congestion", congestion)
-    return configure(label, mechanism, given)
+    return f"{mechanism.name}:{settings}" if settings else mechanism.name
 
 
 def _shown(value: object) -> str:

@@ -1,0 +1,172 @@
+"""A study's result: one table, and what it says on average."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+
+from commonwatt.model.errors import InputError, counted, unknown
+from commonwatt.model.spreadsheet import as_text
+from commonwatt.model.version import VERSION
+from commonwatt.report.files import Content, write_file, write_files
+from commonwatt.report.study_indicators import COMMUNITY_INDICATORS, MARKET_INDICATORS
+from commonwatt.report.study_page import render_study
+from commonwatt.report.study_table import StudyTable
+from commonwatt.report.tables import csv_pieces
+from commonwatt.studies.jobs import Record
+from commonwatt.studies.study import Study
+
+FORMAT = 1
+FILES = ("report.html", "results.parquet", "summary.csv", "counts.csv")
+_MOST_NOTES = 30
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """Every case of a study, in `table`. `sweep` makes it."""
+
+    name: str
+    resumed: int
+    """How many cases were stored already."""
+    notes: tuple[str, ...]
+    _cases: StudyTable
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row a case: its settings, its `seed`, its `status`, its indicators and any `error`."""
+        return self._cases.table.copy()
+
+    @property
+    def settings(self) -> tuple[str, ...]:
+        """The columns that tell cases apart, without the seed."""
+        return self._cases.settings
+
+    @property
+    def failed(self) -> pd.DataFrame:
+        """The settings, seed and error of each case that failed."""
+        table = self._cases.table
+        return table[table["status"] == "failed"][[*self.settings, "seed", "error"]]
+
+    def summary(self, by: str | Iterable[str] | None = None) -> pd.DataFrame:
+        """Give each indicator's `mean`, `std`, `min` and `max`, and the `cases` that define it.
+
+        It has a row for each indicator and each combination of the settings `by`, by default all.
+        """
+        return self._cases.summary(self._by(by))
+
+    def counts(self, by: str | Iterable[str] | None = None) -> pd.DataFrame:
+        """Count the `cases`, and those `ok`, `infeasible`, `not_converged` and `failed`."""
+        return self._cases.counts(self._by(by))
+
+    def to_html(self, path: str | PathLike[str]) -> Path:
+        """Write the report: one file that works offline."""
+        return write_file(Path(path), [render_study(self.name, self._cases, self.notes)])
+
+    def to_folder(self, folder: str | PathLike[str]) -> list[Path]:
+        """Write report.html, results.parquet, summary.csv and counts.csv."""
+        page = render_study(self.name, self._cases, self.notes)
+        contents: list[Content] = [
+            [page],
+            [self._parquet()],
+            _csv(self.summary()),
+            _csv(self.counts()),
+        ]
+        return write_files(Path(folder), dict(zip(FILES, contents, strict=True)))
+
+    def __repr__(self) -> str:
+        return f"<Sweep of {self.name!r}: {self._cases.tally()}>"
+
+    def _by(self, by: str | Iterable[str] | None) -> list[str]:
+        names = list(self.settings if by is None else [by] if isinstance(by, str) else by)
+        for name in (name for name in names if name not in (*self.settings, "seed")):
+            raise InputError(f"by: {unknown('setting', str(name), self.settings)}")
+        return list(dict.fromkeys(names)) or list(self.settings[:1])
+
+    def _parquet(self) -> bytes:
+        facts = {"format": FORMAT, "version": VERSION, "name": self.name, "settings": self.settings}
+        facts |= {"currency": self._cases.currency, "notes": self.notes}
+        table, sink = (
+            pa.Table.from_pandas(self.table, preserve_index=False),
+            pa.BufferOutputStream(),
+        )
+        metadata = table.schema.metadata | {b"commonwatt": json.dumps(facts).encode()}
+        pa.parquet.write_table(table.replace_schema_metadata(metadata), sink)
+        return bytes(sink.getvalue().to_pybytes())
+
+
+def sweep_of(
+    study: Study, rows: Sequence[dict[str, Any]], records: Sequence[Record], resumed: int
+) -> Sweep:
+    known = COMMUNITY_INDICATORS if study.kind == "community" else MARKET_INDICATORS
+    indicators = pd.DataFrame(
+        [each["indicators"] for each in records], columns=list(known), dtype=float
+    )
+    names = dict.fromkeys(name for keys in dict.fromkeys(map(tuple, rows)) for name in keys)
+    taken = {*known, "status", "error"}
+    settings = {
+        f"options.{name}" if name in taken else name: _column([row.get(name) for row in rows])
+        for name in sorted(names, key=lambda name: name == "seed")
+    }
+    status, error = (
+        pd.Series([each[key] for each in records], dtype="str") for key in ("status", "error")
+    )
+    table = pd.concat([pd.DataFrame(settings).assign(status=status), indicators], axis=1)
+    currencies = sorted({each["currency"] for each in records if each["currency"]})
+    mixed = f"The cases are in {', '.join(currencies)}. Nothing is converted, so means mix them."
+    return Sweep(
+        name=study.name,
+        resumed=resumed,
+        notes=(*study.notes, *[mixed] * (len(currencies) > 1), *_notes(records)),
+        _cases=StudyTable(
+            table=table.assign(error=error.where(status != "ok")),
+            settings=tuple(settings)[:-1],
+            indicators=known,
+            charted=study.indicators,
+            currency=currencies[0] if len(currencies) == 1 else None,
+        ),
+    )
+
+
+def _column(values: list[Any]) -> "pd.Series[Any]":
+    """Keep numbers as numbers, unless text stands among them. None is where it does not apply."""
+    kinds = {type(each) for each in values} - {type(None)}
+    if kinds <= {int, float} or (kinds == {bool} and None not in values):
+        return pd.Series(values)
+    return pd.Series([each if each is None else str(each) for each in values])
+
+
+def _notes(records: Sequence[Record]) -> Iterator[str]:
+    """Notes that differ only in their figures and names are one, with an example."""
+    each_text = Counter(note for record in records for note in record["notes"])
+    counts, examples = Counter[str](), dict[str, list[str]]()
+    for note, count in each_text.items():
+        pattern = re.sub(r"'[^']*'(?!\w)|\d[\d,.]*|s\b", "", note)
+        counts[pattern] += count
+        examples.setdefault(pattern, []).append(note)
+    for pattern, count in counts.most_common(_MOST_NOTES):
+        where = "In every case" if count >= len(records) else f"In {counted(count, 'case')}"
+        if len(examples[pattern]) > 1:
+            yield f"{where}, for example: {examples[pattern][0]}"
+        else:
+            yield (
+                examples[pattern][0]
+                if count >= len(records)
+                else f"{where}: {examples[pattern][0]}"
+            )
+    if (rest := len(counts) - _MOST_NOTES) > 0:
+        yield f"Left out here: {counted(rest, 'rarer note')}."
+
+
+def _csv(table: pd.DataFrame) -> Iterator[str]:
+    flat = table.reset_index()
+    for column in flat.select_dtypes(exclude=["number", "bool"]):
+        flat[column] = flat[column].map(as_text, na_action="ignore")
+    return csv_pieces([flat.set_index(flat.columns[0])])

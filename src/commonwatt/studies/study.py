@@ -1,0 +1,201 @@
+"""What a study says, checked for its form and counted, before any of its files is read."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from glob import glob
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from commonwatt.engine.seeds import seeds_from
+from commonwatt.generators.market import KINDS
+from commonwatt.generators.recipe import plain
+from commonwatt.model.community import Community
+from commonwatt.model.errors import InputError, counted, unknown
+from commonwatt.negotiation.market import Market
+from commonwatt.readers.community_schema import FORMAT, parse_toml, read_toml
+from commonwatt.readers.files.notes import Notes
+from commonwatt.report.study_indicators import COMMUNITY_INDICATORS, MARKET_INDICATORS
+from commonwatt.studies.values import Setting, Settings, count_of, is_steps, setting_of
+from commonwatt.studies.variants import Variants, variants_of
+
+MOST_CASES = 100_000
+
+Kind = Literal["community", "market"]
+_KEYS = (
+    "format",
+    "name",
+    "notes",
+    "seeds",
+    "indicators",
+    "mechanisms",
+    "options",
+    "community",
+    "market",
+)
+
+
+class Entry(NamedTuple):
+    """One community or market of a study, with the settings that make several of it."""
+
+    label: str
+    given: Path | Community | Market | None
+    """None if it is generated."""
+    settings: Settings
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    place: str
+    folder: Path
+    kind: Kind
+    entries: Sequence[Entry]
+    variants: Sequence[Variants]
+    seeds: Sequence[int]
+    indicators: Sequence[str]
+    """Those that the report charts."""
+    notes: Sequence[str]
+
+    @property
+    def factors(self) -> tuple[int, int, int]:
+        """How many communities or markets, ways to clear each, and seeds."""
+        subjects = sum(count_of(entry.settings) for entry in self.entries)
+        return subjects, sum(count_of(each.options) for each in self.variants), len(self.seeds)
+
+    @property
+    def size(self) -> int:
+        subjects, variants, seeds = self.factors
+        return subjects * variants * seeds
+
+    def describe(self) -> str:
+        subjects, variants, seeds = self.factors
+        many = counted(subjects, self.kind).replace("ys", "ies")
+        parts = (many, counted(variants, "design"), counted(seeds, "seed"))
+        return f"{counted(self.size, 'case')} ({' x '.join(parts)})"
+
+    def require_at_most(self, max_cases: int) -> None:
+        if self.size > max_cases:
+            raise InputError(
+                f"{self.place}: {self.describe()} are more than the limit of {max_cases:,}. Sweep "
+                "fewer values or seeds, or raise the limit with --max-cases (max_cases in Python)."
+            )
+
+
+def read_study(study: str | PathLike[str] | Mapping[str, Any]) -> Study:
+    """Take a .toml file, or a dict of the same keys, whose paths start at the working folder."""
+    if isinstance(study, Mapping):
+        if study.get("format", FORMAT) != FORMAT:
+            raise InputError(
+                f"study: format is {study['format']!r}. Give {FORMAT}, or leave it out."
+            )
+        return _study(study, "study", Path(), "Study")
+    if not isinstance(study, str | PathLike):
+        raise InputError(f"study: give a .toml file or a dict, not a {type(study).__name__}.")
+    path = Path(study)
+    content = parse_toml(read_toml(path, Notes())[0], str(path))
+    return _study(content, str(path), path.parent, path.stem)
+
+
+def _study(content: Mapping[str, Any], place: str, folder: Path, name: str) -> Study:
+    if "data" in content:
+        raise InputError(f'{place}: this is a community. A study names it: community = "{place}".')
+    for key in (key for key in content if key not in _KEYS):
+        raise InputError(f"{place}: {unknown('key', str(key), _KEYS)}")
+    if ("community" in content) == ("market" in content):
+        raise InputError(
+            f"{place}: give either [community] or [market], as a study is of one kind."
+        )
+    kind: Kind = "community" if "community" in content else "market"
+    entries = list(_entries(content[kind], kind, f"{place}, {kind}", folder))
+    labels: set[str] = set()
+    for entry in entries:
+        if entry.label in labels:
+            raise InputError(f"{place}: {kind} {entry.label!r} is there twice. Give each a `name`.")
+        labels.add(entry.label)
+    known = COMMUNITY_INDICATORS if kind == "community" else MARKET_INDICATORS
+    indicators = _texts(content.get("indicators", list(known)[:4]), f"{place}: indicators")
+    for indicator in (each for each in indicators if each not in known):
+        raise InputError(f"{place}, indicators: {unknown('indicator', indicator, known)}")
+    if not isinstance(name := content.get("name", name), str):
+        raise InputError(f"{place}: name is {name!r}. Give text in quotes.")
+    return Study(
+        name=name,
+        place=place,
+        folder=folder,
+        kind=kind,
+        entries=entries,
+        variants=variants_of(content, place),
+        seeds=_seeds(content.get("seeds", 1), place),
+        indicators=list(dict.fromkeys(indicators)) or list(known)[:4],
+        notes=_texts(content.get("notes", []), f"{place}: notes"),
+    )
+
+
+def _entries(given: Any, kind: Kind, place: str, folder: Path) -> Iterator[Entry]:
+    for number, each in enumerate(setting_of(given, place).values, start=1):
+        table = dict(each) if isinstance(each, Mapping) else {"file": each}
+        for key in table.keys() & {*_KEYS} - {"name"}:
+            raise InputError(f"{place}: {key} belongs above the first [section]. Move it there.")
+        if not isinstance(name := table.pop("name", ""), str):
+            raise InputError(f"{place}: name is {name!r}. Give text in quotes.")
+        files = table.pop("file", None)
+        settings = dict(_flattened(table, place))
+        if files is None:
+            is_alone = not isinstance(given, list | tuple)
+            yield Entry(
+                name or ("generated" if is_alone else f"generated {number}"), None, settings
+            )
+            continue
+        listed = setting_of(files, f"{place}.file").values
+        found = [pair for file in listed for pair in _found(file, kind, place, folder)]
+        for label, subject in found:
+            yield Entry(
+                name if name and len(found) == 1 else f"{name} {label}".strip(), subject, settings
+            )
+
+
+def _flattened(table: Mapping[str, Any], place: str) -> Iterator[tuple[str, Setting]]:
+    """A market's kinds of agent have settings of their own, such as houses.pv_kw."""
+    for key, value in table.items():
+        if key in KINDS and isinstance(value, Mapping) and not is_steps(value):
+            for inner, own in value.items():
+                yield f"{key}.{inner}", setting_of(own, f"{place}.{key}.{inner}", True)
+        else:
+            yield key, setting_of(value, f"{place}.{key}", key in KINDS)
+
+
+def _found(file: Any, kind: Kind, place: str, folder: Path) -> list[tuple[str, Any]]:
+    if isinstance(file, Community if kind == "community" else Market):
+        return [(file.name, file)]
+    if not isinstance(file, str | PathLike) or "\0" in (written := fspath(file)):
+        raise InputError(f"{place}: {file!r} is no {kind}. Give a path, or a section of settings.")
+    is_market_folder = kind == "market" and (folder / written).is_dir()
+    if is_market_folder:
+        inside = (each.name for each in (folder / written).iterdir() if each.name[0] != ".")
+        names = [
+            f"{written}/{each}" for each in inside if each.endswith((".json", ".csv", ".pyp2p"))
+        ]
+    elif (folder / written).exists() or not set("*?[") & set(written):
+        names = [written]
+    else:
+        names = glob(written, root_dir=folder, recursive=True)  # noqa: PTH207
+    if not names:
+        raise InputError(f"{place}: there is no {kind} at {folder / written}. Check the path.")
+    return [(Path(name).as_posix(), folder / name) for name in sorted(names)]
+
+
+def _seeds(given: Any, place: str) -> Sequence[int]:
+    if type(count := plain(given)) is int and count >= 1:
+        return range(count)
+    try:
+        return seeds_from(0, setting_of(given, "seeds").values if is_steps(given) else given)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _texts(given: Any, place: str) -> list[str]:
+    texts = [given] if isinstance(given, str) else given
+    if not isinstance(texts, list | tuple) or not all(isinstance(each, str) for each in texts):
+        raise InputError(f"{place} is {given!r}. Give a list of texts in quotes.")
+    return list(texts)

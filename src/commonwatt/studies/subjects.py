@@ -1,0 +1,129 @@
+"""Makes one community or market of a study, and runs jobs on it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from commonwatt.dispatch.catalogue import Dispatch
+from commonwatt.engine.blocks import Blocks
+from commonwatt.engine.outcome import Outcome
+from commonwatt.engine.yardsticks import Yardsticks
+from commonwatt.generators.community import community_from
+from commonwatt.generators.community_recipe import CommunityRecipe
+from commonwatt.generators.market import KINDS, MarketRecipe
+from commonwatt.generators.synthesis import Synthesis
+from commonwatt.markets import negotiate
+from commonwatt.mechanisms.choice import choose
+from commonwatt.model.community import Community
+from commonwatt.model.errors import InfeasibleError
+from commonwatt.model.tariffs import PriceTables, unit_warning
+from commonwatt.negotiation.market import Market
+from commonwatt.readers.series.reading import Section
+from commonwatt.studies.jobs import Record, without_result
+
+_MARKET_FIGURES = ("welfare", "mean_price", "production_kw", "traded_kw", "fees")
+
+
+class Changes(Section):
+    """What a study may set on a community of the user's. A price then holds for every member."""
+
+    buy: float | None = None
+    sell: float | None = None
+    local_fee: float | None = None
+    start: Any = None
+    end: Any = None
+
+    def made_to(self, community: Community) -> Community:
+        community = community.between(self.start, self.end)
+        tables, names = PriceTables(community.axis, community.names, None), community.names
+        for attribute, what, value in (
+            ("buy", "buy price", self.buy),
+            ("sell", "sell price", self.sell),
+            ("fee", "local fee", self.local_fee),
+        ):
+            if value is not None:
+                price = tables.to_price(value, what)
+                doubts = filter(None, [unit_warning(price, what, names, community.currency)])
+                notes = (*community._steady_notes, *doubts)
+                community = community._with(**{attribute: price}, _steady_notes=notes)
+        return community
+
+
+@dataclass
+class CommunityAtHand:
+    """Its baseline, its pool and its batteries' plans serve every design."""
+
+    community: Community
+    _yardsticks: dict[str, Yardsticks] = field(default_factory=dict)
+
+    def run(self, options: dict[str, Any], seed: int, threads: int) -> Record:
+        dispatch, community = options.pop("dispatch", "self"), self.community
+        if dispatch not in self._yardsticks:
+            blocks = Blocks.of(community, 0, threads)
+            self._yardsticks[dispatch] = Yardsticks(blocks, Dispatch.of(dispatch, community))
+        yardsticks, design = self._yardsticks[dispatch], choose(options.pop("mechanism"), options)
+        run = yardsticks.run(replace(yardsticks.blocks, seed=seed).for_design(design), design)
+        outcome = Outcome(run, yardsticks)
+        indicators = dict(outcome._measured)
+        if "rounds" in run.series and (played := run.series["traded_kwh"] > 0).any():
+            indicators["mean_rounds"] = run.series["rounds"][played].mean()
+        return Record(
+            status="ok",
+            error=None,
+            indicators={name: float(value) for name, value in indicators.items()},
+            currency=community.currency,
+            notes=list(outcome.notes),
+        )
+
+
+@dataclass
+class MarketAtHand:
+    market: Market
+    _layouts: dict[str, Market] = field(default_factory=dict)
+
+    def run(self, options: dict[str, Any], seed: int, threads: int) -> Record:
+        market = self.market
+        if layout := options.pop("layout", None):
+            if layout not in self._layouts:
+                self._layouts[layout] = market.laid_out(layout)
+            market = self._layouts[layout]
+        if thin := options.pop("thin", None):
+            market = market.thinned(thin, seed)
+        links = len(market._links.first)
+        figures = {"agents": sum(not agent.manager for agent in market.agents), "links": links}
+        try:
+            result = negotiate(market, **options)
+        except InfeasibleError as error:
+            record = without_result("infeasible", str(error))
+        else:
+            record = without_result("not converged", result.notes[-1] if result.notes else "")
+            figures["rounds"] = result.rounds
+            if result.solver == "admm":
+                figures["offers"] = 2 * links * result.rounds
+            if result.converged:
+                record["status"], record["error"] = "ok", None
+                figures |= {name: getattr(result, name) for name in _MARKET_FIGURES}
+        record["indicators"] = {name: float(value) for name, value in figures.items()}
+        record["currency"], record["notes"] = market.currency, list(market.notes)
+        return record
+
+
+def at_hand(kind: str, settings: dict[str, Any]) -> CommunityAtHand | MarketAtHand:
+    given = settings.pop("file", None)
+    if kind == "market":
+        return MarketAtHand(given or MarketRecipe.of(nested(settings), kind).make())
+    if given is None:
+        return CommunityAtHand(community_from(Synthesis(CommunityRecipe.of(settings, kind))))
+    return CommunityAtHand(Changes(**settings).made_to(given))
+
+
+def nested(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Gather houses.count and houses.pv_kw under houses."""
+    found: dict[str, Any] = {}
+    for name, value in settings.items():
+        kind, dot, key = name.partition(".")
+        if kind in KINDS and not isinstance(value, Mapping):
+            found[kind] = found.get(kind, {}) | {key if dot else "count": value}
+        else:
+            found[name] = value
+    return found

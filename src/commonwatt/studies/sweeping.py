@@ -1,0 +1,94 @@
+"""`sweep`: from a study to its table."""
+
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import closing
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from commonwatt.engine.blocks import MOST_DEFAULT_THREADS, usable_cores
+from commonwatt.engine.run import Progress
+from commonwatt.model.errors import InputError, require_whole
+from commonwatt.studies.cases import list_cases
+from commonwatt.studies.cluster import Cluster
+from commonwatt.studies.inputs import Inputs
+from commonwatt.studies.jobs import Record
+from commonwatt.studies.pools import OwnProcess, Pool, Processes
+from commonwatt.studies.result import Sweep, sweep_of
+from commonwatt.studies.running import Runner
+from commonwatt.studies.store import Store
+from commonwatt.studies.study import MOST_CASES, read_study
+
+WAITING = "Waiting for a worker to join the scheduler"
+
+
+def sweep(
+    study: str | PathLike[str] | Mapping[str, Any],
+    out: str | PathLike[str] | None = None,
+    *,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    max_cases: int = MOST_CASES,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Run every case of a study: communities or markets x mechanisms x options x seeds.
+
+    A case that fails raises nothing. It is a row of the table, with its error: check `failed`.
+
+    Args:
+        study: A .toml file, or a dict of the same keys, which may also hold Communities, Markets
+            and your own functions.
+        out: A folder for the table and the report. Cases are stored there as they finish, and
+            those that it holds already do not run again.
+        scheduler: The address of a dask.distributed scheduler.
+        workers: Without one, how many cores to use. By default all; 1 stays in this process.
+        max_cases: A larger study is refused.
+        progress: Called with a few words and the fraction done. It may raise to cancel.
+    """
+    require_whole(max_cases, "max_cases", 1)
+    if workers is not None:
+        require_whole(workers, "workers", 1)
+    if scheduler is not None and (workers is not None or not isinstance(scheduler, str)):
+        raise InputError("scheduler: give an address like tcp://127.0.0.1:8786, and no `workers`.")
+    read, report = read_study(study), progress or (lambda doing, done: None)
+    read.require_at_most(max_cases)
+    cases = list_cases(read, lambda done: report(f"Reading for {read.describe()}", 0.0))
+    jobs, cases_of = {job.key: job for job in cases.jobs}, Counter(job.key for job in cases.jobs)
+
+    with closing(Store(None if out is None else Path(out))) as store:
+        records = store.finished(jobs)
+        done = resumed = sum(cases_of[key] for key in records)
+
+        def keep(new: dict[str, Record]) -> None:
+            nonlocal done
+            store.add(new)
+            records.update(new)
+            done += sum(cases_of[key] for key in new)
+
+        def tick(has_workers: bool) -> None:
+            report(f"{done:,} of {read.size:,} cases" if has_workers else WAITING, done / read.size)
+
+        tick(True)
+        if pending := [job for key, job in jobs.items() if key not in records]:
+            with closing(_pool(cases.inputs, len(pending), scheduler, workers)) as pool:
+                Runner(pending, cases.inputs, pool).run(keep, tick)
+    result = sweep_of(read, cases.rows, [records[job.key] for job in cases.jobs], resumed)
+    if out is not None:
+        result.to_folder(out)
+    return result
+
+
+def _pool(inputs: Inputs, jobs: int, scheduler: str | None, workers: int | None) -> Pool:
+    """Cores that no job can have go to the others as threads."""
+    if scheduler is not None and inputs.has_community_on_disk:
+        raise InputError(
+            "A community that stays on disk cannot be sent to a scheduler's workers. Leave the "
+            "scheduler out, or set data.on_disk = false if it fits in memory."
+        )
+    if scheduler is not None:
+        return Cluster(scheduler)
+    cores = int(workers or usable_cores())
+    count = 1 if inputs.has_community_on_disk else min(cores, jobs)
+    threads = min(cores // count, MOST_DEFAULT_THREADS)
+    return OwnProcess(inputs.value, threads) if count == 1 else Processes(count, threads)

@@ -1,0 +1,127 @@
+"""The ways in which a study clears each community, or negotiates each market."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple, get_args
+
+from commonwatt.dispatch.catalogue import written_dispatch
+from commonwatt.mechanisms.choice import Choice, choose, label_of, named
+from commonwatt.mechanisms.mechanism import Mechanism
+from commonwatt.model.errors import InputError, unknown
+from commonwatt.negotiation.admm import Admm
+from commonwatt.negotiation.agents import Agent
+from commonwatt.negotiation.layouts import Layout
+from commonwatt.negotiation.market import Market
+from commonwatt.negotiation.solvers import find_solver
+from commonwatt.studies.values import Setting, Settings, count_of, setting_of
+
+ADMM_OPTIONS = ("penalty", "stopping", "tolerance", "max_rounds")
+_MARKET_OPTIONS = ("layout", "thin", "fee", "community_fee", "solver", *ADMM_OPTIONS)
+_FOR_EVERY_MECHANISM = ("dispatch", "congestion", "charge")
+
+
+class Variants(NamedTuple):
+    """A mechanism with those options that apply to it; for markets, only options."""
+
+    label: str | None
+    mechanism: Choice | None
+    options: Settings
+
+
+def variants_of(content: Mapping[str, Any], place: str) -> list[Variants]:
+    if not isinstance(given := content.get("options", {}), Mapping):
+        raise InputError(f"{place}: options is {given!r}. Make it a section, [options].")
+    options = {key: setting_of(value, f"{place}: options.{key}") for key, value in given.items()}
+    if "market" in content:
+        if "mechanisms" in content:
+            raise InputError(
+                f"{place}: a market is negotiated, and takes no mechanisms. Sweep `layout` or "
+                "`solver` under [options] instead."
+            )
+        _require_known(options, _MARKET_OPTIONS, place)
+        solvers = options.get("solver", Setting(["admm"], False))
+        admm_only = _split(options, "solver", solvers, ("admm", "default"), ADMM_OPTIONS)
+        return _all_used([Variants(None, None, each) for each in admm_only], options, place)
+
+    variants, known = [], dict.fromkeys(_FOR_EVERY_MECHANISM)
+    for label, choice in _labelled(content.get("mechanisms"), place).items():
+        mechanism, own = _named(choice, place)
+        known |= dict.fromkeys(mechanism._options)
+        takes = {*mechanism._options, *_FOR_EVERY_MECHANISM} - own.keys()
+        applying = {key: setting for key, setting in options.items() if key in takes}
+        methods = applying.get("congestion", Setting([own.get("congestion")], False))
+        for each in _split(applying, "congestion", methods, ("price-signal",), ("charge",)):
+            variants.append(Variants(label, choice, each))
+    _require_known(options, tuple(known), place)
+    return _all_used(variants, options, place)
+
+
+def _all_used(variants: list[Variants], options: Settings, place: str) -> list[Variants]:
+    for key in (key for key in options if not any(key in each.options for each in variants)):
+        raise InputError(
+            f"{place}: options.{key} applies to none of the designs, as each sets it itself or has "
+            "no use for it. Remove it."
+        )
+    return variants
+
+
+def check_design(choice: Choice, options: Mapping[str, Any]) -> Mechanism:
+    """Raise what clearing would, as far as that is known without a community."""
+    written_dispatch(options.get("dispatch", "self"))
+    return choose(choice, {k: v for k, v in options.items() if k != "dispatch"}).mechanism
+
+
+def check_negotiation(options: Mapping[str, Any]) -> Any:
+    """The same without a market. Gives the solver."""
+    if (layout := options.get("layout", "pool")) not in get_args(Layout):
+        raise InputError(unknown("layout", str(layout), get_args(Layout)))
+    lone = Market([Agent("anyone")]).with_fees(options.get("fee"), options.get("community_fee"))
+    lone.thinned(options.get("thin", 0.0))
+    admm = Admm(**{key: options[key] for key in ADMM_OPTIONS if key in options})
+    return find_solver(options.get("solver", "admm"), admm)[1]
+
+
+def _split(
+    options: Settings, key: str, setting: Setting, wanted: tuple[str, ...], theirs: tuple[str, ...]
+) -> Iterator[Settings]:
+    """Keep the options `theirs` only for the values `wanted` of the option `key`."""
+    if not options.keys() & theirs:
+        yield options
+        return
+    for applies in (True, False):
+        values = [each for each in setting.values if (each in wanted) == applies]
+        kept = {name: each for name, each in options.items() if applies or name not in theirs}
+        if key in kept:
+            kept[key] = setting._replace(values=values)
+        if values and count_of(kept):
+            yield kept
+
+
+def _labelled(given: Any, place: str) -> dict[str, Choice]:
+    if given is None:
+        raise InputError(f'{place}: mechanisms is missing. Add, say, mechanisms = ["mmr", "pool"].')
+    if isinstance(given, Mapping) and given:
+        return {str(label): choice for label, choice in given.items()}
+    labelled: dict[str, Choice] = {}
+    is_one = isinstance(given, tuple) and isinstance(given[-1:] and given[-1], Mapping)
+    for choice in [given] if is_one else setting_of(given, f"{place}: mechanisms").values:
+        if (label := label_of(*_named(choice, place))) in labelled:
+            raise InputError(
+                f"{place}: mechanism {label!r} is listed twice. Remove one, or give a table with a "
+                "label for each."
+            )
+        labelled[label] = choice
+    return labelled
+
+
+def _named(choice: Choice, place: str) -> tuple[Mechanism, dict[str, Any]]:
+    try:
+        return named(choice)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _require_known(options: Settings, known: tuple[str, ...], place: str) -> None:
+    for key in (key for key in options if key not in known):
+        if key in ("seeds", "mechanisms", "name", "indicators", "notes"):
+            raise InputError(f"{place}: {key} belongs above the first [section]. Move it there.")
+        raise InputError(f"{place}, [options]: {unknown('option', str(key), known)}")
