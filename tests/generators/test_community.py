@@ -232,3 +232,11 @@ class TestMemberTable:
 def test_bad_settings_are_named(settings, message):
     with pytest.raises(cw.InputError, match=message):
         cw.generate_community(**settings)
+
+
+def test_a_statement_from_synthetic_readings_says_that_it_is_no_bill(tmp_path):
+    cw.generate_community(folder=tmp_path, members=2, days=1, name="Elm Street")
+    with pytest.warns(cw.InputWarning, match="Do not bill them"):
+        written = cw.settle(cw.read_community(tmp_path), "mmr").to_folder(tmp_path / "out")
+    pages = [path.read_text("utf-8") for path in written if path.suffix == ".html"]
+    assert ["an example and not a bill" in page for page in pages] == [True, True]

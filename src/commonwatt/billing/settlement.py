@@ -231,6 +231,8 @@ def _doubts(
         yield f"The data begins only at {show_time(axis.starts[0])}, and so does the settlement."
     if end is not None and axis.moment(end, "end") > axis.end:
         yield f"The data ends already at {show_time(axis.end)}, and so does the settlement."
+    if community.synthetic:
+        yield "The readings are synthetic, so these statements are examples. Do not bill them."
     if community.traits["battery_kwh"].any():
         yield (
             "Batteries are simulated, so these bills are not for the energy that was metered. "

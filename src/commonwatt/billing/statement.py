@@ -73,6 +73,8 @@ def _remarks(outcome: Outcome, member: int) -> Iterator[str]:
     community = outcome.community
     axis, traits = community.axis, community.traits
     first, stop = int(community.membership.first[member]), int(community.membership.stop[member])
+    if community.synthetic:
+        yield "These readings are synthetic and no meter's, so this is an example and not a bill."
     if stop - first < len(axis):
         own = period_in_words(axis.starts[first], axis.starts[stop - 1] + axis.step)
         yield f"You were a member from {own}. Energy outside that time is grid energy."

@@ -79,7 +79,7 @@ def community_from(synthesis: Synthesis) -> Community:
         lines=synthesis.lines,
         grid_zone=synthesis.zones[0] if synthesis.lines else None,
         notes=synthesis.notes,
-    )
+    )._with(synthetic=True)
 
 
 def is_large(synthesis: Synthesis) -> bool:
@@ -134,9 +134,9 @@ def _settings(synthesis: Synthesis, files: Iterable[str]) -> Iterator[str]:
     recipe, (buy, sell) = synthesis.recipe, synthesis.tariff
     given = recipe.model_dump(include=recipe.model_fields_set - {"members", "source"} | {"seed"})
     shown = ", ".join(f"{key} = {as_toml(value)}" for key, value in given.items())
-    yield f"# Synthetic. Generated with {shown}.\nformat = {FORMAT}"
+    yield f"# Generated with {shown}.\nformat = {FORMAT}"
     yield from _pairs(name=recipe.name, timezone=synthesis.timezone, currency=synthesis.currency)
-    yield from _pairs(notes=synthesis.notes)
+    yield from _pairs(synthetic=True, notes=synthesis.notes)
     yield "\n[data]"
     for side in ("load", "generation"):
         names = [name for name in files if name.startswith(side)]

@@ -88,6 +88,8 @@ class Community:
     Of a community `on_disk`, take a slice of intervals at a time."""
     supply: FloatArray
     """kWh that each member has to spare."""
+    synthetic: bool
+    """Whether its readings were generated. Every statement then says so."""
     # The rest is the engine's view, and internal.
     shiftable: FloatArray
     """The kWh of load that may be moved, with a column for each member with a `shift_share`."""
@@ -204,6 +206,7 @@ class Community:
             demand=metered.demand,
             supply=metered.supply,
             shiftable=read_only(metered.shiftable),
+            synthetic=False,
             doubts=tuple(doubts),
             sources={},
             axis=axis,

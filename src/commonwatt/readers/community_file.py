@@ -115,7 +115,8 @@ def community_of(
         notes=[*settings.notes, *notes.all],
     )
     community = _with_network(community, settings.network, roster, place)
-    return community._with(sources=inputs.hashes, doubts=(*notes.doubts, *community.doubts))
+    doubts = (*notes.doubts, *community.doubts)
+    return community._with(sources=inputs.hashes, doubts=doubts, synthetic=settings.synthetic)
 
 
 def _with_network(community: Community, network: Lines, roster: Roster, place: str) -> Community:

@@ -127,6 +127,7 @@ class CommunityFile(Section):
     timezone: str | None = None
     currency: Annotated[str, AfterValidator(_as_currency)] = "EUR"
     notes: list[str] = []
+    synthetic: bool = False
     data: Data
     tariff: Tariff = Tariff()
     network: Lines = Lines()

@@ -15,6 +15,7 @@ BATCH_SECONDS = 0.25
 """After this a worker starts no further job, which bounds what a kill can lose."""
 
 _MOST_SPARE_BYTES = 64 * 10**6
+_MOST_SPARE_CELLS = 10**7
 _of_this_thread = threading.local()
 
 
@@ -55,7 +56,9 @@ class Bench:
     def _run(self, job: Job, threads: int) -> Record:
         try:
             if job.subject.key != self._key or self._subject is None:
-                self._subject = None  # never two in memory
+                # Freeing a small one first would return its pages to the system, only to ask again.
+                if self._subject and self._subject.cells > _MOST_SPARE_CELLS:
+                    self._subject = None
                 self._subject = at_hand(job.subject.kind, self._opened(job.subject.settings))
                 self._key = job.subject.key
             return self._subject.run(self._opened(job.options), job.seed, threads)

@@ -56,6 +56,10 @@ class CommunityAtHand:
     community: Community
     _yardsticks: dict[str, Yardsticks] = field(default_factory=dict)
 
+    @property
+    def cells(self) -> int:
+        return len(self.community.names) * len(self.community.axis)
+
     def run(self, options: dict[str, Any], seed: int, threads: int) -> Record:
         dispatch, community = options.pop("dispatch", "self"), self.community
         if dispatch not in self._yardsticks:
@@ -80,6 +84,10 @@ class CommunityAtHand:
 class MarketAtHand:
     market: Market
     _layouts: dict[str, Market] = field(default_factory=dict)
+
+    @property
+    def cells(self) -> int:
+        return sum(len(each._links.first) for each in (self.market, *self._layouts.values()))
 
     def run(self, options: dict[str, Any], seed: int, threads: int) -> Record:
         market = self.market
