@@ -181,6 +181,10 @@ class TestMemberTable:
         assert list(read.buy.typical()) == [0.26, 0.30, 0.30]
         assert list(read.members["battery_kwh"]) == [0, 8, 0]
 
+    def test_a_column_of_remarks_is_left_out_with_a_note(self, tmp_path):
+        made = self.generate(tmp_path, "member,Address,yearly_kwh\na,Elm Street 1,900")
+        assert made.notes[-1] == "members.csv: these columns are left out: 'Address'."
+
     def test_a_workbook(self, tmp_path):
         table = pd.DataFrame(
             {"member": ["a", 12], "yearly_kwh": [1200, 800.125], "pv_kwp": [1.5, None]}
@@ -199,6 +203,8 @@ class TestMemberTable:
             ("member;yearly_kwh\na;3.500", "line 2: '3.500' .* thousands"),
             ("member,yearly_kwh\na,3,500", "line 2: there are more cells"),
             ("member,yearly_kwh\na,lots", "line 2: 'lots' in column yearly_kwh"),
+            ("member,yearly_kwh,pv_kwp\na,1,#REF!", "line 2: '#REF!' in column pv_kwp"),
+            ("member,yearly_kwh,Solar size\na,1,1", "unknown column 'Solar size'"),
             ("member,yearly_kwh\na,", "member 'a': yearly_kwh is empty"),
             ("member,yearly_kwh,pv_kwp\na,1,-2", "member 'a': pv_kwp is -2"),
             ("member,yearly_kwh\na,1\na,2", "'a' appears 2 times"),
@@ -225,6 +231,7 @@ class TestMemberTable:
         ({"members": 2, "zones": 3}, "more than there are members"),
         ({"line_kw": float("nan")}, "line_kw is nan"),
         ({"line_kw": 5}, "line_kw needs zones"),
+        ({"members": 10**6, "days": 3000, "interval_minutes": 5}, "Give fewer members or days"),
         ({"source": 5}, "source: give a community.toml"),
         ({"members": pd.DataFrame({"yearly_kwh": [1]}), "pv_kwp": 3}, "table of members decides"),
     ],

@@ -191,3 +191,9 @@ def test_without_the_extra_the_message_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(cw.InputError, match=r"pip install '.\[cluster\]'"):
         cw.sweep({"market": {}}, scheduler="tcp://127.0.0.1:1")
+
+
+@pytest.mark.parametrize("address", ["tpc://127.0.0.1:1", "127.0.0.1", ""])
+def test_a_malformed_address_is_refused(address):
+    with pytest.raises(cw.InputError, match="No dask scheduler answers"):
+        cw.sweep({"market": {}}, scheduler=address)

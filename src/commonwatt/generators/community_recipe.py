@@ -20,6 +20,7 @@ from commonwatt.model.time_axis import find_zone
 
 MOST_MEMBERS = 1_000_000
 MOST_DAYS = 3_660
+MOST_READINGS = 10**11
 
 _SET_BY_COLUMN = {
     "yearly_kwh": ("yearly_kwh", "size_spread", "prosumer_share", "pv_kwp"),
@@ -102,7 +103,12 @@ class CommunityRecipe(Recipe):
                     raise ValueError(
                         f"{setting} is set, but the table of members decides that. Leave it out."
                     )
-        if self.zones > (len(self.members) if is_table else self.members):
+        count = len(self.members) if is_table else self.members
+        if count * (self.days or 366) * 1440 // self.interval_minutes > MOST_READINGS:
+            raise ValueError(
+                f"that is over {MOST_READINGS:,} readings. Give fewer members or days."
+            )
+        if self.zones > count:
             raise ValueError(f"{self.zones:,} zones are more than there are members. Give fewer.")
         if "line_kw" in self.model_fields_set and not (
             "zones" in self.model_fields_set or (is_table and "zone" in self.members)

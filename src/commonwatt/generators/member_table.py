@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from commonwatt.model.errors import InputError, unknown
+from commonwatt.model.errors import InputError, listing, suggestion, unknown
 from commonwatt.model.spreadsheet import from_text
 from commonwatt.model.tables import LARGEST, member_names
 from commonwatt.readers.files import limits
@@ -16,13 +16,18 @@ from commonwatt.readers.files.grid import cell_text, clean
 from commonwatt.readers.files.notes import Notes
 from commonwatt.readers.files.sources import read_source
 from commonwatt.readers.files.text import to_utf8
-from commonwatt.readers.series.numbers import is_blank, plain_numbers
+from commonwatt.readers.series.numbers import plain_numbers
 from commonwatt.readers.series.words import fold
 
 NUMBERS = ("yearly_kwh", "pv_kwp", "battery_kwh", "buy", "sell")
 COLUMNS = ("member", *NUMBERS, "zone")
+NOTES = "commonwatt.notes"
+"""The key in the table's `attrs` for what was assumed in reading it."""
+
 _BY_FOLDED = {fold(column): column for column in COLUMNS} | {"name": "member"}
 _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_NOTHING = re.compile(r"|-+|\N{EN DASH}|n/?a|none", re.I)
+_LIKE_A_FIGURE = re.compile(r"\b(kw[hp]?|pv|solar|battery|price|tariff)\b")
 _EXAMPLE = "Start the table with the line member,yearly_kwh,pv_kwp."
 
 _Rows = list[tuple[int, list[str]]]
@@ -30,12 +35,16 @@ _Rows = list[tuple[int, list[str]]]
 
 def read_member_table(path: Path) -> pd.DataFrame:
     """Read a CSV file, or a workbook's first sheet that has the columns."""
-    place, rows = str(path), _rows(path)
+    place, notes = str(path), Notes()
+    rows = _rows(path, notes)
     header = next((at for at, (_, cells) in enumerate(rows) if _is_header(cells)), None)
     if header is None:
         raise InputError(f"{place}: there is no column yearly_kwh. {_EXAMPLE}")
     titles = [_BY_FOLDED.get(fold(title), title) for title in rows[header][1]]
-    _require_columns([title for title in titles if title], place)
+    others = [title for title in titles if title and not _may_be_meant(title)]
+    if others:
+        notes.add(path.name, f"these columns are left out: {listing(others)}.")
+    _require_columns([title for title in titles if title and title not in others], place)
     if "member" not in titles:
         raise InputError(f"{place}: there is no column member. {_EXAMPLE}")
     body = [(line, cells) for line, cells in rows[header + 1 :] if cells != rows[header][1]]
@@ -58,7 +67,7 @@ def read_member_table(path: Path) -> pd.DataFrame:
             is_doubtful = (
                 title == "yearly_kwh" and value < 1000 and _MAYBE_THOUSANDS.fullmatch(cell)
             )
-            if is_doubtful or (np.isnan(value) and not is_blank(cell)):
+            if is_doubtful or (np.isnan(value) and not _NOTHING.fullmatch(cell)):
                 raise InputError(
                     f"{place}, line {line}: {cell!r} in column {title} is not a number, or its "
                     "mark could stand for thousands. Write it like 3500 or 4.5, without a unit."
@@ -70,7 +79,9 @@ def read_member_table(path: Path) -> pd.DataFrame:
             )
     if "zone" in texts:
         table["zone"] = [from_text(zone) or None for zone in texts["zone"]]
-    return checked_member_table(table.set_axis(list(map(from_text, texts["member"]))), place)
+    table = checked_member_table(table.set_axis(list(map(from_text, texts["member"]))), place)
+    table.attrs = {NOTES: notes.all}
+    return table
 
 
 def checked_member_table(given: pd.DataFrame, place: str) -> pd.DataFrame:
@@ -108,19 +119,24 @@ def _require_columns(titles: Sequence[str], place: str) -> None:
         raise InputError(f"{place}: there is no column yearly_kwh. Add it.")
 
 
+def _may_be_meant(title: str) -> bool:
+    """An address can be left out, but a slip for pv_kwp would lose everyone's PV."""
+    return bool(suggestion(title, COLUMNS) or _LIKE_A_FIGURE.search(fold(title)))
+
+
 def _is_header(cells: Sequence[str]) -> bool:
     return "yearly kwh" in map(fold, cells)
 
 
-def _rows(path: Path) -> _Rows:
-    source = read_source(path, str(path), limits.SETTINGS_BYTES)
+def _rows(path: Path, notes: Notes) -> _Rows:
+    source = read_source(path, path.name, limits.SETTINGS_BYTES)
     if source.is_zip:
         from commonwatt.readers.files.workbook import sheets_of
 
         sheets = (each for each in sheets_of(source) if any(map(_is_header, each.top)))
         records = next((each.records() for each in sheets), iter(()))
     else:
-        text = to_utf8(source, None, Notes())
+        text = to_utf8(source, None, notes)
         records = DelimitedGrid(source.name, text, lambda cell: _is_header([cell])).records()
     cleaned = ((line, [clean(cell) for cell in cells]) for line, cells in records)
     return [(line, cells) for line, cells in cleaned if any(cells)]

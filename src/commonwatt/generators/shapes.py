@@ -97,6 +97,7 @@ class Source:
     currency: str = "EUR"
     buy: float = 0.30
     sell: float = 0.08
+    notes: tuple[str, ...] = ()
 
 
 @cache
@@ -156,6 +157,7 @@ def source_of(community: Community) -> Source:
         currency=community.currency,
         buy=round(float(community.buy.typical().mean()), 4),
         sell=round(float(community.sell.typical().mean()), 4),
+        notes=community._steady_notes,
     )
 
 

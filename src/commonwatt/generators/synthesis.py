@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from commonwatt.generators.community_recipe import CommunityRecipe
+from commonwatt.generators.member_table import NOTES
 from commonwatt.generators.plants import wind_speeds, wind_yield
 from commonwatt.generators.shapes import (
     DAYS_A_YEAR,
@@ -68,7 +69,8 @@ class Synthesis:
         days = len(self.source.homes.days)
         if days < DAYS_A_YEAR:
             notes.append(f"The source has only {days} days, whose use is taken as the year's mean.")
-        return notes
+        notes += [f"Of the source: {note}" for note in self.source.notes]
+        return [*notes, *getattr(self.recipe.members, "attrs", {}).get(NOTES, ())]
 
     @cached_property
     def members(self) -> pd.DataFrame:

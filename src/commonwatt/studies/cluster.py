@@ -35,10 +35,11 @@ class Cluster:
         self._lanes: list[_Lane] = []
         self._looked = -_LOOK_SECONDS
         try:
+            distributed.comm.get_address_host_port(address)  # a Client would hang on a bad one
             self._client = distributed.Client(
                 address, timeout=_CONNECT_SECONDS, set_as_default=False
             )
-        except (OSError, ValueError, TypeError) as error:
+        except (OSError, ValueError, NotImplementedError) as error:
             raise InputError(
                 f"No dask scheduler answers at {address} ({error}). Start one with `dask "
                 "scheduler`, and give the address that it prints."
