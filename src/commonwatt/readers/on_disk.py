@@ -1,6 +1,6 @@
 """Reads a community that is too large for memory from Parquet, a few members at a time."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -107,7 +107,7 @@ def find_on_disk(inputs: InputFiles, settings: CommunityFile, place: str) -> OnD
             raise NotWideError(f"{place}: data.allocated is set.")
         columns = _SomeColumns(inputs.folder, data, inputs.zone, Notes())
         outline = read_channels(columns, settings, place)
-        periods = [file.period() for file in columns.files.values()]
+        periods = _periods(columns.files.values())
     except NotWideError as error:
         if not data.on_disk:
             return None
@@ -116,6 +116,13 @@ def find_on_disk(inputs: InputFiles, settings: CommunityFile, place: str) -> OnD
         ) from None
     inputs.notes.extend(columns.notes)
     return OnDisk(outline, periods, columns, inputs, settings, place)
+
+
+def _periods(files: Iterable[WideParquet]) -> list[Channel]:
+    """Files of the same intervals share one channel, as there may be thousands."""
+    known: dict[object, Channel] = {}
+    periods = (file.period() for file in files)
+    return [known.setdefault((each.extent(), each.finest), each) for each in periods]
 
 
 def _cells(folder: Path, written: str) -> int:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import tzinfo
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -48,8 +48,9 @@ def cells_in(path: Path) -> int | None:
 class _Outline:
     titles: list[str]
     """As the file has them."""
-    stamps: Table
-    """All rows, but only the columns of times."""
+    names: Sequence[str]
+    """As the plan knows them."""
+    rows: int
     plan: Plan
     file: DataFile
     """With made-up readings."""
@@ -68,6 +69,7 @@ class WideParquet:
     zone: tzinfo | None
     spreads_gaps: bool
     _open: "pa.parquet.ParquetFile | None" = None
+    _stamps: Table | None = None
     _first_column: int = 0
 
     @cached_property
@@ -80,8 +82,7 @@ class WideParquet:
                 raise self._not_wide()
             known = dict(zip(others, parquet.read(others).columns, strict=True))
         self.close()
-        made_up = pa.chunked_array([np.full(rows, _MADE_UP_KWH)])
-        whole = pa.table([known.get(title, made_up) for title in schema.names], schema.names)
+        whole = pa.table([known.get(title, _made_up(rows)) for title in schema.names], schema.names)
         reading, grid = self._new_reading(), typed_grid(self.name, whole)
         shape, table, plan = plan_ordinary(grid, reading, side_of(reading))
         is_timed_by_numbers = any(
@@ -106,14 +107,14 @@ class WideParquet:
                 )
             quantities.setdefault(channel.meter, {})[channel.label] = by_label[channel.label]
         by_meter = {meter: list(own.values()) for meter, own in quantities.items()}
-        times = [each if at in plan.time else None for at, each in enumerate(table.columns)]
-        return _Outline(schema.names, replace(table, columns=times), plan, file, by_meter)
+        return _Outline(schema.names, table.titles, len(table), plan, file, by_meter)
 
     def period(self) -> Channel:
         """Give a channel with the file's intervals."""
         first = next(iter(self.outline.quantities.values()))[0]
-        made_up = pa.chunked_array([np.full(len(self.outline.stamps), _MADE_UP_KWH)])
-        return self._with_values([first], [made_up]).channels[0]
+        channel = self._with_values([first], [_made_up(self.outline.rows)]).channels[0]
+        self.close()
+        return channel
 
     def columns(self, meters: Sequence[str]) -> DataFile:
         quantities = [each for meter in meters for each in self.outline.quantities[meter]]
@@ -136,15 +137,25 @@ class WideParquet:
         """Let go of the footer, which takes about a kilobyte for each column of each row group."""
         if self._open:
             self._open.close()
-        self._open = None
+        self._open = self._stamps = None
 
     def _with_values(self, quantities: list[Quantity], values: list[pa.ChunkedArray]) -> DataFile:
-        stamps = self.outline.stamps
+        stamps = self._stamps = self._stamps or self._read_stamps()
         columns = list(stamps.columns)
         for quantity, column in zip(quantities, values, strict=True):
             columns[quantity.column] = column[len(column) - len(stamps) :]
         table, plan = replace(stamps, columns=columns, _distinct={}), self.outline.plan
         return self._file(table, replace(plan, quantities=quantities), self._new_reading())
+
+    def _read_stamps(self) -> Table:
+        """Give all rows, but only the columns of times. They go when the file is closed."""
+        outline = self.outline
+        timed = sorted({at for at in outline.plan.time if at is not None})
+        with self._reading() as parquet:
+            grid = typed_grid(self.name, parquet.read([outline.titles[at] for at in timed]))
+            table = grid.table(1 + parquet.metadata.num_rows - outline.rows, outline.names)
+        columns = dict(zip(timed, table.columns, strict=True))
+        return replace(table, columns=list(map(columns.get, range(len(outline.names)))))
 
     def _file(self, table: Table, plan: Plan, reading: Reading) -> DataFile:
         channels = wanted_channels(table, plan, reading)
@@ -176,6 +187,11 @@ class WideParquet:
             yield self._open
         except (pa.ArrowException, OSError) as error:
             raise unreadable(self.name, error) from None
+
+
+@lru_cache(maxsize=1)
+def _made_up(rows: int) -> pa.ChunkedArray:
+    return pa.chunked_array([np.full(rows, _MADE_UP_KWH)])
 
 
 def _is_number(kind: pa.DataType) -> bool:
