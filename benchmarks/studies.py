@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
@@ -16,7 +17,7 @@ import commonwatt as cw
 
 COMMAND = Path(sys.executable).with_name("commonwatt")
 EXAMPLES = Path(__file__).parents[1] / "examples"
-CASE_SECONDS, CASES = 0.05, 1_000
+CASE_SECONDS, CASES, ROUNDS = 0.05, 1_000, 3
 
 # What a researcher would write without `sweep`: it keeps nothing on disk, and makes no report.
 LOOP = """
@@ -88,19 +89,24 @@ def sweep_on_cores() -> Iterator[Result]:
                 busy.append((processor_seconds() - before) / (time.perf_counter() - began))
             sums.append(pd.read_parquet(Path(out) / "results.parquet")["saving"].sum())
 
-        plain, one, two = in_turn(
-            timed(loop), timed(lambda: sweep(1)), timed(lambda: sweep(2)), rounds=3
-        )
+        # A shared machine's speed drifts by more than the overhead, so these two run side by side.
+        with ThreadPoolExecutor(2) as cores:
+            timers = timed(loop), timed(lambda: sweep(1))
+            pairs = [list(cores.map(lambda timer: timer(), timers)) for _ in range(ROUNDS + 1)][1:]
+        plain, beside = sorted(pairs, key=lambda pair: pair[1] / pair[0])[ROUNDS // 2]
+        busy.clear()
+        one, two = in_turn(timed(lambda: sweep(1)), timed(lambda: sweep(2)), rounds=ROUNDS)
+    busy_cores = f"one worker keeps {max(busy):.2f} cores busy"
     assert max(sums) - min(sums) <= 1e-9 * max(sums)
     yield Result(
         f"A sweep of {CASES:,} cases of {plain / CASES * 1e3:.0f} ms, one core, over a plain loop",
-        f"{one / plain - 1:+.1%} ({one:.1f} s, {plain:.1f} s); {max(busy):.2f} cores busy",
+        f"{beside / plain - 1:+.1%} ({beside:.1f} s, {plain:.1f} s)",
         "under 10%",
-        one / plain < 1.1,
+        beside / plain < 1.1,
     )
     yield Result(
         "The same on two cores against one",
-        f"{one / two:.2f}x faster ({two:.1f} s)",
+        f"{one / two:.2f}x faster ({two:.1f} s, {one:.1f} s); {busy_cores}",
         "at least 1.7x",
         one / two >= 1.7,
     )

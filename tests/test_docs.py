@@ -11,9 +11,12 @@ from builders import worked_example
 
 import commonwatt as cw
 from commonwatt.cli import main
+from commonwatt.generators.community_recipe import CommunityRecipe
+from commonwatt.generators.market import KINDS, MarketRecipe
 from commonwatt.model.members import COLUMNS
 from commonwatt.readers.layouts.catalogue import LAYOUTS
 from commonwatt.readers.series.reading import FileSettings
+from commonwatt.report.study_indicators import MARKET_INDICATORS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -63,6 +66,15 @@ def test_the_table_of_layouts_is_the_declarations():
     assert claim in (ROOT / "README.md").read_text("utf-8")
 
 
+def test_the_table_of_ranges_is_the_generators_defaults():
+    text = (ROOT / "docs" / "generating.md").read_text("utf-8")
+    for kind, (_, ranges) in KINDS.items():
+        cells = [
+            "..".join(map(str, each if type(each) is tuple else [each])) for each in ranges.values()
+        ]
+        assert f"| `{kind}` | {' | '.join(cells)} |" in text
+
+
 def test_every_column_is_defined():
     outcome = cw.clear(worked_example(), "pool")
     for page, names in (
@@ -71,6 +83,8 @@ def test_every_column_is_defined():
         ("community.md", COLUMNS),
         ("billing.md", cw.settle(worked_example(), "pool").members.columns),
         ("meter-files.md", FileSettings.model_fields),
+        ("generating.md", [*CommunityRecipe.model_fields, *MarketRecipe.model_fields]),
+        ("studies.md", MARKET_INDICATORS),
     ):
         text = (ROOT / "docs" / page).read_text("utf-8")
         assert [name for name in names if f"`{name}`" not in text] == []
