@@ -373,3 +373,12 @@ class TestExamples:
         assert volume["UN"] == pytest.approx(volume["DR"])
         assert volume["DR"] < volume["CC"] < volume["DC"] == pytest.approx(volume["OP"])
         assert over["OP"] > 0 == over[["CO+ZN", "UN+FM", "DC+PS", "CD"]].max()
+
+
+def test_an_option_that_is_named_like_a_column_gets_its_section_in_front(tmp_path):
+    def rule(book, *, mean=0.5):
+        return cw.catalogue()["imr"].rule(book, weight=mean)
+
+    result = sweep(tmp_path, community=worked_example(), mechanisms=rule, options={"mean": [0, 1]})
+    prices = result.summary("options.mean")["mean"].xs("mean_price", level="indicator")
+    assert prices.to_dict() == pytest.approx({0: 0.08, 1: 0.26})

@@ -27,6 +27,18 @@ from commonwatt.studies.study import Study
 FORMAT = 1
 FILES = ("report.html", "results.parquet", "summary.csv", "counts.csv")
 _MOST_NOTES = 30
+_OUR_COLUMNS = (
+    "status",
+    "error",
+    "indicator",
+    "mean",
+    "std",
+    "min",
+    "max",
+    "cases",
+    "ok",
+    "failed",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,7 +122,7 @@ def sweep_of(
         [each["indicators"] for each in records], columns=list(known), dtype=float
     )
     names = dict.fromkeys(name for keys in dict.fromkeys(map(tuple, rows)) for name in keys)
-    taken = {*known, "status", "error"}
+    taken = {*known, *_OUR_COLUMNS}
     settings = {
         f"options.{name}" if name in taken else name: _column([row.get(name) for row in rows])
         for name in sorted(names, key=lambda name: name == "seed")

@@ -35,6 +35,7 @@ class Runner:
             by_subject[job.subject.key].append(job)
         waiting = deque(job for own in by_subject.values() for job in own)
         self._inputs, self._pool, self._left = inputs, pool, len(waiting)
+        # The lane None is nobody's. It holds all jobs until there is a worker.
         self._lanes: dict[Hashable, _Lane] = defaultdict(_Lane, {None: _Lane(waiting)})
         self._in_hand: dict[Future[Any], tuple[Hashable, list[Job]]] = {}
         self._deaths = Counter[str]()
@@ -62,12 +63,10 @@ class Runner:
                 return
             # Toward the end, leave some for the others.
             size = min(lane.batch_size, -(-len(lane.jobs) // min(len(names), 2)))
-            jobs = [
-                lane.jobs.popleft() for _ in range(1 if self._deaths[lane.jobs[0].key] else size)
-            ]
-            batch = Batch(
-                jobs, self._parcels(jobs) if lane.lacks_parcels else {}, self._pool.threads
-            )
+            is_suspect = lane.jobs[0].key in self._deaths
+            jobs = [lane.jobs.popleft() for _ in range(1 if is_suspect else size)]
+            parcels = self._parcels(jobs) if lane.lacks_parcels else {}
+            batch = Batch(jobs, parcels, self._pool.threads)
             self._in_hand[self._pool.submit(name, batch)] = name, jobs
 
     def _take_over(self, lane: _Lane, lanes: int) -> None:
@@ -76,9 +75,8 @@ class Runner:
         if name is None or lanes == 1:
             lane.jobs, other.jobs = other.jobs, deque()
             return
-        keys = [
-            job.subject.key for job in islice(other.jobs, max(len(other.jobs) // 2 - 1, 0), None)
-        ]
+        before_the_middle = max(len(other.jobs) // 2 - 1, 0)
+        keys = [job.subject.key for job in islice(other.jobs, before_the_middle, None)]
         cut = next((at for at in range(1, len(keys)) if keys[at] != keys[at - 1]), 1)
         for _ in range(len(keys) - cut if len(keys) > 1 else len(keys)):
             lane.jobs.appendleft(other.jobs.pop())
