@@ -25,7 +25,8 @@ def render_study(name: str, cases: StudyTable, notes: Sequence[str]) -> str:
     """Give the report's HTML."""
     table, swept = cases.table, cases.swept
     charted = [each for each in cases.charted if table[each].notna().any()]
-    ordered = sorted(swept, key=lambda each: each not in _DESIGNS)
+    numbers = [setting for setting in swept if _is_number(table[setting])]
+    ordered = sorted(swept, key=lambda each: (each not in numbers, each not in _DESIGNS))
     failed = table[table["status"] == "failed"]
     errors = [
         {"error": error, "cases": len(own), "example": _case(own.iloc[0], [*swept, "seed"])}
@@ -149,7 +150,7 @@ def _panels(
     cases: StudyTable, setting: str, split: str | None, charted: Sequence[str]
 ) -> Iterator[dict[str, Any]]:
     column = cases.table[setting].dropna()
-    is_number = column.dtype.kind in "if" and bool(np.isfinite(column).all())
+    is_number = _is_number(column)
     values = sorted(column.unique().tolist()) if is_number else column.unique().tolist()[:MOST_ROWS]
     by = [setting, split] if split else [setting]
 
@@ -178,6 +179,10 @@ def _panels(
                 "unit": "per cent of cases",
                 "chart": chart(shares.reset_index()),
             }
+
+
+def _is_number(column: "pd.Series[Any]") -> bool:
+    return column.dtype.kind in "if" and not np.isinf(column).any()
 
 
 def _heading(cases: StudyTable, name: str) -> dict[str, Any]:
