@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from commonwatt.model.community import Community
-from commonwatt.model.errors import InputError, InputWarning
+from commonwatt.model.errors import InputError, without_warnings
 from commonwatt.model.time_axis import find_zone
 from commonwatt.readers.community_file import community_of
 from commonwatt.readers.community_schema import FORMAT, as_toml, checked, parse_settings
@@ -71,8 +70,7 @@ def init_community(
     for file in read:
         if not file.formats:
             skipped.extend(file.notes)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputWarning)
+    with without_warnings():
         community = draft.community(Notes())
         draft = replace(draft, has_gaps=bool(community.missing))
         draft = draft.with_what_fits(skipped)

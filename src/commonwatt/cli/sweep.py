@@ -6,15 +6,13 @@ from typing import Any
 
 import pandas as pd
 import typer
-from rich import box
-from rich.table import Table
 
 import commonwatt as cw
 from commonwatt.cli.terminal import (
     print_facts,
     print_json,
     print_notes,
-    print_table,
+    print_rows,
     print_written,
     printable,
     progress_bar,
@@ -85,13 +83,8 @@ def _print_result(result: cw.Sweep) -> None:
     print_facts(cases.tally(), {})
     for setting in cases.swept or cases.settings[:1]:
         rows = value_rows(cases, setting, cases.charted).head(MOST_ROWS)
-        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-        table.add_column(printable(setting))
-        for heading in rows:
-            table.add_column("\n".join(map(printable, str(heading).splitlines())), justify="right")
-        for value, *cells in rows.itertuples(name=None):
-            table.add_row(printable(value), *cells)
-        print_table(table)
+        headings = ("\n".join(map(printable, str(heading).splitlines())) for heading in rows)
+        print_rows(setting, headings, rows.itertuples(name=None))
     for finding in findings(cases):
         print(printable(finding))
 

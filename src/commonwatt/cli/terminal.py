@@ -45,14 +45,23 @@ def print_table(table: Table) -> None:
 def print_frame(frame: pd.DataFrame, headings: Mapping[str, tuple[str, int]]) -> None:
     """Print those of a table's columns that have a heading and a number of decimals."""
     shown = [column for column in headings if column in frame]
+    rows = (
+        [
+            name,
+            *(number(cell, headings[column][1]) for column, cell in zip(shown, cells, strict=True)),
+        ]
+        for name, *cells in frame[shown].itertuples()
+    )
+    print_rows(str(frame.index.name).capitalize(), [headings[column][0] for column in shown], rows)
+
+
+def print_rows(title: str, headings: Iterable[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Each row is a name, and then its figures as text."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    table.add_column(str(frame.index.name).capitalize())
-    for column in shown:
-        table.add_column(headings[column][0], justify="right")
-    for name, *cells in frame[shown].itertuples():
-        figures = (
-            number(cell, headings[column][1]) for column, cell in zip(shown, cells, strict=True)
-        )
+    table.add_column(printable(title))
+    for heading in headings:
+        table.add_column(heading, justify="right")
+    for name, *figures in rows:
         table.add_row(printable(str(name)), *figures)
     print_table(table)
 

@@ -1,6 +1,5 @@
 """`generate_community`: a synthetic community in memory, or as a folder for the commands."""
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from os import PathLike
 from pathlib import Path
@@ -8,17 +7,17 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet
 
 from commonwatt.generators.community_recipe import CommunityRecipe, with_inputs
 from commonwatt.generators.synthesis import Synthesis
 from commonwatt.model import stored
 from commonwatt.model.community import Community
-from commonwatt.model.errors import InputError, InputWarning
+from commonwatt.model.errors import InputError, without_warnings
 from commonwatt.model.stacking import stacked
 from commonwatt.readers.community_schema import FORMAT, as_toml
 from commonwatt.readers.files import limits
 from commonwatt.report.files import Content, require_absent, write_files
+from commonwatt.report.tables import parquet_bytes
 
 
 def generate_community(
@@ -59,8 +58,7 @@ def community_from(synthesis: Synthesis) -> Community:
         return [table.rename(columns=names) for table in tables]
 
     def alone(piece: slice) -> Community:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", InputWarning)  # the whole community repeats them
+        with without_warnings():
             return Community(*readings(piece), buy_price=0.0, sell_price=0.0)
 
     if is_large(synthesis):
@@ -98,10 +96,8 @@ def write_community(
 
     def packed(make: Callable[[slice], pd.DataFrame], piece: slice) -> Iterator[bytes]:
         progress("Writing", piece.start / len(members))
-        table, sink = pa.Table.from_pandas(make(piece), nthreads=1), pa.BufferOutputStream()
-        table = table.replace_schema_metadata(table.schema.metadata | {b"synthetic": b"true"})
-        pa.parquet.write_table(table, sink, write_statistics=False)
-        yield sink.getvalue().to_pybytes()
+        table = pa.Table.from_pandas(make(piece), nthreads=1)
+        yield parquet_bytes(table, "synthetic", "true", write_statistics=False)
 
     tables: dict[str, Content] = {}
     for number, piece in enumerate(pieces, start=1):

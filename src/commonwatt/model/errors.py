@@ -1,6 +1,8 @@
 """What commonwatt raises, and the wording that its messages share."""
 
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from difflib import get_close_matches
 from numbers import Integral
 
@@ -26,6 +28,23 @@ class LongRunWarning(InputWarning):
 
 class AuditError(RuntimeError):
     """A mechanism or a solver returned energy or money that does not add up."""
+
+
+@contextmanager
+def placed(place: str) -> Iterator[None]:
+    """Say where an InputError from within has arisen."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+@contextmanager
+def without_warnings() -> Iterator[None]:
+    """For work whose doubts are told later, by the whole community or as a result's notes."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        yield
 
 
 def require_whole(value: object, name: str, least: int) -> None:

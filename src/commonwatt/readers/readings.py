@@ -1,6 +1,5 @@
 """The assembled readings of some members, as the arguments of a Community."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +8,7 @@ import pandas as pd
 
 from commonwatt.model.arrays import FloatArray
 from commonwatt.model.community import Community
-from commonwatt.model.errors import InputWarning
+from commonwatt.model.errors import without_warnings
 from commonwatt.readers.assembly import Assembly
 from commonwatt.readers.community_schema import Data
 from commonwatt.readers.series.channel import SUPPLY
@@ -22,9 +21,8 @@ class Readings:
     def __init__(self, assembly: Assembly, data: Data, place: str) -> None:
         load, generation, self._own_use, netting = _energy_tables(assembly, data.netting)
         allocated, sales = assembly.columns("allocated"), assembly.columns("allocated_sales")
-        if (
-            allocated and not data.allocated
-        ):  # a meter file without one is not an allocation of zero
+        # A meter file without an allocation is not one of zero.
+        if allocated and not data.allocated:
             unknown_kwh = np.full(assembly.slots.size, np.nan)
             allocated = dict.fromkeys(assembly.columns("import"), unknown_kwh) | allocated
 
@@ -48,8 +46,7 @@ class Readings:
     def alone(self, members: pd.DataFrame) -> Community:
         """Give these members without prices, as a part of a community on disk."""
         own = members.filter(_BEARING_ON_READINGS).loc[list(self._assembly.roster.meters)]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", InputWarning)  # the whole community repeats them
+        with without_warnings():
             return self.community(
                 buy_price=0.0, sell_price=0.0, members=own, gaps=self._assembly.gaps
             )

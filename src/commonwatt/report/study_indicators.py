@@ -61,3 +61,4 @@ MARKET_INDICATORS = {
     "agents": Indicator("Agents"),
     "links": Indicator("Links"),
 }
+INDICATORS = {"community": COMMUNITY_INDICATORS, "market": MARKET_INDICATORS}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from commonwatt.model.errors import counted
-from commonwatt.report.formats import UNDEFINED, number
+from commonwatt.report.formats import number, plus_minus
 from commonwatt.report.frame import render
 from commonwatt.report.study_charts import Series, dot_chart, histogram, line_chart
 from commonwatt.report.study_table import StudyTable
@@ -99,11 +99,7 @@ def decimals_for(values: "pd.Series[float]") -> int:
 
 
 def spread_text(mean: float, std: float, decimals: int) -> str:
-    if math.isnan(mean):
-        return UNDEFINED
-    return number(mean, decimals) + f" ± {number(std, decimals)}" * bool(
-        std >= 0.5 * 10.0**-decimals
-    )
+    return f"{number(mean, decimals)} {plus_minus(std, decimals)}".strip()
 
 
 def value_rows(cases: StudyTable, setting: str, names: Sequence[str]) -> pd.DataFrame:

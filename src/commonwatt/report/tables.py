@@ -1,9 +1,11 @@
-"""A comparison's tables as CSV that is safe to open in a spreadsheet."""
+"""Tables as files: CSV that is safe to open in a spreadsheet, and Parquet."""
 
 import csv
 from collections.abc import Iterable, Iterator
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
 
 from commonwatt.engine.outcome import Outcome
 from commonwatt.engine.ranking import Ranking
@@ -96,3 +98,11 @@ def csv_pieces(tables: Iterable[pd.DataFrame], decimals: int = 9) -> Iterator[st
         yield table.round(decimals).to_csv(
             header=position == 0, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n"
         )
+
+
+def parquet_bytes(table: pa.Table, key: str, facts: str, **settings: object) -> bytes:
+    """Write a table with one entry of metadata added to its own."""
+    sink = pa.BufferOutputStream()
+    metadata = table.schema.metadata | {key.encode(): facts.encode()}
+    pa.parquet.write_table(table.replace_schema_metadata(metadata), sink, **settings)
+    return bytes(sink.getvalue().to_pybytes())

@@ -3,11 +3,10 @@
 import pickle
 import threading
 import time
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from commonwatt.model.errors import AuditError, InputError, InputWarning
+from commonwatt.model.errors import AuditError, InputError, without_warnings
 from commonwatt.studies.jobs import Job, Record, Ref, without_result
 from commonwatt.studies.subjects import CommunityAtHand, MarketAtHand, at_hand
 
@@ -44,8 +43,7 @@ class Bench:
     def work(self, batch: Batch) -> Reply:
         self._receive(batch)
         began, records = time.perf_counter(), list[Record]()
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", InputWarning)  # doubts come back as notes
+        with without_warnings():
             for job in batch.jobs:
                 is_late = bool(records) and time.perf_counter() - began > BATCH_SECONDS
                 if is_late or not (self._fetch or self._inputs.keys() >= set(job.needs)):

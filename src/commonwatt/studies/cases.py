@@ -1,8 +1,6 @@
 """Reads a study's files, checks every setting, and lists its cases."""
 
-import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -10,7 +8,7 @@ from typing import Any, NamedTuple
 
 from commonwatt.generators.community_recipe import CommunityRecipe, with_inputs
 from commonwatt.generators.market import MarketRecipe
-from commonwatt.model.errors import InputError, InputWarning
+from commonwatt.model.errors import InputError, placed, without_warnings
 from commonwatt.model.version import VERSION
 from commonwatt.negotiation.formats.reading import read_market
 from commonwatt.readers.community_file import read_community
@@ -19,7 +17,7 @@ from commonwatt.studies.inputs import Inputs, code_digest
 from commonwatt.studies.jobs import Job, Subject, key_of
 from commonwatt.studies.study import Entry, Study
 from commonwatt.studies.subjects import Changes, nested
-from commonwatt.studies.values import Setting, combinations
+from commonwatt.studies.values import combinations
 from commonwatt.studies.variants import check_design, check_negotiation
 
 
@@ -40,14 +38,14 @@ class _Variant(NamedTuple):
     """Whether the seed can change its result."""
 
 
-def list_cases(study: Study, tick: Callable[[float], None] = lambda done: None) -> Cases:
+def list_cases(study: Study, on_each: Callable[[], None] = lambda: None) -> Cases:
     """A slip anywhere in the study is refused here, before the first case runs."""
     inputs, rows, jobs = Inputs(), [], []
-    with _within(study.place):
+    with placed(study.place):
         variants = list(_variants(study, inputs))
     option_names = {name for variant in variants for name in variant.shown} | {"seed"}
-    for done, entry in enumerate(study.entries):
-        tick(done / len(study.entries))
+    for entry in study.entries:
+        on_each()
         for settings, swept in _subjects(study, entry, inputs):
             shown = {f"{study.kind}.{k}" if k in option_names else k: v for k, v in swept.items()}
             subjects = [_subject(study, settings, seed) for seed in study.seeds]
@@ -109,8 +107,8 @@ def _generated(
     """Each table or source is read once, however many cases share it."""
     read: dict[tuple[str, int], Any] = {}
     for key in entry.settings.keys() & {"members", "source"} if study.kind == "community" else ():
-        for given, _ in combinations({key: Setting(entry.settings[key].values, False)}):
-            with _within(place):
+        for given, _ in combinations({key: entry.settings[key]}):
+            with placed(place):
                 found = _quietly(partial(with_inputs, given), study.folder)
             read |= {(key, id(given[key])): found[key] for key in given}
     for given, shown in combinations(entry.settings):
@@ -120,14 +118,5 @@ def _generated(
 
 
 def _quietly(read: Callable[[Path], Any], path: Path) -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputWarning)  # doubts come back as the cases' notes
+    with without_warnings():
         return read(path)
-
-
-@contextmanager
-def _within(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None

@@ -11,16 +11,15 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet
 
 from commonwatt.model.errors import InputError, counted, unknown
 from commonwatt.model.spreadsheet import as_text
 from commonwatt.model.version import VERSION
 from commonwatt.report.files import Content, write_file, write_files
-from commonwatt.report.study_indicators import COMMUNITY_INDICATORS, MARKET_INDICATORS
+from commonwatt.report.study_indicators import INDICATORS
 from commonwatt.report.study_page import render_study
 from commonwatt.report.study_table import StudyTable
-from commonwatt.report.tables import csv_pieces
+from commonwatt.report.tables import csv_pieces, parquet_bytes
 from commonwatt.studies.jobs import Record
 from commonwatt.studies.study import Study
 
@@ -105,19 +104,14 @@ class Sweep:
     def _parquet(self) -> bytes:
         facts = {"format": FORMAT, "version": VERSION, "name": self.name, "settings": self.settings}
         facts |= {"currency": self._cases.currency, "notes": self.notes}
-        table, sink = (
-            pa.Table.from_pandas(self.table, preserve_index=False),
-            pa.BufferOutputStream(),
-        )
-        metadata = table.schema.metadata | {b"commonwatt": json.dumps(facts).encode()}
-        pa.parquet.write_table(table.replace_schema_metadata(metadata), sink)
-        return bytes(sink.getvalue().to_pybytes())
+        table = pa.Table.from_pandas(self._cases.table, preserve_index=False)
+        return parquet_bytes(table, "commonwatt", json.dumps(facts))
 
 
 def sweep_of(
     study: Study, rows: Sequence[dict[str, Any]], records: Sequence[Record], resumed: int
 ) -> Sweep:
-    known = COMMUNITY_INDICATORS if study.kind == "community" else MARKET_INDICATORS
+    known = INDICATORS[study.kind]
     indicators = pd.DataFrame(
         [each["indicators"] for each in records], columns=list(known), dtype=float
     )

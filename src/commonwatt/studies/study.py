@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from glob import glob
 from os import PathLike, fspath
 from pathlib import Path
@@ -11,11 +12,11 @@ from commonwatt.engine.seeds import seeds_from
 from commonwatt.generators.market import KINDS
 from commonwatt.generators.recipe import plain
 from commonwatt.model.community import Community
-from commonwatt.model.errors import InputError, counted, unknown
+from commonwatt.model.errors import InputError, counted, placed, unknown
 from commonwatt.negotiation.market import Market
 from commonwatt.readers.community_schema import FORMAT, parse_toml, read_toml
 from commonwatt.readers.files.notes import Notes
-from commonwatt.report.study_indicators import COMMUNITY_INDICATORS, MARKET_INDICATORS
+from commonwatt.report.study_indicators import INDICATORS
 from commonwatt.studies.values import Setting, Settings, count_of, is_steps, setting_of
 from commonwatt.studies.variants import Variants, variants_of
 
@@ -57,7 +58,7 @@ class Study:
     """Those that the report charts."""
     notes: Sequence[str]
 
-    @property
+    @cached_property
     def factors(self) -> tuple[int, int, int]:
         """How many communities or markets, ways to clear each, and seeds."""
         subjects = sum(count_of(entry.settings) for entry in self.entries)
@@ -113,7 +114,7 @@ def _study(content: Mapping[str, Any], place: str, folder: Path, name: str) -> S
         if entry.label in labels:
             raise InputError(f"{place}: {kind} {entry.label!r} is there twice. Give each a `name`.")
         labels.add(entry.label)
-    known = COMMUNITY_INDICATORS if kind == "community" else MARKET_INDICATORS
+    known = INDICATORS[kind]
     indicators = _texts(content.get("indicators", list(known)[:4]), f"{place}: indicators")
     for indicator in (each for each in indicators if each not in known):
         raise InputError(f"{place}, indicators: {unknown('indicator', indicator, known)}")
@@ -188,10 +189,8 @@ def _found(file: Any, kind: Kind, place: str, folder: Path) -> list[tuple[str, A
 def _seeds(given: Any, place: str) -> Sequence[int]:
     if type(count := plain(given)) is int and count >= 1:
         return range(count)
-    try:
+    with placed(place):
         return seeds_from(0, setting_of(given, "seeds").values if is_steps(given) else given)
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def _texts(given: Any, place: str) -> list[str]:

@@ -53,7 +53,7 @@ def sweep(
         raise InputError("scheduler: give an address like tcp://127.0.0.1:8786, and no `workers`.")
     read, report = read_study(study), progress or (lambda doing, done: None)
     read.require_at_most(max_cases)
-    cases = list_cases(read, lambda done: report(f"Reading for {read.describe()}", 0.0))
+    cases = list_cases(read, lambda: report(f"Reading for {read.describe()}", 0.0))
     jobs, cases_of = {job.key: job for job in cases.jobs}, Counter(job.key for job in cases.jobs)
 
     with closing(Store(None if out is None else Path(out))) as store:

@@ -1,18 +1,17 @@
 """The ways in which a study clears each community, or negotiates each market."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 from commonwatt.dispatch.catalogue import written_dispatch
-from commonwatt.mechanisms.choice import Choice, choose, label_of, named
+from commonwatt.mechanisms.choice import Choice, choose, is_pair, label_of, named
 from commonwatt.mechanisms.mechanism import Mechanism
-from commonwatt.model.errors import InputError, unknown
+from commonwatt.model.errors import InputError, placed, unknown
 from commonwatt.negotiation.admm import Admm
 from commonwatt.negotiation.agents import Agent
-from commonwatt.negotiation.layouts import Layout
 from commonwatt.negotiation.market import Market
 from commonwatt.negotiation.solvers import find_solver
-from commonwatt.studies.values import Setting, Settings, count_of, setting_of
+from commonwatt.studies.values import Setting, Settings, setting_of
 
 ADMM_OPTIONS = ("penalty", "stopping", "tolerance", "max_rounds")
 _MARKET_OPTIONS = ("layout", "thin", "fee", "community_fee", "solver", *ADMM_OPTIONS)
@@ -72,10 +71,8 @@ def check_design(choice: Choice, options: Mapping[str, Any]) -> Mechanism:
 
 def check_negotiation(options: Mapping[str, Any]) -> Any:
     """The same without a market. Gives the solver."""
-    if (layout := options.get("layout", "pool")) not in get_args(Layout):
-        raise InputError(unknown("layout", str(layout), get_args(Layout)))
-    lone = Market([Agent("anyone")]).with_fees(options.get("fee"), options.get("community_fee"))
-    lone.thinned(options.get("thin", 0.0))
+    lone = Market([Agent("anyone", community="any")]).laid_out(options.get("layout", "pool"))
+    lone.with_fees(options.get("fee"), options.get("community_fee")).thinned(options.get("thin", 0))
     admm = Admm(**{key: options[key] for key in ADMM_OPTIONS if key in options})
     return find_solver(options.get("solver", "admm"), admm)[1]
 
@@ -92,7 +89,7 @@ def _split(
         kept = {name: each for name, each in options.items() if applies or name not in theirs}
         if key in kept:
             kept[key] = setting._replace(values=values)
-        if values and count_of(kept):
+        if values:
             yield kept
 
 
@@ -102,8 +99,7 @@ def _labelled(given: Any, place: str) -> dict[str, Choice]:
     if isinstance(given, Mapping) and given:
         return {str(label): choice for label, choice in given.items()}
     labelled: dict[str, Choice] = {}
-    is_one = isinstance(given, tuple) and isinstance(given[-1:] and given[-1], Mapping)
-    for choice in [given] if is_one else setting_of(given, f"{place}: mechanisms").values:
+    for choice in [given] if is_pair(given) else setting_of(given, f"{place}: mechanisms").values:
         if (label := label_of(*_named(choice, place))) in labelled:
             raise InputError(
                 f"{place}: mechanism {label!r} is listed twice. Remove one, or give a table with a "
@@ -114,10 +110,8 @@ def _labelled(given: Any, place: str) -> dict[str, Choice]:
 
 
 def _named(choice: Choice, place: str) -> tuple[Mechanism, dict[str, Any]]:
-    try:
+    with placed(place):
         return named(choice)
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def _require_known(options: Settings, known: tuple[str, ...], place: str) -> None:
