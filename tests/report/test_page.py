@@ -275,6 +275,7 @@ def test_a_study_keeps_names_as_text_and_lists_its_failures(show, tmp_path):
     page = show(result)
     expect(page.locator("h1")).to_have_text(name)
     expect(page.locator("#errors")).to_contain_text("the community has no lines")
+    expect(page.locator("#finding")).to_contain_text("may not be over the same settings")
     expect(page.locator("#setting-1 tbody th").first).to_have_text(name)
     expect(page.locator("img")).to_have_count(0)
     assert f'"\'{name}","\'{name}"' in (tmp_path / "o" / "counts.csv").read_text("utf-8")

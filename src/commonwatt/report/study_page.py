@@ -78,6 +78,8 @@ def findings(cases: StudyTable) -> Iterator[str]:
                 f"{title} averages from {low} with {setting} = {label(means.idxmin())} up to "
                 f"{high} with {setting} = {label(means.idxmax())}."
             )
+    if len(cases.swept) > 1 and (cases.table["status"] == "failed").any():
+        yield "Failed cases are left out, so these means may not be over the same settings."
 
 
 def by_value(cases: StudyTable, setting: str, names: Sequence[str]) -> pd.DataFrame:
