@@ -46,6 +46,7 @@ def negotiate(
     penalty: float | None = None,
     stopping: Stopping | None = None,
     tolerance: float | None = None,
+    dual_tolerance: float | None = None,
     max_rounds: int | None = None,
     progress: Callable[[int, float], None] | None = None,
 ) -> Negotiation:
@@ -61,6 +62,7 @@ def negotiate(
         penalty: Holds the penalty factor fixed. By default it chooses and adapts itself.
         stopping: "relative", the default, or "published".
         tolerance: For both residuals. By default 1e-7, or 1e-4 under the published rule.
+        dual_tolerance: Another for the dual residual.
         max_rounds: By default 50,000.
         progress: Told now and then the rounds so far and the larger residual. It may raise.
 
@@ -68,14 +70,14 @@ def negotiate(
         InfeasibleError: Some agents cannot balance.
     """
     _require_market(market)
-    admm = Admm(penalty, stopping, tolerance, max_rounds, progress)
+    admm = Admm(penalty, stopping, tolerance, dual_tolerance, max_rounds, progress)
     name, solve = find_solver(solver, admm)
     market = (market if layout is None else market.laid_out(layout)).with_fees(fee, community_fee)
     problem = market._problem()
     require_feasible(problem)
     if solve is admm:  # its tolerance, which the user sets, says how well agents balance
-        return Negotiation(market, name, admm.limit, problem, solve(problem))
-    return Negotiation(market, name, None, problem, audited(problem, solve(problem), name))
+        return Negotiation(market, name, *admm.limits, problem, solve(problem))
+    return Negotiation(market, name, None, None, problem, audited(problem, solve(problem), name))
 
 
 def write_market(market: Market, path: str | PathLike[str]) -> Path:

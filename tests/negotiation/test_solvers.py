@@ -155,3 +155,13 @@ def test_prices_that_differ_only_by_rounding_do_not_set_the_penalty():
     ]
     result = cw.negotiate(cw.Market(agents).laid_out("pool"), max_rounds=1_000)
     assert (result.converged, result.mean_price) == (True, pytest.approx(0.3))
+
+
+@pytest.mark.parametrize(("primal", "dual"), [(1e-2, 1e-12), (1e-12, 1e-2)])
+def test_the_rounds_end_once_each_residual_is_within_its_own_tolerance(primal, dual):
+    market = cw.generate_market(seed=1)
+    result = cw.negotiate(
+        market, stopping="published", penalty=0.001, tolerance=primal, dual_tolerance=dual
+    )
+    within = (result.residuals["primal"] <= primal) & (result.residuals["dual"] <= dual)
+    assert within.tolist() == [False] * (result.rounds - 1) + [True]

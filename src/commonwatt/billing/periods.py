@@ -1,11 +1,14 @@
 """A settlement's period in words, and its parts for the chart."""
 
+import re
+from datetime import date, timedelta
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from commonwatt.model.arrays import IntArray
+from commonwatt.model.errors import InputError
 from commonwatt.model.time_axis import TimeAxis
 
 # Spelled out, as strftime would follow the machine's language.
@@ -39,6 +42,16 @@ def parts_of(axis: TimeAxis) -> Parts:
         for start in pd.DatetimeIndex(starts.astype("datetime64[s]"))
     ]
     return Parts(unit, numbers, labels)
+
+
+def end_of(last: str | None, place: str) -> str | None:
+    """A day that is given is the period's last. A time is its end."""
+    if last is None or not re.fullmatch(r"\d{4}-?\d\d-?\d\d", last):
+        return last
+    try:
+        return (date.fromisoformat(last) + timedelta(days=1)).isoformat()
+    except (ValueError, OverflowError):
+        raise InputError(f"{place}: there is no day {last}. Write it like 2025-03-31.") from None
 
 
 def period_in_words(start: pd.Timestamp, end: pd.Timestamp) -> str:

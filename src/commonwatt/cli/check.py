@@ -5,12 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import commonwatt as cw
 from commonwatt.cli.terminal import (
-    describe,
     print_facts,
     print_frame,
     print_json,
@@ -18,8 +16,8 @@ from commonwatt.cli.terminal import (
     warnings_held_back,
 )
 from commonwatt.model.errors import InputError
-from commonwatt.model.stored import member_totals
 from commonwatt.model.time_axis import show_time
+from commonwatt.readers.file_summary import summary_of
 from commonwatt.report.formats import number
 
 _HEADINGS = {
@@ -46,9 +44,7 @@ def check_and_show(path: Path, settings: Mapping[str, Any], as_json: bool) -> No
         )
     with warnings_held_back():
         summary = (
-            _of_community(cw.read_community(path))
-            if is_community
-            else cw.check_file(path, **settings)
+            summary_of(cw.read_community(path)) if is_community else cw.check_file(path, **settings)
         )
     _show(path, summary, as_json)
 
@@ -57,40 +53,11 @@ def init_and_show(folder: Path, files: list[Path], as_json: bool, **settings: An
     with warnings_held_back():
         community = cw.init_community(folder, files, **settings)
     path = folder / "community.toml"
-    _show(path, _of_community(community), as_json)
+    _show(path, summary_of(community), as_json)
     print(
         f"\nWrote {path}. Set your prices and members' names there, and then run:\n"
         f'  commonwatt compare "{folder}" --out results',
         file=sys.stderr,
-    )
-
-
-def _of_community(community: cw.Community) -> cw.FileSummary:
-    membership, quality = community.membership, community.data_quality
-    meters = quality.assign(
-        import_kwh=member_totals(community.demand), export_kwh=member_totals(community.supply)
-    )
-    meters.insert(0, "intervals", membership.stop - membership.first - quality["missing_intervals"])
-    missing, estimated = (
-        len(np.unique(np.concatenate([[], *found.values()])))
-        for found in (community.missing, community.estimated)
-    )
-    return cw.FileSummary(
-        format="community",
-        description=describe(community),
-        unit="kWh",
-        timezone=None if community.times.tz is None else str(community.times.tz),
-        interval_minutes=round(community.axis.hours * 60, 6),
-        intervals=len(community.times),
-        first_start=community.times[0],
-        last_end=community.axis.end,
-        missing_intervals=missing,
-        estimated_intervals=estimated,
-        import_kwh=round(float(meters["import_kwh"].sum()), 9),
-        export_kwh=round(float(meters["export_kwh"].sum()), 9),
-        meters=meters.round(9),
-        notes=community.notes,
-        warnings=community.doubts,
     )
 
 

@@ -238,6 +238,9 @@ def negotiate(
     tolerance: Annotated[
         float | None, typer.Option(metavar="X", help="By default 1e-7, or 1e-4 if published.")
     ] = None,
+    dual_tolerance: Annotated[
+        float | None, typer.Option(metavar="X", help="Another for the dual residual.")
+    ] = None,
     max_rounds: Annotated[int | None, typer.Option(metavar="N", help="By default 50,000.")] = None,
     save: Annotated[
         Path | None,
@@ -252,7 +255,10 @@ def negotiate(
     """Find the trades and prices of a market graph."""
     from commonwatt.cli.negotiate import negotiate_and_show
 
-    admm = _given(penalty=penalty, stopping=stopping, tolerance=tolerance, max_rounds=max_rounds)
+    admm = _given(
+        penalty=penalty, stopping=stopping, tolerance=tolerance, dual_tolerance=dual_tolerance,
+        max_rounds=max_rounds,
+    )  # fmt: skip
     negotiate_and_show(
         market, layout=layout, fees=(fee, community_fee), thin=thin, seed=seed, solver=solver,
         admm=admm, save=save, out=out, as_json=as_json,

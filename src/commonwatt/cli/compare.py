@@ -11,7 +11,6 @@ from rich.table import Table
 import commonwatt as cw
 from commonwatt.cli.terminal import (
     console,
-    describe,
     print_frame,
     print_json,
     print_notes,
@@ -22,6 +21,7 @@ from commonwatt.cli.terminal import (
     warnings_held_back,
 )
 from commonwatt.mechanisms.choice import choose
+from commonwatt.readers.file_summary import describe
 from commonwatt.report.findings import (
     find_findings,
     lines_finding,

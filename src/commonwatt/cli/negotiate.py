@@ -1,6 +1,5 @@
 """What `negotiate` does and prints."""
 
-import math
 import sys
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,7 @@ from commonwatt.cli.terminal import (
     progress_bar,
 )
 from commonwatt.negotiation.admm import Admm
-from commonwatt.report.negotiation_page import headline, key_figures
+from commonwatt.report.negotiation_page import headline, key_figures, negotiation_facts
 
 _MOST_PRINTED_AGENTS = 60
 _AGENT_HEADINGS = {
@@ -47,7 +46,7 @@ def negotiate_and_show(
     as_json: bool,
 ) -> None:
     """Exit with 1 if it does not converge, once all is printed and written."""
-    digits = -math.log10(Admm(**admm).limit)
+    nearness = Admm(**admm).nearness
     with progress_bar() as progress:
         progress("Reading", 0.0)
         market = cw.read_market(path).with_fees(*fees)
@@ -61,15 +60,14 @@ def negotiate_and_show(
             cw.write_market(market, save)
 
         def report(rounds: int, residual: float) -> None:
-            reached = -math.log10(residual + 1e-300) / max(digits, 1.0)
-            progress(f"Round {rounds:,}", 0.9 * min(max(reached, 0.0), 1.0))
+            progress(f"Round {rounds:,}", 0.9 * nearness(residual))
 
         progress("Negotiating", 0.0)
         result = cw.negotiate(market, solver=solver, progress=report, **admm)
         progress("Writing the report", 0.9)
         written = result.to_folder(out) if out else []
     if as_json:
-        print_json(_as_dict(result))
+        print_json(negotiation_facts(result))
     else:
         _print_result(result)
     print_notes(market.notes, ())
@@ -89,19 +87,3 @@ def _print_result(result: cw.Negotiation) -> None:
         print_frame(agents, _AGENT_HEADINGS)
     else:
         print("For each agent's figures, add --out DIR or --json.", file=sys.stderr)
-
-
-def _as_dict(result: cw.Negotiation) -> dict[str, Any]:
-    figures = ("welfare", "mean_price", "production_kw", "traded_kw", "fees", "rounds", "converged")
-    return {
-        "market": result.market.name,
-        "currency": result.market.currency,
-        "solver": result.solver,
-        **{name: getattr(result, name) for name in figures},
-        "communities": result.communities.to_dict("index"),
-        "agents": result.agents.to_dict("index"),
-        "assets": result.assets.to_dict("records"),
-        "trades": result.trades.to_dict("records"),
-        "residuals": result.residuals.to_dict("list"),
-        "notes": result.notes,
-    }

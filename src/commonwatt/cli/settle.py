@@ -1,13 +1,11 @@
 """What `settle` and `explain` do and print."""
 
-import re
 import sys
-from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
 import commonwatt as cw
-from commonwatt.billing.periods import period_in_words
+from commonwatt.billing.periods import end_of, period_in_words
 from commonwatt.cli.terminal import (
     console,
     print_frame,
@@ -19,7 +17,7 @@ from commonwatt.cli.terminal import (
     warnings_held_back,
 )
 from commonwatt.mechanisms.choice import choose
-from commonwatt.model.errors import InputError, counted
+from commonwatt.model.errors import counted
 
 _HEADINGS = {
     "local_bought_kwh": ("Bought\nkWh", 3),
@@ -41,7 +39,7 @@ def settle_and_show(
     **settings: Any,
 ) -> None:
     choose(mechanism)  # a slip in a name should not wait for large files to be read
-    end = _end_of(last)
+    end = end_of(last, "--to")
     with progress_bar() as progress, warnings_held_back() as doubts:
         progress("Reading", 0.0)
         community = cw.read_community(path, start=first, end=end)
@@ -96,7 +94,7 @@ def explain_and_show(
 ) -> None:
     design = choose(mechanism)
     with warnings_held_back() as doubts:
-        community = cw.read_community(path, start=first, end=_end_of(last))
+        community = cw.read_community(path, start=first, end=end_of(last, "--to"))
     position = community.axis.holding(at, "at")
     if design.is_slow and not community.is_flexible.any():  # nothing else bears on it
         start = community.times[position]
@@ -111,13 +109,3 @@ def explain_and_show(
             console().print(printable(sentence), soft_wrap=True)
     print_notes(doubts, doubts)
     print_written(written)
-
-
-def _end_of(last: str | None) -> str | None:
-    """A day given to --to is the period's last. A time is its end."""
-    if last is None or not re.fullmatch(r"\d{4}-?\d\d-?\d\d", last):
-        return last
-    try:
-        return (date.fromisoformat(last) + timedelta(days=1)).isoformat()
-    except (ValueError, OverflowError):
-        raise InputError(f"--to: there is no day {last}. Write it like 2025-03-31.") from None

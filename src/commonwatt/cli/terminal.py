@@ -1,7 +1,5 @@
 """Results go to standard output; progress and notes go to standard error."""
 
-import json
-import math
 import sys
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
@@ -16,10 +14,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from commonwatt.model.community import Community
-from commonwatt.model.errors import InputWarning, counted
-from commonwatt.model.time_axis import show_step
-from commonwatt.report.formats import number
+from commonwatt.model.errors import InputWarning
+from commonwatt.report.formats import number, strict_json
 
 _UNLIMITED_WIDTH = 10_000
 
@@ -85,14 +81,6 @@ def print_written(written: Sequence[Path]) -> None:
         print(f"\nReport: {written[0]}\nBeside it: {tables}", file=sys.stderr)
 
 
-def describe(community: Community) -> str:
-    return (
-        f"{community.name}: {counted(len(community.names), 'member')}, "
-        f"{counted(len(community.times), 'interval')} of {show_step(community.axis.step)}, "
-        f"money in {community.currency}"
-    )
-
-
 @contextmanager
 def warnings_held_back() -> Iterator[list[str]]:
     """Gather doubts about the input, which are printed after the result with the other notes."""
@@ -107,16 +95,7 @@ def warnings_held_back() -> Iterator[list[str]]:
 
 
 def print_json(content: Any) -> None:
-    """Print strict JSON, in which an undefined number is null."""
-    print(json.dumps(_without_nan(content), indent=2, allow_nan=False, default=str))
-
-
-def _without_nan(content: Any) -> Any:
-    if isinstance(content, dict):
-        return {str(key): _without_nan(value) for key, value in content.items()}
-    if isinstance(content, list):
-        return [_without_nan(value) for value in content]
-    return None if isinstance(content, float) and not math.isfinite(content) else content
+    print(strict_json(content))
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """The decentralised solver: from a Problem, through rounds of offers, to a Solution."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -29,14 +30,15 @@ class Admm:
     penalty: float | None = None
     stopping: Stopping | None = None
     tolerance: float | None = None
+    dual_tolerance: float | None = None
     max_rounds: int | None = None
     progress: Callable[[int, float], None] | None = None
 
     def __post_init__(self) -> None:
         if self.stopping is not None and self.stopping not in get_args(Stopping):
             raise InputError(f"stopping: {unknown('rule', str(self.stopping), get_args(Stopping))}")
-        for name, kind in (("penalty", Real), ("tolerance", Real), ("max_rounds", Integral)):
-            value = getattr(self, name)
+        for name in ("penalty", "tolerance", "dual_tolerance", "max_rounds"):
+            value, kind = getattr(self, name), Integral if name == "max_rounds" else Real
             if value is not None and not (
                 isinstance(value, kind) and 1e-100 < float(value) < 1e100
             ):
@@ -44,9 +46,15 @@ class Admm:
                 raise InputError(f"{name} is {value!r}. Give {wanted} above 0, or leave it out.")
 
     @property
-    def limit(self) -> float:
-        """What both residuals are held against."""
-        return float(self.tolerance or TOLERANCES[self.stopping or "relative"])
+    def limits(self) -> tuple[float, float]:
+        """What the primal and the dual residual are held against."""
+        primal = float(self.tolerance or TOLERANCES[self.stopping or "relative"])
+        return primal, float(self.dual_tolerance or primal)
+
+    def nearness(self, residual: float) -> float:
+        """For a progress bar: the share of the digits to the tolerance that are reached."""
+        digits = max(-math.log10(min(self.limits)), 1.0)
+        return min(max(-math.log10(residual + 1e-300) / digits, 0.0), 1.0)
 
     def __call__(self, problem: Problem) -> Solution:
         capacity = np.array([problem.capacity_kw, problem.capacity_kw])
@@ -79,7 +87,7 @@ class Admm:
         published, adapts = self.stopping == "published", self.penalty is None
         while (held := int(course[ROUNDS])) < most and not course[CONVERGED]:
             history = np.empty((min(step, most - held), 3))
-            hold_rounds(graph, standing, len(history), self.limit, published, adapts, history)
+            hold_rounds(graph, standing, len(history), *self.limits, published, adapts, history)
             parts.append(history[: int(course[ROUNDS]) - held])
             if self.progress:
                 self.progress(int(course[ROUNDS]), float(parts[-1][-1, :2].max()))

@@ -23,7 +23,8 @@ class Result:
     """With the fees that applied."""
     solver: str
     tolerance: float | None
-    """What ADMM held its residuals against."""
+    """What ADMM held its primal residual against."""
+    dual_tolerance: float | None
     _problem: Problem
     _solution: Solution
 
@@ -217,9 +218,10 @@ class Result:
                 "solution. Try the solver 'admm'."
             )
         primal, dual, _ = self.residuals.iloc[-1]
+        limits = dict.fromkeys(f"{each:g}" for each in (self.tolerance, self.dual_tolerance))
         return (
             f"The negotiation did not converge in {held}, so these figures are no solution: the "
             f"residuals are {primal:.2g} (primal) and {dual:.2g} (dual), against a tolerance of "
-            f"{self.tolerance:g}. Allow more rounds, leave the penalty to adapt itself, or use the "
-            "solver 'central'."
+            f"{' and '.join(limits)}. Allow more rounds, leave the penalty to adapt itself, or use "
+            "the solver 'central'."
         )

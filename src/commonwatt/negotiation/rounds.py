@@ -113,11 +113,12 @@ def hold_rounds(
     standing: Standing,
     rounds: int,
     tolerance: float,
+    dual_tolerance: float,
     published: bool,
     adapts: bool,
     history: FloatArray,
 ) -> None:
-    """Go on in each market for so many rounds, or until both residuals are within the tolerance.
+    """Go on in each market for so many rounds, or until each residual is within its tolerance.
 
     `history` takes each round's primal residual, dual residual and penalty, if it has rows.
     """
@@ -155,13 +156,14 @@ def hold_rounds(
             primal, dual = late_gaps, changes
             if not published:
                 # Where nothing is traded or all is free, rounding sets the scale.
-                kw, money, floor = np.sqrt(offers), np.sqrt(prices), _ROUNDING / tolerance
+                kw, money = np.sqrt(offers), np.sqrt(prices)
+                floor = _ROUNDING / min(tolerance, dual_tolerance)
                 primal = np.sqrt(gaps) / (kw + floor * money / penalty + 1e-300)
                 dual = penalty * np.sqrt(moves) / (money + floor * penalty * kw + 1e-300)
             if len(history):
                 history[nth, 0], history[nth, 1], history[nth, 2] = primal, dual, penalty
             course[m, ROUNDS] += 1
-            if primal <= tolerance and dual <= tolerance:
+            if primal <= tolerance and dual <= dual_tolerance:
                 course[m, CONVERGED] = 1
                 break
 

@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from commonwatt.model.arrays import FloatArray
+from commonwatt.model.community import Community
 from commonwatt.model.errors import InputError, InputWarning, counted
 from commonwatt.model.plausibility import implausible_reading, implausible_warning
-from commonwatt.model.time_axis import show_minutes
+from commonwatt.model.stored import member_totals
+from commonwatt.model.time_axis import show_minutes, show_step
 from commonwatt.readers.community_schema import checked
 from commonwatt.readers.data_file import DataFile, read_data_file
 from commonwatt.readers.files import limits
@@ -90,6 +92,44 @@ def check_file(path: str | PathLike[str], **settings: Any) -> FileSummary:
         notes=tuple(file.notes.all),
         warnings=tuple(file.notes.doubts),
         **figures,
+    )
+
+
+def summary_of(community: Community) -> FileSummary:
+    """Give the same for a whole community, with a row a member."""
+    membership, quality = community.membership, community.data_quality
+    meters = quality.assign(
+        import_kwh=member_totals(community.demand), export_kwh=member_totals(community.supply)
+    )
+    meters.insert(0, "intervals", membership.stop - membership.first - quality["missing_intervals"])
+    missing, estimated = (
+        len(np.unique(np.concatenate([[], *found.values()])))
+        for found in (community.missing, community.estimated)
+    )
+    return FileSummary(
+        format="community",
+        description=describe(community),
+        unit="kWh",
+        timezone=None if community.times.tz is None else str(community.times.tz),
+        interval_minutes=round(community.axis.hours * 60, 6),
+        intervals=len(community.times),
+        first_start=community.times[0],
+        last_end=community.axis.end,
+        missing_intervals=missing,
+        estimated_intervals=estimated,
+        import_kwh=round(float(meters["import_kwh"].sum()), 9),
+        export_kwh=round(float(meters["export_kwh"].sum()), 9),
+        meters=meters.round(9),
+        notes=community.notes,
+        warnings=community.doubts,
+    )
+
+
+def describe(community: Community) -> str:
+    return (
+        f"{community.name}: {counted(len(community.names), 'member')}, "
+        f"{counted(len(community.times), 'interval')} of {show_step(community.axis.step)}, "
+        f"money in {community.currency}"
     )
 
 

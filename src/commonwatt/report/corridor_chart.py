@@ -31,8 +31,7 @@ def corridor_view(ranking: Ranking) -> CorridorView | None:
         return None
     community, first = ranking.community, next(iter(tables))
     week = busiest_week(tables[first]["traded_kwh"].to_numpy(), community.axis)
-    lowest, floor, ceiling, highest = edges = _edges(ranking.outcomes[first], week)
-    tariffs_differ = not np.allclose([lowest, highest], [floor, ceiling])
+    edges = corridor_edges(ranking.outcomes[first], week)
     prices = {label: table["price"].to_numpy()[week] for label, table in tables.items()}
 
     start = pd.Timestamp(community.axis.clock[week.start])
@@ -43,9 +42,7 @@ def corridor_view(ranking: Ranking) -> CorridorView | None:
         "x0": str(start),
         "dx": step_ms,
     }
-    bands = _band(steps, "Only some gain", lowest, highest, "#e4eef5") if tariffs_differ else []
-    inner = "Everyone gains" if tariffs_differ else "Trading corridor"
-    bands += _band(steps, inner, floor, np.maximum(ceiling, floor), "#bcd9ea")
+    bands = corridor_bands(steps, edges)
     shown = np.concatenate([*edges, *prices.values(), [0.0]])
     padding = 0.06 * (np.nanmax(shown) - np.nanmin(shown)) or 0.1
     scale = [float(np.nanmin(shown) - padding), float(np.nanmax(shown) + padding)]
@@ -59,7 +56,7 @@ def corridor_view(ranking: Ranking) -> CorridorView | None:
         label: figure([*bands, _price_trace(steps, price, unit)], 340, **layout)
         for label, price in prices.items()
     }
-    return CorridorView(community.times[week], charts, tariffs_differ)
+    return CorridorView(community.times[week], charts, _tariffs_differ(edges))
 
 
 def busiest_week(kwh: FloatArray, time: TimeAxis) -> slice:
@@ -73,10 +70,10 @@ def busiest_week(kwh: FloatArray, time: TimeAxis) -> slice:
     return slice(start, start + length)
 
 
-def _edges(outcome: Outcome, week: slice) -> FloatArray:
+def corridor_edges(outcome: Outcome, span: slice) -> FloatArray:
     """Give the lowest and highest ask, then bid: of those with an order, or of all if none has."""
     blocks, parts = outcome._run.blocks, []
-    for flows in blocks.flows_during(week):
+    for flows in blocks.flows_during(span):
         book, sides = blocks.book(flows), []
         for limits, kwh in ((book.ask, book.supply), (book.bid, book.demand)):
             counts = kwh >= DUST_KWH
@@ -87,6 +84,18 @@ def _edges(outcome: Outcome, week: slice) -> FloatArray:
             ]
         parts.append(np.array(sides))
     return np.concatenate(parts, axis=1)
+
+
+def corridor_bands(steps: dict[str, Any], edges: FloatArray) -> list[dict[str, Any]]:
+    """`steps` places the intervals on the axis, with `x0` and `dx`."""
+    (lowest, floor, ceiling, highest), differ = edges, _tariffs_differ(edges)
+    outer = _band(steps, "Only some gain", lowest, highest, "#e4eef5") if differ else []
+    inner = "Everyone gains" if differ else "Trading corridor"
+    return outer + _band(steps, inner, floor, np.maximum(ceiling, floor), "#bcd9ea")
+
+
+def _tariffs_differ(edges: FloatArray) -> bool:
+    return not np.allclose(edges[[0, 3]], edges[[1, 2]])
 
 
 def _band(

@@ -1,6 +1,8 @@
 """Numbers as people read them. An undefined one is a dash."""
 
+import json
 import math
+from typing import Any
 
 UNDEFINED = "–"  # noqa: RUF001
 
@@ -35,3 +37,16 @@ def in_words(names: list[str], most: int = 3) -> str:
     if len(names) > most + 1:
         names = [*names[:most], f"{len(names) - most:,} more"]
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+
+
+def strict_json(content: Any, indent: int | None = 2) -> str:
+    """Write JSON in which an undefined number is null."""
+    return json.dumps(_without_nan(content), indent=indent, allow_nan=False, default=str)
+
+
+def _without_nan(content: Any) -> Any:
+    if isinstance(content, dict):
+        return {str(key): _without_nan(value) for key, value in content.items()}
+    if isinstance(content, list | tuple):
+        return [_without_nan(value) for value in content]
+    return None if isinstance(content, float) and not math.isfinite(content) else content

@@ -77,9 +77,10 @@ def graph_view(result: Result) -> GraphView:
     return GraphView(chart, len(shown), len(trades), trades["kw"].max())
 
 
-def convergence_charts(result: Result) -> tuple[Figure, Figure]:
-    """Give the residuals by round against the tolerance, and the penalty."""
-    residuals = result.residuals
+def convergence_charts(
+    residuals: pd.DataFrame, tolerance: float | None, dual_tolerance: float | None
+) -> tuple[Figure, Figure]:
+    """Give the residuals by round against their tolerances, and the penalty."""
     rows = np.unique(np.linspace(0, len(residuals) - 1, _MOST_POINTS).astype(int))
     rounds = residuals.index[rows].tolist()
 
@@ -105,8 +106,10 @@ def convergence_charts(result: Result) -> tuple[Figure, Figure]:
 
     primal, dual, penalty = residuals.to_numpy()[rows].T
     traces = [line("Primal", primal, BLUE), line("Dual", dual, VERMILION, dash="dot")]
-    if result.tolerance:
-        traces.append(line("Tolerance", np.full(len(rows), result.tolerance), GREY, dash="dash"))
+    if tolerance:
+        traces.append(line("Tolerance", np.full(len(rows), tolerance), GREY, dash="dash"))
+    if dual_tolerance != tolerance:
+        traces.append(line("Dual tolerance", np.full(len(rows), dual_tolerance), GREY, dash="dot"))
     return chart(traces, "Residual"), chart([line("Penalty", penalty, INK, shape="hv")], "Penalty")
 
 

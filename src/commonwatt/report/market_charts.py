@@ -80,16 +80,26 @@ class _Sample:
         }
 
 
+def energy_parts(table: pd.DataFrame) -> dict[str, tuple[Any, str]]:
+    """Split the kWh of `Outcome.intervals`, or of one member's detail, and give each a colour."""
+    if "traded_kwh" in table:
+        bought = sold = table["traded_kwh"]
+        imported, exported = table["demand_kwh"] - bought, table["supply_kwh"] - sold
+    else:
+        bought, sold = table["local_bought_kwh"], table["local_sold_kwh"]
+        imported, exported = table["grid_import_kwh"], table["grid_export_kwh"]
+    return {
+        "Bought from neighbours": (bought, style.GREEN),
+        "Bought from the grid": (imported, style.GREY),
+        "Sold to neighbours": (-sold, style.SKY),
+        "Sold to the grid": (-exported, style.ORANGE),
+    }
+
+
 def typical_day_chart(outcome: Outcome) -> Figure:
     """Show the mean day: how demand is covered above the axis, and where supply goes below."""
     community, intervals = outcome.community, outcome.intervals
-    step, traded = community.axis.hours, intervals["traded_kwh"]
-    parts = {
-        "Bought from neighbours": (traded, style.GREEN),
-        "Bought from the grid": (intervals["demand_kwh"] - traded, style.GREY),
-        "Sold to neighbours": (-traded, style.SKY),
-        "Sold to the grid": (traded - intervals["supply_kwh"], style.ORANGE),
-    }
+    step, parts = community.axis.hours, energy_parts(intervals)
     clock = pd.DatetimeIndex(community.axis.clock)
     hour_of_day = (clock.hour + clock.minute / 60).to_numpy()
     width = min(step, 24.0)

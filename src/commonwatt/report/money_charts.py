@@ -55,6 +55,15 @@ def member_savings_charts(ranking: Ranking) -> dict[str, Figure]:
     return {label: chart(outcome, scale) for label, outcome in ranking.outcomes.items()}
 
 
+def one_member_chart(savings: "pd.Series[float]", currency: str) -> Figure:
+    """Show what one member saves under each design."""
+    labels, height = list(savings.index), 70 + _ROW_PIXELS * len(savings)
+    trace = _bars(labels, savings, "", style.GREEN, currency)
+    trace["marker"] = {"color": [style.VERMILION if each < 0 else style.GREEN for each in savings]}
+    scale = axis(f"Saving ({currency})", tickformat=",~r")
+    return figure([trace], height, xaxis=scale, yaxis=rows_axis(labels))
+
+
 def indicator_chart(scores: "pd.Series[float]") -> Figure:
     """Show one fairness indicator for each design."""
     labels = list(scores.index)

@@ -1,6 +1,7 @@
 """The report and the CSV tables of a negotiated market graph."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
@@ -41,6 +42,7 @@ def render_negotiation(result: Result) -> str:
     """Give the report's HTML."""
     agents = result.agents[~result.agents["manager"]]
     largest = agents["net_kw"].abs().nlargest(MOST_AGENT_ROWS).index
+    limits = result.tolerance, result.dual_tolerance
     content = {
         "title": result.market.name,
         "kicker": "Market graph negotiated",
@@ -49,7 +51,9 @@ def render_negotiation(result: Result) -> str:
         "headline": headline(result),
         "figures": key_figures(result),
         "graph": graph_view(result),
-        "convergence": convergence_charts(result) if len(result.residuals) else None,
+        "convergence": convergence_charts(result.residuals, *limits)
+        if len(result.residuals)
+        else None,
         "agents": agents[agents.index.isin(largest)],
         "agent_count": len(agents),
         "trades": result.trades.nlargest(MOST_TRADE_ROWS, "kw"),
@@ -70,6 +74,23 @@ def negotiation_tables(result: Result) -> dict[str, Iterator[str]]:
             [table.assign(**texts).set_index(table.columns[0])], decimals
         )
     return files
+
+
+def negotiation_facts(result: Result) -> dict[str, Any]:
+    """Give what `negotiate --json` prints."""
+    figures = ("welfare", "mean_price", "production_kw", "traded_kw", "fees", "rounds", "converged")
+    return {
+        "market": result.market.name,
+        "currency": result.market.currency,
+        "solver": result.solver,
+        **{name: getattr(result, name) for name in figures},
+        "communities": result.communities.to_dict("index"),
+        "agents": result.agents.to_dict("index"),
+        "assets": result.assets.to_dict("records"),
+        "trades": result.trades.to_dict("records"),
+        "residuals": result.residuals.to_dict("list"),
+        "notes": result.notes,
+    }
 
 
 def _unit(result: Result) -> str:

@@ -13,7 +13,7 @@ from commonwatt.negotiation.market import Market
 from commonwatt.negotiation.solvers import find_solver
 from commonwatt.studies.values import Setting, Settings, setting_of
 
-ADMM_OPTIONS = ("penalty", "stopping", "tolerance", "max_rounds")
+ADMM_OPTIONS = ("penalty", "stopping", "tolerance", "dual_tolerance", "max_rounds")
 _MARKET_OPTIONS = ("layout", "thin", "fee", "community_fee", "solver", *ADMM_OPTIONS)
 _FOR_EVERY_MECHANISM = ("dispatch", "congestion", "charge")
 

@@ -75,7 +75,9 @@ class Pairs:
             np.array([self.capacity, nothing]),
         )
         standing = Standing.opening(graph, penalty, price)
-        hold_rounds(graph, standing, rounds, _TOLERANCE, False, adapts, np.empty((0, 3)))
+        hold_rounds(
+            graph, standing, rounds, _TOLERANCE, _TOLERANCE, False, adapts, np.empty((0, 3))
+        )
         return Talks(
             matched=np.minimum(standing.offer[place[0]], -standing.offer[place[1]]),
             price=standing.price[place[0]],
