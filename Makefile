@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark validation chromium
+.PHONY: demo web test lint benchmark validation chromium
 
 demo: .venv/.installed
 	$(BIN)/commonwatt demo
+
+web: .venv/.installed-web
+	$(BIN)/commonwatt serve
 
 test: .venv/.installed-dev chromium
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
@@ -16,7 +19,7 @@ lint: .venv/.installed-dev
 	$(BIN)/lint-imports
 
 # The peers are GPL and AGPL, so they live in an environment of their own.
-benchmark: .venv-benchmark/.installed
+benchmark: .venv-benchmark/.installed chromium
 	.venv-benchmark/bin/python benchmarks/run.py
 
 validation: .venv/.installed-dev
@@ -36,10 +39,14 @@ chromium:
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
-.venv/.installed-dev: pyproject.toml .venv/pyvenv.cfg
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+.venv/.installed-web: pyproject.toml .venv/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet --editable '.[web]'
 	@touch $@ .venv/.installed
 
+.venv/.installed-dev: pyproject.toml .venv/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	@touch $@ .venv/.installed .venv/.installed-web
+
 .venv-benchmark/.installed: pyproject.toml benchmarks/requirements.txt .venv-benchmark/pyvenv.cfg
-	.venv-benchmark/bin/python -m pip install --quiet --editable . -r benchmarks/requirements.txt
+	.venv-benchmark/bin/python -m pip install --quiet --editable '.[web]' -r benchmarks/requirements.txt
 	@touch $@

@@ -294,6 +294,26 @@ def sweep(
 
 
 @app.command()
+def serve(
+    port: Annotated[int, typer.Option(metavar="N", help="0 takes any free one.")] = 8765,
+    workspace: Annotated[Path, typer.Option(metavar="DIR", help="Where work is saved.")] = Path(
+        "commonwatt-workspace"
+    ),
+    host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="On any other, a token is printed and demanded.")
+    ] = "127.0.0.1",
+    max_upload_mb: Annotated[
+        int, typer.Option(metavar="N", help="For the files that are dropped together.")
+    ] = 500,
+    browser: Annotated[bool, typer.Option(help="Open it, if run from a terminal.")] = True,
+) -> None:
+    """Start the web app."""
+    from commonwatt.cli.serve import serve_and_show
+
+    serve_and_show(workspace, host, port, max_upload_mb, browser)
+
+
+@app.command()
 def mechanisms(as_json: flags.AsJson = False) -> None:
     """List the mechanisms, with their options and promises."""
     from commonwatt.cli.mechanisms import show_catalogue

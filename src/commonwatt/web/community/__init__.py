@@ -1,0 +1,1 @@
+"""From dropped meter files to a decision and its statements."""

@@ -1,0 +1,166 @@
+"""Choosing designs, with forms from the catalogue's typed options, and starting the comparison."""
+
+from collections.abc import Mapping
+from functools import partial
+from itertools import groupby
+from typing import Any
+
+from nicegui import ui
+
+import commonwatt as cw
+from commonwatt.dispatch.catalogue import DISPATCHES, dispatch_options, written_dispatch
+from commonwatt.mechanisms.choice import choose
+from commonwatt.mechanisms.mechanism import METHOD_SUMMARIES
+from commonwatt.model.errors import InputError, counted
+from commonwatt.web.community import tasks
+from commonwatt.web.community.page import CommunityPage
+from commonwatt.web.fields import Field, choice, from_schema
+from commonwatt.web.services import Services
+from commonwatt.web.widgets.basics import box, button, card, having, icon_button, text
+from commonwatt.web.widgets.forms import Form
+from commonwatt.web.workspace import Project
+
+DISPATCH_WORDS = {
+    "self": "self: each serves its home",
+    "offer": "offer: each sells its spare charge",
+    "individual": "individual: least cost for each",
+    "optimal": "optimal: least cost for all",
+    "two-stage": "two-stage: optimal, but no owner loses",
+    "agents": "agents: members answer prices",
+}
+CONGESTION = choice(
+    "congestion", "Congestion management", METHOD_SUMMARIES.keys(), hint="Needs lines."
+)
+_SETTINGS = [
+    choice(
+        "dispatch",
+        "Batteries and flexible load",
+        {k: DISPATCH_WORDS[k] for k in DISPATCHES},
+        default="self",
+    ),
+    CONGESTION,
+    Field("seed", "Seed", "integer", default=0, hint="For designs that draw at random."),
+    Field("seeds", "Seeds to try", "integer", default=1, hint="Several give means with intervals."),
+]
+
+
+def written(name: str, options: Mapping[str, Any]) -> str:
+    """Write a design or a dispatch as the commands take it."""
+    pairs = ",".join(f"{key}={value}" for key, value in options.items())
+    return f"{name}:{pairs}" if pairs else name
+
+
+class DesignsPage(CommunityPage):
+    def __init__(self, services: Services, project: Project) -> None:
+        super().__init__(services, project, "designs")
+        self.when_done[tasks.compare] = lambda _: self.go("result")
+        recalled, entries = project.recalled(), cw.catalogue().values()
+        self._all = [entry.name for entry in entries if not entry.required_options]
+        self._chosen: list[str] = list(recalled.get("designs", self._all))
+        self._planning: dict[str, Any] = recalled.get("planning", {})
+        self._boxes: dict[str, ui.checkbox] = {}
+        self._variants: dict[str, ui.element] = {}
+        with self.main:
+            with card():
+                with box("title"):
+                    self._count = text("", tag="h2")
+                    with box("actions"):
+                        button(
+                            "Choose all", lambda: self.acting(self._choose)(self._all), look="quiet"
+                        )
+                        button("Choose none", lambda: self.acting(self._choose)([]), look="quiet")
+                        button("Compare", self.acting(self._compare), "play_arrow", "primary")
+                saved = recalled.get("settings", {})
+                self._form = Form(_SETTINGS, saved, self.acting(self._set), "roomy")
+                self._of_dispatch = box("stack")
+            with card(), box("designs"):
+                families = list(dict.fromkeys(entry.family for entry in entries))
+                in_order = sorted(entries, key=lambda entry: families.index(entry.family))
+                for family, own in groupby(in_order, lambda entry: entry.family):
+                    with box("family"):
+                        text(family, tag="h3")
+                        for entry in own:
+                            self._design(entry)
+        self._show_chosen()
+        self._show_dispatch(saved.get("dispatch", "self"))
+        self.load(self._check)
+
+    async def _check(self) -> None:
+        await self.overview()
+
+    def _design(self, entry: cw.Mechanism) -> None:
+        with box("design"):
+            tick = self._boxes[entry.name] = ui.checkbox(
+                entry.name, value=entry.name in self._chosen
+            )
+            tick.props("dense").set_enabled(not entry.required_options)
+            tick.on_value_change(lambda event: self._ticked(entry.name, event.value))
+            options = button("Options", partial(self._ask_for_options, entry), look="quiet")
+            having(options, aria_label=f"Options of {entry.name}")
+            text(entry.summary, "hint")
+            self._variants[entry.name] = box("variants")
+
+    async def _ticked(self, name: str, is_ticked: bool) -> None:
+        if is_ticked != (name in self._chosen):
+            others = [each for each in self._chosen if each != name]
+            await self.acting(self._choose)(others + [name] * is_ticked)
+
+    async def _choose(self, designs: list[str]) -> None:
+        self._chosen = list(dict.fromkeys(designs))
+        self._show_chosen()
+        await self.remember(designs=self._chosen)
+
+    def _show_chosen(self) -> None:
+        self._count.text = f"{counted(len(self._chosen), 'design')} chosen"
+        for name, tick in self._boxes.items():
+            tick.value = name in self._chosen
+            variants = [each for each in self._chosen if each.startswith(f"{name}:")]
+            if variants or self._variants[name].default_slot.children:
+                with self._variants[name].clear():
+                    for design in variants:
+                        with box("variant"):
+                            text(design)
+                            icon_button(
+                                f"Remove {design}", partial(self._ticked, design, False), "close"
+                            )
+
+    def _ask_for_options(self, entry: cw.Mechanism) -> None:
+        async def add() -> None:
+            design = written(entry.name, form.given())
+            choose(design)
+            dialog.close()
+            await self._choose([*self._chosen, design])
+
+        with self.dialog(f"Options of {entry.name}") as dialog:
+            text(entry.summary)
+            text(entry.source, "hint")
+            fields = [from_schema(key, schema) for key, schema in entry.options.items()]
+            form = Form([*fields, CONGESTION], classes="roomy")
+            with box("actions end"):
+                button("Cancel", dialog.close)
+                button("Add to the comparison", self.acting(add), look="primary")
+
+    def _show_dispatch(self, name: str) -> None:
+        options = dispatch_options(name) if name in DISPATCHES else {}
+        with self._of_dispatch.clear():
+            self._plan = Form([], self._planning, self.acting(self._set), "hidden")
+            if options:
+                fields = [from_schema(key, option.schema()) for key, option in options.items()]
+                self._plan.add_folded(f"Options of the dispatch {name}", fields, "roomy")
+        self._of_dispatch.visible = bool(options)
+
+    async def _set(self, key: str, value: Any) -> None:
+        self._planning = self._plan.given()
+        if key == "dispatch":
+            self._show_dispatch(value or "self")
+        await self.remember(settings=self._form.given(), planning=self._planning)
+
+    async def _compare(self) -> None:
+        if not self._chosen:
+            raise InputError("No design is chosen. Tick at least one.")
+        settings = self._form.given()
+        settings["dispatch"] = written(settings.get("dispatch", "self"), self._plan.given())
+        written_dispatch(settings["dispatch"])
+        # The whole catalogue leaves out, with a note, what does not fit this community.
+        designs = None if set(self._chosen) == set(self._all) else self._chosen
+        await self.start("The comparison", self.folder, tasks.compare, designs, settings)

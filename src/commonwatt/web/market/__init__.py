@@ -1,0 +1,1 @@
+"""The editor of market graphs, and their runs."""

@@ -1,0 +1,133 @@
+"""The editor's changes. Each gives a new Market, which checks itself."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import count
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import commonwatt as cw
+from commonwatt.model.errors import InputError
+from commonwatt.negotiation.layouts import Layout, with_communities
+from commonwatt.report.graph_places import place_agents
+
+Spot = tuple[float, float]
+_USE = cw.Asset(name="Use", min_kw=-20, max_kw=0, a=0.01, b=0.3)
+NEW_ASSETS = {
+    "producer": (cw.Asset(name="Plant", min_kw=0, max_kw=20, a=0.01, b=0.1),),
+    "consumer": (_USE,),
+    "prosumer": (_USE, cw.Asset(name="Solar", min_kw=4, max_kw=4)),
+    "manager": (),
+}
+LAYOUTS: dict[Layout, str] = {"pool": "Pool", "p2p": "Peer to peer", "community": "Communities"}
+_MOST_DEALT_COMMUNITIES = 3
+
+
+def placed(market: cw.Market) -> list[cw.Agent]:
+    """Give each agent the position at which it is drawn, so that an edit moves no other."""
+    if all(agent.position for agent in market.agents):
+        return list(market.agents)
+    spots, _ = place_agents(market, np.arange(len(market.agents)))
+    rounded = (spots.T.round(3) + 0.0).tolist()
+    return [replace(a, position=(x, y)) for a, (x, y) in zip(market.agents, rounded, strict=True)]
+
+
+def find_agent(market: cw.Market, name: str) -> cw.Agent:
+    for agent in market.agents:
+        if agent.name == name:
+            return agent
+    raise InputError(f"There is no agent {name!r} any more. Choose another.")
+
+
+def touching(links: pd.DataFrame, *names: str) -> "pd.Series[bool]":
+    """Mark the links of one agent, or the link between two."""
+    found = pd.Series(True, links.index)
+    for name in names:
+        found &= (links["first"] == name) | (links["second"] == name)
+    return found
+
+
+def exists(market: cw.Market, names: Sequence[str]) -> bool:
+    """Tell whether it has this agent, or a link between these two."""
+    if len(names) == 2:
+        return bool(touching(market.links, *names).any())
+    return set(names) <= set(market._names)
+
+
+def with_new_agent(market: cw.Market | None, role: str, spot: Spot, title: str) -> cw.Market:
+    agents = placed(market) if market else []
+    taken = {agent.name for agent in agents}
+    name = next(each for n in count(1) if (each := f"{role.capitalize()} {n}") not in taken)
+    new = cw.Agent(name, NEW_ASSETS[role], manager=role == "manager", position=spot)
+    return (
+        _rebuilt(market, [*agents, new], market.links)
+        if market
+        else cw.Market([new], name=title, currency="EUR")
+    )
+
+
+def with_agent(market: cw.Market, old: str, changes: Mapping[str, Any]) -> cw.Market:
+    """Change an agent's fields. Its links and its members follow a new name."""
+    was, links = find_agent(market, old), market.links
+    agents = placed(market) if "position" in changes else list(market.agents)
+    agents = [replace(agent, **changes) if agent.name == old else agent for agent in agents]
+    if (new := changes.get("name", old)) != old:
+        links = links.assign(**{end: links[end].replace(old, new) for end in ("first", "second")})
+        if was.manager:
+            agents = [replace(a, community=new) if a.community == old else a for a in agents]
+    return _rebuilt(market, agents, links)
+
+
+def without_agent(market: cw.Market, name: str) -> cw.Market | None:
+    find_agent(market, name)
+    agents, links = [agent for agent in placed(market) if agent.name != name], market.links
+    return _rebuilt(market, agents, links[~touching(links, name)]) if agents else None
+
+
+def with_link(market: cw.Market, one: str, other: str) -> cw.Market:
+    if one != other and touching(market.links, one, other).any():
+        return market
+    new = pd.DataFrame([cw.Link(one, other)]).astype({"kind": object})
+    return _rebuilt(market, placed(market), pd.concat([market.links, new], ignore_index=True))
+
+
+def with_terms(market: cw.Market, one: str, other: str, terms: Mapping[str, Any]) -> cw.Market:
+    """Change a link. None stands for a term's default."""
+    links = market.links.astype({"kind": object})
+    for key, value in terms.items():
+        links.loc[touching(links, one, other), key] = value
+    return _rebuilt(market, market.agents, links)
+
+
+def without_link(market: cw.Market, one: str, other: str) -> cw.Market:
+    return _rebuilt(market, placed(market), market.links[~touching(market.links, one, other)])
+
+
+def with_settings(market: cw.Market, settings: Mapping[str, Any]) -> cw.Market:
+    return _rebuilt(market, market.agents, market.links, **settings)
+
+
+def laid_out(market: cw.Market, layout: Layout) -> cw.Market:
+    """Link and arrange the agents anew. The result's notes say what was lost or assumed."""
+    members = with_communities(market.agents, market._links)
+    homes = {agent.name: agent.community for agent in members if agent.community != "Pool"}
+    notes = []
+    if layout in ("community", "isolated") and members and not any(homes.values()):
+        groups = min(_MOST_DEALT_COMMUNITIES, max(len(members) // 2, 1))
+        homes = {agent.name: f"Community {at % groups + 1}" for at, agent in enumerate(members)}
+        notes.append(
+            "No agent had a community, so they were dealt out in turn. Each agent's can be changed."
+        )
+    homed = [replace(a, community=homes.get(a.name), position=None) for a in market.agents]
+    # As peers, or the pool's manager would pass for its members' community.
+    arranged = _rebuilt(market, homed, market.links.assign(kind="peer")).laid_out(layout)
+    return arranged._with(_notes=tuple(notes))
+
+
+def _rebuilt(
+    market: cw.Market, agents: Iterable[cw.Agent], links: pd.DataFrame, **changes: Any
+) -> cw.Market:
+    settings = {key: getattr(market, key) for key in ("name", "currency", "fee", "community_fee")}
+    return cw.Market(agents, links, **settings | changes)

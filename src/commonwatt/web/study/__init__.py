@@ -1,0 +1,1 @@
+"""Studies: their cases, the batch and its analysis."""

@@ -1,0 +1,128 @@
+"""The folder in which work is saved: a folder a project, in the formats of the commands."""
+
+import json
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any, Literal
+from urllib.parse import quote
+
+from commonwatt.model.errors import InputError
+from commonwatt.report.files import write_file
+from commonwatt.report.formats import strict_json
+
+FORMAT = 1
+PROJECT = "project.json"
+Kind = Literal["communities", "markets", "studies"]
+_NOUNS = {"communities": "community", "markets": "market", "studies": "study"}
+
+
+@dataclass(frozen=True)
+class Project:
+    """A community, a market graph or a study. project.json keeps its name and its forms."""
+
+    folder: Path
+
+    @property
+    def url(self) -> str:
+        return f"/{self.folder.parent.name}/{quote(self.folder.name, safe='')}"
+
+    @property
+    def name(self) -> str:
+        try:
+            return str(self.recalled().get("name") or self.folder.name)
+        except InputError:  # its own pages say what is wrong
+            return self.folder.name
+
+    def recalled(self) -> dict[str, Any]:
+        return read_record(self.folder / PROJECT) or {}
+
+    def remember(self, changes: Mapping[str, Any]) -> None:
+        write_record(self.folder / PROJECT, self.recalled() | dict(changes))
+
+    def delete(self) -> None:
+        shutil.rmtree(self.folder)
+
+
+class Workspace:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder.resolve()
+        try:
+            self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)  # meter data is personal
+        except OSError as error:
+            raise InputError(
+                f"{folder}: cannot be the workspace ({error.strerror}). Name a folder that you can "
+                "write to, with --workspace."
+            ) from None
+
+    def projects(self, kind: Kind) -> list[Project]:
+        """The one that was changed last comes first."""
+        found = [each for each in (self.folder / kind).glob("[!.]*") if each.is_dir()]
+        return [Project(each) for each in sorted(found, key=lambda each: -each.stat().st_mtime)]
+
+    def find(self, kind: Kind, name: str) -> Project | None:
+        """A name from an address is only ever compared with those that are there."""
+        return next((each for each in self.projects(kind) if each.folder.name == name), None)
+
+    @contextmanager
+    def creating(self, kind: Kind, name: str) -> Iterator[Project]:
+        """Give a project to fill, and take it back if that fails. No name goes into its path."""
+        folders = (self.folder / kind / f"{_NOUNS[kind]}-{number}" for number in count(1))
+        project = Project(next(each for each in folders if not each.exists()))
+        project.remember({"name": name})
+        try:
+            yield project
+        except BaseException:
+            project.delete()
+            raise
+
+
+def read_record(path: Path) -> dict[str, Any] | None:
+    """Read one of the app's own JSON files; None if it is not there."""
+    try:
+        content = json.loads(path.read_bytes())
+    except FileNotFoundError:
+        return None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read ({error}). Restore it, or delete it.") from None
+    if not isinstance(content, dict) or content.pop("format", None) != FORMAT:
+        raise InputError(
+            f"{path}: this commonwatt reads format {FORMAT}. Upgrade it if a later version wrote "
+            "the file."
+        )
+    return content
+
+
+def write_record(path: Path, content: Mapping[str, Any], indent: int | None = 2) -> None:
+    write_file(path, [strict_json({"format": FORMAT, **content}, indent), "\n"])
+
+
+def numbered(folder: Path) -> list[Path]:
+    """List the runs or settlements in a folder, the oldest first."""
+    found = (each for each in folder.glob("*") if each.name.isascii() and each.name.isdecimal())
+    return sorted(found, key=lambda each: int(each.name))
+
+
+def next_numbered(folder: Path) -> Path:
+    return folder / str(max((int(each.name) for each in numbered(folder)), default=0) + 1)
+
+
+@contextmanager
+def replacing(folder: Path) -> Iterator[Path]:
+    """Give a folder to fill. It takes the place of this one only once it is complete."""
+    new, old = (folder.with_name(f".{folder.name}.{which}") for which in ("new", "old"))
+    shutil.rmtree(new, ignore_errors=True)
+    try:
+        yield new
+        if folder.exists():
+            shutil.rmtree(old, ignore_errors=True)
+            folder.rename(old)
+        new.rename(folder)
+    finally:
+        if old.exists() and not folder.exists():
+            old.rename(folder)
+        for each in (new, old):
+            shutil.rmtree(each, ignore_errors=True)
