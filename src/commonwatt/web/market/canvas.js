@@ -14,6 +14,7 @@ const NOTHING = { agents: [], links: [], flows: [] };
 const figure = (value, digits) =>
   value?.toLocaleString("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay: "negative" }) ?? "–";
 const shortened = (name) => (name.length > 22 ? `${name.slice(0, 10)}…${name.slice(-11)}` : name);
+const touches = ([one, other], at) => one === at || other === at;
 const pathOf = (pairs, points) => pairs.map(([one, other]) => `M${points[one]}L${points[other]}`).join("");
 
 function distanceToLine([x, y], [x1, y1], [x2, y2]) {
@@ -63,12 +64,12 @@ export default {
           <path class="links inner" :class="{ faint: isFaint }" :d="linkPaths[1]"/>
           <path class="links own" :d="ownPath"/>
           <path class="links picked" :d="pickedPath"/>
-          <g v-for="flow in flows" class="flow" :class="{ full: flow.full }">
+          <g v-for="flow in flows" v-show="!flow.ends.includes(carried)" class="flow" :class="{ full: flow.full }">
             <title>{{ flow.title }}</title>
             <line :x1="flow.start[0]" :y1="flow.start[1]" :x2="flow.end[0]" :y2="flow.end[1]" :stroke-width="flow.width"/>
             <path d="M1 0L-.8.75V-.75Z" :transform="flow.head"/>
           </g>
-          <g v-for="(agent, at) in scene.agents" :key="agent.name" class="agent" :class="{ chosen: at === marked }" :data-at="at"
+          <g v-for="(agent, at) in scene.agents" :key="agent.name" class="agent" :class="{ chosen: at === marked, lifted: at === carried }" :data-at="at"
              :transform="'translate(' + points[at] + ')'" :role="editable ? 'button' : 'img'" :aria-label="agent.name"
              :tabindex="editable ? (at === tabStop ? 0 : -1) : null" @keydown="key($event, at)" @keyup="finishMove" @blur="finishMove">
             <title>{{ titles[at] }}</title>
@@ -78,6 +79,10 @@ export default {
           <template v-for="label in labels">
             <text v-for="(line, nth) in label.lines" :x="label.x" :y="label.y + 14 * nth" :class="{ figure: nth > 0, along: label.along }">{{ line }}</text>
           </template>
+        </svg>
+        <svg v-if="moved" class="carried" aria-hidden="true">
+          <path class="links own" :d="carriedPath"/>
+          <path class="shape" :class="scene.agents[carried]?.role" :d="shapes[scene.agents[carried]?.role]" :transform="'translate(' + toScreen(moved.spot) + ') scale(' + radius + ')'"/>
         </svg>
         <div v-if="drawing && !scene.agents.length" class="empty">
           <q-icon name="hub"/>
@@ -100,8 +105,8 @@ export default {
     middle: [0, 0],
     scale: USUAL_SCALE,
     gesture: null,
-    moved: null, // the agent under way, and those that the server has not confirmed yet
-    pending: {},
+    moved: null, // the agent under way
+    pending: {}, // moves that the server has not confirmed yet
     added: [],
     linking: false,
     linkFrom: null,
@@ -116,8 +121,15 @@ export default {
     },
     points() {
       const pending = new Map(Object.values(this.pending).map(({ name, spot }) => [name, spot]));
-      if (this.moved) pending.set(this.moved.name, this.moved.spot);
       return this.scene.agents.map(({ name, spot }) => this.toScreen(pending.get(name) ?? spot));
+    },
+    // An agent under way is drawn on a layer of its own, so the rest is not painted at each frame.
+    carried() {
+      return this.positionOf.get(this.moved?.name);
+    },
+    carriedPath() {
+      const own = this.carried === this.marked ? this.ownLinks : this.scene.links.filter((link) => touches(link, this.carried));
+      return pathOf(own, { ...this.points, [this.carried]: this.toScreen(this.moved.spot) });
     },
     radius() {
       const crowded = this.scene.agents.length > 20;
@@ -138,10 +150,11 @@ export default {
       return own === undefined ? [] : this.partners.filter((at) => at < this.scene.agents.length).map((at) => [own, at]);
     },
     linkPaths() {
-      return [0, 1].map((inner) => pathOf(this.scene.links.filter((link) => link[2] === inner), this.points));
+      const resting = this.scene.links.filter((link) => !touches(link, this.carried));
+      return [0, 1].map((inner) => pathOf(resting.filter((link) => link[2] === inner), this.points));
     },
     ownPath() {
-      return pathOf(this.ownLinks, this.points);
+      return pathOf(this.ownLinks.filter((link) => !touches(link, this.carried)), this.points);
     },
     pickedPath() {
       const ends = this.chosen.map((name) => this.positionOf.get(name));
@@ -170,7 +183,7 @@ export default {
         const width = Math.max(widest * Math.sqrt(kw / (flows[0].kw || 1)), 0.7);
         const head = `translate(${along(0.58)}) rotate(${angle}) scale(${Math.min(2.5 + width, 2 + length / 22)})`;
         const title = `${agents[from].name} → ${agents[to].name}\n${this.flowTexts[nth].join(" ")} ${unit}`;
-        return { start, end, width, head, full, title, middle: along(0.5), across: ((angle - 90) * Math.PI) / 180, length };
+        return { ends: [from, to], start, end, width, head, full, title, middle: along(0.5), across: ((angle - 90) * Math.PI) / 180, length };
       });
     },
     // For each agent, the direction in which it has no links.
@@ -351,7 +364,8 @@ export default {
       const count = this.scene.agents.length;
       if (event.key in STEPS) {
         const pixels = event.shiftKey ? 50 : 10;
-        this.moved = { name, spot: this.toSpot(this.points[at].map((value, axis) => value + pixels * STEPS[event.key][axis])) };
+        const from = this.moved ? this.toScreen(this.moved.spot) : this.points[at];
+        this.moved = { name, spot: this.toSpot(from.map((value, axis) => value + pixels * STEPS[event.key][axis])) };
       } else if (event.key === "PageDown" || event.key === "PageUp") {
         this.focused = (at + (event.key === "PageDown" ? 1 : count - 1)) % count;
         this.$refs.stage.querySelector(`[data-at="${this.focused}"]`).focus();
