@@ -21,6 +21,7 @@ from sharing import shapley_against_each_group, sharing_at_size
 from storage import optimal_against_linprog, serving_homes
 from studies import from_disk, sparsity_study, sweep_on_cores
 from timing import Result, clearing, in_turn, timed
+from web import a_large_graph, during_a_comparison
 from workload import INTERVALS, make_workload
 
 import commonwatt as cw
@@ -160,6 +161,7 @@ def main() -> None:
         "on-disk": from_disk(),
         "memory": memory(),
         "reading": reading(1 if arguments.small else 10),
+        "web": chain(during_a_comparison(), a_large_graph()),
         "start-up": start_up(),
     }
     if not set(arguments.parts) <= set(parts):
