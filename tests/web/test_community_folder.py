@@ -167,3 +167,11 @@ def test_removing_a_file_takes_its_member_out(drop, folder):
     Settings(folder).remove_file("roof.csv")
     assert reading.read().names == ("bakery",)
     assert files_in(folder) == ["bakery.csv", "community.toml"]
+
+
+def test_prices_alone_ask_for_readings_and_a_misspelt_key_is_named(folder, drop):
+    names = drop({"prices.csv": sample("price_smard.csv")})
+    reading.adopt(silent, names, "Elm Street")
+    assert "No file is used as meter readings" in reading.overview(silent).problem
+    Settings(folder).set({("data", "metres"): ["prices.csv"]})
+    assert "metres" in reading.overview(silent).problem

@@ -27,6 +27,8 @@ def test_upload_compare_and_download(user, tmp_path):
     user.begin_community({"bakery.csv": BAKERY, "roof.csv": ROOF})
     expect(user.page.get_by_role("row", name="roof")).to_have_text("roof1.010.0400")
 
+    user.step("statements")
+    user.is_told("The prices are still placeholders")
     user.step("members")
     user.is_told("The prices are placeholders")
     user.fill("Sell price", "0.10")
@@ -161,6 +163,7 @@ def test_what_a_file_leaves_open_is_settled_without_dropping_it_again(user):
     expect(gap).to_have_text("a2025-01-02 11:002025-01-02 12:001")
     user.is_told("gaps")  # they are refused, and shown all the same
     user.pick("Gaps", "Interpolate")
+    user.is_told("Readings are missing")
     expect(user.page.locator(".callout.error")).to_have_count(0)
 
 

@@ -147,6 +147,8 @@ class DataPage(CommunityPage):
                     figures(overview.facts)
                     Chart(overview.chart, "Energy needed and to spare on each day")
         with self._doubts.clear():
+            if overview.gaps and not overview.problem:
+                callout("Readings are missing. Check the gaps below, and the rule for them.")
             for doubt in overview.doubts[:_MOST_DOUBTS]:
                 callout(doubt)
         with self._details.clear():

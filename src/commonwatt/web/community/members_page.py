@@ -94,7 +94,10 @@ class MembersPage(CommunityPage):
                 self._price_form(box("stack tight"), key, tariff.get(key), series, per_kwh)
             vat = [Field("vat", "VAT", unit="0 to 1", default=0, hint="Added on statements.")]
             Form(vat, tariff, self.acting(self._set_tariff), "single")
-        hint = "Click a cell to edit it. An empty one takes its faint value. Each change is saved."
+        hint = (
+            "Click a cell to edit it. An empty one takes its faint value. Each change is saved. "
+            "More columns lie to the right."
+        )
         with card("Members", hint):
             with box("title"):
                 search = ui.input("Find a member").props("outlined dense clearable debounce=150")

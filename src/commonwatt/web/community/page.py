@@ -7,6 +7,7 @@ from typing import Any
 from nicegui import ui
 
 from commonwatt.model.errors import InputError
+from commonwatt.starter import PLACEHOLDER
 from commonwatt.web.community import reading, tasks
 from commonwatt.web.community.folder import FOLDER, SETTINGS, stamp
 from commonwatt.web.community.reading import Overview
@@ -67,6 +68,9 @@ class CommunityPage(ProjectPage):
                 kept.update(state=state, overview=found)
             overview: Overview = kept["overview"]
         self.show_problem(overview.problem)
+        if PLACEHOLDER in overview.notes and self._step in ("designs", "statements"):
+            with self._problem, callout("The prices are still placeholders."):
+                button("Set the prices", f"{self.project.url}/members")
         return overview
 
     def show_problem(self, problem: str | None) -> None:

@@ -42,7 +42,7 @@ def start_page(services: Services) -> None:
                 text("A year of measured load and solar power from 13 homes.")
                 with box("actions"):
                     button("Open the example", page.acting(lambda: _example(page)), look="primary")
-            with card("No meter data yet"):
+            with card("A generated one"):
                 text(
                     "Derive a community of any size from measured homes, with batteries and lines."
                 )

@@ -113,7 +113,7 @@ class StatementsPage(CommunityPage):
             Column("local_bought_kwh", "Bought locally", "kWh", 3),
             Column("local_sold_kwh", "Sold locally", "kWh", 3),
             Column("due", "Owes the community", money, 2),
-            Column("retailer_bill", "Retailer will bill", money, 2),
+            Column("retailer_bill", "Retailer's bill", money, 2),
             Column("saving", "Saving", money, 2),
         )
         with card():
@@ -129,7 +129,8 @@ class StatementsPage(CommunityPage):
                 row["link"] = f"{self.project.url}/view/{within}/{quote(file)}"
             shown.add_slot("body-cell-member", _LINKED_NAME)
             text(
-                "A minus is owed to the member. What it owes includes VAT; the rest does not.",
+                "A minus is owed to the member. Only what is owed to or by the community includes "
+                "VAT. The retailer's bill is an estimate, and the retailer sends it.",
                 "hint",
             )
             notes(manifest.get("notes", ()))

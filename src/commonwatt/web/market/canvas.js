@@ -9,6 +9,7 @@ const STEPS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowD
 const AROUND = [1, 3, 0, 2].map((quarters) => (quarters * Math.PI) / 2);
 const USUAL_SCALE = 110; // pixels for one unit of position
 const MOST_LABELS = 160;
+const FEW_FLOWS = 16;
 const NOTHING = { agents: [], links: [], flows: [] };
 
 const figure = (value, digits) =>
@@ -52,9 +53,10 @@ export default {
   template: `
     <div class="canvas" :class="{ still: !editable }">
       <div v-if="editable" class="tools" role="group" aria-label="Draw">
+        <span class="hint">Add a</span>
         <button v-for="role in ['producer', 'consumer', 'prosumer', 'manager']" :key="role" :aria-label="'Add a ' + role" @click="add(role)">
           <svg width="16" height="16" viewBox="-1.25 -1.25 2.5 2.5" aria-hidden="true"><path class="shape" :class="role" :d="shapes[role]"/></svg>
-          Add {{ role }}
+          {{ role }}
         </button>
         <button :aria-pressed="linking" @click="toggleLinking"><q-icon name="timeline"/>Link</button>
       </div>
@@ -82,7 +84,10 @@ export default {
         </svg>
         <svg v-if="moved" class="carried" aria-hidden="true">
           <path class="links own" :d="carriedPath"/>
-          <path class="shape" :class="scene.agents[carried]?.role" :d="shapes[scene.agents[carried]?.role]" :transform="'translate(' + toScreen(moved.spot) + ') scale(' + radius + ')'"/>
+          <g :transform="'translate(' + toScreen(moved.spot) + ')'">
+            <circle :r="radius * 1.3 + 4"/>
+            <path class="shape" :class="carriedRole" :d="shapes[carriedRole]" :transform="'scale(' + radius + ')'"/>
+          </g>
         </svg>
         <div v-if="drawing && !scene.agents.length" class="empty">
           <q-icon name="hub"/>
@@ -126,6 +131,9 @@ export default {
     // An agent under way is drawn on a layer of its own, so the rest is not painted at each frame.
     carried() {
       return this.positionOf.get(this.moved?.name);
+    },
+    carriedRole() {
+      return this.scene.agents[this.carried]?.role;
     },
     carriedPath() {
       const own = this.carried === this.marked ? this.ownLinks : this.scene.links.filter((link) => touches(link, this.carried));
@@ -182,8 +190,9 @@ export default {
         const length = Math.hypot(end[0] - start[0], end[1] - start[1]);
         const width = Math.max(widest * Math.sqrt(kw / (flows[0].kw || 1)), 0.7);
         const head = `translate(${along(0.58)}) rotate(${angle}) scale(${Math.min(2.5 + width, 2 + length / 22)})`;
-        const title = `${agents[from].name} → ${agents[to].name}\n${this.flowTexts[nth].join(" ")} ${unit}`;
-        return { ends: [from, to], start, end, width, head, full, title, middle: along(0.5), across: ((angle - 90) * Math.PI) / 180, length };
+        const lines = this.flowTexts[nth];
+        const title = `${agents[from].name} → ${agents[to].name}\n${lines.join(" ")} ${unit}`;
+        return { ends: [from, to], start, end, width, head, full, lines, title, middle: along(0.5), across: ((angle - 90) * Math.PI) / 180, length };
       });
     },
     // For each agent, the direction in which it has no links.
@@ -212,10 +221,15 @@ export default {
         always: at === this.marked || scene.agents.length <= 6,
         rank: at === this.marked ? 0 : role === "manager" ? 1 : 2,
       }));
-      const ofFlows = this.flows.map(({ middle, across, width, length }, nth) => (
-        { point: middle, gap: width + 4, directions: [across, across + Math.PI], lines: this.flowTexts[nth], along: true, length }
+      // In a bundle of flows, nobody could tell which of them a label means.
+      const ofChosen = this.flows.filter(({ ends }) => ends.includes(this.marked));
+      const standsOut = (flow) =>
+        this.flows.length <= FEW_FLOWS || (ofChosen.length <= FEW_FLOWS && ofChosen.includes(flow)) ||
+        flow.ends.every((at) => scene.agents[at].role === "manager");
+      const ofFlows = this.flows.filter((flow) => flow.length > 110 && standsOut(flow)).map(({ middle, across, width, lines }) => (
+        { point: middle, gap: width + 4, directions: [across, across + Math.PI], lines, along: true }
       ));
-      const wanted = [...named.sort((one, other) => one.rank - other.rank), ...ofFlows.filter(({ length }) => length > 110 && ofFlows.length < 100)];
+      const wanted = [...named.sort((one, other) => one.rank - other.rank), ...ofFlows];
       const zoomButtons = [this.size[0] - 135, this.size[1] - 48, ...this.size];
       const shapes = points.map(([x, y]) => [x - radius, y - radius, x + radius, y + radius]);
       return placeLabels(wanted, [zoomButtons, ...shapes], this.size);

@@ -123,7 +123,7 @@ class RunsPage(ProjectPage):
             if not views:
                 return
             runs = [run for run, _ in views]
-            with card("Side by side"):
+            with card("Side by side", classes="wordy"):
                 columns = [
                     Column("what", "Figure"),
                     *(Column(each.folder.name, f"Run {each.folder.name}") for each in runs),

@@ -17,7 +17,7 @@ from commonwatt.web.community import reading
 from commonwatt.web.community.designs_page import CONGESTION, DISPATCH_WORDS
 from commonwatt.web.community.folder import FOLDER
 from commonwatt.web.community.start_page import new_community
-from commonwatt.web.fields import Field, choice, from_schema
+from commonwatt.web.fields import Field, choice, from_schema, shown
 from commonwatt.web.market import tasks as market_tasks
 from commonwatt.web.market.start_page import open_market
 from commonwatt.web.services import Services
@@ -43,12 +43,21 @@ _OF_NEGOTIATION = [
     Field("penalty", "Penalty", default="adapts"),
     Field("tolerance", "Tolerance", default="by the rule"),
     Field("max_rounds", "Round limit", "integer", default=MOST_ROUNDS),
-    choice("stopping", "Stopping rule", get_args(Stopping)),
+    choice("stopping", "Stopping rule", get_args(Stopping), default="relative"),
 ]
 
 
 def _swept(section: str, fields: Iterable[Field]) -> list[Field]:
-    return [replace(each, key=f"{section}.{each.key}", many=True) for each in fields]
+    return [
+        replace(each, key=f"{section}.{each.key}", many=True, hint=_hint(each)) for each in fields
+    ]
+
+
+def _hint(field: Field) -> str:
+    """An empty list of choices cannot show its default faintly."""
+    if field.kind != "choice" or field.default is None:
+        return field.hint
+    return f"{field.hint} By default, {shown(field.default)}.".lstrip()
 
 
 class _StudyPage(ProjectPage):
@@ -144,7 +153,10 @@ class CasesPage(_StudyPage):
             for key, schema in entry.options.items()
             if name in chosen or key in set_already
         }
-        common = [choice("dispatch", "Batteries", DISPATCH_WORDS.keys()), CONGESTION]
+        common = [
+            choice("dispatch", "Batteries", DISPATCH_WORDS.keys(), default="self"),
+            CONGESTION,
+        ]
         fields = [*(from_schema(key, schema) for key, schema in schemas.items()), *common]
         with self._options.clear():
             self._form("options", _swept("options", fields), content)
