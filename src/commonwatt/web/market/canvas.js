@@ -16,6 +16,7 @@ const figure = (value, digits) =>
   value?.toLocaleString("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay: "negative" }) ?? "–";
 const shortened = (name) => (name.length > 22 ? `${name.slice(0, 10)}…${name.slice(-11)}` : name);
 const touches = ([one, other], at) => one === at || other === at;
+const dotsOn = ({ along, length }) => Array.from({ length: Math.min(length / 10, 200) }, (_, nth) => along((10 * nth) / length));
 const pathOf = (pairs, points) => pairs.map(([one, other]) => `M${points[one]}L${points[other]}`).join("");
 
 function distanceToLine([x, y], [x1, y1], [x2, y2]) {
@@ -24,7 +25,7 @@ function distanceToLine([x, y], [x1, y1], [x2, y2]) {
   return Math.hypot(x - x1 - along * across, y - y1 - along * down);
 }
 
-// Sets each label beside its point, in the first of its directions in which it covers nothing.
+// Sets each label beside one of its points, in the first direction in which it covers nothing.
 function placeLabels(labels, obstacles, [width, height]) {
   const taken = [...obstacles];
   const placed = [];
@@ -34,14 +35,15 @@ function placeLabels(labels, obstacles, [width, height]) {
   for (const label of labels) {
     if (placed.length === MOST_LABELS) break;
     const [halfWidth, halfHeight] = [3.6 * Math.max(...label.lines.map((line) => line.length)), 7 * label.lines.length];
-    const frames = label.directions.map((angle) => {
+    const frames = label.points.flatMap((point) => label.directions.map((angle) => {
       const [across, down] = [Math.cos(angle), Math.sin(angle)];
       const push = (part) => Math.min(Math.max(2.5 * part, -1), 1);
-      const x = label.point[0] + across * label.gap + push(across) * halfWidth;
-      const y = label.point[1] + down * label.gap + push(down) * halfHeight;
+      const x = point[0] + across * label.gap + push(across) * halfWidth;
+      const y = point[1] + down * label.gap + push(down) * halfHeight;
       return [x - halfWidth, y - halfHeight, x + halfWidth, y + halfHeight];
-    });
-    const frame = frames.find(isFree) ?? (label.always && frames[0]);
+    }));
+    const isClear = ([left, top, right, bottom]) => !label.shuns?.some(([x, y]) => left < x && x < right && top < y && y < bottom);
+    const frame = frames.find((each) => isFree(each) && isClear(each)) ?? (label.always && frames[0]);
     if (!frame) continue;
     taken.push(frame);
     placed.push({ ...label, x: frame[0] + halfWidth, y: frame[1] + 11 });
@@ -192,7 +194,7 @@ export default {
         const head = `translate(${along(0.58)}) rotate(${angle}) scale(${Math.min(2.5 + width, 2 + length / 22)})`;
         const lines = this.flowTexts[nth];
         const title = `${agents[from].name} → ${agents[to].name}\n${lines.join(" ")} ${unit}`;
-        return { ends: [from, to], start, end, width, head, full, lines, title, middle: along(0.5), across: ((angle - 90) * Math.PI) / 180, length };
+        return { ends: [from, to], start, end, width, head, full, lines, title, along, across: ((angle - 90) * Math.PI) / 180, length };
       });
     },
     // For each agent, the direction in which it has no links.
@@ -212,7 +214,7 @@ export default {
       const { radius, points, scene } = this;
       const isCrowded = scene.agents.length > 20;
       const named = scene.agents.map(({ name, role, price }, at) => ({
-        point: points[at],
+        points: [points[at]],
         gap: 1.3 * radius + 5,
         directions: [this.outward[at], ...(isCrowded && role !== "manager" ? [] : AROUND)],
         lines: isCrowded && role !== "manager" && price !== null
@@ -226,9 +228,16 @@ export default {
       const standsOut = (flow) =>
         this.flows.length <= FEW_FLOWS || (ofChosen.length <= FEW_FLOWS && ofChosen.includes(flow)) ||
         flow.ends.every((at) => scene.agents[at].role === "manager");
-      const ofFlows = this.flows.filter((flow) => flow.length > 110 && standsOut(flow)).map(({ middle, across, width, lines }) => (
-        { point: middle, gap: width + 4, directions: [across, across + Math.PI], lines, along: true }
-      ));
+      const labelled = this.flows.filter((flow) => flow.length > 110 && standsOut(flow));
+      const rivals = this.flows.length <= FEW_FLOWS ? this.flows : [];
+      const ofFlows = labelled.map((flow) => ({
+        points: [0.5, 0.7, 0.3].map(flow.along),
+        gap: flow.width + 4,
+        directions: [flow.across, flow.across + Math.PI],
+        lines: flow.lines,
+        along: true,
+        shuns: rivals.filter((other) => other !== flow).flatMap(dotsOn),
+      }));
       const wanted = [...named.sort((one, other) => one.rank - other.rank), ...ofFlows];
       const zoomButtons = [this.size[0] - 135, this.size[1] - 48, ...this.size];
       const shapes = points.map(([x, y]) => [x - radius, y - radius, x + radius, y + radius]);
