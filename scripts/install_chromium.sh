@@ -1,5 +1,5 @@
 #!/bin/sh
-# The report is tested in a real browser. Install one where that needs no password.
+# Pages are tested in a real browser. Install one where that needs no password.
 for name in chromium chromium-browser google-chrome; do
     command -v "$name" >/dev/null && exit 0
 done
