@@ -3,8 +3,8 @@
 from commonwatt.web.community import tasks
 from commonwatt.web.community.page import CommunityPage
 from commonwatt.web.services import Services
-from commonwatt.web.widgets.basics import box, button, callout, card, text
-from commonwatt.web.widgets.files import ReportFrame, when
+from commonwatt.web.widgets.basics import box, button, callout
+from commonwatt.web.widgets.files import report_card, when
 from commonwatt.web.workspace import Project
 
 
@@ -18,16 +18,9 @@ class ResultPage(CommunityPage):
         if not (record := await self.compared()):
             return
         url, warning = self.project.url, box("stack")
-        with card():
-            with box("title"):
-                text(f"Compared on {when(self.project.folder / tasks.RESULTS)}", "hint")
-                with box("actions"):
-                    button(
-                        "Download report", f"{url}/download/{tasks.RESULTS}/report.html", "download"
-                    )
-                    button("Download tables", f"{url}/download/{tasks.RESULTS}", "download")
-                    button("Explore by member and day", f"{url}/explore", look="primary")
-            ReportFrame(f"{url}/view/{tasks.RESULTS}/report.html", "The report of the comparison")
+        made = f"Compared on {when(self.project.folder / tasks.RESULTS)}"
+        with report_card(self.project, tasks.RESULTS, made, "The report of the comparison"):
+            button("Explore by member and day", f"{url}/explore", look="primary")
         self.next_step("statements", "Settle a design")
         if record.get("sources") != (await self.overview()).sources:
             with warning, callout(tasks.OUTDATED):

@@ -24,7 +24,7 @@ from commonwatt.web.services import Services
 from commonwatt.web.study import tasks
 from commonwatt.web.toml_files import as_list, content_of, edit, table_at, value_at
 from commonwatt.web.widgets.basics import box, button, callout, card, empty, text
-from commonwatt.web.widgets.files import ReportFrame, when
+from commonwatt.web.widgets.files import report_card, when
 from commonwatt.web.widgets.forms import Form
 from commonwatt.web.widgets.project_page import ProjectPage
 from commonwatt.web.workspace import Project, read_record
@@ -226,12 +226,5 @@ class AnalysisPage(_StudyPage):
                 "The study has changed since. Run it again: no finished case is repeated."
             ):
                 button("Go to the cases", f"{url}/cases")
-        with card():
-            with box("title"):
-                text(f"Run on {when(results / tasks.SWEPT)}", "hint")
-                with box("actions"):
-                    button(
-                        "Download report", f"{url}/download/{tasks.RESULTS}/report.html", "download"
-                    )
-                    button("Download tables", f"{url}/download/{tasks.RESULTS}", "download")
-            ReportFrame(f"{url}/view/{tasks.RESULTS}/report.html", "The analysis of the study")
+        made = f"Run on {when(results / tasks.SWEPT)}"
+        report_card(self.project, tasks.RESULTS, made, "The analysis of the study")

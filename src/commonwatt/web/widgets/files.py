@@ -7,7 +7,7 @@ from pathlib import Path
 
 from nicegui import ui
 
-from commonwatt.web.widgets.basics import box, card, empty, having, icon_button, link, text
+from commonwatt.web.widgets.basics import box, button, card, empty, having, icon_button, link, text
 from commonwatt.web.widgets.page import Page
 from commonwatt.web.workspace import Kind, Project
 
@@ -30,12 +30,21 @@ class DropZone(ui.element, component="drop_zone.js"):
         self.on("refused", lambda event: page.say(str(event.args)))
 
 
-class ReportFrame(ui.element, component="report_frame.js"):
+class _ReportFrame(ui.element, component="report_frame.js"):
     """Shows a report at its full height, without the title that the page has already."""
 
-    def __init__(self, url: str, title: str) -> None:
-        super().__init__()
-        having(self, src=url, title=title)
+
+def report_card(project: Project, folder: str, made: str, title: str) -> ui.element:
+    """Show the report in a project's folder with its downloads. Give the row of buttons."""
+    with card():
+        with box("title"):
+            text(made, "hint")
+            with box("actions") as actions:
+                download = f"{project.url}/download/{folder}"
+                button("Download report", f"{download}/report.html", "download")
+                button("Download tables", download, "download")
+        having(_ReportFrame(), src=f"{project.url}/view/{folder}/report.html", title=title)
+    return actions
 
 
 def saved_projects(page: Page, kind: Kind, title: str, nothing: tuple[str, str, str]) -> None:
