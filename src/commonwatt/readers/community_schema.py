@@ -168,7 +168,8 @@ def parse_settings(text: str, place: str) -> CommunityFile:
     settings = checked(CommunityFile, content, place)
     if not (settings.data.meters or settings.data.load):
         raise InputError(
-            f'{place}: data.load is missing. Add it, or name meter files: meters = ["meters/*.csv"]'
+            f"{place}: No file is used as meter readings, and data.load is missing. Add it, or "
+            'name meter files: meters = ["meters/*.csv"]'
         )
     return settings
 

@@ -17,7 +17,7 @@ from commonwatt.billing.periods import period_in_words
 from commonwatt.model.errors import InputError, counted
 from commonwatt.model.time_axis import Moment, show_step, show_time
 from commonwatt.readers.community_file import community_of
-from commonwatt.readers.community_schema import CommunityFile, Data, checked
+from commonwatt.readers.community_schema import CommunityFile, checked
 from commonwatt.readers.file_summary import summary_of
 from commonwatt.readers.files.notes import Notes
 from commonwatt.readers.series.reading import FileSettings, TableSettings
@@ -32,7 +32,6 @@ from commonwatt.web.worker import Progress
 HERE = Path()
 MOST_GAPS = 500
 _MOST_DESCRIBED_BYTES = 30 * 10**6
-_OF_READINGS = ("meters", "load", "generation")
 _OF_ENERGY = ("unit", "stamps", "cumulative")
 
 
@@ -69,7 +68,6 @@ def _read_once(folder: Path, state: Any, start: Moment | None, end: Moment | Non
 def overview(progress: Progress) -> Overview:
     progress("Reading the files", 0.1)
     try:
-        _require_readings()
         community, problem = read(), None
     except InputError as error:
         if (readable := _only_the_readings()) is None:
@@ -99,14 +97,6 @@ def overview(progress: Progress) -> Overview:
         period=period_in_words(times[0], community.axis.end),
         days=(f"{times[0]:%Y-%m-%d}", f"{times[-1]:%Y-%m-%d}"),
     )
-
-
-def _require_readings() -> None:
-    """A misspelt key is left to the reader, whose message names it."""
-    data = content_of(HERE / SETTINGS).get("data")
-    is_well_formed = isinstance(data, dict) and data.keys() <= Data.model_fields.keys()
-    if is_well_formed and not any(value_at(data, (role,)) for role in _OF_READINGS):
-        raise InputError("No file is used as meter readings yet. Drop some on the page Data.")
 
 
 def _only_the_readings() -> cw.Community | None:
