@@ -1,10 +1,12 @@
 """How functions are compiled, and how arrays reach them."""
 
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import overload
 from numpy.typing import NDArray
 
 from commonwatt.model.arrays import read_only
@@ -39,16 +41,23 @@ def _compiled(
     # Sums may be reordered, which lets them vectorise. NaN and infinity keep their meaning,
     # but `np.isfinite` subtracts and is optimised away: compare with infinity instead.
     options |= {
-        "nogil": True,
-        "forceinline": True,
         "error_model": "numpy",
         "fastmath": {"reassoc", "nsz"},
+        "no_cfunc_wrapper": True,
     }
     try:
-        compiled = numba.njit(cache=True, **options)(function)
+        compiled = numba.njit(cache=True, nogil=True, **options)(function)
     except RuntimeError:  # no folder to write the cache to
-        compiled = numba.njit(**options)(function)
-    return cast(Callable[_Parameters, _Result], compiled)
+        compiled = numba.njit(nogil=True, **options)(function)
+
+    @wraps(function)
+    def entry(*arguments: _Parameters.args, **named: _Parameters.kwargs) -> _Result:
+        return cast(_Result, compiled(*arguments, **named))
+
+    # Called by another kernel, it is inlined, and needs no wrapper for Python and no cache entry.
+    inlined = overload(entry, jit_options={"forceinline": True, **options}, strict=False)
+    inlined(lambda *arguments, **named: function)
+    return entry
 
 
 def packed(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
