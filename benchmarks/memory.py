@@ -24,7 +24,7 @@ def main() -> None:
     Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
     before = status_mb("VmRSS")
     entries = cw.catalogue().values()
-    fitting = [each.name for each in entries if not (each.most_members or each.member_limit)]
+    fitting = [each.name for each in entries if not (each.comparison_limit or each.member_limit)]
     names = islice(cycle(fitting), count)
     comparison = cw.compare(community, {f"{name} {nth}": name for nth, name in enumerate(names)})
     for outcome in comparison.outcomes.values():

@@ -88,7 +88,7 @@ def optimal_against_linprog() -> Iterator[Result]:
         year = workload.community(members=batteries_of(OWNERS), local_fee=fee)
         first, second, end = (year.times[(FIRST_DAY + days) * DAY] for days in (0, 2, DAYS))
         horizon = cw.clear(year.between(first, second), "pool", dispatch="optimal")
-        bill, gap = horizon.indicators["total_bill"], horizon.storage.gap
+        bill, gap = horizon.indicators["total_bill"], horizon.storage.optimality_gap
         expected = one_linprog(workload, fee, FIRST_DAY, np.zeros(len(OWNERS)))[0]
         np.testing.assert_allclose(bill - gap, expected, rtol=1e-6)
         timers = [

@@ -53,7 +53,7 @@ def test_the_table_of_mechanisms_is_the_catalogue(name):
         for option, schema in entry.options.items()
     ]
     promises = ["yes" if kept else "no" for kept in (entry.balanced_budget, entry.nobody_worse_off)]
-    cells = [f"`{name}`", entry.summary, ", ".join(options) or "none", *promises, entry.source]
+    cells = [f"`{name}`", entry.description, ", ".join(options) or "none", *promises, entry.source]
     assert f"| {' | '.join(cells)} |" in (ROOT / "docs" / "mechanisms.md").read_text("utf-8")
 
 

@@ -72,7 +72,7 @@ def init_community(
             skipped.extend(file.notes)
     with without_warnings():
         community = draft.community(Notes())
-        draft = replace(draft, has_gaps=bool(community.missing))
+        draft = replace(draft, has_gaps=bool(community._missing))
         draft = draft.with_what_fits(skipped)
     community = draft.community(skipped)
     write_file(path, [draft.text()])

@@ -74,11 +74,15 @@ def test_the_workbook_and_the_csv_hold_the_same_figures(tmp_path):
     sheets = pd.read_excel(
         tmp_path / "settlement.xlsx", sheet_name=None, index_col=0, engine="openpyxl"
     )
-    assert list(sheets) == ["Members", "Lines", "Books", "About"]
+    assert list(sheets) == ["Members", "Line items", "Books", "About"]
     # The worked example's local money: b buys 2 kWh at 0.26, 1 at 0.065 and 1 at 0.17.
     assert sheets["Members"].loc["b", "due"] == 0.76
     assert sheets["Books"].loc["Total", "amount"] == 0
-    for sheet, file in (("Members", "settlement"), ("Lines", "lines"), ("Books", "books")):
+    for sheet, file in (
+        ("Members", "settlement"),
+        ("Line items", "line_items"),
+        ("Books", "books"),
+    ):
         from_csv = pd.read_csv(tmp_path / f"{file}.csv", index_col=0)
         pd.testing.assert_frame_equal(
             sheets[sheet].drop("Total", errors="ignore"), from_csv, check_dtype=False

@@ -23,7 +23,7 @@ def test_a_statement_by_hand():
     members = with_vat(vat=[0.06, 0.21, 0.21], vat_on_sales=[None, None, 0.13])
     community = from_net([[8, 12, -10]], local_fee=0.021, members=members)
     settlement = cw.settle(community, "fixed", buyer_price=0.1637, seller_price=0.15)
-    lines = settlement.lines.set_index(["member", "item"]).sort_index()
+    lines = settlement.line_items.set_index(["member", "item"]).sort_index()
     assert list(lines.loc["b", "Local energy bought"][["net", "vat"]]) == amounts("0.98", "0.21")
     assert list(lines.loc["b", "Fee on local energy"][["net", "vat"]]) == amounts("0.13", "0.03")
     assert list(lines.loc["c", "Local energy sold"][["net", "vat"]]) == amounts("-1.50", "-0.20")

@@ -106,12 +106,12 @@ def test_mechanisms(run):
 
 
 def test_mechanisms_lists_the_dispatches(run):
-    assert "Option rounds (1 to 10000, default 50)" in run("mechanisms")[1]
+    assert "Option max_rounds (1 to 10000, default 50)" in run("mechanisms")[1]
     listed = json.loads(run("mechanisms --json")[1])["dispatches"]
     assert list(listed) == ["self", "offer", "individual", "optimal", "two-stage", "agents"]
     assert (listed["self"]["options"], list(listed["optimal"]["options"])) == (
         {},
-        ["days_ahead", "integers"],
+        ["days_ahead", "max_integers"],
     )
 
 
@@ -331,12 +331,12 @@ def test_a_long_run_is_announced_before_it_starts(run, monkeypatch, command):
 def test_storage_stability_and_sampled_shares(run, tmp_path):
     with (tmp_path / "community.toml").open("a") as file:
         file.write("\n[members.store]\nbattery_kwh = 2\nbuy = 0.3\nsell = 0.08\n")
-    line = "compare . -m pool -m shapley:samples=8 --dispatch agents:rounds=3"
+    line = "compare . -m pool -m shapley:samples=8 --dispatch agents:max_rounds=3"
     code, out, _ = run(f"{line} --json --out o")
     pool, shapley = (json.loads(out)["mechanisms"][name] for name in ("pool", "shapley:samples=8"))
     assert (code, pool["stability"]["stable"], "confidence" in pool) == (0, True, False)
-    assert [pool["storage"][key] for key in ("dispatch", "gap", "rounds")] == [
-        "agents:rounds=3",
+    assert [pool["storage"][key] for key in ("dispatch", "optimality_gap", "rounds")] == [
+        "agents:max_rounds=3",
         None,
         3,
     ]

@@ -45,7 +45,7 @@ def test_offers_are_rationed_with_the_charge_in_them():
     assert outcome.members["local_sold_kwh"].tolist() == [1.5, 0.5, 0]
     assert outcome.members["grid_export_kwh"].tolist() == [0, 0.5, 0]
     assert "3.0 kWh at the start and 1.5 kWh at the end (3.0 kWh in the base" in outcome.notes[3]
-    assert outcome.storage.charge()["a"].tolist() == [1.5]
+    assert outcome.storage.stored_kwh()["a"].tolist() == [1.5]
 
 
 def test_power_and_losses_limit_the_offer():

@@ -22,10 +22,10 @@ def with_shared_battery(**settings):
 
 def test_a_shared_battery_is_a_member_without_load():
     outcome = cw.clear(with_shared_battery(), "pool", dispatch="optimal")
-    assert outcome.storage.charge()["store"].tolist() == pytest.approx([3.6, 0])
+    assert outcome.storage.stored_kwh()["store"].tolist() == pytest.approx([3.6, 0])
     split = outcome.indicators[["total_bill", "trading_saving", "storage_saving"]]
     assert split.tolist() == pytest.approx([0.76 * 0.3, 0, 3.24 * 0.3 - 0.4])
-    assert (outcome.storage.status, outcome.storage.gap) == ("optimal", 0)
+    assert (outcome.storage.status, outcome.storage.optimality_gap) == ("optimal", 0)
     assert "taken as a shared battery" in outcome.notes[0]
     assert "assumes perfect foresight" in outcome.notes[2]
     assert "The battery of 'store' gave 3.240 kWh, and then held 0.000 kWh." in str(
@@ -55,7 +55,7 @@ def test_load_moves_to_the_sun_within_its_day_if_that_pays(discomfort, moved):
     members = traits(shift_share=0.5, shift_kw=1.5, shift_cost=discomfort)
     community = cw.Community(load, generation, buy_price=0.3, sell_price=0.1, members=members)
     outcome = cw.clear(community, "none", dispatch="individual")
-    assert outcome.storage.shifted()["a"].tolist() == pytest.approx([moved, -moved, 0])
+    assert outcome.storage.shifted_kwh()["a"].tolist() == pytest.approx([moved, -moved, 0])
     figures = outcome.indicators[["storage_saving", "discomfort"]]
     assert figures.tolist() == pytest.approx([0.2 * moved, discomfort * moved])
     assert ("moved 1.500 kWh of its load into" in str(outcome.explain(start, "a"))) == bool(moved)
@@ -75,9 +75,9 @@ def test_the_horizon_looks_past_midnight_and_carries_the_charge(dispatch):
     for days_ahead, bill in ((1, 0.4), (2, 0.2)):
         outcome = cw.clear(community, "pool", dispatch=f"{dispatch}:days_ahead={days_ahead}")
         assert outcome.indicators["total_bill"] == pytest.approx(bill)
-        assert outcome.storage.charge("2025-03-31", "2025-03-31 08:00")["a"].tolist() == [2] * 7 + [
-            0
-        ]
+        assert outcome.storage.stored_kwh("2025-03-31", "2025-03-31 08:00")["a"].tolist() == [
+            2
+        ] * 7 + [0]
 
 
 @pytest.mark.parametrize("dispatch", ["individual", "optimal"])
@@ -86,7 +86,7 @@ def test_on_a_flat_tariff_the_best_for_one_home_is_to_serve_it(dispatch, example
     net = example.demand[days, :1] - example.supply[days, :1]
     community = from_net(net, members=traits(battery_kwh=30, battery_kw=2, battery_efficiency=0.9))
     planned, by_rule = (
-        cw.clear(community, "pool", dispatch=each).storage.charge(end="2025-06-05")
+        cw.clear(community, "pool", dispatch=each).storage.stored_kwh(end="2025-06-05")
         for each in (dispatch, "self")
     )
     assert by_rule["a"].max() > 5
@@ -108,7 +108,7 @@ def test_two_stages_keep_the_part_of_the_optimum_that_its_owner_gains_by():
         cw.clear(community, "mmr", dispatch=each) for each in ("optimal", "two-stage")
     )
     assert optimal.members["saving"]["a"] == pytest.approx(0.028 - 5 * 0.072)
-    assert guarded.storage.charge()["a"].iloc[0] == pytest.approx(
+    assert guarded.storage.stored_kwh()["a"].iloc[0] == pytest.approx(
         0.8 * (1 + 0.028 / 0.072), rel=5e-3
     )
     assert guarded.worse_off.empty
@@ -128,7 +128,7 @@ def test_agents_settle_where_the_price_no_longer_rewards_storing_more():
     assert (storage.status, storage.rounds) == ("settled", len(storage.history))
     assert storage.history["step"].iloc[-1] < 0.5
     assert f"settled after {storage.rounds} rounds" in outcome.notes[2]
-    stopped = cw.clear(community, "sdr-linear", dispatch="agents:rounds=2")
+    stopped = cw.clear(community, "sdr-linear", dispatch="agents:max_rounds=2")
     assert (stopped.storage.status, stopped.storage.rounds) == ("unsettled", 2)
     assert "did not settle, and were stopped after 2 rounds" in stopped.notes[2]
 
@@ -143,18 +143,20 @@ def test_an_agent_that_moves_no_price_ends_at_its_own_optimum():
 def test_an_unproven_plan_is_not_called_optimal():
     battery = traits(battery_kwh=2, battery_kw=2)
     community = from_net([[1, 5]] * 3, buy=[0.2, 0.4], members=battery)
-    rough, exact = (cw.clear(community, "pool", dispatch=f"optimal:integers={n}") for n in (0, 9))
+    rough, exact = (
+        cw.clear(community, "pool", dispatch=f"optimal:max_integers={n}") for n in (0, 9)
+    )
     # a buys 2 kWh more at 0.20, needs one of them, and sells the other to b, who pays 0.40.
     assert (exact.storage.status, exact.indicators["saving"]) == ("optimal", pytest.approx(0.2))
     assert rough.storage.status == "stopped short"
-    assert rough.indicators["saving"] + rough.storage.gap >= 0.2
+    assert rough.indicators["saving"] + rough.storage.optimality_gap >= 0.2
     assert "stopped short of a proven optimum in 1 horizon" in rough.notes[2]
 
 
 def test_without_integers_charging_and_selling_take_turns():
     battery = traits(battery_kwh=1, battery_start_kwh=1)
     community = from_net([[0, 1]] * 12, buy=[0.2, 0.4], members=battery)
-    outcome = cw.clear(community, "pool", dispatch="optimal:integers=0")
+    outcome = cw.clear(community, "pool", dispatch="optimal:max_integers=0")
     # b gets a kWh every other hour: the first would have fetched 0.10, and five cost 0.20.
     assert outcome.indicators["saving"] == pytest.approx(0.3 + 5 * 0.2)
 
@@ -167,8 +169,8 @@ def test_a_solver_that_fails_moves_nothing_and_says_so(monkeypatch):
         lambda own, **given: start(own, **given, simplex_iteration_limit=0),
     )
     outcome = cw.clear(with_shared_battery(), "pool", dispatch="optimal")
-    assert (outcome.storage.status, outcome.storage.gap) == ("stopped short", np.inf)
-    assert not outcome.storage.charge().any(axis=None)
+    assert (outcome.storage.status, outcome.storage.optimality_gap) == ("stopped short", np.inf)
+    assert not outcome.storage.stored_kwh().any(axis=None)
     assert "found no plan for 1 horizon, first on 2025-06-01" in outcome.notes[3]
 
 
@@ -192,8 +194,8 @@ def test_planning_reports_progress_that_only_rises():
         ("self:days_ahead=2", "There are none: leave it out"),
         ("agents:step=0", "option step is '0'. Input should be greater than 0"),
         ("optimal:days_ahead=31", "less than or equal to 30"),
-        ("agents:rounds", "cannot read 'rounds'"),
-        ("agents:rounds=1,rounds=2", "set twice"),
+        ("agents:max_rounds", "cannot read 'max_rounds'"),
+        ("agents:max_rounds=1,max_rounds=2", "set twice"),
         ("optimal", "1 flexible member times the 2 intervals of a horizon is past the limit of 1"),
     ],
 )

@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 
 import commonwatt as cw
 
-PLANNED = ("individual", "optimal", "two-stage", "agents:rounds=4")
+PLANNED = ("individual", "optimal", "two-stage", "agents:max_rounds=4")
 EVERY = ("self", "offer", *PLANNED)
 
 
@@ -56,10 +56,10 @@ def cost(outcome):
 
 def assert_physical(outcome, load, generation):
     """Each meter's change is one battery flow, in one direction, plus the load that was moved."""
-    members, hours = outcome.community.members, outcome.community.axis.hours
+    members, hours = outcome.community.members, outcome.community._axis.hours
     charge, shifted = (
         each.reindex(columns=load.columns, fill_value=0.0)
-        for each in (outcome.storage.charge(), outcome.storage.shifted())
+        for each in (outcome.storage.stored_kwh(), outcome.storage.shifted_kwh())
     )
     detail = outcome.detail()
     drawn = detail["local_bought_kwh"] + detail["grid_import_kwh"]
@@ -79,7 +79,7 @@ def assert_physical(outcome, load, generation):
 @settings(max_examples=15)
 @given(inputs=flexible_inputs(intervals=(1, 5, 55)), netting=st.booleans())
 def test_limits_hold_and_energy_is_conserved(dispatch, inputs, netting):
-    dispatch += ("," if ":" in dispatch else ":") + "integers=0" if dispatch in PLANNED else ""
+    dispatch += ("," if ":" in dispatch else ":") + "max_integers=0" if dispatch in PLANNED else ""
     outcome = cw.clear(cw.Community(**inputs, netting=netting), "sdr", dispatch=dispatch)
     assert_physical(outcome, inputs["load"], inputs["generation"])
     split = outcome.storage.members
@@ -98,8 +98,8 @@ def test_the_least_costs_are_those_of_a_plain_integer_program(inputs):
         expected = least_cost(load, generation, *prices, members, has_market=design == "pool")
         assert cost(outcome) == pytest.approx(expected, abs=1e-5)
         assert outcome.storage.status == ("optimal" if community.is_flexible.any() else "by rule")
-        rough = cw.clear(community, design, dispatch=f"{dispatch}:integers=0")
-        assert -1e-5 < cost(rough) - expected < np.nan_to_num(rough.storage.gap) + 1e-5
+        rough = cw.clear(community, design, dispatch=f"{dispatch}:max_integers=0")
+        assert -1e-5 < cost(rough) - expected < np.nan_to_num(rough.storage.optimality_gap) + 1e-5
 
 
 @settings(max_examples=15)
@@ -136,7 +136,7 @@ def test_costs_are_ordered_and_nobody_loses_under_two_stages(inputs, design):
 @settings(max_examples=6)
 @given(inputs=flexible_inputs(intervals=(5, 55)))
 def test_the_order_of_members_and_the_block_size_do_not_matter(dispatch, inputs):
-    dispatch += ("," if ":" in dispatch else ":") + "integers=0"
+    dispatch += ("," if ":" in dispatch else ":") + "max_integers=0"
     whole = cw.clear(cw.Community(**inputs), "mmr", dispatch=dispatch).members
     backward = cw.Community(**inputs | {"load": inputs["load"].iloc[:, ::-1]})
     with block_size(20):

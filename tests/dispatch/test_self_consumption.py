@@ -33,7 +33,7 @@ def test_power_is_limited_and_the_charge_left_is_reported():
     assert outcome.intervals["supply_kwh"].tolist() == [2, 2, 0]
     assert outcome.intervals["demand_kwh"].tolist() == [0, 0, 2]
     assert "5.0 kWh at the start and 6.0 kWh at the end" in outcome.notes[1]
-    assert outcome.storage.charge()["a"].tolist() == [6, 7, 6]
+    assert outcome.storage.stored_kwh()["a"].tolist() == [6, 7, 6]
     assert outcome.intervals["stored_kwh"].tolist() == [6, 7, 6]
     assert outcome.indicators["stored_kwh"] == 6
 

@@ -27,7 +27,7 @@ def test_against_every_group_cleared_by_itself(inputs, design):
     }
     found = frozenset(map(community.names.index, check.group))
     assert check.proven
-    assert check.gain == check.most_gain == pytest.approx(max(gains.values()), abs=1e-6)
+    assert check.gain == check.max_gain == pytest.approx(max(gains.values()), abs=1e-6)
     assert gains[found] == pytest.approx(check.gain, abs=1e-8)
     assert check.stable == (not found) == (max(gains.values()) < 1e-6)
 
@@ -58,7 +58,7 @@ def test_the_search_finds_the_exact_answer_or_brackets_it(design, monkeypatch):
     monkeypatch.setattr(leaving, "MOST_EXACT", 0)
     monkeypatch.setattr(groups, "_MOST_KEPT_CELLS", 0)
     found = cw.clear(community, design).stability
-    assert 0.9 * exact.gain <= found.gain <= exact.gain + 1e-9 <= found.most_gain + 1e-6
+    assert 0.9 * exact.gain <= found.gain <= exact.gain + 1e-9 <= found.max_gain + 1e-6
     assert not found.proven or found.group == exact.group
 
 
@@ -68,7 +68,7 @@ def test_beyond_twenty_members_an_answer_says_whether_it_is_proven():
     check, saving = outcome.stability, outcome.members["saving"]
     group = [int(name) for name in check.group]
     assert check.gain == pytest.approx(worth(book_of(community), group) - saving[group].sum())
-    assert (check.proven, check.most_gain > check.gain > 0) == (False, True)
+    assert (check.proven, check.max_gain > check.gain > 0) == (False, True)
     assert "not proven" in str(check)
     alone = cw.clear(community, "none").stability
     assert (alone.proven, len(alone.group)) == (True, 90)

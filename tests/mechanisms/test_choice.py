@@ -35,7 +35,7 @@ def test_the_catalogue():
         *("shapley", "marginal-contribution", "nucleolus"),
     ]
     for mechanism in catalogue.values():
-        assert all((mechanism.summary, mechanism.source, mechanism.disclosure))
+        assert all((mechanism.description, mechanism.source, mechanism.disclosure))
         assert all("description" in schema for schema in mechanism.options.values())
     weight = catalogue["imr"].options["weight"]
     assert (weight["minimum"], weight["maximum"], weight["default"]) == (0, 1, 0.5)
@@ -81,7 +81,7 @@ def test_bad_choices(pair, choice, message):
 def test_a_function_is_a_mechanism_and_its_parameters_are_options(pair):
     outcome = cw.clear(pair, at_a_share, share="0.75", label="12")
     assert outcome.options == {"share": 0.75, "label": "12"}
-    assert outcome.mechanism.summary == "A share of the corridor."
+    assert outcome.mechanism.description == "A share of the corridor."
     assert outcome.members["bill"].tolist() == pytest.approx([0.25, -0.25])
     assert cw.clear(pair, partial(at_a_share, share=0)).label == "at_a_share"
 

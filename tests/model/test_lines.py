@@ -36,7 +36,7 @@ def test_with_lines_leaves_the_original_and_keeps_its_zones():
     plain = from_net([[1, 1, -1]])
     zoned = plain.with_lines([*TREE, ("east", "pole", 9)], ZONES | {"pole": []}, "pole")
     wider = zoned.with_lines([("north", "south", 7), ("south", "east", 7), ("east", "pole", 7)])
-    assert (plain.network, wider.network.zones[0], zoned.with_lines(None).network) == (
+    assert (plain._network, wider._network.zones[0], zoned.with_lines(None)._network) == (
         None,
         "pole",
         None,

@@ -130,4 +130,4 @@ def test_load_that_was_netted_beside_a_meters_export_can_still_shift(tmp_path):
         "[tariff]\nbuy = 0.3\nsell = 0.1\n[members.home]\nshift_share = 0.25\n[members.farm]"
     )
     outcome = cw.clear(cw.read_community(tmp_path), "none", dispatch="individual")
-    assert outcome.storage.shifted()["home"].tolist() == pytest.approx([1, -1])
+    assert outcome.storage.shifted_kwh()["home"].tolist() == pytest.approx([1, -1])

@@ -196,7 +196,7 @@ def test_batteries_zones_and_lines_are_edited_in_tables(user):
     user.cell("Lines", 0, "ag-Grid-SelectionColumn").locator("input").check()
     user.click("Remove the ticked line")
     expect(user.cell("Lines", 0, "to")).to_have_count(0)
-    assert not cw.read_community(user.folder / "community").network
+    assert not cw.read_community(user.folder / "community")._network
 
 
 def test_a_price_can_follow_a_dropped_file(user):

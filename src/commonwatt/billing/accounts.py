@@ -64,7 +64,7 @@ class Account:
 def open_accounts(outcome: Outcome, sums: PeriodSums, fees_billed_by: Biller) -> Iterator[Account]:
     """Give an account for everyone who is a member at some time in the period."""
     community, totals = outcome.community, PeriodSums(*np.sum(sums, axis=1))
-    membership, traits = community.membership, community.traits
+    membership, traits = community._membership, community.traits
     on_purchases = np.nan_to_num(traits["vat"])
     on_sales = np.where(np.isnan(traits["vat_on_sales"]), on_purchases, traits["vat_on_sales"])
     for at, row in enumerate(outcome.members.to_dict("records")):

@@ -37,7 +37,7 @@ class Settlement:
         self.outcome = outcome
         """The unrounded result for the period."""
         self._settings, self._doubts = settings, doubts
-        self._parts = parts_of(outcome.community.axis)
+        self._parts = parts_of(outcome.community._axis)
         run, biller = outcome._run, settings["fees_billed_by"]
         self._sums = sums_by_period(run, self._parts.of_interval)
         with localcontext(EXACT):
@@ -50,12 +50,12 @@ class Settlement:
 
     @property
     def start(self) -> pd.Timestamp:
-        return self.outcome.community.axis.starts[0]
+        return self.outcome.community.times[0]
 
     @property
     def end(self) -> pd.Timestamp:
         """The first moment after the period."""
-        return self.outcome.community.axis.end
+        return self.outcome.community._axis.end
 
     @property
     def members(self) -> pd.DataFrame:
@@ -63,10 +63,10 @@ class Settlement:
         with localcontext(EXACT):
             rows = [self._row(account) for account in self._accounts.values()]
         positions = [account.position for account in self._accounts.values()]
-        return pd.DataFrame(rows, index=self.outcome.community.labels[positions])
+        return pd.DataFrame(rows, index=self.outcome.community._labels[positions])
 
     @property
-    def lines(self) -> pd.DataFrame:
+    def line_items(self) -> pd.DataFrame:
         """A row for each line of each statement."""
         rows = [(name, *line) for name, account in self._accounts.items() for line in account.lines]
         return pd.DataFrame(rows, columns=["member", *Line._fields], dtype=object)
@@ -99,14 +99,14 @@ class Settlement:
         """
         tables = {
             "Members": self.members.rename(index=str).reset_index(),
-            "Lines": self.lines,
+            "Line items": self.line_items,
             "Books": self.books.reset_index(),
         }
         with localcontext(EXACT):
             files = {
                 "settlement.xlsx": workbook(tables, list(self._about())),
                 "settlement.csv": csv_text(tables["Members"]).encode(),
-                "lines.csv": csv_text(tables["Lines"]).encode(),
+                "line_items.csv": csv_text(tables["Line items"]).encode(),
                 "books.csv": csv_text(tables["Books"]).encode(),
             }
         files |= {file: self.statement(member).encode() for member, file in self._files.items()}
@@ -135,8 +135,8 @@ class Settlement:
             "bill": account.bill,
             "baseline_bill": account.baseline_bill,
             "saving": account.saving,
-            "missing_intervals": len(community.missing.get(account.position, ())),
-            "estimated_intervals": len(community.estimated.get(account.position, ())),
+            "missing_intervals": len(community._missing.get(account.position, ())),
+            "estimated_intervals": len(community._estimated.get(account.position, ())),
             "statement": self._files[account.name],
         }
 
@@ -167,8 +167,8 @@ class Settlement:
                 "start": self.start.isoformat(),
                 "end": self.end.isoformat(),
                 "timezone": self.start.tz and str(self.start.tz),
-                "interval_minutes": community.axis.hours * 60,
-                "gaps": community.gap_rule,
+                "interval_minutes": community.interval_hours * 60,
+                "gaps": community._gap_rule,
                 **self._settings,
             },
             "inputs": dict(community.sources),
@@ -226,7 +226,7 @@ def settle(
 def _doubts(
     community: Community, moves_load: bool, start: Moment | None, end: Moment | None
 ) -> Iterator[str]:
-    axis = community.axis
+    axis = community._axis
     if start is not None and axis.moment(start, "start") <= axis.starts[0] - axis.step:
         yield f"The data begins only at {show_time(axis.starts[0])}, and so does the settlement."
     if end is not None and axis.moment(end, "end") > axis.end:

@@ -49,7 +49,7 @@ def render_statement(outcome: Outcome, account: Account, sums: PeriodSums, parts
     return _template().render(
         community=community.name,
         currency=community.currency,
-        period=period_in_words(community.axis.starts[0], community.axis.end),
+        period=period_in_words(community.times[0], community._axis.end),
         account=account,
         local=[line for line in shown if line.billed_by == "community"],
         retail=[line for line in shown if line.billed_by == "retailer"],
@@ -58,7 +58,7 @@ def render_statement(outcome: Outcome, account: Account, sums: PeriodSums, parts
         size=(chart.WIDTH, chart.HEIGHT, chart.LEFT),
         unit=parts.unit,
         rule=outcome.label,
-        summary=outcome.description,
+        description=outcome.description,
         remarks=list(_remarks(outcome, account.position)),
     )
 
@@ -71,17 +71,17 @@ def _plain(member: str) -> str:
 def _remarks(outcome: Outcome, member: int) -> Iterator[str]:
     """The outcome's notes may name others, so a statement has its own."""
     community = outcome.community
-    axis, traits = community.axis, community.traits
-    first, stop = int(community.membership.first[member]), int(community.membership.stop[member])
+    axis, traits = community._axis, community.traits
+    first, stop = int(community._membership.first[member]), int(community._membership.stop[member])
     if community.synthetic:
         yield "These readings are synthetic and no meter's, so this is an example and not a bill."
     if stop - first < len(axis):
         own = period_in_words(axis.starts[first], axis.starts[stop - 1] + axis.step)
         yield f"You were a member from {own}. Energy outside that time is grid energy."
     of_all = f"of {counted(stop - first, 'interval')} of {show_step(axis.step)}"
-    if count := len(community.missing.get(member, ())):
-        yield f"Readings are missing for {count:,} {of_all}. {_GAPS[community.gap_rule]}"
-    if count := len(community.estimated.get(member, ())):
+    if count := len(community._missing.get(member, ())):
+        yield f"Readings are missing for {count:,} {of_all}. {_GAPS[community._gap_rule]}"
+    if count := len(community._estimated.get(member, ())):
         yield f"The grid operator estimated your readings for {count:,} {of_all}."
     if (participation := traits["participation"][member]) < 1:
         yield f"You take part with {100 * participation:g} % of your energy."

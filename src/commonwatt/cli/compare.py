@@ -109,7 +109,7 @@ def _print_ranking(comparison: cw.Comparison) -> None:
     findings = find_findings(comparison)
     output.print(printable(findings.headline), style="bold")
     verdicts = [f"{each.question}: {each.answer}. {each.reason}" for each in findings.verdicts]
-    of_lines = lines_finding(comparison) if community.network else []
+    of_lines = lines_finding(comparison) if community._network else []
     further = (*stability_finding(comparison), *storage_finding(comparison), *of_lines)
     for line in (*verdicts, *findings.losses, *further, ""):
         output.print(printable(line), soft_wrap=True)
@@ -138,13 +138,15 @@ def _print_groups_and_storage(comparison: cw.Comparison) -> None:
 
 
 def _storage(storage: cw.Storage, members: pd.DataFrame | None) -> dict[str, Any]:
-    facts = {name: getattr(storage, name) for name in ("dispatch", "status", "gap", "rounds")}
+    facts = {
+        name: getattr(storage, name) for name in ("dispatch", "status", "optimality_gap", "rounds")
+    }
     return facts | {"members": None if members is None else members.to_dict("index")}
 
 
 def _as_dict(comparison: cw.Comparison) -> dict[str, Any]:
     indicators, spread = comparison.summary.to_dict("index"), comparison.spread
-    has_lines, has_seeds = bool(comparison.community.network), len(comparison.seeds) > 1
+    has_lines, has_seeds = bool(comparison.community._network), len(comparison.seeds) > 1
     traffic, sampled = traffic_by_design(comparison), confidence_by_design(comparison)
     storage, has_storage = storage_by_design(comparison), comparison.community.is_flexible.any()
     return {

@@ -9,8 +9,8 @@ from rich.padding import Padding
 import commonwatt as cw
 from commonwatt.cli.terminal import console, print_json
 from commonwatt.dispatch.catalogue import DISPATCHES, dispatch_options
-from commonwatt.dispatch.reporting import SUMMARIES
-from commonwatt.mechanisms.mechanism import METHOD_SUMMARIES
+from commonwatt.dispatch.reporting import DESCRIPTIONS
+from commonwatt.mechanisms.mechanism import METHOD_DESCRIPTIONS
 
 _PROMISES = {"balanced_budget": "a balanced budget", "nobody_worse_off": "nobody worse off"}
 
@@ -21,13 +21,16 @@ def show_catalogue(as_json: bool) -> None:
     dispatches = {name: _dispatch_as_dict(name) for name in DISPATCHES}
     if as_json:
         print_json(
-            {"mechanisms": entries, "congestion": METHOD_SUMMARIES, "dispatches": dispatches}
+            {"mechanisms": entries, "congestion": METHOD_DESCRIPTIONS, "dispatches": dispatches}
         )
         return
     output = console()
     for name, entry in entries.items():
         promises = [words for key, words in _PROMISES.items() if entry["promises"][key]]
-        lines = [entry["summary"], *(_option_line(*option) for option in entry["options"].items())]
+        lines = [
+            entry["description"],
+            *(_option_line(*option) for option in entry["options"].items()),
+        ]
         if promises:
             lines.append(f"Promises {' and '.join(promises)}.")
         if entry["member_limit"]:
@@ -37,7 +40,7 @@ def show_catalogue(as_json: bool) -> None:
         output.print(name, style="bold")
         output.print(Padding("\n".join(filter(None, lines)), (0, 0, 1, 2), expand=False))
     output.print("Where there are lines, a design also takes the option congestion:", style="bold")
-    methods = (f"{name}: {summary}" for name, summary in METHOD_SUMMARIES.items())
+    methods = (f"{name}: {description}" for name, description in METHOD_DESCRIPTIONS.items())
     output.print(Padding("\n".join(methods), (0, 0, 1, 2), expand=False))
     output.print("Batteries and flexible load are run by a --dispatch:", style="bold")
     output.print(Padding("\n".join(_dispatch_lines(dispatches)), (0, 0, 1, 2), expand=False))
@@ -46,7 +49,7 @@ def show_catalogue(as_json: bool) -> None:
 
 def _as_dict(mechanism: cw.Mechanism) -> dict[str, Any]:
     return {
-        "summary": mechanism.summary,
+        "description": mechanism.description,
         "family": mechanism.family,
         "source": mechanism.source,
         "options": mechanism.options,
@@ -58,13 +61,13 @@ def _as_dict(mechanism: cw.Mechanism) -> dict[str, Any]:
 
 def _dispatch_as_dict(name: str) -> dict[str, Any]:
     options = {key: option.schema() for key, option in dispatch_options(name).items()}
-    return {"summary": SUMMARIES[name], "options": options}
+    return {"description": DESCRIPTIONS[name], "options": options}
 
 
 def _dispatch_lines(dispatches: dict[str, Any]) -> Iterator[str]:
     takers: dict[str, list[str]] = {}
     for name, entry in dispatches.items():
-        yield f"{name}: {entry['summary']}"
+        yield f"{name}: {entry['description']}"
         for option in entry["options"].items():
             takers.setdefault(_option_line(*option), []).append(name)
     for line, names in takers.items():

@@ -95,10 +95,10 @@ def explain_and_show(
     design = choose(mechanism)
     with warnings_held_back() as doubts:
         community = cw.read_community(path, start=first, end=end_of(last, "--to"))
-    position = community.axis.holding(at, "at")
+    position = community._axis.holding(at, "at")
     if design.is_slow and not community.is_flexible.any():  # nothing else bears on it
         start = community.times[position]
-        community = community.between(start, start + community.axis.step)
+        community = community.between(start, start + community._axis.step)
     outcome = cw.clear(community, mechanism, **settings)
     explanation = outcome.explain(at, member)
     written = cw.write_rounds(outcome, at, out) if out else []

@@ -19,7 +19,7 @@ def explain_lines(
     book: Book, physical: FloatArray, allocation: Allocation, design: Design
 ) -> Iterator[str]:
     """The Book has one interval, and `physical` is its metered kWh on the lines, by zone."""
-    network, hours = book.network, book.interval_hours
+    network, hours = book._network, book.interval_hours
     assert network is not None
     contracted = network.exports(allocation.sold, allocation.bought)
     if isinstance(allocation, Managed):

@@ -34,7 +34,7 @@ class Managed(Allocation):
 
 def manage(book: Book, unmanaged: Allocation, design: Design) -> Managed:
     """Apply the design's `congestion` to what its mechanism allocated."""
-    network, result = book.network, unmanaged
+    network, result = book._network, unmanaged
     assert network is not None
     limit = network.zone_limits(book.interval_hours)
     exports = network.exports(unmanaged.sold, unmanaged.bought)

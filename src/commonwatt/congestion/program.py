@@ -17,11 +17,11 @@ from commonwatt.mechanisms.matching.matches import first_ask
 from commonwatt.model.arrays import FloatArray, IntArray
 from commonwatt.model.errors import AuditError
 from commonwatt.model.kernels import kernel, packed
+from commonwatt.model.linear import Arrays, Solver
 
 _NUDGE = 1e-7
 """Added to each move's scaled price, so that nothing moves in vain and the optimum is unique."""
 _EXACT: dict[str, Any] = {
-    "output_flag": False,
     "primal_feasibility_tolerance": 1e-10,
     "dual_feasibility_tolerance": 1e-10,
 }
@@ -54,42 +54,29 @@ def cheapest_quantities(
     """
     order, move, share, moves = _merged(lots, offers, draws)
     traded = np.bincount(lots.order_lot, offers.traded, len(lots.kwh)).astype(float)
-    solver, moved = _Solver(), np.empty(len(moves.kwh))
+    solvers, moved = [Solver(**settings) for settings in _ATTEMPTS], np.empty(len(moves.kwh))
     for r in range(len(lots.rows)):
-        scale, *program = _program(lots, traded, moves, packed(parent), packed(limit), r)
+        scale, cost, upper, (least, most), starts, indices, factors = _program(
+            lots, traded, moves, packed(parent), packed(limit), r
+        )
+        lower, whole = np.zeros(len(cost)), np.zeros(len(cost), np.int32)
+        program = Arrays(cost, lower, upper, least, most, starts, indices, factors, whole)
         own = slice(moves.first[r], moves.first[r + 1])
-        moved[own] = scale * solver.solve(*program)[: own.stop - own.start]
+        moved[own] = scale * _solved(solvers, program)[: own.stop - own.start]
     signed = np.clip(moved, 0.0, moves.kwh) * moves.direction
     change = np.bincount(order, signed[move] * share, len(offers.traded))
     return np.clip(offers.traded + change, 0.0, lots.order_kwh)
 
 
-class _Solver:
-    """HiGHS, with other settings to fall back on. Every program starts afresh."""
-
-    def __init__(self) -> None:
-        import highspy
-
-        self._highspy, self._attempts = highspy, [highspy.Highs() for _ in _ATTEMPTS]
-        for highs, settings in zip(self._attempts, _ATTEMPTS, strict=True):
-            for name, value in settings.items():
-                highs.setOptionValue(name, value)
-
-    def solve(self, cost: Any, upper: Any, row_bounds: Any, *matrix: Any) -> FloatArray:
-        highspy, zeros = self._highspy, np.zeros(len(cost))
-        for highs in self._attempts:
-            highs.passModel(
-                len(cost), row_bounds.shape[1], len(matrix[-1]), highspy.MatrixFormat.kColwise,
-                highspy.ObjSense.kMinimize, 0.0, cost, zeros, upper, *row_bounds, *matrix,
-                zeros.astype(np.int32),
-            )  # fmt: skip
-            highs.run()
-            if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kOptimal:
-                return np.array(highs.getSolution().col_value)
-        raise AuditError(
-            f"HiGHS stopped short on a congested interval ({highs.modelStatusToString(status)}), "
-            "so there is no result. The methods zonal and price-signal need no solver."
-        )
+def _solved(solvers: list[Solver], program: Arrays) -> FloatArray:
+    """Fall back on the next solver's settings where one stops short."""
+    for solver in solvers:
+        if (values := solver.solve_afresh(program)) is not None:
+            return values
+    raise AuditError(
+        f"HiGHS stopped short on a congested interval ({solvers[-1].status}), so there is no "
+        "result. The methods zonal and price-signal need no solver."
+    )
 
 
 def _merged(

@@ -14,8 +14,8 @@ from commonwatt.dispatch.devices import Fleet
 from commonwatt.dispatch.flows import Tick
 from commonwatt.dispatch.horizons import Planning
 from commonwatt.dispatch.least_cost import plan_each
-from commonwatt.dispatch.market import Market, Quotes
 from commonwatt.dispatch.plans import Plan
+from commonwatt.dispatch.trial import Quotes, TryPlan
 
 _Part = Annotated[float, Field(gt=0, le=1)]
 _SHRINKING = 0.7
@@ -26,7 +26,7 @@ _SHRINKING = 0.7
 class Answering(Planning):
     """The options of `agents`."""
 
-    rounds: Annotated[int, Field(ge=1, le=10_000, description="The last-resort stop.")] = 50
+    max_rounds: Annotated[int, Field(ge=1, le=10_000, description="The last-resort stop.")] = 50
     step: Annotated[_Part, Field(description="How far plans first move toward the best.")] = 0.5
     learning: Annotated[_Part, Field(description="How far expected prices follow real ones.")] = 0.5
     tolerance: Annotated[
@@ -40,23 +40,23 @@ class Answers(NamedTuple):
     history: tuple[dict[str, float], ...]
 
 
-def let_agents_answer(fleet: Fleet, market: Market, options: Answering, tick: Tick) -> Answers:
+def let_agents_answer(fleet: Fleet, try_plan: TryPlan, options: Answering, tick: Tick) -> Answers:
     """Go round until the members together could gain next to nothing at the real prices.
 
     A shrinking step brings any plans to rest, so their change is no proof that they have settled.
     """
-    whole = slice(0, len(fleet.community.axis))
+    whole = slice(0, len(fleet.community.times))
     middle = np.mean(fleet.tariffs(whole), axis=0)  # eq. 27
     expected, step = Quotes(middle, middle), options.step
     history: list[dict[str, float]] = []
 
     def answer(prices: Quotes) -> Plan:
-        done = len(history) / options.rounds
+        done = len(history) / options.max_rounds
         return plan_each(fleet, prices.during, options, lambda _: tick(done))  # eq. 25 and 26
 
     plan, before = answer(expected), expected
     while True:
-        trial = market(plan)
+        trial = try_plan(plan)
         real = trial.quotes()  # eq. 28
         money, wish = real.money(plan), answer(real)
         gain = (money - real.money(wish)).sum(axis=0) + plan.discomfort - wish.discomfort
@@ -64,7 +64,7 @@ def let_agents_answer(fleet: Fleet, market: Market, options: Answering, tick: Ti
         error = float(np.abs(np.subtract(real, expected)).mean())
         history.append({"cost": trial.cost, "regret": regret, "price_error": error, "step": step})
         settled = bool(regret <= options.tolerance * np.abs(money).sum() + 1e-9)
-        if settled or len(history) == options.rounds:
+        if settled or len(history) == options.max_rounds:
             return Answers(plan, settled, tuple(history))
         if len(history) == 2 and np.allclose(real, before, rtol=0, atol=1e-9):
             plan = wish  # prices did not answer the first step, so caution may be needless

@@ -8,11 +8,11 @@ from commonwatt.dispatch.devices import Fleet
 from commonwatt.dispatch.flows import IDLE, Schedule, Tick, stage
 from commonwatt.dispatch.horizons import Planning
 from commonwatt.dispatch.least_cost import plan_each, plan_together
-from commonwatt.dispatch.market import Market
 from commonwatt.dispatch.offer import offer_charge
 from commonwatt.dispatch.plans import Plan
 from commonwatt.dispatch.reporting import by_rule, of_agents, of_two_stages, optimised
 from commonwatt.dispatch.self_consumption import self_consumption
+from commonwatt.dispatch.trial import TryPlan
 from commonwatt.dispatch.two_stage import plan_two_stage
 from commonwatt.mechanisms.options import Option, once_each, options_of, written_options
 from commonwatt.model.community import Community
@@ -73,19 +73,19 @@ class Dispatch:
         """Give how the members would run without a local market."""
         return self._shared("individual" if self.plans else "self", tick)
 
-    def under(self, market: Market, tick: Tick) -> Schedule:
+    def under(self, try_plan: TryPlan, tick: Tick) -> Schedule:
         """Give how they run under a design."""
         if not self.plans or self.name == "individual":
             return self._shared(self.name, tick)
         self.alone(stage(tick, 0.0, 0.1))
         if self.name == "agents":
-            answers = let_agents_answer(self.fleet, market, self.options, stage(tick, 0.1, 1.0))
+            answers = let_agents_answer(self.fleet, try_plan, self.options, stage(tick, 0.1, 1.0))
             return of_agents(answers, self.options)
         joint = self._shared("optimal", stage(tick, 0.1, 1.0 if self.name == "optimal" else 0.3))
         if self.name == "optimal":
             return joint
         own, best = self._plans["individual"], self._plans["optimal"]
-        trials = plan_two_stage(own, best, market, self.options, stage(tick, 0.3, 1.0))
+        trials = plan_two_stage(own, best, try_plan, self.options, stage(tick, 0.3, 1.0))
         return of_two_stages(*trials, self.options)
 
     def _shared(self, name: str, tick: Tick) -> Schedule:

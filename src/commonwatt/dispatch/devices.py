@@ -30,7 +30,7 @@ class Batteries(NamedTuple):
         return cls(
             owners,
             traits["battery_kwh"][owners],
-            traits["battery_kw"][owners] * community.axis.hours,
+            traits["battery_kw"][owners] * community.interval_hours,
             np.sqrt(traits["battery_efficiency"][owners]),
             traits["battery_start_kwh"][owners],
         )
@@ -82,7 +82,7 @@ class Fleet:
     @cached_property
     def day_starts(self) -> IntArray:
         """The first interval of each calendar day, and then the number of intervals."""
-        days = np.maximum.accumulate(self.community.axis.clock.astype("datetime64[D]"))
+        days = np.maximum.accumulate(self.community._axis.clock.astype("datetime64[D]"))
         return np.flatnonzero(np.concatenate([[True], days[1:] != days[:-1], [True]]))
 
     def net(self, span: slice) -> FloatArray:
@@ -95,7 +95,7 @@ class Fleet:
         shape = span.stop - span.start, len(self.community.names)
         buy, sell = (
             np.broadcast_to(price.during(span), shape)[:, self.members]
-            for price in (self.community.buy, self.community.sell)
+            for price in (self.community._buy, self.community._sell)
         )
         return buy, sell
 

@@ -28,14 +28,14 @@ class Planning:
     days_ahead: Annotated[
         int, Field(ge=1, le=30, description="Days that are planned beyond the one that is kept.")
     ] = 1
-    integers: Annotated[
+    max_integers: Annotated[
         int | None, Field(ge=0, le=100_000, description="The most integer variables in a horizon.")
     ] = None
 
     def most_integers(self, fleet: Fleet) -> int:
         """By default, more in each horizon when there are few horizons."""
         horizons = max(len(fleet.day_starts) - 1 - self.days_ahead, 1)
-        return max(40, 200 // horizons) if self.integers is None else self.integers
+        return max(40, 200 // horizons) if self.max_integers is None else self.max_integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +64,8 @@ class Horizon:
     def shift_range(self) -> tuple[FloatArray, FloatArray]:
         """The most load that may leave each interval, and the most that may enter it."""
         community, shiftable = self.fleet.community, np.zeros(self.net.shape)
-        shiftable[:, self.fleet.shifters] = community.shiftable[self.span]
-        step = community.traits["shift_kw"][self.fleet.members] * community.axis.hours
+        shiftable[:, self.fleet.shifters] = community._shiftable[self.span]
+        step = community.traits["shift_kw"][self.fleet.members] * community.interval_hours
         down = np.minimum(shiftable, step)
         return down, np.minimum(np.add.reduceat(down, self.day_starts)[self.day_of_row], step)
 
@@ -82,7 +82,7 @@ class Horizon:
         It is the export that storing it forgoes, so a surplus is kept for days that are not yet
         in sight; but never more than the import that it saves. After the data's end it is nothing.
         """
-        if self.span.stop == len(self.fleet.community.axis):
+        if self.span.stop == len(self.fleet.community.times):
             return np.zeros(len(self.start))
         one_way = self.fleet.batteries.one_way
         forgone = (self.sell.min(axis=0) + 4 * self.nudge) / one_way

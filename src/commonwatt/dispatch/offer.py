@@ -20,7 +20,7 @@ def offer_charge(community: Community, spans: Iterable[slice]) -> Iterator[Flows
     charge = batteries.start.copy()
     for span in spans:
         demand, supply = community.demand[span].copy(), community.supply[span].copy()
-        buys, sells = map(packed, taking_part(community, community.membership.during(span)))
+        buys, sells = map(packed, taking_part(community, community._membership.during(span)))
         charges = np.empty((len(demand), len(charge)))
         offered = _offer(demand, supply, buys, sells, *batteries[:4], charge, charges)
         yield Flows(span, demand, supply, offered, charges)

@@ -36,11 +36,11 @@ class Orders(NamedTuple):
         demand, supply = community.demand[span].copy(), community.supply[span].copy()
         both = np.minimum(demand[:, fleet.members], supply[:, fleet.members])
         demand[:, fleet.members] = supply[:, fleet.members] = both
-        fee = community.fee.during(span)
-        terms = community.buy.during(span) - fee, community.sell.during(span)
+        fee = community._fee.during(span)
+        terms = community._buy.during(span) - fee, community._sell.during(span)
         bid, ask, buys, sells = (
             np.broadcast_to(each, demand.shape)
-            for each in (*terms, *taking_part(community, community.membership.during(span)))
+            for each in (*terms, *taking_part(community, community._membership.during(span)))
         )
         buyers, sellers = fleet.fixed_traders
         bids = _by_tariff((demand * buys)[:, buyers], bid[:, buyers])

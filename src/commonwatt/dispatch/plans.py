@@ -30,7 +30,7 @@ class Plan:
 
     @classmethod
     def blank(cls, fleet: Fleet) -> Self:
-        shape = len(fleet.community.axis), len(fleet.members)
+        shape = len(fleet.community.times), len(fleet.members)
         return cls(fleet, np.zeros(shape), np.zeros(shape), np.zeros(len(fleet.day_starts) - 1))
 
     def charge_before(self, interval: int) -> FloatArray:

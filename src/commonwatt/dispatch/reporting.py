@@ -9,13 +9,13 @@ from commonwatt.dispatch.agents import Answering, Answers
 from commonwatt.dispatch.devices import Fleet
 from commonwatt.dispatch.flows import Flows, Schedule
 from commonwatt.dispatch.horizons import Planning
-from commonwatt.dispatch.market import Trial
 from commonwatt.dispatch.plans import Plan
+from commonwatt.dispatch.trial import Trial
 from commonwatt.model.community import Community
 from commonwatt.model.errors import counted, listing
 from commonwatt.model.stored import member_totals
 
-SUMMARIES = {
+DESCRIPTIONS = {
     "self": "Each battery serves its own home, also in the baseline.",
     "offer": "Each battery's charge is offered to the neighbours, and what they do not need is "
     "stored. What a design then leaves unsold goes to the grid. In the baseline each battery "
@@ -35,7 +35,7 @@ def by_rule(
     name: str, flows: Callable[[Community, Iterable[slice]], Iterator[Flows]], fleet: Fleet
 ) -> Schedule:
     community = fleet.community
-    notes = [SUMMARIES[name]] if len(fleet.storers) else []
+    notes = [DESCRIPTIONS[name]] if len(fleet.storers) else []
     owners = fleet.members[fleet.storers]
     if len(owners := owners[~community.is_prosumer[owners]]):
         owners = owners[member_totals(community.demand)[owners] == 0]
@@ -87,7 +87,7 @@ def of_agents(answers: Answers, options: Answering) -> Schedule:
 
 def _assumptions(name: str, options: Planning) -> tuple[str, ...]:
     return (
-        SUMMARIES[name],
+        DESCRIPTIONS[name],
         "Optimised dispatch assumes perfect foresight: each day is planned knowing its load, "
         f"generation and prices, and those of {counted(options.days_ahead, 'more day')}. A real "
         "controller would save less.",
@@ -107,6 +107,6 @@ def _shortfalls(name: str, plan: Plan) -> Iterator[str]:
         yield (
             f"The dispatch {name} stopped short of a proven optimum in "
             f"{counted(len(unproven), 'horizon')}. At most {most:,.2f} "
-            f"{fleet.community.currency} more could be saved in them. A higher `integers` searches "
-            "further, and takes longer."
+            f"{fleet.community.currency} more could be saved in them. A higher `max_integers` "
+            "searches further, and takes longer."
         )

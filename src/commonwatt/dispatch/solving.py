@@ -13,7 +13,7 @@ from commonwatt.dispatch.plans import Plan
 from commonwatt.dispatch.program import HorizonProgram
 from commonwatt.dispatch.rounding import goes_both_ways, one_way_only, taking_turns
 from commonwatt.model.arrays import BoolArray, FloatArray
-from commonwatt.model.linear import Arrays, Solution, Solver
+from commonwatt.model.linear import Arrays, Optimum, Solver
 
 _PROVEN_WITHIN = 1e-3
 """In the program's units: a few nudges."""
@@ -62,7 +62,7 @@ class Planner:
             return program.first_basis()
         return program.moved_on(basis, len(days), int((days == 0).sum()))
 
-    def _rounded(self, problem: HorizonProgram, arrays: Arrays, found: Solution) -> Solution | None:
+    def _rounded(self, problem: HorizonProgram, arrays: Arrays, found: Optimum) -> Optimum | None:
         """Where both ways are used, steer them into taking turns, and then close the weaker."""
         if not goes_both_ways(problem, found.values):
             return found

@@ -13,8 +13,8 @@ import numpy as np
 from commonwatt.dispatch.flows import Tick, stage
 from commonwatt.dispatch.horizons import Planning
 from commonwatt.dispatch.least_cost import plan_together
-from commonwatt.dispatch.market import Market, Trial
 from commonwatt.dispatch.plans import Plan
+from commonwatt.dispatch.trial import Trial, TryPlan
 from commonwatt.model.arrays import BoolArray
 
 _PASSES = 3
@@ -27,15 +27,15 @@ _cheaper = partial(min, key=attrgetter("cost"))
 
 
 def plan_two_stage(
-    own: Plan, joint: Plan, market: Market, options: Planning, tick: Tick
+    own: Plan, joint: Plan, try_plan: TryPlan, options: Planning, tick: Tick
 ) -> tuple[Trial, Trial]:
     """Give the cheapest plan found that no flexible member loses by, and the unconstrained one.
 
     The constraint of each that loses is priced into the program, with a weight that grows.
     """
-    guard = _Guard(own, market)
-    unconstrained = latest = market(joint)
-    best, failed = _cheaper(guard.mended(latest), market(own)), latest
+    guard = _Guard(own, try_plan)
+    unconstrained = latest = try_plan(joint)
+    best, failed = _cheaper(guard.mended(latest), try_plan(own)), latest
     weights = np.zeros(len(own.fleet.members))
     for done in range(_PASSES):
         if not (losers := guard.losers(latest)).any():
@@ -43,7 +43,7 @@ def plan_two_stage(
         weights[losers] = np.maximum(_WEIGHT_GROWTH * weights[losers], _FIRST_WEIGHT)
         overall = stage(tick, done / _PASSES, (done + 1) / _PASSES)
         failed, quotes = latest, latest.quotes().during
-        latest = market(plan_together(own.fleet, options, overall, weights, quotes))
+        latest = try_plan(plan_together(own.fleet, options, overall, weights, quotes))
         best = _cheaper(best, guard.mended(latest))
     if guard.losers(failed).any():
         best = guard.as_far_toward(best, failed.plan)
@@ -55,7 +55,7 @@ class _Guard:
     """Holds plans against the first stage: each member's own plan, without a market."""
 
     own: Plan
-    market: Market
+    try_plan: TryPlan
 
     def __post_init__(self) -> None:
         fleet, whole = self.own.fleet, slice(0, len(self.own.charge))
@@ -75,7 +75,7 @@ class _Guard:
         """Send whoever loses back toward its own plan, further each time, until nobody does."""
         part = np.full(len(self._alone), _FIRST_RETREAT)
         while (losers := self.losers(trial)).any():
-            trial = self.market(trial.plan.toward(self.own, part * losers))
+            trial = self.try_plan(trial.plan.toward(self.own, part * losers))
             part[losers] = np.minimum(1.5 * part[losers], 1.0)
         return trial
 
@@ -83,7 +83,7 @@ class _Guard:
         """Bisect the way to a cheaper plan for the last point at which nobody loses."""
         best, low, high = safe, 0.0, 1.0
         for _ in range(_HALVINGS):
-            trial = self.market(safe.plan.toward(other, middle := (low + high) / 2))
+            trial = self.try_plan(safe.plan.toward(other, middle := (low + high) / 2))
             if self.losers(trial).any():
                 high = middle
             else:

@@ -33,15 +33,15 @@ class Baseline:
 def find_baseline(blocks: Blocks) -> Baseline:
     """Buy all demand from the grid and sell all supply to it."""
     community = blocks.community
-    by_interval, network = np.empty((2, len(community.axis))), community.network
-    on_lines = np.empty((len(community.axis), len(network.lines) if network else 0))
+    by_interval, network = np.empty((2, len(community.times))), community._network
+    on_lines = np.empty((len(community.times), len(network.lines) if network else 0))
     start = community.traits["battery_start_kwh"]
-    interval_charge, member_charge = np.full(len(community.axis), start.sum()), start.copy()
+    interval_charge, member_charge = np.full(len(community.times), start.sum()), start.copy()
 
     def add_up(flows: Flows) -> tuple[FloatArray, FloatArray]:
         by_member, shifted = np.zeros((2, 2, len(community.names))), np.zeros(len(start))
         for side, (kwh, price) in enumerate(
-            ((flows.demand, community.buy), (flows.supply, community.sell))
+            ((flows.demand, community._buy), (flows.supply, community._sell))
         ):
             prices = packed(for_each_member(price.during(flows.span), kwh.shape[1]))
             by_interval[side, flows.span] = _value(packed(kwh), prices, *by_member[side])

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
-from types import MappingProxyType
 from typing import Self, TypeVar
 
 import numpy as np
@@ -54,7 +53,7 @@ class Blocks:
 
     def for_design(self, design: Design) -> Self:
         """Check that the community has what a design needs, and add the design's own limits."""
-        if design.congestion and not self.community.network:
+        if design.congestion and not self.community._network:
             raise InputError(
                 f"mechanism {design.label!r} manages congestion, but the community has no lines. "
                 f"{LINES_MEND}"
@@ -69,7 +68,7 @@ class Blocks:
 
     def flows(self) -> Iterator[Flows]:
         """Dispatch the blocks, in time order."""
-        count = len(self.community.axis)
+        count = len(self.community.times)
         spans = (slice(at, min(at + self.size, count)) for at in range(0, count, self.size))
         return self.schedule.flows(self.community, spans)
 
@@ -94,7 +93,7 @@ class Blocks:
     def book(self, flows: Flows, terms: Terms | None = None) -> Book:
         """Put a block on the market, leaving out who does not trade or does not belong."""
         community, span, shape = self.community, flows.span, flows.demand.shape
-        terms, sharing = terms or self.terms(span), community.sharing.during(span)
+        terms, sharing = terms or self.terms(span), community._sharing.during(span)
         own = terms.own_limits
         return Book(
             demand=_only(flows.demand, terms.buys),
@@ -103,13 +102,13 @@ class Blocks:
             else read_only(flows.offered),
             bid=np.broadcast_to(terms.bid, shape),
             ask=np.broadcast_to(terms.ask, shape),
-            fee=np.broadcast_to(terms.fee, shape),
+            local_fee=np.broadcast_to(terms.fee, shape),
             members=community.names,
-            traits=MappingProxyType(community.traits),
-            clock=community.axis.clock[span],
-            starts=community.axis.instants[span],
+            traits=community.traits,
+            clock=community._axis.clock[span],
+            starts=community._axis.instants[span],
             first_interval=span.start,
-            interval_hours=community.axis.hours,
+            interval_hours=community.interval_hours,
             seed=self.seed,
             share=None if terms.share is None else np.broadcast_to(terms.share, shape),
             share_by_interval=sharing.shares,
@@ -117,8 +116,8 @@ class Blocks:
             allocated_sales=sharing.allocated_sales,
             own_bid=own and np.broadcast_to(own[0], shape),
             own_ask=own and np.broadcast_to(own[1], shape),
-            network=community.network,
-            partnerships=community.partnerships,
+            _network=community._network,
+            partnerships=community._partnerships,
             may_buy=None if terms.buys is None else np.broadcast_to(terms.buys > 0, shape),
             threads=self.threads if self.in_turn else 1,
         )
@@ -126,9 +125,9 @@ class Blocks:
     def map(self, work: Callable[[Flows], _Result]) -> Iterator[_Result]:
         """Work on every block. Results come in time order, whatever the number of threads."""
         if self.in_turn:
-            yield from map(work, self.flows_during(slice(0, len(self.community.axis)), 1))
+            yield from map(work, self.flows_during(slice(0, len(self.community.times)), 1))
             return
-        if self.threads == 1 or self.size >= len(self.community.axis):
+        if self.threads == 1 or self.size >= len(self.community.times):
             yield from map(work, self.flows())
             return
         executor = ThreadPoolExecutor(self.threads, thread_name_prefix="commonwatt")

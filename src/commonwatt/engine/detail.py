@@ -8,7 +8,7 @@ import pandas as pd
 
 from commonwatt.dispatch.flows import Flows, Schedule
 from commonwatt.engine.run import Run
-from commonwatt.model.allocation import Allocation, as_placed, list_trades
+from commonwatt.model.allocation import Allocation, as_placed, gains_of, list_trades
 from commonwatt.model.arrays import FloatArray, IntArray
 from commonwatt.model.book import Book
 from commonwatt.model.errors import InputError
@@ -52,9 +52,9 @@ def detail_table(run: Run, schedule_alone: Schedule, span: slice) -> pd.DataFram
     flows_alone = run.blocks.under(schedule_alone).flows_during(span)
     for flows, book, allocation in cleared_again(run, span):
         alone = flows if run.blocks.schedule is schedule_alone else next(flows_alone)
-        buy, sell = community.buy.during(flows.span), community.sell.during(flows.span)
+        buy, sell = community._buy.during(flows.span), community._sell.during(flows.span)
         charges = 0.0 if allocation.charges is None else allocation.charges
-        buyers_gain, sellers_gain = allocation.gains(book)
+        buyers_gain, sellers_gain = gains_of(book, allocation)
         storage_gain = (alone.demand - flows.demand) * buy - (alone.supply - flows.supply) * sell
         columns = member_columns(
             demand=flows.demand,
@@ -63,13 +63,13 @@ def detail_table(run: Run, schedule_alone: Schedule, span: slice) -> pd.DataFram
             sold=allocation.sold,
             cost=allocation.cost,
             revenue=allocation.revenue,
-            fees=allocation.bought * book.fee + charges,
+            fees=allocation.bought * book.local_fee + charges,
             baseline_bill=alone.demand * buy - alone.supply * sell,
             saving=buyers_gain + sellers_gain + storage_gain,
         )
         parts.append(pd.DataFrame({name: values.ravel() for name, values in columns.items()}))
     return pd.concat(parts).set_axis(
-        pd.MultiIndex.from_product([community.times[span], community.labels])
+        pd.MultiIndex.from_product([community.times[span], community._labels])
     )
 
 
@@ -91,8 +91,8 @@ def sums_by_period(run: Run, periods: IntArray) -> PeriodSums:
     for flows, _, allocation in cleared_again(run, slice(0, len(periods))):
         imported = np.maximum(flows.demand - allocation.bought, 0.0)
         exported = np.maximum(flows.supply - allocation.sold, 0.0)
-        cost = imported * community.buy.during(flows.span)
-        revenue = exported * community.sell.during(flows.span)
+        cost = imported * community._buy.during(flows.span)
+        revenue = exported * community._sell.during(flows.span)
         own, firsts = np.unique(periods[flows.span], return_index=True)
         parts = (allocation.bought, imported, allocation.sold, exported, cost, revenue)
         for total, part in zip(sums, parts, strict=True):
@@ -117,8 +117,8 @@ def trades_table(run: Run, span: slice) -> pd.DataFrame:
         require_few(count, "trades")
         part = {
             "time": community.times[flows.span.start + row],
-            "seller": community.labels[seller],
-            "buyer": community.labels[buyer],
+            "seller": community._labels[seller],
+            "buyer": community._labels[buyer],
             "kwh": trades.kwh,
             "price": trades.price,
             "bid": placed.bid[row, buyer],
@@ -140,7 +140,7 @@ def rounds_table(run: Run, position: int) -> pd.DataFrame:
         "demand_kwh": np.append(rounds.demand, np.full(sellers, np.nan)),
         "supply_kwh": np.tile(rounds.kwh, count),
     }
-    levels = (pd.RangeIndex(1, count + 1), run.blocks.community.labels[rounds.seller])
+    levels = (pd.RangeIndex(1, count + 1), run.blocks.community._labels[rounds.seller])
     return pd.DataFrame(columns, pd.MultiIndex.from_product(levels, names=["round", "seller"]))
 
 

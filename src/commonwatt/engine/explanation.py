@@ -42,14 +42,14 @@ class Explanation:
 def explain_interval(run: Run, alone: Schedule, at: Moment, member: object) -> Explanation:
     """Frame the mechanism's own account with the orders before it and the result after it."""
     community = run.blocks.community
-    position, column = community.axis.holding(at, "at"), _column(community, member)
+    position, column = community._axis.holding(at, "at"), _column(community, member)
     span, time = slice(position, position + 1), community.times[position]
     flows, book, allocation = next(cleared_again(run, span))
     demand, supply = flows.demand[0], flows.supply[0]
     price, traded = (float(run.series[name][position]) for name in ("price", "traded_kwh"))
 
     sentences = [
-        f"{run.design.label} in the {show_step(community.axis.step)} from {show_time(time)}. "
+        f"{run.design.label} in the {show_step(community._axis.step)} from {show_time(time)}. "
         f"Prices are in {community.currency} per kWh.",
         _orders(book),
     ]
@@ -62,8 +62,8 @@ def explain_interval(run: Run, alone: Schedule, at: Moment, member: object) -> E
     if run.design.congestion and has_both_sides(book):
         sentences.append("The market first cleared without regard to the lines.")
     sentences += run.rule.explain(book, column)
-    if book.network:
-        physical = book.network.exports(flows.supply, flows.demand)
+    if book._network:
+        physical = book._network.exports(flows.supply, flows.demand)
         sentences += explain_lines(book, physical, allocation, run.design)
     if traded >= DUST_KWH:
         paid = allocation.cost[allocation.bought > 0] / allocation.bought[allocation.bought > 0]
@@ -117,16 +117,20 @@ def _dispatched(community: Community, flows: Flows, column: int) -> Iterator[str
 def _standing(
     community: Community, position: int, column: int, demand: float, supply: float
 ) -> Iterator[str]:
-    name, traits, membership = repr(community.names[column]), community.traits, community.membership
+    name, traits, membership = (
+        repr(community.names[column]),
+        community.traits,
+        community._membership,
+    )
     sides = [
         words.format(kwh(quantity))
         for words, quantity in (("needed {}", demand), ("had {} to spare", supply))
         if quantity > 0
     ]
     yield f"{name} {' and '.join(sides) or 'neither needed energy nor had any to spare'}."
-    if position in community.missing.get(column, ()):
-        yield f"A reading of it is missing here. Gaps {TREATMENTS[community.gap_rule]}."
-    if position in community.estimated.get(column, ()):
+    if position in community._missing.get(column, ()):
+        yield f"A reading of it is missing here. Gaps {TREATMENTS[community._gap_rule]}."
+    if position in community._estimated.get(column, ()):
         yield "Its reading is the grid operator's estimate."
     if not membership.first[column] <= position < membership.stop[column]:
         yield "It was not in the community at that time."

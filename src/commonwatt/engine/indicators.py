@@ -21,7 +21,7 @@ def measure(run: Run, yardsticks: Yardsticks) -> dict[str, float]:
     no_money = float(rounding_allowance(accounts.turnover.sum()))
     traded = float(accounts.bought.sum())
     mean_price, volatility = price_moments(run.series["price"], run.series["traded_kwh"])
-    net_kw = (metered.interval_demand - metered.interval_supply) / community.axis.hours
+    net_kw = (metered.interval_demand - metered.interval_supply) / community.interval_hours
     fairness: dict[str, float] = {}
     for name, (mean, deviation) in run.fairness.items():
         fairness |= {name: mean, f"{name}_std": deviation}

@@ -54,7 +54,7 @@ def post(book: Book, allocation: Allocation) -> tuple[FloatArray, SideTotals, Si
     sellers = _post_side(
         sold, revenue, packed(book.supply), distinct_rows(book.ask), *accounts[3:6]
     )
-    fee = distinct_rows(book.fee)
+    fee = distinct_rows(book.local_fee)
     accounts[6] = accounts[0] * fee[0] if len(fee) == 1 else np.einsum("ti,ti->i", bought, fee)
     if allocation.charges is not None:  # like the fee, they lessen what a local kWh is worth
         accounts[[2, 6]] += np.outer([-1, 1], allocation.charges.sum(axis=0))

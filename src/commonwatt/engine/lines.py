@@ -29,15 +29,15 @@ class LineLoads:
 
     @cached_property
     def _over(self) -> dict[str, BoolArray]:
-        limit = self.network.line_limits(self.community.axis.hours)
+        limit = self.network.line_limits(self.community.interval_hours)
         return {flow: excess(getattr(self, flow), limit) > 0 for flow in FLOWS}
 
     def hours_over(self, flow: str) -> float:
         """Give the time in which at least one line is over its limit."""
-        return float(self._over[flow].any(axis=1).sum() * self.community.axis.hours)
+        return float(self._over[flow].any(axis=1).sum() * self.community.interval_hours)
 
     def by_line(self) -> pd.DataFrame:
-        hours = self.community.axis.hours
+        hours = self.community.interval_hours
         table = pd.DataFrame(self.network.lines, self._names, ["from", "to", "limit_kw"])
         for flow in FLOWS:
             table[f"{flow}_peak_kw"] = np.abs(getattr(self, flow)).max(axis=0) / hours
@@ -51,7 +51,7 @@ class LineLoads:
         return table
 
     def by_interval(self, span: slice) -> pd.DataFrame:
-        hours = self.community.axis.hours
+        hours = self.community.interval_hours
         columns = {f"{flow}_kw": getattr(self, flow)[span].ravel() / hours for flow in FLOWS}
         columns |= {f"{flow}_over": self._over[flow][span].ravel() for flow in FLOWS[1:]}
         index = pd.MultiIndex.from_product([self.community.times[span], self._names])

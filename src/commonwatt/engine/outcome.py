@@ -52,7 +52,7 @@ class Outcome:
     @property
     def description(self) -> str:
         """The design in a sentence or two that a member would understand."""
-        return self._run.design.summary
+        return self._run.design.description
 
     @property
     def options(self) -> dict[str, Any]:
@@ -79,7 +79,7 @@ class Outcome:
             baseline_bill=self._baseline.bill,
             saving=self._savings,
         )
-        return pd.DataFrame(columns, index=self.community.labels)
+        return pd.DataFrame(columns, index=self.community._labels)
 
     @property
     def intervals(self) -> pd.DataFrame:
@@ -104,7 +104,7 @@ class Outcome:
     @property
     def worse_off(self) -> "pd.Series[float]":
         """The negative savings of those who pay more than alone, the largest loss first."""
-        saving = pd.Series(self._savings, index=self.community.labels, name="saving")
+        saving = pd.Series(self._savings, index=self.community._labels, name="saving")
         return saving[worse_off(self._savings, self._run.accounts)].sort_values(kind="stable")
 
     @property
@@ -134,7 +134,7 @@ class Outcome:
         """A row a member: its `saving`, and the 95 % interval from `low` to `high` if sampled."""
         saving, reach = self._savings, self._run.uncertainty
         columns = {"saving": saving, "low": saving - reach, "high": saving + reach}
-        return pd.DataFrame(columns, index=self.community.labels)
+        return pd.DataFrame(columns, index=self.community._labels)
 
     @property
     def lines(self) -> pd.DataFrame:
@@ -143,7 +143,7 @@ class Outcome:
 
     def flows(self, start: Moment | None = None, end: Moment | None = None) -> pd.DataFrame:
         """Give the kW by time and line, contracted and physical, and where each is too much."""
-        return require_lines(self._line_loads).by_interval(self.community.axis.span(start, end))
+        return require_lines(self._line_loads).by_interval(self.community._axis.span(start, end))
 
     @property
     def _line_loads(self) -> LineLoads | None:
@@ -154,12 +154,12 @@ class Outcome:
 
         It covers the intervals that start at or after `start` and before `end`.
         """
-        return trades_table(self._run, self.community.axis.span(start, end))
+        return trades_table(self._run, self.community._axis.span(start, end))
 
     def detail(self, start: Moment | None = None, end: Moment | None = None) -> pd.DataFrame:
         """Give the columns of `members` by time and member, for the same stretch as `trades`."""
         return detail_table(
-            self._run, self._yardsticks.dispatch.alone(), self.community.axis.span(start, end)
+            self._run, self._yardsticks.dispatch.alone(), self.community._axis.span(start, end)
         )
 
     def rounds(self, at: Moment) -> pd.DataFrame:
@@ -168,7 +168,7 @@ class Outcome:
         It is for the interval that holds `at`. The last row of a seller is the price that it is
         paid, which no demand answered.
         """
-        return rounds_table(self._run, self.community.axis.holding(at, "at"))
+        return rounds_table(self._run, self.community._axis.holding(at, "at"))
 
     @property
     def traffic(self) -> pd.DataFrame:
@@ -227,7 +227,7 @@ def clear(
         community: Who trades.
         mechanism: A name from the catalogue, or a function from a Book to an Allocation.
         dispatch: How batteries and flexible load are run: "self", "offer", "individual",
-            "optimal", "two-stage" or "agents", with any options as in "agents:rounds=80".
+            "optimal", "two-stage" or "agents", with any options as in "agents:max_rounds=80".
         seed: For mechanisms that draw random numbers.
         threads: By default one a core, and at most four. It never changes the result.
         progress: Called with the label and the fraction done. It may raise to cancel.

@@ -152,10 +152,10 @@ def _whole_catalogue(
                 f"Left out: mechanism {entry.name!r} takes at most {entry.member_limit:,} members."
             )
             continue
-        if entry.most_members is not None and len(community.names) > entry.most_members:
+        if entry.comparison_limit is not None and len(community.names) > entry.comparison_limit:
             notes.append(
                 f"Left out: mechanism {entry.name!r} is slow with more than "
-                f"{entry.most_members:,} members. Name it to have it cleared."
+                f"{entry.comparison_limit:,} members. Name it to have it cleared."
             )
             continue
         try:
@@ -164,7 +164,7 @@ def _whole_catalogue(
             if not congestion:
                 raise
             notes.append(f"Left out: {refusal}")
-    if community.network and not congestion:
+    if community._network and not congestion:
         designs += map(choose, MANAGED_DESIGNS)
     return designs, notes
 

@@ -79,7 +79,7 @@ class AllBooks:
 def run_design(blocks: Blocks, design: Design, progress: Progress | None = None) -> Run:
     """Clear every block. Totals are added in time order, so threads cannot change them."""
     community = blocks.community
-    count = len(community.axis)
+    count = len(community.times)
     report = progress or (lambda label, done: None)
 
     report(design.label, 0.0)
@@ -94,7 +94,7 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
     shaded = margin = 0.0
     uncertainty = np.zeros(len(community.names))
     # Unmanaged, the two are the same, and are kept once.
-    kinds, network = 2 if design.congestion else 1, community.network
+    kinds, network = 2 if design.congestion else 1, community._network
     line_flows = np.empty((kinds, count, len(network.lines))) if network else None
     for block in blocks.map(lambda flows: _clear_block(blocks, rule, audit, flows)):
         accounts += block.accounts
@@ -155,7 +155,7 @@ def _clear_block(blocks: Blocks, rule: Rule, audit: Audit, flows: Flows) -> _Cle
     if price is None:
         price = buyers.money / np.maximum(buyers.kwh, DUST_KWH)
     line_flows = None
-    if network := book.network:
+    if network := book._network:
         before = [allocation.unmanaged_exports] if isinstance(allocation, Managed) else []
         exports = network.exports(allocation.sold, allocation.bought)
         line_flows = np.array([network.by_line(each) for each in (*before, exports)])
@@ -169,8 +169,8 @@ def _clear_block(blocks: Blocks, rule: Rule, audit: Audit, flows: Flows) -> _Cle
         margin=0.0 if allocation.margin is None else float(allocation.margin.sum()),
         notes=allocation.notes,
         line_flows=line_flows,
-        traffic=allocation.traffic,
-        uncertainty=0.0 if allocation.uncertainty is None else allocation.uncertainty,
+        traffic=allocation._traffic,
+        uncertainty=0.0 if allocation._uncertainty is None else allocation._uncertainty,
     )
 
 

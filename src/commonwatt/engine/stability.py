@@ -23,7 +23,7 @@ class Stability:
     group: tuple[str, ...]
     gain: float
     """What that group would save as a pool, less what its members now save by trading."""
-    most_gain: float
+    max_gain: float
     """What no group's gain exceeds; `gain`, if that is proven."""
     sentence: str
 

@@ -30,7 +30,7 @@ class Storage:
         return self._schedule.status
 
     @property
-    def gap(self) -> float:
+    def optimality_gap(self) -> float:
         """The most that a better plan of the same horizons could save. NaN without an optimum."""
         return np.nan if self._schedule.gap is None else self._schedule.gap
 
@@ -59,13 +59,13 @@ class Storage:
             "discomfort": metered.member_shifted * traits["shift_cost"],
             "stored_kwh": metered.member_charge,
         }
-        return pd.DataFrame(columns, index=self._community.labels)
+        return pd.DataFrame(columns, index=self._community._labels)
 
-    def charge(self, start: Moment | None = None, end: Moment | None = None) -> pd.DataFrame:
+    def stored_kwh(self, start: Moment | None = None, end: Moment | None = None) -> pd.DataFrame:
         """Give the kWh in store at the end of each interval, with a column a battery."""
         return self._table("charge", "battery_kwh", start, end)
 
-    def shifted(self, start: Moment | None = None, end: Moment | None = None) -> pd.DataFrame:
+    def shifted_kwh(self, start: Moment | None = None, end: Moment | None = None) -> pd.DataFrame:
         """Give the kWh of load moved into each interval, or as minus out, by flexible member."""
         return self._table("shifted", "shift_share", start, end)
 
@@ -94,8 +94,8 @@ class Storage:
     def _table(
         self, name: str, trait: str, start: Moment | None, end: Moment | None
     ) -> pd.DataFrame:
-        community, span = self._community, self._community.axis.span(start, end)
-        labels, times = community.labels[community.traits[trait] > 0], community.times[span]
+        community, span = self._community, self._community._axis.span(start, end)
+        labels, times = community._labels[community.traits[trait] > 0], community.times[span]
         require_few(len(times) * len(labels), name)
         parts = [getattr(flows, name) for flows in self._run.blocks.flows_during(span)]
         return pd.DataFrame(0.0 if parts[0] is None else np.concatenate(parts), times, labels)

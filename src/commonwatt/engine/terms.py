@@ -30,13 +30,13 @@ class Terms:
 def terms_during(community: Community, span: slice) -> Terms:
     """Work the terms out for some intervals."""
     members = len(community.names)
-    belongs = community.membership.during(span)
+    belongs = community._membership.during(span)
     traits = community.traits
     buys, sells = taking_part(community, belongs)
-    fee = community.fee.during(span)
-    bid = for_each_member(np.round(community.buy.during(span) - fee, PRICE_DECIMALS), members)
-    ask = for_each_member(np.round(community.sell.during(span), PRICE_DECIMALS), members)
-    own = community.own_limits
+    fee = community._fee.during(span)
+    bid = for_each_member(np.round(community._buy.during(span) - fee, PRICE_DECIMALS), members)
+    ask = for_each_member(np.round(community._sell.during(span), PRICE_DECIMALS), members)
+    own = community._own_limits
     return Terms(
         bid=bid,
         ask=ask,
@@ -53,9 +53,9 @@ def terms_during(community: Community, span: slice) -> Terms:
 
 def steady_terms(community: Community) -> Terms | None:
     """Give the terms of the whole period if they never change, so that blocks can share them."""
-    whole = slice(0, len(community.axis))
-    prices = (community.buy, community.sell, community.fee, *filter(None, community.own_limits))
-    if community.membership.changes_within(whole) or any(len(price.table) > 1 for price in prices):
+    whole = slice(0, len(community.times))
+    prices = (community._buy, community._sell, community._fee, *filter(None, community._own_limits))
+    if community._membership.changes_within(whole) or any(len(price.table) > 1 for price in prices):
         return None
     return terms_during(community, whole)
 

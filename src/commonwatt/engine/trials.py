@@ -6,12 +6,13 @@ from functools import partial
 import numpy as np
 
 from commonwatt.dispatch.flows import Flows, Schedule
-from commonwatt.dispatch.market import Quotes, Trial
 from commonwatt.dispatch.plans import Plan
+from commonwatt.dispatch.trial import Quotes, Trial
 from commonwatt.engine.baseline import find_baseline
 from commonwatt.engine.blocks import Blocks
 from commonwatt.engine.run import Progress, Run, run_design
 from commonwatt.mechanisms.mechanism import Design
+from commonwatt.model.allocation import gains_of
 from commonwatt.model.arrays import FloatArray, IntArray
 
 _PROBE_KWH = 1e-4
@@ -48,6 +49,6 @@ def _gains(run: Run, members: IntArray, flows: Flows) -> FloatArray:
 
 def _gain_per_kwh(run: Run, members: IntArray, flows: Flows) -> FloatArray:
     book = run.blocks.book(flows)
-    gains = np.array([side[:, members] for side in run.allocate(book).gains(book)])
+    gains = np.array([side[:, members] for side in gains_of(book, run.allocate(book))])
     kwh = np.array([flows.demand[:, members], flows.supply[:, members]])
     return np.asarray(gains / np.maximum(kwh, _PROBE_KWH))

@@ -21,6 +21,7 @@ from commonwatt.mechanisms.choice import choose
 from commonwatt.mechanisms.cooperative.groups import Groups
 from commonwatt.mechanisms.cooperative.rules import SHAPLEY
 from commonwatt.mechanisms.mechanism import Design
+from commonwatt.mechanisms.no_trade import NO_TRADE
 from commonwatt.mechanisms.pool import POOL
 from commonwatt.model.arrays import FloatArray
 
@@ -53,7 +54,7 @@ class Yardsticks:
         market = partial(try_plan, blocks, design, lambda label, done: tick(reached))
         schedule = (
             self.dispatch.alone(planning)
-            if design.mechanism.family == "baseline"
+            if design.mechanism == NO_TRADE
             else self.dispatch.under(market, planning)
         )
         run = run_design(blocks.under(schedule), design, lambda label, done: clearing(done))
@@ -90,10 +91,10 @@ class Yardsticks:
 
     def line_loads(self, run: Run) -> LineLoads | None:
         community = self.blocks.community
-        if community.network is None or run.line_flows is None:
+        if community._network is None or run.line_flows is None:
             return None
         flows = run.line_flows[0], run.line_flows[-1], self.metered(run).line_flows
-        return LineLoads(community, community.network, *flows)
+        return LineLoads(community, community._network, *flows)
 
     def best_saving(self, run: Run) -> float:
         """Give the pool's saving, which no allocation of the same orders beats."""

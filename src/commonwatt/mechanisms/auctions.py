@@ -168,16 +168,16 @@ MECHANISMS = tuple(
         describe.__name__.replace("_", "-"),
         _rule(describe),
         explain=partial(explain_auction, describe),
-        summary=summary,
+        description=description,
         family="auction",
         source=f"Regener et al. (2022), {code}",
         balanced_budget=True,
         nobody_worse_off=True,
         may_lose=lambda bids, **_: bids == "own",
         disclosure=disclosure,
-        matching=describe,
+        _matching=describe,
     )
-    for describe, code, disclosure, summary in (
+    for describe, code, disclosure, description in (
         (
             uniform_auction,
             "UN",

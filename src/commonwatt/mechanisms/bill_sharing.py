@@ -105,7 +105,7 @@ def _shared(
 
 def _trade_for_free(book: Book, key: Key) -> tuple[Allocation, FloatArray, FloatArray]:
     allocation = find_corridor(book, key).trade_at(0.0)
-    grid_cost = (book.demand - allocation.bought) * (book.bid + book.fee)
+    grid_cost = (book.demand - allocation.bought) * (book.bid + book.local_fee)
     grid_revenue = (book.supply - allocation.sold) * book.ask
     return allocation, grid_cost, grid_revenue
 
@@ -137,12 +137,12 @@ MECHANISMS = (
         bill_sharing,
         survey=total_by_period,
         explain=explain_bill_sharing,
-        summary="Local energy is free: buyers share the grid bill, sellers the export revenue.",
+        description="Local energy is free: buyers share the grid bill, sellers the export revenue.",
         family="pricing rule",
         source="Mello et al. (2023), section 3.2.1",
         balanced_budget=True,
         deterministic=True,
-        matching=_refuse_congestion,
+        _matching=_refuse_congestion,
         disclosure=metered_disclosure("Needs the community's whole grid bill and its kWh."),
     ),
 )

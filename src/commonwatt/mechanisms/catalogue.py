@@ -71,8 +71,8 @@ def find_mechanism(name: str) -> Mechanism:
 
 def from_function(rule: Callable[..., Allocation]) -> Mechanism:
     """Wrap a user's function, which promises nothing and declares no disclosure."""
-    summary = (inspect.getdoc(underlying(rule)) or "").partition("\n")[0]
-    return Mechanism(name_of(rule), rule, summary=summary)
+    description = (inspect.getdoc(underlying(rule)) or "").partition("\n")[0]
+    return Mechanism(name_of(rule), rule, description=description)
 
 
 def _load(entry: EntryPoint) -> Mechanism:

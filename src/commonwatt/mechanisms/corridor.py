@@ -44,7 +44,7 @@ class Corridor:
     """The kWh of those sellers."""
     crossed: BoolArray
     """Where some bid lay under some ask, so that not every order takes part."""
-    division: Division | None = None
+    _division: Division | None = None
     """Each member's kWh under a sharing key; None where the long side shares pro rata."""
 
     @property
@@ -60,8 +60,8 @@ class Corridor:
     @property
     def volume(self) -> FloatArray:
         """The kWh that are traded: the smaller of supply and demand, or less under a key."""
-        if self.division is not None:
-            return np.asarray(self.division.bought.sum(axis=1))
+        if self._division is not None:
+            return np.asarray(self._division.bought.sum(axis=1))
         volume = np.minimum(self.supply, self.demand)
         return np.where(np.isnan(volume), 0.0, volume)
 
@@ -84,8 +84,8 @@ class Corridor:
         if seller_price is not None:
             received = np.broadcast_to(np.asarray(seller_price, np.float64), volume.shape)
             margin = volume * np.where(volume > 0, paid - received, 0.0)
-        if self.division is not None:
-            bought, sold, flags = self.division
+        if self._division is not None:
+            bought, sold, flags = self._division
             return Allocation(
                 bought=bought,
                 sold=sold,
@@ -125,7 +125,7 @@ def find_corridor(book: Book, key: KeyName = "proportional") -> Corridor:
     if key == "proportional":
         return corridor
     orders = (book.demand, book.supply) if key == "given" else corridor.orders()
-    return replace(corridor, division=divide(book, key, *orders))
+    return replace(corridor, _division=divide(book, key, *orders))
 
 
 @kernel

@@ -109,11 +109,11 @@ MECHANISMS = (
         survey=agree_prices,
         check=check_prices,
         explain=explain_fixed,
-        summary="One agreed price throughout; or two, and the community keeps the margin.",
+        description="One agreed price throughout; or two, and the community keeps the margin.",
         family="pricing rule",
         source="Common practice",
         deterministic=True,
-        matching=pro_rata,
+        _matching=pro_rata,
         disclosure=metered_disclosure("Known in advance."),
     ),
 )

@@ -14,7 +14,7 @@ from commonwatt.model.errors import InputError, suggestion, unknown
 
 Method = Literal["zonal", "flexibility", "price-signal", "central"]
 Charge = Literal["virtual", "paid"]
-METHOD_SUMMARIES = {
+METHOD_DESCRIPTIONS = {
     "zonal": "A trade is blocked as far as it would overload a line.",
     "flexibility": "Where trades would overload a line, the cheapest offers to trade more or less "
     "correct them.",
@@ -32,7 +32,7 @@ class Mechanism:
     rule: Callable[..., Allocation]
     """A pure function from a Book to an Allocation. Its keyword parameters are the options."""
     _: KW_ONLY
-    summary: str = ""
+    description: str = ""
     """One sentence that a member would understand."""
     family: str = "own"
     source: str = ""
@@ -53,7 +53,7 @@ class Mechanism:
     """Gets the options, and tells whether they lift the promise that nobody is worse off."""
     deterministic: bool = False
     """Declares that the seed changes nothing, so that a comparison need not try several."""
-    most_members: int | None = None
+    comparison_limit: int | None = None
     """For a slow design: comparing the whole catalogue leaves it out of larger communities."""
     member_limit: int | None = None
     """A larger community is refused, and comparing the whole catalogue leaves the design out."""
@@ -63,10 +63,10 @@ class Mechanism:
     depend on another, as `commonwatt explain` clears only the one that is asked for."""
     discloses: Callable[..., Disclosure] | None = None
     """Gets the options, if `disclosure` depends on them."""
-    rounds: Callable[..., Rounds] | None = None
-    """Internal. Gets a Book of one interval and then what the rule gets, for `Outcome.rounds`."""
-    matching: Callable[..., Matching] | None = None
-    """Internal. Gets the options, and tells how to match around a line that is full; or raises
+    _rounds: Callable[..., Rounds] | None = None
+    """Gets a Book of one interval and then what the rule gets, for `Outcome.rounds`."""
+    _matching: Callable[..., Matching] | None = None
+    """Gets the options, and tells how to match around a line that is full; or raises
     InputError if that cannot be done. By default, pro rata at the mechanism's own prices."""
 
     @cached_property
@@ -104,13 +104,13 @@ class Design:
         return {**self.options, **managed, **charged}
 
     @property
-    def summary(self) -> str:
-        managed = METHOD_SUMMARIES[self.congestion] if self.congestion else ""
-        return f"{self.mechanism.summary} {managed}".strip()
+    def description(self) -> str:
+        managed = METHOD_DESCRIPTIONS[self.congestion] if self.congestion else ""
+        return f"{self.mechanism.description} {managed}".strip()
 
     @property
     def matching(self) -> Matching:
-        describe = self.mechanism.matching
+        describe = self.mechanism._matching
         try:
             return describe(**self.options) if describe else Matching("pro rata")
         except InputError as error:
@@ -159,19 +159,21 @@ class Rule:
         return self.design.mechanism.rule(book, *self.surveyed, **self.design.options)
 
     def explain(self, book: Book, member: int | None) -> list[str]:
-        """Give the mechanism's own account of one interval, or else its summary."""
+        """Give the mechanism's own account of one interval, or else its description."""
         mechanism = self.design.mechanism
         if mechanism.explain is None:
-            return [f"This mechanism gives no account of its steps. {mechanism.summary}".strip()]
+            return [
+                f"This mechanism gives no account of its steps. {mechanism.description}".strip()
+            ]
         return list(mechanism.explain(book, member, *self.surveyed, **self.design.options))
 
     def rounds(self, book: Book) -> Rounds:
         mechanism = self.design.mechanism
-        if mechanism.rounds is None:
+        if mechanism._rounds is None:
             raise InputError(
                 f"mechanism {self.design.label!r} has no prices by round. Use stackelberg or pfet."
             )
-        return mechanism.rounds(book, *self.surveyed, **self.design.options)
+        return mechanism._rounds(book, *self.surveyed, **self.design.options)
 
 
 def refusing_congestion(owners: str) -> Callable[..., NoReturn]:
@@ -196,7 +198,7 @@ def configure(label: str, mechanism: Mechanism, given: Mapping[str, Any]) -> Des
     if charge and congestion != "price-signal":
         raise InputError(f"mechanism {name!r}: charge needs congestion=price-signal. Add that.")
     own_limits = None
-    if mechanism.matching and "bids" in known and hasattr(given.get("bids"), "items"):
+    if mechanism._matching and "bids" in known and hasattr(given.get("bids"), "items"):
         own_limits, given["bids"] = given["bids"], "own"
     for key in given:
         if key not in known:

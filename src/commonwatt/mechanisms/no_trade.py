@@ -18,19 +18,18 @@ def explain_no_trade(book: Book, member: int | None) -> list[str]:
     return ["This design has no local trade: everyone buys from the grid and sells to it."]
 
 
-MECHANISMS = (
-    Mechanism(
-        "none",
-        no_trade,
-        explain=explain_no_trade,
-        summary="No local trade: everyone deals with their own retailer.",
-        family="baseline",
-        source="Dynge et al. (2023), business as usual",
-        balanced_budget=True,
-        nobody_worse_off=True,
-        deterministic=True,
-        disclosure=Disclosure(
-            detail="none", complexity="none", price_transparency="There is no local price."
-        ),
+NO_TRADE = Mechanism(
+    "none",
+    no_trade,
+    explain=explain_no_trade,
+    description="No local trade: everyone deals with their own retailer.",
+    family="baseline",
+    source="Dynge et al. (2023), business as usual",
+    balanced_budget=True,
+    nobody_worse_off=True,
+    deterministic=True,
+    disclosure=Disclosure(
+        detail="none", complexity="none", price_transparency="There is no local price."
     ),
 )
+MECHANISMS = (NO_TRADE,)

@@ -66,10 +66,10 @@ class Allocation:
     """A sentence, and the intervals of which it is true. The outcome's notes count them."""
     notes: tuple[str, ...] = ()
     """Sentences about the whole run. The outcome's notes hold each of them once."""
-    traffic: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
-    """Internal. By role, its row of `Outcome.traffic`."""
-    uncertainty: FloatArray | None = None
-    """Internal. By member, the square of how far a sampled saving may be off. These add up."""
+    _traffic: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """By role, its row of `Outcome.traffic`."""
+    _uncertainty: FloatArray | None = None
+    """By member, the square of how far a sampled saving may be off. These add up."""
 
     @classmethod
     def at_price(cls, bought: ArrayLike, sold: ArrayLike, price: ArrayLike, **extras: Any) -> Self:
@@ -86,10 +86,11 @@ class Allocation:
             **extras,
         )
 
-    def gains(self, book: Book) -> tuple[FloatArray, FloatArray]:
-        """Give what each member gains against its tariff, as a buyer and as a seller."""
-        charges = 0.0 if self.charges is None else self.charges
-        return self.bought * book.bid - self.cost - charges, self.revenue - self.sold * book.ask
+
+def gains_of(book: Book, result: Allocation) -> tuple[FloatArray, FloatArray]:
+    """Give what each member gains against its tariff, as a buyer and as a seller."""
+    charges = 0.0 if result.charges is None else result.charges
+    return result.bought * book.bid - result.cost - charges, result.revenue - result.sold * book.ask
 
 
 def add_traffic(

@@ -27,7 +27,7 @@ class Book:
     """The most that a local kWh is worth to a buyer: its buy price less the local fee."""
     ask: FloatArray
     """The least that a seller takes for a kWh: its sell price."""
-    fee: FloatArray
+    local_fee: FloatArray
     """What a buyer pays on each local kWh to someone outside the community."""
     members: tuple[str, ...]
     """The names of the columns."""
@@ -53,13 +53,13 @@ class Book:
     own_bid: FloatArray | None = None
     """The limit prices that members have set themselves; `bid` for those that have not."""
     own_ask: FloatArray | None = None
-    network: Network | None = None
     partnerships: Partnerships | None = None
     """Who may trade with whom, how much and how gladly. None if no member has said."""
     may_buy: BoolArray | None = None
     """In the shape of `demand`, who belongs and buys locally. None if that is everyone."""
     threads: int = 1
     """How many a rule may start for this Book."""
+    _network: Network | None = None
 
     def time(self, row: int) -> str:
         """Give an interval's start on the wall clock, for a message."""

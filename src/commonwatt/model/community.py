@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import tzinfo
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
@@ -90,29 +91,31 @@ class Community:
     """kWh that each member has to spare."""
     synthetic: bool
     """Whether its readings were generated. Every statement then says so."""
-    # The rest is the engine's view, and internal.
-    shiftable: FloatArray
-    """The kWh of load that may be moved, with a column for each member with a `shift_share`."""
-    doubts: tuple[str, ...]
-    """Those of the notes that were also warnings."""
+    names: tuple[str, ...]
+    """The members' names as text, in the order of every array's columns."""
+    is_prosumer: BoolArray
+    """By member, whether it has any generation."""
     sources: Mapping[str, str]
     """The SHA-256 of each file that it was read from."""
-    axis: TimeAxis
-    names: tuple[str, ...]
-    labels: pd.Index
-    traits: Mapping[str, NDArray[Any]]
-    membership: Membership
-    is_prosumer: BoolArray
-    buy: Price
-    sell: Price
-    fee: Price
-    own_limits: OwnLimits
-    network: Network | None
-    partnerships: Partnerships | None
-    sharing: Sharing
-    gap_rule: GapRule
-    missing: Positions
-    estimated: Positions
+    _traits: Mapping[str, NDArray[Any]]
+    _axis: TimeAxis
+    _labels: pd.Index
+    """The members as the user gave them, who need not be text."""
+    _shiftable: FloatArray
+    """The kWh of load that may be moved, with a column for each member with a `shift_share`."""
+    _doubts: tuple[str, ...]
+    """Those of the notes that were also warnings."""
+    _membership: Membership
+    _buy: Price
+    _sell: Price
+    _fee: Price
+    _own_limits: OwnLimits
+    _network: Network | None
+    _partnerships: Partnerships | None
+    _sharing: Sharing
+    _gap_rule: GapRule
+    _missing: Positions
+    _estimated: Positions
     _members: pd.DataFrame
     _steady_notes: tuple[str, ...]
     """The notes that do not depend on the period."""
@@ -165,7 +168,7 @@ class Community:
         axis = regular_axis(pd.DatetimeIndex(load.index), place, span_gaps=gaps != "refuse")
         table = members_table(members, names, axis).set_axis(labels)
         zoned = zone_attributes(table, names, lines, zones, grid_zone)
-        partnerships = partnerships_of(zoned["traits"], names, place_of(members, "members"))
+        partnerships = partnerships_of(zoned["_traits"], names, place_of(members, "members"))
         membership = Membership.from_table(table, axis)
 
         if isinstance(generation, pd.DataFrame) and generation.columns.empty:
@@ -174,7 +177,7 @@ class Community:
             place = place_of(generation, "generation")
             generation = in_time_order(require_table(generation, place), place, zone)
         metered = on_disk or EnergyTables(axis, names, membership, gaps).metered(
-            load, generation, netting, zoned["traits"]["shift_share"]
+            load, generation, netting, zoned["_traits"]["shift_share"]
         )
         missing = metered.missing
         if missing and gaps == "exclude":
@@ -205,28 +208,28 @@ class Community:
             currency=currency,
             demand=metered.demand,
             supply=metered.supply,
-            shiftable=read_only(metered.shiftable),
+            _shiftable=read_only(metered.shiftable),
             synthetic=False,
-            doubts=tuple(doubts),
+            _doubts=tuple(doubts),
             sources={},
-            axis=axis,
+            _axis=axis,
             names=names,
-            labels=labels,
-            membership=membership,
+            _labels=labels,
+            _membership=membership,
             is_prosumer=read_only(metered.is_prosumer),
-            buy=buy,
-            sell=sell,
-            fee=fee,
-            own_limits=limits,
-            partnerships=partnerships,
-            sharing=Sharing(
+            _buy=buy,
+            _sell=sell,
+            _fee=fee,
+            _own_limits=limits,
+            _partnerships=partnerships,
+            _sharing=Sharing(
                 keys.shares(shares),
                 keys.allocation(allocated, "allocated"),
                 keys.allocation(allocated_sales, "allocated_sales"),
             ),
-            gap_rule=gaps,
-            missing=missing,
-            estimated=metered.estimated or marked_estimates(estimated, axis, names, zone),
+            _gap_rule=gaps,
+            _missing=missing,
+            _estimated=metered.estimated or marked_estimates(estimated, axis, names, zone),
             _steady_notes=steady_notes,
             **zoned,
         )
@@ -234,7 +237,12 @@ class Community:
     @property
     def times(self) -> pd.DatetimeIndex:
         """The start of every interval."""
-        return self.axis.starts
+        return self._axis.starts
+
+    @property
+    def interval_hours(self) -> float:
+        """The length of an interval."""
+        return self._axis.hours
 
     @property
     def on_disk(self) -> bool:
@@ -243,7 +251,7 @@ class Community:
 
     @property
     def is_flexible(self) -> BoolArray:
-        """Internal. By member, whether it has a battery or load that can shift."""
+        """By member, whether it has a battery or load that can shift."""
         return np.asarray((self.traits["battery_kwh"] > 0) | (self.traits["shift_share"] > 0))
 
     @property
@@ -252,9 +260,14 @@ class Community:
         return self._members.copy()
 
     @property
+    def traits(self) -> Mapping[str, NDArray[Any]]:
+        """The columns of `members`, as read-only arrays."""
+        return MappingProxyType(self._traits)
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """What the user should know about the data."""
-        of_lines = self.network.notes if self.network else ()
+        of_lines = self._network.notes if self._network else ()
         return tuple(dict.fromkeys((*self._steady_notes, *of_lines, *_period_notes(self))))
 
     @property
@@ -263,28 +276,28 @@ class Community:
         counts = {
             column: [len(found.get(member, ())) for member in range(len(self.names))]
             for column, found in (
-                ("missing_intervals", self.missing),
-                ("estimated_intervals", self.estimated),
+                ("missing_intervals", self._missing),
+                ("estimated_intervals", self._estimated),
             )
         }
-        return pd.DataFrame(counts, index=self.labels)
+        return pd.DataFrame(counts, index=self._labels)
 
     def between(self, start: Moment | None = None, end: Moment | None = None) -> Self:
         """Give the community in the intervals that start at or after `start` and before `end`."""
-        span = self.axis.span(start, end)
+        span = self._axis.span(start, end)
         return self._with(
-            axis=TimeAxis(self.axis.starts[span], self.axis.step),
+            _axis=TimeAxis(self._axis.starts[span], self._axis.step),
             demand=cut_to(self.demand, span),
             supply=cut_to(self.supply, span),
-            shiftable=self.shiftable[span],
-            membership=self.membership.cut_to(span),
-            buy=self.buy.cut_to(span),
-            sell=self.sell.cut_to(span),
-            fee=self.fee.cut_to(span),
-            own_limits=self.own_limits.cut_to(span),
-            sharing=self.sharing.during(span),
-            missing=within(self.missing, span),
-            estimated=within(self.estimated, span),
+            _shiftable=self._shiftable[span],
+            _membership=self._membership.cut_to(span),
+            _buy=self._buy.cut_to(span),
+            _sell=self._sell.cut_to(span),
+            _fee=self._fee.cut_to(span),
+            _own_limits=self._own_limits.cut_to(span),
+            _sharing=self._sharing.during(span),
+            _missing=within(self._missing, span),
+            _estimated=within(self._estimated, span),
         )
 
     def with_lines(
@@ -298,9 +311,9 @@ class Community:
             return self._with(_members=self._members.assign(zone=None))._zoned(
                 lines, zones, grid_zone
             )
-        if self.network and lines is not None:
-            zones = dict.fromkeys(self.network.zones, ())
-            grid_zone = grid_zone or (None if self.network.notes else self.network.zones[0])
+        if self._network and lines is not None:
+            zones = dict.fromkeys(self._network.zones, ())
+            grid_zone = grid_zone or (None if self._network.notes else self._network.zones[0])
         return self._zoned(lines, zones, grid_zone)
 
     def _zoned(
@@ -310,35 +323,35 @@ class Community:
 
     def _with_bids(self, table: object) -> Self:
         """Take the members' own limit prices from the option `bids`."""
-        prices = PriceTables(self.axis, self.names, self.axis.starts.tz)
+        prices = PriceTables(self._axis, self.names, self._axis.starts.tz)
         limits = OwnLimits.from_table(table, prices)
         doubts = list(limits.doubts(self.names, self.currency))[:1]
         for doubt in doubts:
             warnings.warn(doubt, InputWarning, stacklevel=4)
         return self._with(
-            own_limits=limits, _steady_notes=(*self._steady_notes, *doubts, *prices.notes)
+            _own_limits=limits, _steady_notes=(*self._steady_notes, *doubts, *prices.notes)
         )
 
     def _with_gaps(self, marks: Mapping[str, BoolArray]) -> Self:
         """Count intervals as missing although a part of their energy is known and was kept."""
         if not marks:
             return self
-        first, stop = self.membership.first, self.membership.stop
+        first, stop = self._membership.first, self._membership.stop
         more = {self.names.index(name): np.flatnonzero(marked) for name, marked in marks.items()}
         more = {at: found[(found >= first[at]) & (found < stop[at])] for at, found in more.items()}
-        missing = within(united(self.missing, more), slice(0, len(self.axis)))
-        if self.gap_rule != "exclude":
-            return self._with(missing=missing)
+        missing = within(united(self._missing, more), slice(0, len(self._axis)))
+        if self._gap_rule != "exclude":
+            return self._with(_missing=missing)
         return self._with(
-            missing=missing, membership=self.membership.without(missing, len(self.axis))
+            _missing=missing, _membership=self._membership.without(missing, len(self._axis))
         )
 
     def _with_own_use(self, own_use: Mapping[str, FloatArray]) -> Self:
         """Let load shift that was netted against generation before the community was made."""
-        shares, shiftable = self.traits["shift_share"], self.shiftable.copy()
+        shares, shiftable = self.traits["shift_share"], self._shiftable.copy()
         for column, member in enumerate(np.flatnonzero(shares)):
             shiftable[:, column] += shares[member] * own_use.get(self.names[member], 0.0)
-        return self._with(shiftable=read_only(shiftable))
+        return self._with(_shiftable=read_only(shiftable))
 
     def _with(self, **changes: Any) -> Self:
         changed = copy.copy(self)
@@ -348,24 +361,24 @@ class Community:
     def __repr__(self) -> str:
         return (
             f"<Community {self.name!r}: {counted(len(self.names), 'member')}, "
-            f"{counted(len(self.axis), 'interval')} of {show_step(self.axis.step)}>"
+            f"{counted(len(self._axis), 'interval')} of {show_step(self._axis.step)}>"
         )
 
 
 def _period_notes(community: Community) -> list[str]:
-    axis, names, membership = community.axis, community.names, community.membership
+    axis, names, membership = community._axis, community.names, community._membership
     notes = []
     if len(axis) == 1:
         length = "an hour" if axis.hours == 1 else show_step(axis.step)
         notes.append(f"There is only one interval, which is taken to last {length}.")
-    if community.missing:
+    if community._missing:
         notes.append(
-            f"Gaps {TREATMENTS[community.gap_rule]}: {by_member(community.missing, names, axis)}."
+            f"Gaps {TREATMENTS[community._gap_rule]}: {by_member(community._missing, names, axis)}."
         )
-    if community.estimated:
+    if community._estimated:
         notes.append(
             "The grid operator's estimates are used as given: "
-            f"{by_member(community.estimated, names, axis)}."
+            f"{by_member(community._estimated, names, axis)}."
         )
     part_time = np.flatnonzero(membership.stop - membership.first < len(axis))
     if len(part_time):

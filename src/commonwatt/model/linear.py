@@ -98,7 +98,7 @@ class Arrays(NamedTuple):
     whole: Any
 
 
-class Solution(NamedTuple):
+class Optimum(NamedTuple):
     values: FloatArray
     bound: float
     """No solution costs less."""
@@ -116,7 +116,7 @@ class Solver:
         for name, value in (usual | settings).items():
             self._highs.setOptionValue(name, value)
 
-    def solve(self, program: Arrays, start: BoolArray | None = None) -> Solution | None:
+    def solve(self, program: Arrays, start: BoolArray | None = None) -> Optimum | None:
         """Give the optimum, or with integers the best that was found. None if there is neither.
 
         `start` marks the variables and then the rows of a basis, should the matrix be a new one.
@@ -128,13 +128,27 @@ class Solver:
             info = highs.getInfo()
             if info.primal_solution_status != kinds.SolutionStatus.kSolutionStatusFeasible:
                 return None
-            return Solution(np.array(highs.getSolution().col_value), info.mip_dual_bound)
+            return Optimum(np.array(highs.getSolution().col_value), info.mip_dual_bound)
         if highs.getModelStatus() != kinds.HighsModelStatus.kOptimal:
             highs.clearSolver()  # an old basis can be too ill-conditioned to start from
             highs.run()
         if highs.getModelStatus() != kinds.HighsModelStatus.kOptimal:
             return None
-        return Solution(np.array(highs.getSolution().col_value), highs.getObjectiveValue())
+        return Optimum(np.array(highs.getSolution().col_value), highs.getObjectiveValue())
+
+    def solve_afresh(self, program: Arrays) -> FloatArray | None:
+        """Give the optimum of a program without integers, whatever was solved before."""
+        self._loaded = None
+        self._load(program, None)
+        self._highs.run()
+        if self._highs.getModelStatus() != self._highspy.HighsModelStatus.kOptimal:
+            return None
+        return np.array(self._highs.getSolution().col_value)
+
+    @property
+    def status(self) -> str:
+        """How the last program ended, in HiGHS's words."""
+        return str(self._highs.modelStatusToString(self._highs.getModelStatus()))
 
     def row_prices(self) -> FloatArray:
         """Give the dual value of each row of the last program."""

@@ -31,10 +31,10 @@ def zone_attributes(
     if zones is not None:
         table = table.assign(zone=pd.Series(zone_of, table.index))
     return {
-        "network": _make_network(
+        "_network": _make_network(
             lines, dict(zip(names, zone_of, strict=True)), zones or (), grid_zone
         ),
-        "traits": {column: read_only(table[column].to_numpy()) for column in table},
+        "_traits": {column: read_only(table[column].to_numpy()) for column in table},
         "_members": table,
     }
 

@@ -25,12 +25,12 @@ def stacked(parts: Iterable[Community], times: pd.DatetimeIndex) -> Metered:
     for part in parts:
         demand.append(part.demand)
         supply.append(part.supply)
-        shiftable.append(part.shiftable)
+        shiftable.append(part._shiftable)
         is_prosumer.append(part.is_prosumer)
-        for whole, own in ((missing, part.missing), (estimated, part.estimated)):
+        for whole, own in ((missing, part._missing), (estimated, part._estimated)):
             whole.update({len(names) + member: found for member, found in own.items()})
         names += part.names
-        doubts += part.doubts
+        doubts += part._doubts
         del part
     return Metered(
         outline=pd.DataFrame(np.broadcast_to(0.0, demand.shape), times, names, copy=False),

@@ -128,7 +128,7 @@ def _set_points(problem: Problem, graph: Graph, standing: Standing) -> FloatArra
         return np.asarray(kw)
     agents = len(problem.agents)
     sales = np.bincount(np.arange(agents).repeat(np.diff(graph.first_end)), standing.offer, agents)
-    left = (sales - problem.by_owner(kw))[problem.owner]
+    left = (sales - problem._by_owner(kw))[problem.owner]
     room = np.where(left > 0, most - kw, kw - least) * undecided
-    all_room = np.maximum(problem.by_owner(room)[problem.owner], 1e-300)
+    all_room = np.maximum(problem._by_owner(room)[problem.owner], 1e-300)
     return np.asarray(kw + np.clip(left, -all_room, all_room) * (room / all_room))

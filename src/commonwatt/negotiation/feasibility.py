@@ -43,7 +43,7 @@ def _faults(problem: Problem) -> Iterator[tuple[list[str], str]]:
         (problem.max_kw, "consume", "produce", "bring"),
         (-problem.min_kw, "produce", "consume", "take"),
     ):
-        spare = problem.by_owner(bounds)
+        spare = problem._by_owner(bounds)
         group, inside = island, np.ones(len(island), bool)
         if not unlimited.all():
             by_island = np.bincount(island, spare, len(island)).astype(float)
@@ -54,11 +54,11 @@ def _faults(problem: Problem) -> Iterator[tuple[list[str], str]]:
         if not (short > 0).any():
             continue
         outward = np.where(group[first] != group[second], capacity, 0.0)
-        helped = np.bincount(group, problem.by_end(outward, outward), len(group))
-        needed = np.bincount(group, problem.by_owner(np.maximum(-bounds, 0.0)), len(group))
+        helped = np.bincount(group, problem._by_end(outward, outward), len(group))
+        needed = np.bincount(group, problem._by_owner(np.maximum(-bounds, 0.0)), len(group))
         unmet = np.flatnonzero(short - helped > _ROUNDING * needed)
         # The best linked are named first: a manager stands for its community.
-        order = np.lexsort((-problem.partners(), group))
+        order = np.lexsort((-problem._partners(), group))
         for found, start, stop in zip(
             unmet, *group[order].searchsorted([unmet, unmet + 1]), strict=True
         ):

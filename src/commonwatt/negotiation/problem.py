@@ -34,23 +34,23 @@ class Problem:
     capacity_kw: FloatArray
     """Infinite where there is none."""
 
-    def by_owner(self, by_asset: FloatArray) -> FloatArray:
+    def _by_owner(self, by_asset: FloatArray) -> FloatArray:
         """Add up each agent's assets."""
         return np.bincount(self.owner, by_asset, len(self.agents)).astype(float, copy=False)
 
-    def by_end(self, at_first: FloatArray, at_second: FloatArray) -> FloatArray:
+    def _by_end(self, at_first: FloatArray, at_second: FloatArray) -> FloatArray:
         """Add up each agent's ends of its links."""
         count = len(self.agents)
         sums = np.bincount(self.first, at_first, count) + np.bincount(self.second, at_second, count)
         return sums.astype(float, copy=False)
 
-    def partners(self) -> FloatArray:
+    def _partners(self) -> FloatArray:
         """Count each agent's links."""
-        return self.by_end(*np.ones((2, len(self.first))))
+        return self._by_end(*np.ones((2, len(self.first))))
 
-    def unsold(self, asset_kw: FloatArray, link_kw: FloatArray) -> FloatArray:
+    def _unsold(self, asset_kw: FloatArray, link_kw: FloatArray) -> FloatArray:
         """Give what each agent makes less what it sells, which a solution leaves at zero."""
-        return self.by_owner(asset_kw) - self.by_end(link_kw, -link_kw)
+        return self._by_owner(asset_kw) - self._by_end(link_kw, -link_kw)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

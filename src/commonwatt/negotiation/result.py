@@ -47,7 +47,7 @@ class Result:
         )
         if self.converged:  # what the tolerance leaves unbalanced counts at the agent's own price
             cost -= (
-                solution.agent_price * problem.unsold(solution.asset_kw, solution.link_kw)
+                solution.agent_price * problem._unsold(solution.asset_kw, solution.link_kw)
             ).sum()
         return 0.0 - float(cost)
 
@@ -86,19 +86,19 @@ class Result:
         links, volume = self.market._links, self._volume
         outward, inward = np.maximum(sold, 0.0), np.maximum(-sold, 0.0)
         fee = self.market._fees() * volume
-        revenue = problem.by_end(self._price * sold, -self._price * sold)
+        revenue = problem._by_end(self._price * sold, -self._price * sold)
         costs = {
-            "asset_cost": problem.by_owner(self._asset_cost),
-            "link_cost": problem.by_end(links.first_cost * volume, links.second_cost * volume),
-            "fees": problem.by_end(fee, fee),
+            "asset_cost": problem._by_owner(self._asset_cost),
+            "link_cost": problem._by_end(links.first_cost * volume, links.second_cost * volume),
+            "fees": problem._by_end(fee, fee),
         }
         columns = {
             "manager": [agent.manager for agent in self.market.agents],
-            "production_kw": problem.by_owner(np.maximum(made, 0.0)),
-            "consumption_kw": problem.by_owner(np.maximum(-made, 0.0)),
-            "net_kw": problem.by_owner(made),
-            "sold_kw": problem.by_end(outward, inward),
-            "bought_kw": problem.by_end(inward, outward),
+            "production_kw": problem._by_owner(np.maximum(made, 0.0)),
+            "consumption_kw": problem._by_owner(np.maximum(-made, 0.0)),
+            "net_kw": problem._by_owner(made),
+            "sold_kw": problem._by_end(outward, inward),
+            "bought_kw": problem._by_end(inward, outward),
             "price": self._own_price,
             "revenue": revenue,
             **costs,
@@ -149,8 +149,8 @@ class Result:
         inner, problem = self.market._links.inner.astype(float), self._problem
         within = self._solution.link_kw * inner
         columns = {
-            "members": problem.by_end(inner, inner).astype(int),
-            "balance_kw": problem.by_end(-within, within),
+            "members": problem._by_end(inner, inner).astype(int),
+            "balance_kw": problem._by_end(-within, within),
             "inner_price": self._own_price,
         }
         table = pd.DataFrame(columns, self._names.rename("community"))
@@ -188,7 +188,7 @@ class Result:
     def _own_price(self) -> FloatArray:
         """An agent with neither a link nor a choice has none."""
         problem = self._problem
-        choices = problem.partners() + problem.by_owner(problem.max_kw - problem.min_kw)
+        choices = problem._partners() + problem._by_owner(problem.max_kw - problem.min_kw)
         return np.where(choices > 0, self._solution.agent_price, np.nan)
 
     @cached_property

@@ -76,7 +76,7 @@ def audited(problem: Problem, solution: object, name: str) -> Solution:
     for excess, agent, fault in (
         (np.abs(made - made.clip(problem.min_kw, problem.max_kw)), problem.owner, "past a bound"),
         (np.abs(sold) - problem.capacity_kw, problem.first, "past a link's capacity"),
-        (np.abs(problem.unsold(made, sold)), None, "out of balance"),
+        (np.abs(problem._unsold(made, sold)), None, "out of balance"),
     ):
         if excess.max(initial=0.0) > allowed:
             worst = int(excess.argmax() if agent is None else agent[excess.argmax()])

@@ -115,8 +115,8 @@ def community_of(
         notes=[*settings.notes, *notes.all],
     )
     community = _with_network(community, settings.network, roster, place)
-    doubts = (*notes.doubts, *community.doubts)
-    return community._with(sources=inputs.hashes, doubts=doubts, synthetic=settings.synthetic)
+    doubts = (*notes.doubts, *community._doubts)
+    return community._with(sources=inputs.hashes, _doubts=doubts, synthetic=settings.synthetic)
 
 
 def _with_network(community: Community, network: Lines, roster: Roster, place: str) -> Community:

@@ -97,38 +97,38 @@ def check_file(path: str | PathLike[str], **settings: Any) -> FileSummary:
 
 def summary_of(community: Community) -> FileSummary:
     """Give the same for a whole community, with a row a member."""
-    membership, quality = community.membership, community.data_quality
+    membership, quality = community._membership, community.data_quality
     meters = quality.assign(
         import_kwh=member_totals(community.demand), export_kwh=member_totals(community.supply)
     )
     meters.insert(0, "intervals", membership.stop - membership.first - quality["missing_intervals"])
     missing, estimated = (
         len(np.unique(np.concatenate([[], *found.values()])))
-        for found in (community.missing, community.estimated)
+        for found in (community._missing, community._estimated)
     )
     return FileSummary(
         format="community",
         description=describe(community),
         unit="kWh",
         timezone=None if community.times.tz is None else str(community.times.tz),
-        interval_minutes=round(community.axis.hours * 60, 6),
+        interval_minutes=round(community.interval_hours * 60, 6),
         intervals=len(community.times),
         first_start=community.times[0],
-        last_end=community.axis.end,
+        last_end=community._axis.end,
         missing_intervals=missing,
         estimated_intervals=estimated,
         import_kwh=round(float(meters["import_kwh"].sum()), 9),
         export_kwh=round(float(meters["export_kwh"].sum()), 9),
         meters=meters.round(9),
         notes=community.notes,
-        warnings=community.doubts,
+        warnings=community._doubts,
     )
 
 
 def describe(community: Community) -> str:
     return (
         f"{community.name}: {counted(len(community.names), 'member')}, "
-        f"{counted(len(community.times), 'interval')} of {show_step(community.axis.step)}, "
+        f"{counted(len(community.times), 'interval')} of {show_step(community._axis.step)}, "
         f"money in {community.currency}"
     )
 

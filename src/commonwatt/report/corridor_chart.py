@@ -30,13 +30,13 @@ def corridor_view(ranking: Ranking) -> CorridorView | None:
     if not tables:
         return None
     community, first = ranking.community, next(iter(tables))
-    week = busiest_week(tables[first]["traded_kwh"].to_numpy(), community.axis)
+    week = busiest_week(tables[first]["traded_kwh"].to_numpy(), community._axis)
     edges = corridor_edges(ranking.outcomes[first], week)
     prices = {label: table["price"].to_numpy()[week] for label, table in tables.items()}
 
-    start = pd.Timestamp(community.axis.clock[week.start])
-    end = start + (week.stop - week.start) * community.axis.step
-    step_ms = community.axis.hours * 3_600_000
+    start = pd.Timestamp(community._axis.clock[week.start])
+    end = start + (week.stop - week.start) * community._axis.step
+    step_ms = community.interval_hours * 3_600_000
     steps = {
         "type": "scatter",
         "x0": str(start),

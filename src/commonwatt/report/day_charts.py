@@ -20,7 +20,7 @@ _DAY_MS = 86_400_000
 
 def by_day(community: Community, amounts: NDArray[Any]) -> "pd.Series[float]":
     """Add up an amount for each interval, by the wall clock's dates."""
-    return pd.Series(amounts).groupby(community.axis.clock.astype("datetime64[D]")).sum()
+    return pd.Series(amounts).groupby(community._axis.clock.astype("datetime64[D]")).sum()
 
 
 def readings_chart(community: Community) -> Figure:
@@ -34,9 +34,9 @@ def readings_chart(community: Community) -> Figure:
         mode = "lines" if len(days) > 31 else "lines+markers"
         line = {"color": colour, "width": 2, "dash": dash}
         traces.append(_daily(days, name, "%{y:,.1f} kWh") | {"mode": mode, "line": line})
-    if community.missing:
-        positions = np.concatenate(list(community.missing.values()))
-        gaps = by_day(community, np.bincount(positions, minlength=len(community.axis)))
+    if community._missing:
+        positions = np.concatenate(list(community._missing.values()))
+        gaps = by_day(community, np.bincount(positions, minlength=len(community.times)))
         gaps = gaps[gaps > 0]
         traces.append(
             _daily(0 * gaps, "Gaps", "%{customdata:,} missing readings")
@@ -81,7 +81,7 @@ def day_chart(outcome: Outcome, span: slice, table: pd.DataFrame) -> Figure:
         traces.append(
             at
             | {"type": "bar", "name": name, "yaxis": "y2", "marker": {"color": colour}}
-            | {"y": values(kwh / community.axis.hours, 3)}
+            | {"y": values(kwh / community.interval_hours, 3)}
             | {"hovertemplate": f"{name}: %{{y:,.2f}} kW<extra></extra>"}
         )
     ticks = range(0, len(clock), max(round(len(clock) / _MOST_TICKS), 1))

@@ -36,7 +36,7 @@ def busiest_games(outcomes: Mapping[str, Outcome]) -> dict[str, GameView]:
     """Show each game in its interval with the most trade."""
     views = {}
     for label, outcome in outcomes.items():
-        if outcome.mechanism.rounds and (traded := outcome.intervals["traded_kwh"]).any():
+        if outcome.mechanism._rounds and (traded := outcome.intervals["traded_kwh"]).any():
             views[label] = game_view(outcome, outcome.community.times[int(traded.argmax())])
     return views
 
@@ -71,7 +71,7 @@ def game_view(outcome: Outcome, at: Moment) -> GameView:
         labels = [*map(str, range(1, shown)), "paid"]
         rounds |= {"tickvals": list(range(1, shown + 1)), "ticktext": labels}
     layout = {"showlegend": True, "xaxis": rounds}
-    position = community.axis.holding(at, "at")
+    position = community._axis.holding(at, "at")
     return GameView(
         show_time(community.times[position]),
         len(price) - 1,

@@ -57,7 +57,7 @@ def _duration_chart(
     outcome: Outcome, flows: Any, limit_kw: float, peak_kw: float, is_managed: bool
 ) -> Figure:
     count = len(flows)
-    total = count * outcome.community.axis.hours
+    total = count * outcome.community.interval_hours
     traces: list[dict[str, Any]] = []
     for flow, (name, line) in _CURVES.items():
         if flow == "unmanaged" and not is_managed:

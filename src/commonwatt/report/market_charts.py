@@ -52,7 +52,7 @@ class _Sample:
     def __init__(self, outcome: Outcome) -> None:
         traded = outcome.intervals.dropna(subset="price")
         price, count = traded["price"].to_numpy(), len(traded)
-        self.hours = count * outcome.community.axis.hours
+        self.hours = count * outcome.community.interval_hours
         self.descending = duration_curve(price, MOST_POINTS)
         # At random, as every n-th interval could keep hitting the same time of day.
         chosen = np.random.default_rng(0).choice(count, len(self.descending), replace=False)
@@ -99,8 +99,8 @@ def energy_parts(table: pd.DataFrame) -> dict[str, tuple[Any, str]]:
 def typical_day_chart(outcome: Outcome) -> Figure:
     """Show the mean day: how demand is covered above the axis, and where supply goes below."""
     community, intervals = outcome.community, outcome.intervals
-    step, parts = community.axis.hours, energy_parts(intervals)
-    clock = pd.DatetimeIndex(community.axis.clock)
+    step, parts = community.interval_hours, energy_parts(intervals)
+    clock = pd.DatetimeIndex(community._axis.clock)
     hour_of_day = (clock.hour + clock.minute / 60).to_numpy()
     width = min(step, 24.0)
     traces = []

@@ -43,7 +43,7 @@ def storage_view(ranking: Ranking) -> StorageView | None:
     first, charts, times = next(iter(ranking.outcomes.values())), {}, community.times
     if community.traits["battery_kwh"].any():
         stored = first.intervals["stored_kwh"].to_numpy()
-        week = busiest_week(np.abs(np.diff(stored, prepend=stored[0])), community.axis)
+        week = busiest_week(np.abs(np.diff(stored, prepend=stored[0])), community._axis)
         times = times[week]
         for labels in sharing.values():
             charts[in_words(labels)] = _charge_chart(ranking.outcomes[labels[0]], week)
@@ -56,8 +56,8 @@ def state_of(outcome: Outcome) -> str:
     storage = outcome.storage
     if storage.rounds:
         return f"{storage.status} after {counted(storage.rounds, 'round')}"
-    if 0 < storage.gap < np.inf:
-        return f"{storage.status}, by up to {number(np.ceil(100 * storage.gap) / 100)}"
+    if 0 < storage.optimality_gap < np.inf:
+        return f"{storage.status}, by up to {number(np.ceil(100 * storage.optimality_gap) / 100)}"
     return storage.status
 
 
@@ -95,8 +95,8 @@ def storage_finding(ranking: Ranking) -> list[str]:
 def _charge_chart(outcome: Outcome, week: slice) -> Figure:
     """Stack the batteries. Beyond the colours, the smallest are drawn as one."""
     community = outcome.community
-    first, step = community.times[week.start], community.axis.step
-    charge = outcome.storage.charge(first, community.times[week.stop - 1] + step)
+    first, step = community.times[week.start], community._axis.step
+    charge = outcome.storage.stored_kwh(first, community.times[week.stop - 1] + step)
     capacity = community.traits["battery_kwh"][community.traits["battery_kwh"] > 0]
     order = np.argsort(-capacity, kind="stable")
     named = len(order) if len(order) <= len(_COLOURS) else len(_COLOURS) - 1
@@ -109,8 +109,8 @@ def _charge_chart(outcome: Outcome, week: slice) -> Figure:
             "mode": "lines" if len(charge) > 1 else "markers",
             "stackgroup": "charge",
             "name": literal(name),
-            "x0": str(pd.Timestamp(community.axis.clock[week.start]) + step),
-            "dx": community.axis.hours * 3_600_000,
+            "x0": str(pd.Timestamp(community._axis.clock[week.start]) + step),
+            "dx": community.interval_hours * 3_600_000,
             "y": values(kwh, 3),
             "line": {"color": colour, "width": 1},
             "hovertemplate": f"%{{x}}, {literal(name)}: %{{y:,.2f}} kWh<extra></extra>",

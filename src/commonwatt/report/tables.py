@@ -36,7 +36,7 @@ def csv_files(ranking: Ranking) -> dict[str, Iterator[str]]:
             )
     if len(ranking.seeds) > 1:
         files["spread.csv"] = csv_pieces([ranking.spread.rename(as_text, level="mechanism")])
-    if ranking.community.network:
+    if ranking.community._network:
         files["lines.csv"] = csv_pieces(
             _labelled(_lines(each), label) for label, each in outcomes.items()
         )

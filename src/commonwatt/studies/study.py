@@ -23,7 +23,7 @@ from commonwatt.studies.variants import Variants, variants_of
 MOST_CASES = 100_000
 
 Kind = Literal["community", "market"]
-_KEYS = (
+KEYS = (
     "format",
     "name",
     "notes",
@@ -101,8 +101,8 @@ def read_study(study: str | PathLike[str] | Mapping[str, Any]) -> Study:
 def _study(content: Mapping[str, Any], place: str, folder: Path, name: str) -> Study:
     if "data" in content:
         raise InputError(f'{place}: this is a community. A study names it: community = "{place}".')
-    for key in (key for key in content if key not in _KEYS):
-        raise InputError(f"{place}: {unknown('key', str(key), _KEYS)}")
+    for key in (key for key in content if key not in KEYS):
+        raise InputError(f"{place}: {unknown('key', str(key), KEYS)}")
     if ("community" in content) == ("market" in content):
         raise InputError(
             f"{place}: give either [community] or [market], as a study is of one kind."
@@ -136,7 +136,7 @@ def _study(content: Mapping[str, Any], place: str, folder: Path, name: str) -> S
 def _entries(given: Any, kind: Kind, place: str, folder: Path) -> Iterator[Entry]:
     for number, each in enumerate(setting_of(given, place).values, start=1):
         table = dict(each) if isinstance(each, Mapping) else {"file": each}
-        for key in table.keys() & {*_KEYS} - {"name"}:
+        for key in table.keys() & {*KEYS} - {"name"}:
             raise InputError(f"{place}: {key} belongs above the first [section]. Move it there.")
         if not isinstance(name := table.pop("name", ""), str):
             raise InputError(f"{place}: name is {name!r}. Give text in quotes.")

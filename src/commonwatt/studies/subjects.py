@@ -35,11 +35,11 @@ class Changes(Section):
 
     def made_to(self, community: Community) -> Community:
         community = community.between(self.start, self.end)
-        tables, names = PriceTables(community.axis, community.names, None), community.names
+        tables, names = PriceTables(community._axis, community.names, None), community.names
         for attribute, what, value in (
-            ("buy", "buy price", self.buy),
-            ("sell", "sell price", self.sell),
-            ("fee", "local fee", self.local_fee),
+            ("_buy", "buy price", self.buy),
+            ("_sell", "sell price", self.sell),
+            ("_fee", "local fee", self.local_fee),
         ):
             if value is not None:
                 price = tables.to_price(value, what)
@@ -58,7 +58,7 @@ class CommunityAtHand:
 
     @property
     def cells(self) -> int:
-        return len(self.community.names) * len(self.community.axis)
+        return len(self.community.names) * len(self.community.times)
 
     def run(self, options: dict[str, Any], seed: int, threads: int) -> Record:
         dispatch, community = options.pop("dispatch", "self"), self.community

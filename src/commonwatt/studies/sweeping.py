@@ -25,7 +25,7 @@ WAITING = "Waiting for a worker to join the scheduler"
 
 def sweep(
     study: str | PathLike[str] | Mapping[str, Any],
-    out: str | PathLike[str] | None = None,
+    folder: str | PathLike[str] | None = None,
     *,
     scheduler: str | None = None,
     workers: int | None = None,
@@ -39,7 +39,7 @@ def sweep(
     Args:
         study: A .toml file, or a dict of the same keys, which may also hold Communities, Markets
             and your own functions.
-        out: A folder for the table and the report. Cases are stored there as they finish, and
+        folder: A folder for the table and the report. Cases are stored there as they finish, and
             those that it holds already do not run again.
         scheduler: The address of a dask.distributed scheduler.
         workers: Without one, how many cores to use. By default all; 1 stays in this process.
@@ -56,7 +56,7 @@ def sweep(
     cases = list_cases(read, lambda: report(f"Reading for {read.describe()}", 0.0))
     jobs, cases_of = {job.key: job for job in cases.jobs}, Counter(job.key for job in cases.jobs)
 
-    with closing(Store(None if out is None else Path(out))) as store:
+    with closing(Store(None if folder is None else Path(folder))) as store:
         records = store.finished(jobs)
         done = resumed = sum(cases_of[key] for key in records)
 
@@ -74,8 +74,8 @@ def sweep(
             with closing(_pool(cases.inputs, len(pending), scheduler, workers)) as pool:
                 Runner(pending, cases.inputs, pool).run(keep, tick)
     result = sweep_of(read, cases.rows, [records[job.key] for job in cases.jobs], resumed)
-    if out is not None:
-        result.to_folder(out)
+    if folder is not None:
+        result.to_folder(folder)
     return result
 
 

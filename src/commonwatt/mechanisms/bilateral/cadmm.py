@@ -99,9 +99,10 @@ MECHANISMS = (
         "cadmm",
         consensus,
         explain=_explain,
-        summary="A few rounds of offers, which move each pair's price a little from mid-market.",
+        description="A few rounds of offers, which move each pair's price a little from "
+        "mid-market.",
         source="Dynge et al. (2023), section 3.3",
-        most_members=200,
+        comparison_limit=200,
         disclosure=Disclosure(
             tariffs="manager",
             trading_volumes="manager and members",

@@ -37,5 +37,5 @@ negotiated = partial(
     balanced_budget=True,
     nobody_worse_off=True,
     deterministic=True,
-    matching=refusing_congestion("pairs"),
+    _matching=refusing_congestion("pairs"),
 )

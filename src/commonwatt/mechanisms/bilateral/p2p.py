@@ -96,7 +96,7 @@ MECHANISMS = (
         "p2p",
         peer_to_peer,
         explain=_explain,
-        summary="Partners exchange offers until they agree, each by its own preferences.",
+        description="Partners exchange offers until they agree, each by its own preferences.",
         source="Baroche et al. (2019), algorithm 3",
         disclosure=Disclosure(
             tariffs="manager",

@@ -19,7 +19,7 @@ class Leavers(NamedTuple):
     inside: BoolArray
     """By member. Nobody, if no group was found that would gain."""
     gain: float
-    most_gain: float
+    max_gain: float
     """What no group's gain exceeds."""
 
 

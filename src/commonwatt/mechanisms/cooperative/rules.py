@@ -16,7 +16,7 @@ from commonwatt.mechanisms.disclosure import Disclosure
 from commonwatt.mechanisms.explaining import NO_MATCH, has_both_sides, kwh, part, rate
 from commonwatt.mechanisms.mechanism import Mechanism, refusing_congestion
 from commonwatt.mechanisms.pool import pool
-from commonwatt.model.allocation import Allocation
+from commonwatt.model.allocation import Allocation, gains_of
 from commonwatt.model.arrays import DUST_KWH, FloatArray
 from commonwatt.model.book import Book
 
@@ -55,7 +55,7 @@ def shapley(book: Book, *, samples: Samples = None) -> Allocation:
     if not (drawn := _orders_to_draw(book, samples)):
         return _paying(book, ladder, exact_shares(ladder))
     shares, uncertainty = sampled_shares(book, ladder, drawn)
-    return replace(_paying(book, ladder, shares), uncertainty=uncertainty)
+    return replace(_paying(book, ladder, shares), _uncertainty=uncertainty)
 
 
 def _orders_to_draw(book: Book, samples: int | None) -> int:
@@ -134,7 +134,7 @@ def _explained(book: Book, member: int | None, paid: Allocation, how: str) -> It
         f"{rate(paid.cost.sum() / volume)} per kWh on average."
     )
     if member is not None:
-        share = sum(side[0, member] for side in paid.gains(book))
+        share = sum(side[0, member] for side in gains_of(book, paid))
         yield f"The share of {book.members[member]!r} in this interval is {rate(share)}."
 
 
@@ -142,7 +142,7 @@ _DECLARED: dict[str, Any] = {
     "family": "benefit sharing",
     "balanced_budget": True,
     "nobody_worse_off": True,
-    "matching": refusing_congestion("members"),
+    "_matching": refusing_congestion("members"),
     "disclosure": Disclosure(
         net_metered_load="manager",
         tariffs="manager",
@@ -157,7 +157,7 @@ SHAPLEY = Mechanism(
     "shapley",
     shapley,
     explain=explain_shapley,
-    summary="Each member gets what it adds to the saving, averaged over all orders of joining.",
+    description="Each member gets what it adds to the saving, averaged over all orders of joining.",
     source=_SOURCE,
     **_DECLARED,
 )
@@ -169,7 +169,7 @@ MECHANISMS = (
         pay_split,
         survey=scale_contributions,
         explain=explain_split,
-        summary="The saving is split by how much less would be saved without each member.",
+        description="The saving is split by how much less would be saved without each member.",
         source=_SOURCE,
         deterministic=True,
         **_DECLARED,
@@ -179,7 +179,8 @@ MECHANISMS = (
         pay_split,
         survey=split_by_nucleolus,
         explain=explain_split,
-        summary="The saving is split to leave the group most tempted to go as content as can be.",
+        description="The saving is split to leave the group most tempted to go as content as "
+        "can be.",
         source="Cooperative game theory, for the sharing of Mello et al. (2023), Figure 2A",
         deterministic=True,
         member_limit=MOST_EXACT,

@@ -25,7 +25,7 @@ class Replay(NamedTuple):
 def accounts_of(
     replay: Callable[..., Replay], steps: Callable[[Field, Ending], Iterator[str]]
 ) -> dict[str, Any]:
-    """Give a Mechanism's `explain` and `rounds`. `replay` gets what its rule gets."""
+    """Give a Mechanism's `explain` and `_rounds`. `replay` gets what its rule gets."""
 
     def explain(book: Book, member: int | None, *surveyed: Any, **options: Any) -> Iterator[str]:
         def prices(_: object) -> Iterator[str]:
@@ -40,7 +40,7 @@ def accounts_of(
         prices = np.vstack([history[:, 0], ending.price])
         return Rounds(players.cells[1], players.games.kwh, prices, history[:, 1])
 
-    return {"explain": explain, "rounds": rounds}
+    return {"explain": explain, "_rounds": rounds}
 
 
 def stackelberg_steps(players: Field, ending: Ending) -> Iterator[str]:

@@ -175,7 +175,7 @@ def _surplus(book: Book, rows: IntArray, ceiling: FloatArray, for_all: float | N
     surplus = book.bid[rows] - ceiling[:, np.newaxis]
     if np.isnan(willingness).all():
         return surplus + MARGIN
-    retail = np.round(book.bid + book.fee, PRICE_DECIMALS)
+    retail = np.round(book.bid + book.local_fee, PRICE_DECIMALS)
     margin = willingness - retail
     if (too_low := (margin < 10.0**-PRICE_DECIMALS) & (book.demand >= DUST_KWH)).any():
         row, member = (int(position) for position in np.argwhere(too_low)[0])

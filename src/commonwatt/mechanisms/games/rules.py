@@ -77,7 +77,7 @@ def stackelberg(
     for played in encrypted.results(players):
         add_traffic(traffic, played.traffic)
     flags |= encrypted.flags(players)
-    return replace(result, flags=flags, notes=(*notes, encrypted.note), traffic=traffic)
+    return replace(result, flags=flags, notes=(*notes, encrypted.note), _traffic=traffic)
 
 
 def pfet(
@@ -166,7 +166,7 @@ _game = partial(
     deterministic=True,
     check=check_options,
     disclosure=_IN_THE_CLEAR,
-    matching=refusing_congestion("sellers"),
+    _matching=refusing_congestion("sellers"),
 )
 
 MECHANISMS = (
@@ -177,14 +177,15 @@ MECHANISMS = (
         **accounts_of(_stackelberg_game, stackelberg_steps),
         slow=lambda encryption, **_: encryption != "none",
         discloses=lambda encryption, **_: _IN_THE_CLEAR if encryption == "none" else _ENCRYPTED,
-        summary="Sellers compete on price, and those with more to sell end up cheaper.",
+        description="Sellers compete on price, and those with more to sell end up cheaper.",
         source="Erdayandi and Mustafa (2024), algorithms 2 to 5",
     ),
     _game(
         "pfet",
         pfet,
         **accounts_of(_pfet_game, pfet_steps),
-        summary="Sellers compete for shares of the buyers, until these want just what is traded.",
+        description="Sellers compete for shares of the buyers, until these want just what is "
+        "traded.",
         source="Erdayandi and Mustafa (2024), section 5.5.2",
     ),
 )

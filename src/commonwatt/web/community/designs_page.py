@@ -10,7 +10,7 @@ from nicegui import ui
 import commonwatt as cw
 from commonwatt.dispatch.catalogue import DISPATCHES, dispatch_options, written_dispatch
 from commonwatt.mechanisms.choice import choose
-from commonwatt.mechanisms.mechanism import METHOD_SUMMARIES
+from commonwatt.mechanisms.mechanism import METHOD_DESCRIPTIONS
 from commonwatt.model.errors import InputError, counted
 from commonwatt.web.community import tasks
 from commonwatt.web.community.page import CommunityPage
@@ -29,7 +29,7 @@ DISPATCH_WORDS = {
     "agents": "agents: members answer prices",
 }
 CONGESTION = choice(
-    "congestion", "Congestion management", METHOD_SUMMARIES.keys(), hint="Needs lines."
+    "congestion", "Congestion management", METHOD_DESCRIPTIONS.keys(), hint="Needs lines."
 )
 _SETTINGS = [
     choice(
@@ -97,7 +97,7 @@ class DesignsPage(CommunityPage):
             tick.on_value_change(lambda event: self._ticked(entry.name, event.value))
             options = button("Options", partial(self._ask_for_options, entry), look="quiet")
             having(options, aria_label=f"Options of {entry.name}")
-            text(entry.summary, "hint")
+            text(entry.description, "hint")
             self._variants[entry.name] = box("variants")
 
     async def _ticked(self, name: str, is_ticked: bool) -> None:
@@ -132,7 +132,7 @@ class DesignsPage(CommunityPage):
             await self._choose([*self._chosen, design])
 
         with self.dialog(f"Options of {entry.name}") as dialog:
-            text(entry.summary)
+            text(entry.description)
             text(entry.source, "hint")
             fields = [from_schema(key, schema) for key, schema in entry.options.items()]
             form = Form([*fields, CONGESTION], classes="roomy")

@@ -77,7 +77,7 @@ def overview(progress: Progress) -> Overview:
     facts = {
         "Members": f"{len(community.names):,}",
         "Prosumers": f"{community.is_prosumer.sum():,}",
-        "Intervals": f"{len(times):,} of {show_step(community.axis.step)}",
+        "Intervals": f"{len(times):,} of {show_step(community._axis.step)}",
         "Needed": f"{number(summary.import_kwh or 0.0, 0)} kWh",
         "To spare": f"{number(summary.export_kwh or 0.0, 0)} kWh",
         "With a gap": counted(summary.missing_intervals, "interval"),
@@ -91,10 +91,12 @@ def overview(progress: Progress) -> Overview:
         members=[{str(key): cell for key, cell in row.items()} for row in members],
         gaps=list(islice(_gaps(community), MOST_GAPS)),
         chart=readings_chart(community),
-        notes=() if problem else [each for each in community.notes if each not in community.doubts],
-        doubts=() if problem else list(dict.fromkeys(community.doubts)),
+        notes=()
+        if problem
+        else [each for each in community.notes if each not in community._doubts],
+        doubts=() if problem else list(dict.fromkeys(community._doubts)),
         currency=community.currency,
-        period=period_in_words(times[0], community.axis.end),
+        period=period_in_words(times[0], community._axis.end),
         days=(f"{times[0]:%Y-%m-%d}", f"{times[-1]:%Y-%m-%d}"),
     )
 
@@ -117,8 +119,8 @@ def _only_the_readings() -> cw.Community | None:
 
 
 def _gaps(community: cw.Community) -> Iterator[dict[str, Any]]:
-    times, step = community.times, community.axis.step
-    for member, positions in sorted(community.missing.items()):
+    times, step = community.times, community._axis.step
+    for member, positions in sorted(community._missing.items()):
         for run in np.split(positions, np.flatnonzero(np.diff(positions) > 1) + 1):
             start, end = show_time(times[run[0]]), show_time(times[run[-1]] + step)
             yield {"member": community.names[member], "from": start, "until": end, "size": len(run)}

@@ -85,7 +85,7 @@ def day(progress: Progress, label: str, date: str | None, member: str | None) ->
     outcome = _outcome(progress, label)
     community, intervals = outcome.community, outcome.intervals
     traded = by_day(community, intervals["traded_kwh"].to_numpy())
-    dates = pd.DatetimeIndex(community.axis.clock).normalize()
+    dates = pd.DatetimeIndex(community._axis.clock).normalize()
     chosen = traded.index[int(traded.argmax())] if date is None else _date(date, dates)
     positions = np.flatnonzero(dates == chosen)
     span = slice(int(positions[0]), int(positions[-1]) + 1)
@@ -94,7 +94,7 @@ def day(progress: Progress, label: str, date: str | None, member: str | None) ->
     if member is not None:
         if member not in community.names:
             raise InputError(unknown("member", member, community.names))
-        detail = outcome.detail(times[0], times[-1] + community.axis.step)
+        detail = outcome.detail(times[0], times[-1] + community._axis.step)
         table = detail.iloc[community.names.index(member) :: len(community.names)]
     return Day(
         date=f"{chosen:%Y-%m-%d}",

@@ -45,4 +45,4 @@ class Trial:
         return float(self.bills.sum() + self.plan.discomfort.sum() - self.margin)
 
 
-Market = Callable[[Plan], Trial]
+TryPlan = Callable[[Plan], Trial]
