@@ -171,8 +171,9 @@ def test_batteries_zones_and_lines_are_edited_in_tables(user):
     user.begin_community(ELM)
     user.step("members")
     user.edit_cell("Members", 1, "battery_kwh", "2,5")
-    user.is_told("Battery is '2,5'. Give a number with a point")
     expect(user.cell("Members", 1, "battery_kwh")).to_have_text("0")
+    user.page.wait_for_timeout(500)  # the message must outlast the taking back
+    user.is_told("Battery is '2,5'. Give a number with a point")
     user.edit_cell("Members", 1, "battery_kwh", "2.5")
     user.edit_cell("Members", 0, "zone", "north")
     user.click("Add a line")

@@ -11,6 +11,7 @@ from commonwatt.web.widgets.basics import having
 from commonwatt.web.widgets.page import Page
 
 _ROW_PIXELS, _HEADER_PIXELS, _MOST_SHOWN_ROWS = 36, 56, 14
+_TAKEN_BACK = "taken back"
 OnEdit = Callable[[int, str, Any], Awaitable[None]]
 
 
@@ -39,7 +40,12 @@ class Grid:
             "selectionColumnDef": {"pinned": "left", "width": 44},
         }
         self._grid = having(ui.aggrid(options), role="group", aria_label=label)
-        self._grid.on("cellValueChanged", lambda event: page.acting(self._edited)(event))
+
+        async def changed(event: events.GenericEventArguments) -> None:
+            if event.args.get("source") != _TAKEN_BACK:  # as an act, it would clear the message
+                await page.acting(self._edited)(event.args)
+
+        self._grid.on("cellValueChanged", changed)
 
     def show(self, rows: Sequence[Mapping[str, Any]]) -> None:
         self._grid.options["rowData"] = [
@@ -63,10 +69,7 @@ class Grid:
             raise InputError("No row is ticked. Tick one at the table's left edge first.")
         return int(rows[0]["id"])
 
-    async def _edited(self, event: events.GenericEventArguments) -> None:
-        change = event.args
-        if change.get("source") == "taken back":
-            return
+    async def _edited(self, change: Mapping[str, Any]) -> None:
         row, key, typed = int(change["rowId"]), change["colId"], change.get("newValue") or ""
         field = self._fields[key]
         try:
@@ -74,7 +77,7 @@ class Grid:
             await self._on_edit(row, key, field.parsed(values.get(typed, typed)))
         except InputError:
             old = change.get("oldValue")
-            self._grid.run_row_method(str(row), "setDataValue", key, old, "taken back")
+            self._grid.run_row_method(str(row), "setDataValue", key, old, _TAKEN_BACK)
             raise
         with self._grid.props.suspend_updates():  # an update would redraw, and end an edit
             self._grid.options["rowData"][row][key] = typed
