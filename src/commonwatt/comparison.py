@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from commonwatt.dispatch.catalogue import Dispatch
 from commonwatt.engine.blocks import Blocks
@@ -62,3 +63,20 @@ def compare(
         seeds_from(blocks.seed, seeds),
     )
     return Comparison(**vars(rank_designs(yardsticks, mechanisms, tried, congestion, progress)))
+
+
+def compare_for_report(
+    community: Community, mechanisms: Choices, progress: Progress, **settings: Any
+) -> Comparison:
+    """Compare and check stability, with one progress that leaves a tenth for the report."""
+    comparison = compare(
+        community,
+        mechanisms,
+        progress=lambda label, done: progress(f"Clearing {label}", 0.7 * done),
+        **settings,
+    )
+    for done, (label, outcome) in enumerate(comparison.outcomes.items()):
+        progress(f"Checking the stability of {label}", 0.7 + 0.2 * done / len(comparison.outcomes))
+        _ = outcome.stability, outcome.shapley_distance
+    progress("Writing the report", 0.9)
+    return comparison

@@ -1,6 +1,7 @@
 import inspect
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -47,6 +48,8 @@ def test_demo_ranks_every_mechanism_and_writes_a_report(run, tmp_path):
     assert (ranked[-1], sorted(ranked)) == ("none", sorted(cw.catalogue()))
     assert ranked.index("pool") < ranked.index("mmr")
     assert "No group would do better on its own under pool" in out
+    for entry in cw.catalogue().values():
+        assert re.search(rf"^ {entry.name} +{entry.family} ", out, re.M)
     assert (tmp_path / "commonwatt-demo" / "report.html").exists()
     assert "Note: " in err
     assert "Note: " not in out

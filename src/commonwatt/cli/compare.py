@@ -20,6 +20,7 @@ from commonwatt.cli.terminal import (
     progress_bar,
     warnings_held_back,
 )
+from commonwatt.comparison import compare_for_report
 from commonwatt.mechanisms.choice import choose
 from commonwatt.readers.file_summary import describe
 from commonwatt.report.findings import (
@@ -63,18 +64,7 @@ def compare_and_show(
         progress("Reading", 0.0)
         with warnings_held_back() as doubts:
             community = read()
-        comparison = cw.compare(
-            community,
-            mechanisms,
-            progress=lambda label, done: progress(f"Clearing {label}", 0.7 * done),
-            **settings,
-        )
-        for done, (label, outcome) in enumerate(comparison.outcomes.items()):
-            progress(
-                f"Checking the stability of {label}", 0.7 + 0.2 * done / len(comparison.outcomes)
-            )
-            _ = outcome.stability, outcome.shapley_distance
-        progress("Writing the report", 0.9)
+        comparison = compare_for_report(community, mechanisms, progress, **settings)
         written = comparison.to_folder(out) if out else []
         progress("Done", 1.0)
     if as_json:
@@ -119,6 +109,7 @@ def _print_groups_and_storage(comparison: cw.Comparison) -> None:
     has_storage = comparison.community.is_flexible.any()
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     table.add_column("Mechanism")
+    table.add_column("Family")
     headings = ["Leavers\nwould gain", "From\nShapley"]
     for heading in headings + ["Trading", "Storage", "Schedule"] * int(has_storage):
         table.add_column(heading, justify="right")
@@ -133,7 +124,7 @@ def _print_groups_and_storage(comparison: cw.Comparison) -> None:
         if has_storage:
             cells += [number(summary[f"{part}_saving"][label]) for part in ("trading", "storage")]
             cells.append(state_of(outcome))
-        table.add_row(printable(label), *cells)
+        table.add_row(printable(label), printable(outcome.mechanism.family), *cells)
     print_table(table)
 
 

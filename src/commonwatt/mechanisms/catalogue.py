@@ -38,14 +38,14 @@ _FAMILIES = (
     games,
     cooperative,
 )
-_BUILT_IN: dict[str, Mechanism] = {
+BUILT_IN: dict[str, Mechanism] = {
     mechanism.name: mechanism for family in _FAMILIES for mechanism in family.MECHANISMS
 }
 
 
 def catalogue() -> dict[str, Mechanism]:
     """List every mechanism by name. An installed one that is broken gets a warning."""
-    found = dict(_BUILT_IN)
+    found = dict(BUILT_IN)
     for entry in sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda entry: entry.name):
         try:
             if entry.name in found:
@@ -61,12 +61,12 @@ def catalogue() -> dict[str, Mechanism]:
 
 def find_mechanism(name: str) -> Mechanism:
     """Look one mechanism up, without loading any other package."""
-    if name in _BUILT_IN:
-        return _BUILT_IN[name]
+    if name in BUILT_IN:
+        return BUILT_IN[name]
     installed = entry_points(group=ENTRY_POINT_GROUP)
     if name in installed.names:
         return _load(installed[name])
-    raise InputError(unknown("mechanism", name, [*_BUILT_IN, *sorted(installed.names)]))
+    raise InputError(unknown("mechanism", name, [*BUILT_IN, *sorted(installed.names)]))
 
 
 def from_function(rule: Callable[..., Allocation]) -> Mechanism:

@@ -10,6 +10,7 @@ import pandas as pd
 
 import commonwatt as cw
 from commonwatt.billing.periods import end_of
+from commonwatt.comparison import compare_for_report
 from commonwatt.model.errors import InputError, unknown
 from commonwatt.model.spreadsheet import from_text
 from commonwatt.report.day_charts import by_day, clock_times, day_chart, days_chart
@@ -41,16 +42,7 @@ class Day:
 def compare(progress: Progress, designs: list[str] | None, settings: dict[str, Any]) -> None:
     progress("Reading", 0.0)
     _outcomes.clear()
-    comparison = cw.compare(
-        read(),
-        designs,
-        progress=lambda label, done: progress(f"Clearing {label}", 0.7 * done),
-        **settings,
-    )
-    for done, (label, outcome) in enumerate(comparison.outcomes.items()):
-        progress(f"Checking the stability of {label}", 0.7 + 0.2 * done / len(comparison.outcomes))
-        _ = outcome.stability, outcome.shapley_distance
-    progress("Writing the report", 0.9)
+    comparison = compare_for_report(read(), designs, progress, **settings)
     record = {
         "designs": list(comparison.outcomes),
         "settings": settings,
