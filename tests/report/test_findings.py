@@ -1,3 +1,4 @@
+import pandas as pd
 from builders import from_net, worked_example
 
 import commonwatt as cw
@@ -67,3 +68,14 @@ def test_a_margin_that_eats_the_saving():
     found = findings(from_net([[10, -10]]), ["fixed:buyer_price=0.4,seller_price=0.1"])
     assert found.headline == "No design here saves the members money."
     assert "1.00 EUR more than alone" in found.explanation
+
+
+def test_the_headline_credits_storage_only_where_it_adds_to_the_saving():
+    members = pd.DataFrame({"battery_kwh": [2]}, ["a"])
+    community = from_net([[-3, 1], [0, 2]], members=members)
+    headlines = [
+        find_findings(cw.compare(community, ["mmr"], dispatch=dispatch)).headline
+        for dispatch in ("self", "optimal")
+    ]
+    assert headlines[0] == "By trading locally, the community saves 0.20 EUR."
+    assert headlines[1] == "With local trade and storage, the community saves 0.60 EUR."

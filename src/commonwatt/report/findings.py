@@ -133,7 +133,9 @@ def _overall(ranking: Ranking, trading: pd.DataFrame) -> tuple[str, str]:
     several = len(leaders) < len(trading)
     who = "the members save" if best["community_margin"] else "the community saves"
     amount = f"{'up to ' if several else ''}{money(best['saving'], currency)}"
-    headline = f"By trading locally, {who} {amount}."
+    owes_to_storage = best["saving"] - best["trading_saving"] > 0.005
+    how = "With local trade and storage" if owes_to_storage else "By trading locally"
+    headline = f"{how}, {who} {amount}."
     baseline = best["baseline_bill"]
     share = percent(best["gross_profit_increase"])
     sentences = []
