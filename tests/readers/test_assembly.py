@@ -256,6 +256,15 @@ def test_a_prices_unit_is_converted_once(tmp_path, title, factor, bill):
     assert cw.clear(community, "none").members["bill"].item() == pytest.approx(bill)
 
 
+def test_a_fee_may_be_a_small_part_of_a_price_in_cents(tmp_path):
+    write(tmp_path / "spot.csv", table([[10], [10]], ["ct/kWh"]).to_csv())
+    tariff = 'buy = 0.30\nlocal_fee = { series = "spot.csv", factor = 0.02 }'
+    files = {"a.csv": series([1, 1]), "b.csv": table([[3], [3]], ["export kWh"]).to_csv()}
+    with pytest.warns(cw.InputWarning, match="0.02 times that. If .* to convert, write 2"):
+        community = community_of(tmp_path, files, tariff=tariff)
+    assert cw.clear(community, "mmr").indicators["fees"] == pytest.approx(2 * 0.10 * 0.02)
+
+
 def test_an_implausible_reading_is_found_by_check(tmp_path):
     with pytest.warns(cw.InputWarning, match="24,000 kWh at 2025-06-01 00:15, a mean of 96,000 kW"):
         cw.check_file(write(tmp_path / "a.csv", series([0.1, 24_000, 0.2], freq="15min")))

@@ -49,7 +49,7 @@ class Tariffs:
     ) -> None:
         self.place, self.settings, self.roster, self.inputs = place, settings, roster, inputs
         self._files: dict[str, tuple[bool, dict[str, Channel]]] = {}
-        self._series: dict[tuple[str, str], _Series] = {}
+        self._series: dict[tuple[str, str, bool], _Series] = {}
 
     def price(self, key: str, default: float | None = None) -> PriceInput:
         """Give each member its own setting, or else the one in [tariff]."""
@@ -71,21 +71,21 @@ class Tariffs:
             candidates = (own, getattr(self.settings.tariff, key), default)
             setting = next((found for found in candidates if found is not None), None)
             if isinstance(setting, LinkedPrice):
-                prices[name] = self._linked(setting, name)
+                prices[name] = self._linked(setting, name, is_fee=key == "local_fee")
             elif setting is not None:
                 prices[name] = setting
         return prices
 
-    def _linked(self, link: LinkedPrice, member: str) -> _Series:
+    def _linked(self, link: LinkedPrice, member: str, is_fee: bool) -> _Series:
         files = link.model_dump_json(exclude={"column", "factor", "plus"})
         if files not in self._files:
             read = self.inputs.read_named([(name, link) for name in link.series], "price")
             by_area = any(each.name == "smard" for file in read for each in file.formats)
             self._files[files] = by_area, self._channels(read, link.series[0])
         channel = self._column(*self._files[files], link, member)
-        key = (link.model_dump_json(), channel.meter)
+        key = (link.model_dump_json(), channel.meter, is_fee)
         if key not in self._series:
-            series = as_series(channel) * self._factor(channel, link) + link.plus
+            series = as_series(channel) * self._factor(channel, link, is_fee) + link.plus
             series.attrs = {SOURCE: f"{', '.join(link.series)}, column {channel.meter!r}"}
             self._series[key] = series
         return self._series[key]
@@ -125,7 +125,7 @@ class Tariffs:
             f'{member!r}. Add one, or choose a column beside the series with column = "NAME".'
         )
 
-    def _factor(self, channel: Channel, link: LinkedPrice) -> float:
+    def _factor(self, channel: Channel, link: LinkedPrice, is_fee: bool) -> float:
         """The file's unit is converted already, so a factor that does the same must not count."""
         unit, notes, ours = channel.unit, self.inputs.notes, self.settings.currency
         if unit.currency not in (None, ours) and len(ours) == 3 and link.factor in (1, unit.scale):
@@ -135,14 +135,22 @@ class Tariffs:
                 "to the exchange rate.",
                 doubt=True,
             )
-        if unit.scale < 1 and 0 < abs(link.factor) < unit.scale**0.75:
+        if not (unit.scale < 1 and 0 < abs(link.factor) < unit.scale**0.75):
+            return link.factor
+        if is_fee and link.factor != unit.scale:  # a fee may well be a small part of a price
             notes.add(
                 channel.source,
-                f"the factor of {link.factor:g} is taken to convert from {unit.name}, so that is "
-                "not done a second time.",
+                f"its prices are converted from {unit.name}, and the fee is {link.factor:g} times "
+                f"that. If the factor was meant to convert, write {link.factor / unit.scale:g}.",
+                doubt=True,
             )
-            return link.factor / unit.scale
-        return link.factor
+            return link.factor
+        notes.add(
+            channel.source,
+            f"the factor of {link.factor:g} is taken to convert from {unit.name}, so that is not "
+            "done a second time.",
+        )
+        return link.factor / unit.scale
 
 
 def read_shares(
