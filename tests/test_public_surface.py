@@ -2,8 +2,20 @@ import subprocess
 import sys
 
 import pytest
+from surface import offered, pinned
 
 import commonwatt as cw
+
+
+def beyond(words, others):
+    found = {owner: own - others.get(owner, set()) for owner, own in words.items()}
+    return {owner: sorted(own) for owner, own in found.items() if own}
+
+
+def test_the_surface_is_the_one_that_was_released():
+    surface = offered()
+    assert beyond(pinned(), surface) == {}, "Programs rely on these. Bring them back."
+    assert beyond(surface, pinned()) == {}, "Hide these, or keep them for good: tests/surface.py"
 
 
 @pytest.mark.parametrize("name", cw.__all__)

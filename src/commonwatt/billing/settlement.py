@@ -33,9 +33,11 @@ from commonwatt.report.files import write_files
 class Settlement:
     """An outcome in decimal money. `settle` makes it. A positive amount is paid by the member."""
 
+    outcome: Outcome
+    """The unrounded result for the period."""
+
     def __init__(self, outcome: Outcome, settings: dict[str, Any], doubts: list[str]) -> None:
         self.outcome = outcome
-        """The unrounded result for the period."""
         self._settings, self._doubts = settings, doubts
         self._parts = parts_of(outcome.community._axis)
         run, biller = outcome._run, settings["fees_billed_by"]
