@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo web test lint benchmark validation chromium
+.PHONY: demo web test lint wheel-check benchmark validation chromium
 
 demo: .venv/.installed
 	$(BIN)/commonwatt demo
@@ -17,6 +17,9 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+wheel-check:
+	$(PYTHON) scripts/check_wheel.py $(if $(CI),--quick)
 
 # The peers are GPL and AGPL, so they live in an environment of their own.
 benchmark: .venv-benchmark/.installed chromium
