@@ -17,7 +17,7 @@ BOUGHT, SOLD, FEE = "Local energy bought", "Local energy sold", "Fee on local en
 IMPORTED, EXPORTED = "Energy from the grid", "Energy into the grid"
 
 
-class Line(NamedTuple):
+class LineItem(NamedTuple):
     """A positive amount is paid by the member. A retailer's lines are estimates without VAT."""
 
     billed_by: Biller
@@ -37,10 +37,10 @@ class Account:
 
     position: int
     name: str
-    lines: Sequence[Line]
+    lines: Sequence[LineItem]
     baseline_bill: Decimal
 
-    def line(self, item: str) -> Line:
+    def line(self, item: str) -> LineItem:
         return next(line for line in self.lines if line.item == item)
 
     def total(self, field: str, billed_by: Biller) -> Decimal:
@@ -111,11 +111,11 @@ def balance_books(
 
 def _line(
     billed_by: Biller, item: str, kwh: float, money: float, sign: int, vat_rate: float = 0.0
-) -> Line:
+) -> LineItem:
     quantity, net, rate = rounded(kwh, 3), rounded(sign * money), as_rate(vat_rate)
     vat = rounded(net * rate)
     price = rounded(money / kwh, 4) if quantity else None
-    return Line(billed_by, item, quantity, price, net, rate, vat, net + vat)
+    return LineItem(billed_by, item, quantity, price, net, rate, vat, net + vat)
 
 
 def _sum(amounts: Iterable[Decimal]) -> Decimal:

@@ -10,7 +10,7 @@ from typing import Any, get_args
 import pandas as pd
 
 from commonwatt.billing import accounts as items
-from commonwatt.billing.accounts import Account, Biller, Line, balance_books, open_accounts
+from commonwatt.billing.accounts import Account, Biller, LineItem, balance_books, open_accounts
 from commonwatt.billing.manifest import MANIFEST, manifest_text, outdated_files, sha256
 from commonwatt.billing.money import EXACT
 from commonwatt.billing.periods import parts_of, period_in_words
@@ -71,7 +71,7 @@ class Settlement:
     def line_items(self) -> pd.DataFrame:
         """A row for each line of each statement."""
         rows = [(name, *line) for name, account in self._accounts.items() for line in account.lines]
-        return pd.DataFrame(rows, columns=["member", *Line._fields], dtype=object)
+        return pd.DataFrame(rows, columns=["member", *LineItem._fields], dtype=object)
 
     @property
     def books(self) -> "pd.Series[Any]":

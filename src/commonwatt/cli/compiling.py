@@ -7,11 +7,12 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from numba.core import event
 
-from commonwatt.engine.blocks import Blocks, usable_cores
+from commonwatt.engine.blocks import Blocks
 from commonwatt.engine.run import AllBooks
 from commonwatt.example import example_community
 from commonwatt.mechanisms.catalogue import BUILT_IN
 from commonwatt.mechanisms.choice import choose
+from commonwatt.model.cores import usable_cores
 
 
 class _Helper(event.Listener):  # type: ignore[misc]

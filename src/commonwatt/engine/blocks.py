@@ -1,6 +1,5 @@
 """Cuts a community's period into blocks, and works through them on threads."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -16,14 +15,13 @@ from commonwatt.mechanisms.mechanism import Design
 from commonwatt.model.arrays import FloatArray, read_only
 from commonwatt.model.book import Book
 from commonwatt.model.community import Community
+from commonwatt.model.cores import default_threads
 from commonwatt.model.errors import InputError, require_whole
 from commonwatt.model.network import LINES_MEND
 
 # Small enough that a block's arrays stay in cache, large enough that Python's share is small.
 BLOCK_CELLS = 1 << 18
 MOST_BLOCK_INTERVALS = 4096
-# Each thread holds a block's arrays, so this bounds memory on large machines.
-MOST_DEFAULT_THREADS = 4
 
 _Result = TypeVar("_Result")
 
@@ -45,7 +43,7 @@ class Blocks:
         """Check the arguments that `clear` and `compare` share. Nothing is dispatched yet."""
         require_community(community)
         if threads is None:
-            threads = min(usable_cores(), MOST_DEFAULT_THREADS)
+            threads = default_threads()
         require_whole(seed, "seed", 0)
         require_whole(threads, "threads", 1)
         size = min(max(1, BLOCK_CELLS // len(community.names)), MOST_BLOCK_INTERVALS)
@@ -153,9 +151,3 @@ def require_community(community: object) -> None:
 
 def _only(kwh: FloatArray, takes_part: FloatArray | None) -> FloatArray:
     return read_only(kwh if takes_part is None else kwh * takes_part)
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

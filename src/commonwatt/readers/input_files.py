@@ -8,14 +8,13 @@ from datetime import tzinfo
 from glob import glob
 from pathlib import Path
 
+from commonwatt.model.cores import default_threads
 from commonwatt.model.errors import InputError
 from commonwatt.readers.community_schema import Data, FileEntry
 from commonwatt.readers.data_file import DataFile, read_data_file
 from commonwatt.readers.files.notes import NoDataError, Notes
 from commonwatt.readers.files.sources import is_data_name
 from commonwatt.readers.series.reading import FileSettings, Role
-
-_MOST_THREADS = 4
 
 
 def located(folder: Path, name: str) -> Path:
@@ -62,7 +61,7 @@ def read_all(
             skipped.notes.add("", f"{error} The file is left out.", doubt=True)
             return skipped
 
-    threads = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS))
+    threads = ThreadPoolExecutor(default_threads())
     try:
         return list(threads.map(read, jobs))
     finally:

@@ -7,8 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from commonwatt.engine.blocks import MOST_DEFAULT_THREADS, usable_cores
 from commonwatt.engine.run import Progress
+from commonwatt.model.cores import MOST_DEFAULT_THREADS, usable_cores
 from commonwatt.model.errors import InputError, require_whole
 from commonwatt.studies.cases import list_cases
 from commonwatt.studies.cluster import Cluster
