@@ -138,6 +138,20 @@ def start_up() -> Iterator[Result]:
     yield Result("`commonwatt --help`", f"{seconds:.2f} s", "within 0.3 s", seconds <= 0.3)
 
 
+def demo() -> Iterator[Result]:
+    """Each first run has an empty cache, and so compiles every kernel."""
+    runs = []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as folder:
+            command = [Path(sys.executable).with_name("commonwatt"), "demo", "--out", folder]
+            variables = {**os.environ, "NUMBA_CACHE_DIR": str(Path(folder, "cache"))}
+            run = partial(subprocess.run, command, env=variables, capture_output=True, check=True)
+            runs.append([timed(run)(), timed(run)()])
+    for what, seconds, most in zip(("first", "second"), np.median(runs, 0), (30, 10), strict=True):
+        target = f"under {most} s"
+        yield Result(f"`commonwatt demo`, {what} run", f"{seconds:.1f} s", target, seconds < most)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--small", action="store_true", help="skip the cases that need 13 GB")
@@ -162,7 +176,7 @@ def main() -> None:
         "memory": memory(),
         "reading": reading(1 if arguments.small else 10),
         "web": chain(during_a_comparison(), a_large_graph()),
-        "start-up": start_up(),
+        "start-up": chain(start_up(), demo()),
     }
     if not set(arguments.parts) <= set(parts):
         parser.error(f"choose parts from {', '.join(parts)}")
