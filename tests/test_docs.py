@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from builders import worked_example
+from surface import pinned
 
 import commonwatt as cw
 from commonwatt.cli import main
@@ -90,11 +91,22 @@ def test_every_column_is_defined():
         assert [name for name in names if f"`{name}`" not in text] == []
 
 
+def test_every_public_name_and_attribute_is_in_the_manual():
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    words = {*cw.__all__, *(word for name in cw.__all__ for word in pinned().get(name, ()))}
+    assert [word for word in words if not re.search(rf"[`.]{word}\b", text)] == []
+
+
+def test_the_readme_lists_every_page():
+    text = (ROOT / "README.md").read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in text] == []
+
+
 def test_links_lead_somewhere():
     for page in PAGES:
         for file, anchor in re.findall(r"\]\(([^)#]*)(?:#([^)]+))?\)", page.read_text("utf-8")):
             target = page.parent / file if file else page
             assert target.exists(), f"{page.name}: {file}"
             if anchor:
-                text = re.sub("[,()]", "", target.read_text("utf-8").lower())
+                text = re.sub("[,().]", "", target.read_text("utf-8").lower())
                 assert f"# {anchor.replace('-', ' ')}\n" in text
