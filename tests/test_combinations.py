@@ -127,6 +127,16 @@ def test_every_mechanism_under_a_dispatch(community, dispatch):
         check_settlement(outcome, dispatch)
 
 
+@pytest.mark.parametrize("dispatch", DISPATCHES)
+def test_encryption_changes_no_bill_under_a_dispatch(community, dispatch):
+    hours = community.between("2025-10-26 11:00", "2025-10-26 17:00")
+    plain, encrypted = (
+        cw.clear(hours, "stackelberg", dispatch=dispatch, **options).members["bill"]
+        for options in ({}, {"encryption": "aggregate", "insecure_key_bits": 512})
+    )
+    np.testing.assert_allclose(encrypted, plain, atol=1e-4)
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_every_mechanism_within_the_lines(community, method):
     """The dispatches take turns, so that each meets every method and most mechanisms."""

@@ -1,5 +1,6 @@
 """The Stackelberg game of a Book, played by parties that see only what a protocol tells them."""
 
+import hashlib
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -36,17 +37,19 @@ class EncryptedGames:
     """Each interval is played once. Trades, details and explanations reuse what came of it."""
 
     encryption: Encryption
-    _played: dict[int, "Played"] = field(default_factory=dict)
+    _played: dict[tuple[int, bytes], "Played"] = field(default_factory=dict)
 
     def results(self, players: Field) -> Iterator["Played"]:
         book = players.corridor.book
-        for game, interval in enumerate((book.first_interval + players.rows).tolist()):
-            if interval not in self._played:
+        for game, row in enumerate(players.rows.tolist()):
+            # A dispatch that asks for prices tries other orders in the same interval.
+            orders = hashlib.sha256(book.demand[row].tobytes() + book.supply[row].tobytes())
+            if (key := (book.first_interval + row, orders.digest())) not in self._played:
                 try:
-                    self._played[interval] = self._play(players, game)
+                    self._played[key] = self._play(players, game)
                 except InputError as error:
-                    raise InputError(f"At {book.time(int(players.rows[game]))}, {error}") from None
-            yield self._played[interval]
+                    raise InputError(f"At {book.time(row)}, {error}") from None
+            yield self._played[key]
 
     def ending(self, players: Field) -> Ending:
         ending, first = Ending.before(players.games), players.games.first_seller
