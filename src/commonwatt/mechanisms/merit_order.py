@@ -8,7 +8,7 @@ import numpy as np
 from commonwatt.mechanisms.fills import Fill
 from commonwatt.model.arrays import DUST_KWH, FloatArray, IntArray
 from commonwatt.model.book import Book
-from commonwatt.model.kernels import distinct_rows, kernel, packed, row
+from commonwatt.model.kernels import bare_kernel, distinct_rows, packed
 
 
 class Crossing(NamedTuple):
@@ -30,9 +30,9 @@ def find_crossing(book: Book) -> Crossing:
     """
     # Bids are negated, so that on both sides the best order is the lowest.
     bids, asks = _in_merit_order(-distinct_rows(book.bid)), _in_merit_order(distinct_rows(book.ask))
-    last_bid, bid_fraction, demand, last_ask, ask_fraction, supply, price = _cross(
-        packed(book.demand), *bids, packed(book.supply), *asks
-    )
+    found, totals = np.full((7, len(book.demand)), np.nan), np.zeros((2, len(book.members) + 1))
+    _cross(packed(book.demand), *bids, packed(book.supply), *asks, totals[0], totals[1], found)
+    last_bid, bid_fraction, demand, last_ask, ask_fraction, supply, price = found
     whole = np.ones(len(price))
     buyers, sellers = Fill(last_bid, whole, bid_fraction), Fill(last_ask, whole, ask_fraction)
     return Crossing(buyers, sellers, price, demand, supply)
@@ -54,7 +54,7 @@ def _order_of_row(limits: bytes) -> IntArray:
     return packed(np.argsort(np.frombuffer(limits))[np.newaxis])
 
 
-@kernel
+@bare_kernel
 def _cross(
     demand: FloatArray,
     negated_bids: FloatArray,
@@ -62,16 +62,19 @@ def _cross(
     supply: FloatArray,
     ranked_asks: FloatArray,
     ask_order: IntArray,
-) -> FloatArray:
-    intervals, members = demand.shape
-    result = np.full((7, intervals), np.nan)
-    wanted, offered = np.zeros(members + 1), np.zeros(members + 1)  # kWh of the k best orders
-    for t in range(intervals):
-        if supply[t].sum() < DUST_KWH:  # most nights
+    wanted: FloatArray,
+    offered: FloatArray,
+    result: FloatArray,
+) -> None:
+    """Fill `result`. `wanted` and `offered` are room for the kWh of the k best orders."""
+    for t in range(len(demand)):
+        # Most nights end here. Reading a row in order also brings it into the cache sooner.
+        if _sum(supply[t]) < DUST_KWH or _sum(demand[t]) < DUST_KWH:
             continue
-        _accumulate(demand[t], row(bid_order, t), wanted)
-        _accumulate(supply[t], row(ask_order, t), offered)
-        bids, asks = row(negated_bids, t), row(ranked_asks, t)
+        _accumulate(demand[t], bid_order[min(t, len(bid_order) - 1)], wanted)
+        _accumulate(supply[t], ask_order[min(t, len(ask_order) - 1)], offered)
+        bids = negated_bids[min(t, len(negated_bids) - 1)]  # `row` would count references
+        asks = ranked_asks[min(t, len(ranked_asks) - 1)]
         volume = _largest_volume(bids, wanted, asks, offered)
         if volume < DUST_KWH:
             continue
@@ -79,10 +82,17 @@ def _cross(
         last_ask, next_ask, result[4, t], result[5, t] = _margin(asks, offered, volume)
         result[0, t], result[3, t] = -last_bid, last_ask
         result[6, t] = (max(last_ask, -next_bid) + min(-last_bid, next_ask)) / 2
-    return result
 
 
-@kernel
+@bare_kernel
+def _sum(kwh: FloatArray) -> float:
+    total = 0.0
+    for i in range(len(kwh)):
+        total += kwh[i]
+    return total
+
+
+@bare_kernel
 def _accumulate(kwh: FloatArray, order: IntArray, total: FloatArray) -> None:
     running = 0.0
     for k in range(len(order)):
@@ -91,7 +101,7 @@ def _accumulate(kwh: FloatArray, order: IntArray, total: FloatArray) -> None:
         total[k + 1] = running
 
 
-@kernel
+@bare_kernel
 def _largest_volume(
     negated_bids: FloatArray, wanted: FloatArray, asks: FloatArray, offered: FloatArray
 ) -> float:
@@ -106,7 +116,7 @@ def _largest_volume(
     return volume
 
 
-@kernel
+@bare_kernel
 def _margin(
     limits: FloatArray, total: FloatArray, volume: float
 ) -> tuple[float, float, float, float]:
@@ -124,7 +134,7 @@ def _margin(
     return last, limits[unserved] if unserved < len(limits) else np.inf, fraction, through
 
 
-@kernel
+@bare_kernel
 def _count_up_to(ascending: FloatArray, value: float) -> int:
     """Count the entries <= value, by a bisection that has no branch to mispredict."""
     start, length = 0, len(ascending)

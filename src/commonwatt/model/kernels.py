@@ -24,7 +24,7 @@ LOWEST = -HIGHEST - 1
 
 def kernel(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
     """Compile on first call, keep the result on disk, and run without the interpreter lock."""
-    return _compiled(function)
+    return _compiled(function, _nrt=True)  # or it would inherit that of a bare caller
 
 
 def bare_kernel(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
