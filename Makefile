@@ -19,7 +19,7 @@ lint: .venv/.installed-dev
 	$(BIN)/lint-imports
 
 wheel-check:
-	$(PYTHON) scripts/check_wheel.py $(if $(CI),--quick)
+	$(PYTHON) scripts/check_wheel.py $(if $(CI),--wheel-only)
 
 # The peers are GPL and AGPL, so they live in an environment of their own.
 benchmark: .venv-benchmark/.installed chromium

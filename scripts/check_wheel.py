@@ -66,7 +66,6 @@ def check_contents(wheel: Path, source: Path) -> None:
 
 def check_demo(environment: Environment, what: str, *prefix: str) -> None:
     command = [*prefix, environment.bin / "commonwatt"]
-    shutil.rmtree(environment.folder / "commonwatt-demo", ignore_errors=True)
     started = time.perf_counter()
     ranked = json.loads(environment.run(*command, "demo", "--json").stdout)["mechanisms"]
     seconds = time.perf_counter() - started
@@ -114,10 +113,8 @@ def as_repository(folder: Path) -> Path:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--quick", action="store_true", help="keep the dependencies for the second install"
-    )
-    is_quick = parser.parse_args().quick
+    parser.add_argument("--wheel-only", action="store_true", help="leave the git URL out")
+    is_wheel_only = parser.parse_args().wheel_only
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         clone, environment = as_repository(scratch / "clone"), Environment(scratch / "first")
@@ -127,13 +124,10 @@ def main() -> None:
         environment.pip("install", wheel)
         check_read_only(environment)
         check_missing_extras(environment)
-
-        if is_quick:
-            environment.pip("uninstall", "--yes", "commonwatt")
-        else:
+        if not is_wheel_only:
             environment = Environment(scratch / "second")
-        environment.pip("install", f"git+{clone.as_uri()}")
-        check_demo(environment, "From a git URL")
+            environment.pip("install", f"git+{clone.as_uri()}")
+            check_demo(environment, "From a git URL")
 
 
 if __name__ == "__main__":

@@ -8,10 +8,6 @@ from playwright.sync_api import sync_playwright
 
 import commonwatt as cw
 
-# Numba does not lock its cache, so parallel workers each get their own.
-if worker := os.environ.get("PYTEST_XDIST_WORKER"):
-    os.environ["NUMBA_CACHE_DIR"] = str(Path(__file__).parent / "__pycache__" / f"numba-{worker}")
-
 settings.register_profile(
     "seeded",
     derandomize=True,

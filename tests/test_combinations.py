@@ -13,7 +13,9 @@ import pytest
 
 import commonwatt as cw
 
-DISPATCHES = ["self", "offer", "individual", "optimal", "two-stage", "agents:max_rounds=3"]
+# Integer variables would take most of the time, and concern only how good a plan is.
+PLANNED = ["individual:", "optimal:", "two-stage:", "agents:max_rounds=3,"]
+DISPATCHES = ["self", "offer", *(f"{each}max_integers=0" for each in PLANNED)]
 METHODS = ["zonal", "flexibility", "price-signal", "central"]
 UNMANAGEABLE = {
     "bill-sharing": "Leave congestion out",

@@ -27,7 +27,7 @@ every_method = pytest.mark.parametrize("method", METHODS)
 
 @st.composite
 def zoned_inputs(draw):
-    inputs = draw(community_inputs().filter(lambda inputs: inputs["load"].shape[1] > 2))
+    inputs = draw(community_inputs(sizes=(3, 5, 8, 41)))
     random = np.random.default_rng(draw(st.integers(0, 2**32)))
     count, names = draw(st.sampled_from([2, 3, 7])), inputs["load"].columns
     zone = random.integers(count, size=len(names))

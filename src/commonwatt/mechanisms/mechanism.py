@@ -177,7 +177,7 @@ class Rule:
 
 
 def refusing_congestion(owners: str) -> Callable[..., NoReturn]:
-    """Give the `matching` of a mechanism without one price for all."""
+    """Give the `_matching` of a mechanism without one price for all."""
 
     def refuse(**_: object) -> NoReturn:
         raise InputError(
