@@ -17,6 +17,17 @@ WORKED_NET = [(-2, 2, 3, -1), (-3.5, 1, 1, -2), (-1, 1, 1, -1), (1, 2, 1, 1)]
 WORKED_BUY = pd.Series({"a": 0.30, "b": 0.32, "c": 0.26, "d": 0.30})
 WORKED_SELL = pd.Series({"a": 0.08, "b": 0.08, "c": 0.08, "d": 0.05})
 
+UNMANAGEABLE = {
+    "bill-sharing": "Leave congestion out",
+    "equilibrium": "admin_cost=0",
+    **dict.fromkeys(["p2p", "cadmm"], "pairs have prices of their own"),
+    **dict.fromkeys(["stackelberg", "pfet"], "sellers have prices of their own"),
+    **dict.fromkeys(
+        ["shapley", "marginal-contribution", "nucleolus"], "members have prices of their own"
+    ),
+}
+"""The mechanisms that refuse congestion management, with words of each one's reason."""
+
 
 def table(rows, names=None, start="2025-06-01", freq="h", tz=None):
     rows = np.array(rows, dtype=float)

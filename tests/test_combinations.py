@@ -10,6 +10,7 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import pytest
+from builders import UNMANAGEABLE
 
 import commonwatt as cw
 
@@ -17,15 +18,6 @@ import commonwatt as cw
 PLANNED = ["individual:", "optimal:", "two-stage:", "agents:max_rounds=3,"]
 DISPATCHES = ["self", "offer", *(f"{each}max_integers=0" for each in PLANNED)]
 METHODS = ["zonal", "flexibility", "price-signal", "central"]
-UNMANAGEABLE = {
-    "bill-sharing": "Leave congestion out",
-    "equilibrium": "admin_cost=0",
-    **dict.fromkeys(["p2p", "cadmm"], "pairs have prices of their own"),
-    **dict.fromkeys(["stackelberg", "pfet"], "sellers have prices of their own"),
-    **dict.fromkeys(
-        ["shapley", "marginal-contribution", "nucleolus"], "members have prices of their own"
-    ),
-}
 
 TIMES = pd.date_range("2025-10-25 09:00", "2025-10-26 16:00", freq="h", tz="Europe/Vienna")
 JOINED, LEFT = TIMES[4], TIMES[-4]

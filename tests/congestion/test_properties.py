@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from builders import block_size, community_inputs, from_net
+from builders import UNMANAGEABLE, block_size, community_inputs, from_net
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
@@ -116,10 +116,6 @@ def far_and_near(net=((-4, 2, 2),), limit_kw=1, **settings):
     return from_net(
         net, lines=[("near", "far", limit_kw)], zones=zones, grid_zone="near", **settings
     )
-
-
-UNMANAGEABLE = ("bill-sharing", "equilibrium", "p2p", "cadmm", "stackelberg", "pfet")
-UNMANAGEABLE += ("shapley", "marginal-contribution", "nucleolus")
 
 
 @pytest.mark.parametrize(

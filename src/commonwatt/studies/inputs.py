@@ -44,7 +44,7 @@ class Inputs:
 
     def from_file(self, read: Callable[[], Community | Market], name: str) -> Ref:
         value = read()
-        size = 16 * len(value.names) * len(value._axis) if isinstance(value, Community) else 0
+        size = 16 * len(value.names) * len(value.times) if isinstance(value, Community) else 0
         is_first_on_disk = _is_on_disk(value) and not self.has_community_on_disk
         if is_first_on_disk or self._kept_bytes + size <= _MOST_KEPT_BYTES:
             self._kept_bytes += 0 if is_first_on_disk else size
@@ -73,7 +73,7 @@ class Inputs:
 def digest_of(value: Any) -> str:
     parts: list[Any]
     if isinstance(value, Community):
-        facts = value.currency, str(value.times.tz), value._axis.hours, value.notes
+        facts = value.currency, str(value.times.tz), value.interval_hours, value.notes
         parts = [fingerprint(value), value.is_prosumer.tobytes(), repr(facts)]
     elif isinstance(value, Market):
         parts = [*json_pieces(value), *value.notes]
