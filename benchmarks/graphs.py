@@ -19,7 +19,7 @@ from timing import Result, clearing, in_turn, timed
 from workload import EXAMPLE, make_workload
 
 import commonwatt as cw
-from commonwatt.negotiation.central import quadratic_program
+from commonwatt.markets.bilateral.central import quadratic_program
 
 PAPER_CASES = (
     ("pool", "Pool_model", 5e-4),

@@ -41,7 +41,7 @@ def one_linprog(
     net = workload.load[rows] - workload.generation[rows]
     (intervals, members), own = net.shape, net[:, OWNERS].ravel()
     kwh, kw, efficiency = (np.tile(each, intervals) for each in batteries_of(OWNERS).to_numpy().T)
-    step, one_way = kw / 4, np.sqrt(efficiency)
+    step, one_way_efficiency = kw / 4, np.sqrt(efficiency)
     each, battery = eye_array(net.size), eye_array(len(own))
     owned = kron(eye_array(intervals), eye_array(members, format="csc")[:, OWNERS])
     summed = kron(eye_array(intervals), np.ones((1, members)))
@@ -49,7 +49,8 @@ def one_linprog(
     blocks = [
         [each, -each, each, -each, -owned, owned, None],
         [None, None, summed, -summed, None, None, None],
-        [None] * 4 + [diags_array(-one_way), diags_array(1 / one_way), carried],
+        [None] * 4
+        + [diags_array(-one_way_efficiency), diags_array(1 / one_way_efficiency), carried],
     ]
     equal = np.concatenate(
         [net.ravel(), np.zeros(intervals), start, np.zeros(len(own) - len(start))]

@@ -10,8 +10,8 @@ from hypothesis import note
 from hypothesis import strategies as st
 
 import commonwatt as cw
-from commonwatt.engine import blocks
-from commonwatt.mechanisms.catalogue import find_mechanism
+from commonwatt.markets.catalogue import find_mechanism
+from commonwatt.simulation import blocks
 
 WORKED_NET = [(-2, 2, 3, -1), (-3.5, 1, 1, -2), (-1, 1, 1, -1), (1, 2, 1, 1)]
 WORKED_BUY = pd.Series({"a": 0.30, "b": 0.32, "c": 0.26, "d": 0.30})
@@ -58,7 +58,7 @@ def from_orders(bids, asks):
 
 @contextmanager
 def block_size(intervals):
-    with mock.patch.object(blocks, "MOST_BLOCK_INTERVALS", intervals):
+    with mock.patch.object(blocks, "MAX_BLOCK_INTERVALS", intervals):
         yield
 
 

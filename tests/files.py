@@ -8,7 +8,7 @@ import pandas as pd
 
 import commonwatt as cw
 
-SAMPLES = Path(__file__).parent / "readers" / "samples"
+SAMPLES = Path(__file__).parent / "io" / "samples"
 
 
 def write(path, content):

@@ -26,7 +26,10 @@ def least_cost(load, generation, buy, sell, fee, members, has_market):
 
     for (t, i), own in np.ndenumerate(net):
         member, here = members.iloc[i], (t, i)
-        one_way, part = np.sqrt(member["battery_efficiency"]), member["participation"] * has_market
+        one_way_efficiency, part = (
+            np.sqrt(member["battery_efficiency"]),
+            member["participation"] * has_market,
+        )
         for name, price, most in (
             ("imported", buy[here], BIG),
             ("exported", -sell[here], BIG),
@@ -53,8 +56,8 @@ def least_cost(load, generation, buy, sell, fee, members, has_market):
             start,
             start,
             charge=(here, 1),
-            taken=(here, -one_way),
-            given=(here, 1 / one_way),
+            taken=(here, -one_way_efficiency),
+            given=(here, 1 / one_way_efficiency),
             **before,
         )
         hold(-np.inf, 0, bought=(here, 1), imported=(here, -part))

@@ -8,8 +8,8 @@ from builders import from_net
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from commonwatt.engine.blocks import Blocks
-from commonwatt.mechanisms.matching.lots import by_arrival
+from commonwatt.markets.auctions.order_levels import by_arrival
+from commonwatt.simulation.blocks import Blocks
 
 BUY, SELL = 0.30, 0.08
 

@@ -23,15 +23,15 @@ import typer
 
 import commonwatt as cw
 from commonwatt.cli import app, main
-from commonwatt.generators.community_recipe import CommunityRecipe
-from commonwatt.generators.market import Kind, MarketRecipe
-from commonwatt.mechanisms.catalogue import ENTRY_POINT_GROUP
+from commonwatt.io.config import schema
+from commonwatt.io.meters.layouts.catalogue import LAYOUTS
+from commonwatt.markets.bilateral import solvers
+from commonwatt.markets.catalogue import ENTRY_POINT_GROUP
 from commonwatt.model.gaps import GapRule
-from commonwatt.negotiation import solvers
-from commonwatt.negotiation.layouts import Layout
-from commonwatt.readers import community_schema as schema
-from commonwatt.readers.layouts.catalogue import LAYOUTS
+from commonwatt.model.graph.topologies import Layout
 from commonwatt.studies import study
+from commonwatt.studies.synthetic.community_recipe import CommunityRecipe
+from commonwatt.studies.synthetic.market import Kind, MarketRecipe
 from commonwatt.web.routes import PAGES
 from commonwatt.web.transfers import transfer_routes
 

@@ -12,12 +12,12 @@ from surface import pinned
 
 import commonwatt as cw
 from commonwatt.cli import main
-from commonwatt.generators.community_recipe import CommunityRecipe
-from commonwatt.generators.market import KINDS, MarketRecipe
+from commonwatt.io.meters.layouts.catalogue import LAYOUTS
+from commonwatt.io.meters.series.context import FileSettings
 from commonwatt.model.members import COLUMNS
-from commonwatt.readers.layouts.catalogue import LAYOUTS
-from commonwatt.readers.series.reading import FileSettings
-from commonwatt.report.study_indicators import MARKET_INDICATORS
+from commonwatt.reports.study.table import MARKET_INDICATORS
+from commonwatt.studies.synthetic.community_recipe import CommunityRecipe
+from commonwatt.studies.synthetic.market import KINDS, MarketRecipe
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -14,9 +14,9 @@ from graphs import HOME, PLANT, pair
 
 import commonwatt as cw
 from commonwatt.cli import generate_commands, main
-from commonwatt.generators.community_recipe import CommunityRecipe
-from commonwatt.generators.market import MarketRecipe
-from commonwatt.mechanisms.games import encrypted
+from commonwatt.markets.games.encrypted import clearing as encrypted
+from commonwatt.studies.synthetic.community_recipe import CommunityRecipe
+from commonwatt.studies.synthetic.market import MarketRecipe
 
 
 @pytest.fixture

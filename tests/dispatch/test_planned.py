@@ -6,8 +6,8 @@ import pytest
 from builders import from_net, table
 
 import commonwatt as cw
+from commonwatt.core import linear
 from commonwatt.dispatch import least_cost
-from commonwatt.model import linear
 
 
 def traits(name="a", **columns):
@@ -200,7 +200,7 @@ def test_planning_reports_progress_that_only_rises():
     ],
 )
 def test_bad_dispatches(dispatch, message, monkeypatch):
-    monkeypatch.setattr(least_cost, "MOST_CELLS", 1)
+    monkeypatch.setattr(least_cost, "MAX_CELLS", 1)
     with pytest.raises(cw.InputError, match=message):
         cw.clear(with_shared_battery(), "pool", dispatch=dispatch)
 

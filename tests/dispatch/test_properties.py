@@ -65,8 +65,8 @@ def assert_physical(outcome, load, generation):
     drawn = detail["local_bought_kwh"] + detail["grid_import_kwh"]
     drawn = (drawn - detail["local_sold_kwh"] - detail["grid_export_kwh"]).unstack()
     taken = drawn - (load - generation) - shifted
-    one_way = np.sqrt(members["battery_efficiency"])
-    stored = taken.clip(lower=0) * one_way + taken.clip(upper=0) / one_way
+    one_way_efficiency = np.sqrt(members["battery_efficiency"])
+    stored = taken.clip(lower=0) * one_way_efficiency + taken.clip(upper=0) / one_way_efficiency
     np.testing.assert_allclose(charge, stored.cumsum() + members["battery_start_kwh"], atol=1e-6)
     assert ((charge >= -1e-12) & (charge <= members["battery_kwh"] + 1e-12)).all(axis=None)
     assert (taken.abs() <= members["battery_kw"] * hours + 1e-7).all(axis=None)

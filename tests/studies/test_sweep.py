@@ -15,7 +15,7 @@ from graphs import PLANT, pair
 
 import commonwatt as cw
 from commonwatt.model import stored
-from commonwatt.report.study_indicators import COMMUNITY_INDICATORS
+from commonwatt.reports.study.table import COMMUNITY_INDICATORS
 from commonwatt.studies import bench, cases, inputs
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.toml"))
@@ -29,9 +29,9 @@ def sweep(out=None, **study):
 @pytest.fixture
 def ran(monkeypatch):
     """The jobs that are really run."""
-    jobs, run = [], bench.Bench._run
+    jobs, run = [], bench.WorkerState._run
     monkeypatch.setattr(
-        bench.Bench, "_run", lambda self, job, n: jobs.append(job) or run(self, job, n)
+        bench.WorkerState, "_run", lambda self, job, n: jobs.append(job) or run(self, job, n)
     )
     return jobs
 
@@ -195,8 +195,8 @@ class TestFiles:
 
     def test_communities_that_are_read_again_or_stay_on_disk(self, study, tmp_path, monkeypatch):
         known = cw.sweep(study, workers=1).table
-        monkeypatch.setattr(inputs, "_MOST_KEPT_BYTES", 0)
-        monkeypatch.setattr(stored, "MOST_CELLS_IN_MEMORY", 10)
+        monkeypatch.setattr(inputs, "_MAX_KEPT_BYTES", 0)
+        monkeypatch.setattr(stored, "MAX_CELLS_IN_MEMORY", 10)
         pd.testing.assert_frame_equal(cw.sweep(study).table, known)
         with pytest.raises(cw.InputError, match="stays on disk cannot be sent"):
             cw.sweep(study, scheduler="tcp://127.0.0.1:1")

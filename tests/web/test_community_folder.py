@@ -8,7 +8,7 @@ from files import quietly, sample, write
 from served import BAKERY, ELM, ROOF, SETTINGS
 
 import commonwatt as cw
-from commonwatt.readers.community_schema import CommunityFile
+from commonwatt.io.config.schema import CommunityFile
 from commonwatt.web.community import reading
 from commonwatt.web.community.folder import move_in, require_confined
 from commonwatt.web.community.settings import Settings

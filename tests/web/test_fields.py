@@ -2,7 +2,7 @@ import pytest
 
 import commonwatt as cw
 from commonwatt.dispatch.catalogue import DISPATCHES, dispatch_options
-from commonwatt.mechanisms.choice import choose
+from commonwatt.markets.catalogue import choose
 from commonwatt.web import recipes
 from commonwatt.web.community.designs_page import written
 from commonwatt.web.fields import Field, from_schema, nested, shown

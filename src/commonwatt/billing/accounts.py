@@ -1,16 +1,31 @@
-"""Each member's lines, and the community's books."""
+"""Each member's line items, rounded once from floats to decimals, and the community's books."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
+from decimal import ROUND_HALF_UP, Context, Decimal
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from commonwatt.billing.money import ZERO, as_rate, rounded
-from commonwatt.engine.detail import PeriodSums
-from commonwatt.engine.outcome import Outcome
-from commonwatt.model.errors import AuditError
+from commonwatt.analysis.detail import PeriodSums
+from commonwatt.analysis.outcome import Outcome
+from commonwatt.core.errors import AuditError
+
+ZERO = Decimal("0.00")
+EXACT = Context(prec=60, rounding=ROUND_HALF_UP)
+"""Used for all arithmetic, so that a caller's decimal context changes nothing."""
+
+
+def rounded(amount: float | Decimal, places: int = 2) -> Decimal:
+    """Round half away from zero. 0.125 that a sum left at 0.12499999999 still goes up."""
+    exact = amount if isinstance(amount, Decimal) else Decimal(f"{amount:.9f}")
+    return EXACT.plus(exact.quantize(Decimal(1).scaleb(-places), context=EXACT))
+
+
+def as_rate(fraction: float) -> Decimal:
+    """Give 0.081 as it was typed."""
+    return Decimal(repr(float(fraction)))
+
 
 Biller = Literal["community", "retailer"]
 BOUGHT, SOLD, FEE = "Local energy bought", "Local energy sold", "Fee on local energy"

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from commonwatt.model.errors import InputError
-from commonwatt.report.files import is_inside
+from commonwatt.core.errors import InputError
+from commonwatt.io.atomic import is_inside
 
 MANIFEST, FORMAT = "manifest.json", 1
 

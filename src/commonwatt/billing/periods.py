@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from commonwatt.model.arrays import IntArray
-from commonwatt.model.errors import InputError
-from commonwatt.model.time_axis import TimeAxis
+from commonwatt.core.arrays import IntArray
+from commonwatt.core.errors import InputError
+from commonwatt.core.time_axis import TimeAxis
 
 # Spelled out, as strftime would follow the machine's language.
 _MONTHS = (
     "January", "February", "March", "April", "May", "June",
     "July", "August", "September", "October", "November", "December",
 )  # fmt: skip
-_MOST_HOURS, _MOST_DAYS = 49, 93
+_MAX_HOURS, _MAX_DAYS = 49, 93
 
 
 class Parts(NamedTuple):
@@ -28,8 +28,8 @@ class Parts(NamedTuple):
 
 def parts_of(axis: TimeAxis) -> Parts:
     hours = len(axis) * axis.hours
-    is_short = hours <= _MOST_HOURS and axis.hours <= 1
-    unit = "hour" if is_short else "day" if hours <= 24 * _MOST_DAYS else "month"
+    is_short = hours <= _MAX_HOURS and axis.hours <= 1
+    unit = "hour" if is_short else "day" if hours <= 24 * _MAX_DAYS else "month"
     clock = np.maximum.accumulate(axis.clock)  # the hour that autumn repeats joins the first
     cut = clock.astype({"hour": "datetime64[h]", "day": "datetime64[D]"}.get(unit, "datetime64[M]"))
     starts, numbers = np.unique(cut, return_inverse=True)

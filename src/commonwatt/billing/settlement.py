@@ -1,33 +1,39 @@
 """`settle`: one design, one period, to the cent."""
 
-import warnings
 from collections.abc import Iterator
 from decimal import Decimal, localcontext
 from os import PathLike
 from pathlib import Path
 from typing import Any, get_args
+from warnings import warn
 
 import pandas as pd
 
+from commonwatt.analysis.detail import sums_by_period
+from commonwatt.analysis.outcome import Outcome, clear
 from commonwatt.billing import accounts as items
-from commonwatt.billing.accounts import Account, Biller, LineItem, balance_books, open_accounts
+from commonwatt.billing.accounts import (
+    EXACT,
+    Account,
+    Biller,
+    LineItem,
+    balance_books,
+    open_accounts,
+)
 from commonwatt.billing.manifest import MANIFEST, manifest_text, outdated_files, sha256
-from commonwatt.billing.money import EXACT
 from commonwatt.billing.periods import parts_of, period_in_words
 from commonwatt.billing.statement import file_names, render_statement
 from commonwatt.billing.treasurer import csv_text, workbook
+from commonwatt.core.errors import InputError, InputWarning, listing, unknown
+from commonwatt.core.time_axis import Moment, show_time
+from commonwatt.core.version import VERSION
 from commonwatt.dispatch.catalogue import Dispatch
-from commonwatt.engine.blocks import require_community
-from commonwatt.engine.detail import sums_by_period
-from commonwatt.engine.outcome import Outcome, clear
-from commonwatt.engine.run import Progress
-from commonwatt.mechanisms.choice import Choice
+from commonwatt.io.atomic import write_files
+from commonwatt.markets.catalogue import Choice
 from commonwatt.model.community import Community
-from commonwatt.model.errors import InputError, InputWarning, listing, unknown
 from commonwatt.model.fingerprint import fingerprint
-from commonwatt.model.time_axis import Moment, show_time
-from commonwatt.model.version import VERSION
-from commonwatt.report.files import write_files
+from commonwatt.simulation.blocks import require_community
+from commonwatt.simulation.run import Progress
 
 
 class Settlement:
@@ -36,9 +42,9 @@ class Settlement:
     outcome: Outcome
     """The unrounded result for the period."""
 
-    def __init__(self, outcome: Outcome, settings: dict[str, Any], doubts: list[str]) -> None:
+    def __init__(self, outcome: Outcome, settings: dict[str, Any], warnings: list[str]) -> None:
         self.outcome = outcome
-        self._settings, self._doubts = settings, doubts
+        self._settings, self._warnings = settings, warnings
         self._parts = parts_of(outcome.community._axis)
         run, biller = outcome._run, settings["fees_billed_by"]
         self._sums = sums_by_period(run, self._parts.of_interval)
@@ -84,7 +90,7 @@ class Settlement:
         names = self.outcome.community.names
         absent = [name for name in names if name not in self._accounts]
         left_out = [f"No member in this period, so without a statement: {listing(absent)}."]
-        return (*self._doubts, *self.outcome.notes, *left_out * bool(absent))
+        return (*self._warnings, *self.outcome.notes, *left_out * bool(absent))
 
     def statement(self, member: str) -> str:
         """Give one member's statement as a page of HTML."""
@@ -208,7 +214,7 @@ def settle(
             f"fees_billed_by: {unknown('value', str(fees_billed_by), get_args(Biller))}"
         )
     require_community(community)
-    doubts = list(_doubts(community, Dispatch.of(dispatch, community).plans, start, end))
+    warnings = list(_warnings(community, Dispatch.of(dispatch, community).plans, start, end))
     period = community.between(start, end)
     outcome = clear(
         period,
@@ -219,13 +225,13 @@ def settle(
         progress=progress,
         **options,
     )
-    for doubt in doubts:
-        warnings.warn(doubt, InputWarning, stacklevel=2)
+    for warning in warnings:
+        warn(warning, InputWarning, stacklevel=2)
     settings = {"fees_billed_by": fees_billed_by, "dispatch": dispatch, "seed": int(seed)}
-    return Settlement(outcome, settings, doubts)
+    return Settlement(outcome, settings, warnings)
 
 
-def _doubts(
+def _warnings(
     community: Community, moves_load: bool, start: Moment | None, end: Moment | None
 ) -> Iterator[str]:
     axis = community._axis

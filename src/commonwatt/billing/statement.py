@@ -1,25 +1,81 @@
 """One member's statement: a page that prints, and holds nothing of anyone else."""
 
 import hashlib
+import math
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from functools import cache
+from typing import NamedTuple
 
 import jinja2
+import numpy as np
 
-from commonwatt.billing import chart
+from commonwatt.analysis.detail import PeriodSums
+from commonwatt.analysis.outcome import Outcome
 from commonwatt.billing.accounts import BOUGHT, FEE, IMPORTED, Account
 from commonwatt.billing.periods import Parts, period_in_words
-from commonwatt.engine.detail import PeriodSums
-from commonwatt.engine.outcome import Outcome
-from commonwatt.model.errors import counted
-from commonwatt.model.time_axis import show_step
+from commonwatt.core.errors import counted
+from commonwatt.core.time_axis import show_step
+
+WIDTH, HEIGHT = 680, 190
+LEFT, _TOP, _BOTTOM = 46, 8, 22
+_MAX_LABELS, _WIDEST_BAR = 8, 44.0
+
+
+class Chart(NamedTuple):
+    bars: dict[str, str]
+    """An SVG path for each kind of energy that the member has."""
+    levels: list[tuple[float, str]]
+    labels: list[tuple[float, str]]
+    zero: float
+
+
+def draw(sums: PeriodSums, member: int, labels: Sequence[str]) -> Chart:
+    bought, imported, sold, exported = (each[:, member] for each in sums[:4])
+    used, given = bought + imported, sold + exported
+    step = _round_step((used.max() + given.max()) / 7)
+    above, below = (math.ceil(each.max() / step - 1e-9) for each in (used, given))
+    above = above if above or below else 1
+    scale = (HEIGHT - _TOP - _BOTTOM) / ((above + below) * step)
+    zero = _TOP + above * step * scale
+    slot = (WIDTH - LEFT) / len(labels)
+    width, middles = min(0.8 * slot, _WIDEST_BAR), LEFT + slot * (np.arange(len(labels)) + 0.5)
+    stacks = {
+        "bought": (bought, bought),
+        "imported": (used, imported),
+        "sold": (0 * sold, sold),
+        "exported": (-sold, exported),
+    }
+    bars = {
+        name: "".join(
+            f"M{x - width / 2:.1f} {zero - top * scale:.1f}"
+            f"h{width:.1f}v{kwh * scale:.1f}h-{width:.1f}z"
+            for x, top, kwh in zip(middles, tops, heights, strict=True)
+            if kwh > 0
+        )
+        for name, (tops, heights) in stacks.items()
+        if heights.max() >= 0.0005
+    }
+    levels = [
+        (round(zero - n * step * scale, 1), f"{abs(n) * step:,.10g}")
+        for n in range(-below, above + 1)
+    ]
+    every = math.ceil(len(labels) / _MAX_LABELS)
+    shown = [(round(float(x), 1), label) for x, label in zip(middles, labels, strict=True)][::every]
+    return Chart(bars, levels, shown, round(zero, 1))
+
+
+def _round_step(least: float) -> float:
+    least = max(least, 0.001)
+    power = 10.0 ** math.floor(math.log10(least))
+    return next(power * factor for factor in (1, 2, 5, 10) if power * factor >= least)
+
 
 _DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.I)  # Windows opens these, not a file
-_MOST_BYTES = 80
+_MAX_BYTES = 80
 _GAPS = {
     "zero": "What was missing counts as zero.",
     "interpolate": "They were filled in from the readings before and after.",
@@ -54,8 +110,8 @@ def render_statement(outcome: Outcome, account: Account, sums: PeriodSums, parts
         local=[line for line in shown if line.billed_by == "community"],
         retail=[line for line in shown if line.billed_by == "retailer"],
         local_part=bought / (bought + imported) if bought else None,
-        chart=chart.draw(sums, account.position, parts.labels),
-        size=(chart.WIDTH, chart.HEIGHT, chart.LEFT),
+        chart=draw(sums, account.position, parts.labels),
+        size=(WIDTH, HEIGHT, LEFT),
         unit=parts.unit,
         rule=outcome.label,
         description=outcome.description,
@@ -65,7 +121,7 @@ def render_statement(outcome: Outcome, account: Account, sums: PeriodSums, parts
 
 def _plain(member: str) -> str:
     name = re.sub(r"[^\w-]+", "-", unicodedata.normalize("NFC", member)).strip("-")
-    return name.encode()[:_MOST_BYTES].decode(errors="ignore")
+    return name.encode()[:_MAX_BYTES].decode(errors="ignore")
 
 
 def _remarks(outcome: Outcome, member: int) -> Iterator[str]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from commonwatt.model.spreadsheet import BYTE_ORDER_MARK, as_text
+from commonwatt.io.tables import BYTE_ORDER_MARK, as_text
 
 _NO_PARTICULAR_DAY = datetime(2000, 1, 1, tzinfo=UTC)  # so that the same input gives the same file
 _WIDEST = 48

@@ -5,7 +5,7 @@ import sys
 import warnings
 
 from commonwatt.cli.commands import app
-from commonwatt.model.errors import AuditError, InputError, InputWarning
+from commonwatt.core.errors import AuditError, InputError, InputWarning
 
 
 def main() -> None:

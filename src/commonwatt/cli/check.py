@@ -15,10 +15,10 @@ from commonwatt.cli.terminal import (
     print_notes,
     warnings_held_back,
 )
-from commonwatt.model.errors import InputError
-from commonwatt.model.time_axis import show_time
-from commonwatt.readers.file_summary import summary_of
-from commonwatt.report.formats import number
+from commonwatt.core.errors import InputError
+from commonwatt.core.time_axis import show_time
+from commonwatt.io.meters.file_summary import summary_of
+from commonwatt.reports.formats import number
 
 _HEADINGS = {
     "intervals": ("Intervals", 0),

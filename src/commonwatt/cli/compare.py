@@ -9,6 +9,7 @@ from rich import box
 from rich.table import Table
 
 import commonwatt as cw
+from commonwatt.analysis.comparison import compare_for_report
 from commonwatt.cli.terminal import (
     console,
     print_frame,
@@ -20,18 +21,17 @@ from commonwatt.cli.terminal import (
     progress_bar,
     warnings_held_back,
 )
-from commonwatt.comparison import compare_for_report
-from commonwatt.mechanisms.choice import choose
-from commonwatt.readers.file_summary import describe
-from commonwatt.report.findings import (
+from commonwatt.io.meters.file_summary import describe
+from commonwatt.markets.catalogue import choose
+from commonwatt.reports.comparison.findings import (
     find_findings,
     lines_finding,
     margins_of_error,
     stability_finding,
 )
-from commonwatt.report.formats import number, percent, plus_minus
-from commonwatt.report.storage_view import state_of, storage_finding
-from commonwatt.report.tables import confidence_by_design, storage_by_design, traffic_by_design
+from commonwatt.reports.comparison.storage_view import state_of, storage_finding
+from commonwatt.reports.formats import number, percent, plus_minus
+from commonwatt.reports.tables import confidence_by_design, storage_by_design, traffic_by_design
 
 _COLUMNS = {
     "saving": ("Saving", 2),
@@ -62,7 +62,7 @@ def compare_and_show(
         choose(mechanism, congestion=settings.get("congestion"))
     with progress_bar() as progress:
         progress("Reading", 0.0)
-        with warnings_held_back() as doubts:
+        with warnings_held_back() as warnings:
             community = read()
         comparison = compare_for_report(community, mechanisms, progress, **settings)
         written = comparison.to_folder(out) if out else []
@@ -71,7 +71,7 @@ def compare_and_show(
         print_json(_as_dict(comparison))
     else:
         _print_ranking(comparison)
-    print_notes(comparison.notes, doubts)
+    print_notes(comparison.notes, warnings)
     print_written(written)
 
 

@@ -7,12 +7,11 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from numba.core import event
 
-from commonwatt.engine.blocks import Blocks
-from commonwatt.engine.run import AllBooks
+from commonwatt.core.cores import usable_cores
 from commonwatt.example import example_community
-from commonwatt.mechanisms.catalogue import BUILT_IN
-from commonwatt.mechanisms.choice import choose
-from commonwatt.model.cores import usable_cores
+from commonwatt.markets.catalogue import BUILT_IN, choose
+from commonwatt.simulation.blocks import Blocks
+from commonwatt.simulation.run import AllBooks
 
 
 class _Helper(event.Listener):  # type: ignore[misc]

@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from commonwatt.cli.terminal import print_facts, print_json, print_notes, progress_bar
-from commonwatt.generators.community import synthesis_of, write_community
-from commonwatt.generators.market import KINDS, MarketRecipe
-from commonwatt.markets import market_content
-from commonwatt.model.errors import InputError, counted, unknown
+from commonwatt.core.errors import InputError, counted, unknown
+from commonwatt.io.atomic import require_absent, write_files
+from commonwatt.io.graphs.files import market_content
 from commonwatt.model.tariffs import looks_like_cents
-from commonwatt.report.files import require_absent, write_files
+from commonwatt.studies.synthetic.community import synthesis_of, write_community
+from commonwatt.studies.synthetic.market import KINDS, MarketRecipe
 
-MOST_MARKETS = 100_000
+MAX_MARKETS = 100_000
 
 
 def community_and_show(out: Path, replace: bool, as_json: bool, settings: dict[str, Any]) -> None:
@@ -34,18 +34,18 @@ def community_and_show(out: Path, replace: bool, as_json: bool, settings: dict[s
         "interval_minutes": recipe.interval_minutes,
         "seed": recipe.seed,
     }
-    doubts = [
+    warnings = [
         f"A price of {price:g} {synthesis.currency} per kWh looks like cents. Divide it by 100."
         for price in [members[["buy", "sell"]].to_numpy().max()]
         if looks_like_cents(price, synthesis.currency)
     ]
-    notes = [*synthesis.notes, *doubts]
+    notes = [*synthesis.notes, *warnings]
     if as_json:
         print_json({"community": recipe.name, **facts, "files": written, "notes": notes})
     else:
         shown = {key.replace("_", " ").capitalize(): f"{value:,}" for key, value in facts.items()}
         print_facts(recipe.name, shown)
-    print_notes(notes, doubts)
+    print_notes(notes, warnings)
     print(
         f'\nWrote {written[0]}. Next:\n  commonwatt compare "{out}" --out results', file=sys.stderr
     )
@@ -61,8 +61,8 @@ def markets_and_show(
     settings: dict[str, Any],
 ) -> None:
     recipe = MarketRecipe.of(_with_ranges(settings, ranges), "generate market")
-    if not 1 <= cases <= MOST_MARKETS:
-        raise InputError(f"--cases is {cases}. Give a count from 1 to {MOST_MARKETS:,}.")
+    if not 1 <= cases <= MAX_MARKETS:
+        raise InputError(f"--cases is {cases}. Give a count from 1 to {MAX_MARKETS:,}.")
     seeds, is_file = (
         range(recipe.seed, recipe.seed + cases),
         out.suffix.lower() in (".json", ".csv"),

@@ -10,7 +10,7 @@ import commonwatt as cw
 from commonwatt.cli.terminal import console, print_json
 from commonwatt.dispatch.catalogue import DISPATCHES, dispatch_options
 from commonwatt.dispatch.reporting import DESCRIPTIONS
-from commonwatt.mechanisms.mechanism import METHOD_DESCRIPTIONS
+from commonwatt.markets.mechanism import METHOD_DESCRIPTIONS
 
 _PROMISES = {"balanced_budget": "a balanced budget", "nobody_worse_off": "nobody worse off"}
 

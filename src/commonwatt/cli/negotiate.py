@@ -15,10 +15,10 @@ from commonwatt.cli.terminal import (
     print_written,
     progress_bar,
 )
-from commonwatt.negotiation.admm import Admm
-from commonwatt.report.negotiation_page import headline, key_figures, negotiation_facts
+from commonwatt.markets.bilateral.admm import Admm
+from commonwatt.reports.negotiation.page import headline, key_figures, negotiation_facts
 
-_MOST_PRINTED_AGENTS = 60
+_MAX_PRINTED_AGENTS = 60
 _AGENT_HEADINGS = {
     "net_kw": ("Net kW", 2),
     "price": ("Own price", 4),
@@ -83,7 +83,7 @@ def _print_result(result: cw.Negotiation) -> None:
     print_facts(headline(result), key_figures(result))
     if len(result.communities):
         print_frame(result.communities, _COMMUNITY_HEADINGS)
-    if len(agents) <= _MOST_PRINTED_AGENTS:
+    if len(agents) <= _MAX_PRINTED_AGENTS:
         print_frame(agents, _AGENT_HEADINGS)
     else:
         print("For each agent's figures, add --out DIR or --json.", file=sys.stderr)

@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from commonwatt.model.errors import InputError, require_whole
+from commonwatt.core.errors import InputError, require_whole
 
 if TYPE_CHECKING:
     from commonwatt.web.guard import Access

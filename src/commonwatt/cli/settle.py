@@ -16,8 +16,8 @@ from commonwatt.cli.terminal import (
     progress_bar,
     warnings_held_back,
 )
-from commonwatt.mechanisms.choice import choose
-from commonwatt.model.errors import counted
+from commonwatt.core.errors import counted
+from commonwatt.markets.catalogue import choose
 
 _HEADINGS = {
     "local_bought_kwh": ("Bought\nkWh", 3),
@@ -40,7 +40,7 @@ def settle_and_show(
 ) -> None:
     choose(mechanism)  # a slip in a name should not wait for large files to be read
     end = end_of(last, "--to")
-    with progress_bar() as progress, warnings_held_back() as doubts:
+    with progress_bar() as progress, warnings_held_back() as warnings:
         progress("Reading", 0.0)
         community = cw.read_community(path, start=first, end=end)
         settlement = cw.settle(
@@ -73,7 +73,7 @@ def settle_and_show(
         console().print(printable(title), style="bold")
         print_frame(members, _HEADINGS)
         print_frame(settlement.books.rename_axis("books").to_frame(), {"amount": ("Amount", 2)})
-    print_notes(settlement.notes, doubts)
+    print_notes(settlement.notes, warnings)
     print(
         f"\n{counted(len(members), 'statement')}: {out / 'statements'}\n"
         f"For the treasurer: {written[0]}, with CSV files and the manifest beside it",
@@ -93,7 +93,7 @@ def explain_and_show(
     **settings: Any,
 ) -> None:
     design = choose(mechanism)
-    with warnings_held_back() as doubts:
+    with warnings_held_back() as warnings:
         community = cw.read_community(path, start=first, end=end_of(last, "--to"))
     position = community._axis.holding(at, "at")
     if design.is_slow and not community.is_flexible.any():  # nothing else bears on it
@@ -107,5 +107,5 @@ def explain_and_show(
     else:
         for sentence in explanation.sentences:
             console().print(printable(sentence), soft_wrap=True)
-    print_notes(doubts, doubts)
+    print_notes(warnings, warnings)
     print_written(written)

@@ -17,14 +17,14 @@ from commonwatt.cli.terminal import (
     printable,
     progress_bar,
 )
-from commonwatt.model.errors import counted
-from commonwatt.report.study_page import MOST_ROWS, findings, value_rows
+from commonwatt.core.errors import counted
+from commonwatt.reports.study.page import MAX_ROWS, findings, value_rows
 from commonwatt.studies.cases import list_cases
 from commonwatt.studies.result import FILES
-from commonwatt.studies.study import MOST_CASES, read_study
+from commonwatt.studies.study import MAX_CASES, read_study
 from commonwatt.studies.sweeping import WAITING
 
-_MOST_ERRORS = 3
+_MAX_ERRORS = 3
 
 
 def sweep_and_show(
@@ -37,7 +37,7 @@ def sweep_and_show(
     as_json: bool,
 ) -> None:
     """Exit with 1 if a case failed, once all is printed and written."""
-    study, limit = read_study(path), MOST_CASES if max_cases is None else max_cases
+    study, limit = read_study(path), MAX_CASES if max_cases is None else max_cases
     study.require_at_most(limit)
     size = printable(f"{study.name}: {study.describe()}")
     print(size, file=sys.stdout if dry_run and not as_json else sys.stderr, flush=True)
@@ -71,7 +71,7 @@ def sweep_and_show(
     print_notes(result.notes, ())
     print_written([out / name for name in FILES])
     if len(failed := result.failed):
-        for error, count in failed["error"].value_counts().head(_MOST_ERRORS).items():
+        for error, count in failed["error"].value_counts().head(_MAX_ERRORS).items():
             print(
                 f"Error: {counted(count, 'case')} failed: {printable(str(error))}", file=sys.stderr
             )
@@ -82,7 +82,7 @@ def _print_result(result: cw.Sweep) -> None:
     cases = result._cases
     print_facts(cases.tally(), {})
     for setting in cases.swept or cases.settings[:1]:
-        rows = value_rows(cases, setting, cases.charted).head(MOST_ROWS)
+        rows = value_rows(cases, setting, cases.charted).head(MAX_ROWS)
         headings = ("\n".join(map(printable, str(heading).splitlines())) for heading in rows)
         print_rows(setting, headings, rows.itertuples(name=None))
     for finding in findings(cases):

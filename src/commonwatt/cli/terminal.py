@@ -14,8 +14,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from commonwatt.model.errors import InputWarning
-from commonwatt.report.formats import number, strict_json
+from commonwatt.core.errors import InputWarning
+from commonwatt.reports.formats import number, strict_json
 
 _UNLIMITED_WIDTH = 10_000
 
@@ -69,9 +69,9 @@ def print_facts(title: str, facts: Mapping[str, str]) -> None:
         output.print(f"  {label:<17} {printable(fact)}", soft_wrap=True)
 
 
-def print_notes(notes: Iterable[str], doubts: Collection[str]) -> None:
+def print_notes(notes: Iterable[str], warned: Collection[str]) -> None:
     for note in notes:
-        print(f"{'Warning' if note in doubts else 'Note'}: {printable(note)}", file=sys.stderr)
+        print(f"{'Warning' if note in warned else 'Note'}: {printable(note)}", file=sys.stderr)
 
 
 def print_written(written: Sequence[Path]) -> None:
@@ -84,14 +84,14 @@ def print_written(written: Sequence[Path]) -> None:
 @contextmanager
 def warnings_held_back() -> Iterator[list[str]]:
     """Gather doubts about the input, which are printed after the result with the other notes."""
-    doubts: list[str] = []
+    held_back: list[str] = []
     with warnings.catch_warnings():
         show = warnings.showwarning
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = lambda message, kind, *where: (
-            doubts.append(str(message)) if kind is InputWarning else show(message, kind, *where)
+            held_back.append(str(message)) if kind is InputWarning else show(message, kind, *where)
         )
-        yield doubts
+        yield held_back
 
 
 def print_json(content: Any) -> None:

@@ -10,12 +10,11 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from commonwatt.dispatch.devices import Fleet
-from commonwatt.dispatch.flows import Tick
-from commonwatt.dispatch.horizons import Planning
+from commonwatt.dispatch.fleet import Fleet
+from commonwatt.dispatch.horizons import PlanningOptions
 from commonwatt.dispatch.least_cost import plan_each
-from commonwatt.dispatch.plans import Plan
-from commonwatt.dispatch.trial import Quotes, TryPlan
+from commonwatt.dispatch.plans import Plan, Quotes, TryPlan
+from commonwatt.dispatch.schedule import Tick
 
 _Part = Annotated[float, Field(gt=0, le=1)]
 _SHRINKING = 0.7
@@ -23,7 +22,7 @@ _SHRINKING = 0.7
 
 
 @dataclass(frozen=True)
-class Answering(Planning):
+class BestResponseOptions(PlanningOptions):
     """The options of `agents`."""
 
     max_rounds: Annotated[int, Field(ge=1, le=10_000, description="The last-resort stop.")] = 50
@@ -40,7 +39,9 @@ class Answers(NamedTuple):
     history: tuple[dict[str, float], ...]
 
 
-def let_agents_answer(fleet: Fleet, try_plan: TryPlan, options: Answering, tick: Tick) -> Answers:
+def let_agents_answer(
+    fleet: Fleet, try_plan: TryPlan, options: BestResponseOptions, tick: Tick
+) -> Answers:
     """Go round until the members together could gain next to nothing at the real prices.
 
     A shrinking step brings any plans to rest, so their change is no proof that they have settled.
@@ -56,18 +57,22 @@ def let_agents_answer(fleet: Fleet, try_plan: TryPlan, options: Answering, tick:
 
     plan, before = answer(expected), expected
     while True:
-        trial = try_plan(plan)
-        real = trial.quotes()  # eq. 28
-        money, wish = real.money(plan), answer(real)
-        gain = (money - real.money(wish)).sum(axis=0) + plan.discomfort - wish.discomfort
+        cleared = try_plan(plan)
+        real = cleared.quotes()  # eq. 28
+        money, best_response = real.money(plan), answer(real)
+        gain = (
+            (money - real.money(best_response)).sum(axis=0)
+            + plan.discomfort
+            - best_response.discomfort
+        )
         regret = float(np.maximum(gain, 0.0).sum())
         error = float(np.abs(np.subtract(real, expected)).mean())
-        history.append({"cost": trial.cost, "regret": regret, "price_error": error, "step": step})
+        history.append({"cost": cleared.cost, "regret": regret, "price_error": error, "step": step})
         settled = bool(regret <= options.tolerance * np.abs(money).sum() + 1e-9)
         if settled or len(history) == options.max_rounds:
             return Answers(plan, settled, tuple(history))
         if len(history) == 2 and np.allclose(real, before, rtol=0, atol=1e-9):
-            plan = wish  # prices did not answer the first step, so caution may be needless
+            plan = best_response  # prices did not answer the first step, so caution may be needless
             continue
         if len(history) > 1 and regret > history[-2]["regret"]:
             step *= _SHRINKING

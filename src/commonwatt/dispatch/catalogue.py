@@ -3,28 +3,26 @@
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from commonwatt.dispatch.agents import Answering, let_agents_answer
-from commonwatt.dispatch.devices import Fleet
-from commonwatt.dispatch.flows import IDLE, Schedule, Tick, stage
-from commonwatt.dispatch.horizons import Planning
+from commonwatt.core.errors import InputError, unknown
+from commonwatt.core.options import Option, once_each, options_of, written_options
+from commonwatt.dispatch.agents import BestResponseOptions, let_agents_answer
+from commonwatt.dispatch.fleet import Fleet
+from commonwatt.dispatch.horizons import PlanningOptions
 from commonwatt.dispatch.least_cost import plan_each, plan_together
-from commonwatt.dispatch.offer import offer_charge
-from commonwatt.dispatch.plans import Plan
+from commonwatt.dispatch.plans import Plan, TryPlan
 from commonwatt.dispatch.reporting import by_rule, of_agents, of_two_stages, optimised
-from commonwatt.dispatch.self_consumption import self_consumption
-from commonwatt.dispatch.trial import TryPlan
+from commonwatt.dispatch.rules import offer_charge, self_consumption
+from commonwatt.dispatch.schedule import IDLE, Schedule, Tick, stage
 from commonwatt.dispatch.two_stage import plan_two_stage
-from commonwatt.mechanisms.options import Option, once_each, options_of, written_options
 from commonwatt.model.community import Community
-from commonwatt.model.errors import InputError, unknown
 
-DISPATCHES: dict[str, type[Planning] | None] = {
+DISPATCHES: dict[str, type[PlanningOptions] | None] = {
     "self": None,
     "offer": None,
-    "individual": Planning,
-    "optimal": Planning,
-    "two-stage": Planning,
-    "agents": Answering,
+    "individual": PlanningOptions,
+    "optimal": PlanningOptions,
+    "two-stage": PlanningOptions,
+    "agents": BestResponseOptions,
 }
 """The options of each; None for a rule that does not plan."""
 

@@ -3,26 +3,26 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
 
-from commonwatt.dispatch.devices import Fleet
-from commonwatt.dispatch.flows import Tick
+from commonwatt.core.arrays import FloatArray, IntArray
+from commonwatt.dispatch.fleet import Fleet
 from commonwatt.dispatch.plans import Plan
-from commonwatt.model.arrays import FloatArray, IntArray
+from commonwatt.dispatch.schedule import Tick, taking_part
 
 Prices = Callable[[slice], tuple[FloatArray, FloatArray]]
 """Gives what the fleet's members pay and get for a kWh in some intervals."""
 
-NUDGE = 1e-6
+TIE_BREAK = 1e-6
 """Of plans that cost the same, take the one that moves least, and soonest. Each kWh that is moved
 counts as this fraction of the highest price, and later ones as up to three times that."""
 
 
 @dataclass(frozen=True)
-class Planning:
+class PlanningOptions:
     """The options of every dispatch that plans."""
 
     days_ahead: Annotated[
@@ -32,7 +32,7 @@ class Planning:
         int | None, Field(ge=0, le=100_000, description="The most integer variables in a horizon.")
     ] = None
 
-    def most_integers(self, fleet: Fleet) -> int:
+    def integer_limit(self, fleet: Fleet) -> int:
         """By default, more in each horizon when there are few horizons."""
         horizons = max(len(fleet.day_starts) - 1 - self.days_ahead, 1)
         return max(40, 200 // horizons) if self.max_integers is None else self.max_integers
@@ -70,10 +70,10 @@ class Horizon:
         return down, np.minimum(np.add.reduceat(down, self.day_starts)[self.day_of_row], step)
 
     @cached_property
-    def nudge(self) -> FloatArray:
+    def tie_break_cost(self) -> FloatArray:
         """By member, what moving a kWh counts as at first."""
         highest = np.maximum(np.abs(self.buy), np.abs(self.sell)).max(axis=0)
-        return NUDGE * np.where(highest > 0, highest, 1.0)
+        return TIE_BREAK * np.where(highest > 0, highest, 1.0)
 
     @cached_property
     def closing_worth(self) -> FloatArray:
@@ -84,9 +84,9 @@ class Horizon:
         """
         if self.span.stop == len(self.fleet.community.times):
             return np.zeros(len(self.start))
-        one_way = self.fleet.batteries.one_way
-        forgone = (self.sell.min(axis=0) + 4 * self.nudge) / one_way
-        saved = (self.buy.min(axis=0) - 4 * self.nudge) * one_way
+        one_way_efficiency = self.fleet.batteries.one_way_efficiency
+        forgone = (self.sell.min(axis=0) + 4 * self.tie_break_cost) / one_way_efficiency
+        saved = (self.buy.min(axis=0) - 4 * self.tie_break_cost) * one_way_efficiency
         return np.asarray(np.maximum(np.minimum(forgone, saved), 0.0))
 
 
@@ -99,5 +99,56 @@ def roll(plan: Plan, prices: Prices, days_ahead: int, tick: Tick) -> Iterator[Ho
         end = min(day + 1 + days_ahead, days)
         span = slice(int(starts[day]), int(starts[end]))
         kept = int(starts[end if end == days else day + 1]) - span.start
-        own_starts, start = starts[day:end] - span.start, plan.charge_before(span.start)
+        own_starts, start = starts[day:end] - span.start, plan.soc_before(span.start)
         yield Horizon(fleet, day, span, own_starts, kept, start, fleet.net(span), *prices(span))
+
+
+class Side(NamedTuple):
+    """A row an interval, and a column a tariff."""
+
+    kwh: FloatArray
+    limit: FloatArray
+
+
+class Orders(NamedTuple):
+    """Arrays have a row an interval."""
+
+    bids: Side
+    asks: Side
+    bid: FloatArray
+    """With a column a member of the fleet, like the rest."""
+    ask: FloatArray
+    buys: FloatArray
+    """The fraction of its demand that may go on the market."""
+    sells: FloatArray
+    one_meter: bool
+    """Whether it costs the same as if all were behind one meter."""
+
+    @classmethod
+    def of(cls, horizon: Horizon) -> Self:
+        fleet, community, span = horizon.fleet, horizon.fleet.community, horizon.span
+        demand, supply = community.demand[span].copy(), community.supply[span].copy()
+        both = np.minimum(demand[:, fleet.members], supply[:, fleet.members])
+        demand[:, fleet.members] = supply[:, fleet.members] = both
+        fee = community._fee.during(span)
+        terms = community._buy.during(span) - fee, community._sell.during(span)
+        bid, ask, buys, sells = (
+            np.broadcast_to(each, demand.shape)
+            for each in (*terms, *taking_part(community, community._membership.during(span)))
+        )
+        buyers, sellers = fleet.fixed_traders
+        bids = _by_tariff((demand * buys)[:, buyers], bid[:, buyers])
+        asks = _by_tariff((supply * sells)[:, sellers], ask[:, sellers])
+        one_tariff = all((each == each[:, :1]).all() for each in (bid, ask)) and (bid >= ask).all()
+        one_meter = bool(one_tariff and not fee.any() and (buys * sells == 1).all())
+        own = (each[:, fleet.members] for each in (bid, ask, buys, sells))
+        return cls(bids, asks, next(own), next(own), next(own), next(own), one_meter)
+
+
+def _by_tariff(kwh: FloatArray, limit: FloatArray) -> Side:
+    tariffs: dict[bytes, list[int]] = {}
+    for member, prices in enumerate(limit.T):
+        tariffs.setdefault(prices.tobytes(), []).append(member)
+    merged = np.array([kwh[:, members].sum(axis=1) for members in tariffs.values()])
+    firsts = np.array([members[0] for members in tariffs.values()], dtype=np.intp)
+    return Side(merged.reshape(len(firsts), len(kwh)).T, limit[:, firsts])

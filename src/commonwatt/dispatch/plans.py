@@ -1,14 +1,14 @@
-"""A schedule that was worked out in advance."""
+"""A schedule that was worked out in advance, and the same once a design has cleared it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from commonwatt.dispatch.devices import Fleet
-from commonwatt.dispatch.flows import Flows
-from commonwatt.model.arrays import FloatArray
+from commonwatt.core.arrays import FloatArray
+from commonwatt.dispatch.fleet import Fleet
+from commonwatt.dispatch.schedule import Flows
 from commonwatt.model.community import Community
 
 
@@ -21,7 +21,7 @@ class Plan:
     """
 
     fleet: Fleet
-    charge: FloatArray
+    soc_kwh: FloatArray
     """At the end of each interval."""
     shifted: FloatArray
     """Load that is moved into the interval, or as minus out of it."""
@@ -33,14 +33,20 @@ class Plan:
         shape = len(fleet.community.times), len(fleet.members)
         return cls(fleet, np.zeros(shape), np.zeros(shape), np.zeros(len(fleet.day_starts) - 1))
 
-    def charge_before(self, interval: int) -> FloatArray:
-        return np.asarray(self.charge[interval - 1] if interval else self.fleet.batteries.start)
+    def soc_before(self, interval: int) -> FloatArray:
+        return np.asarray(self.soc_kwh[interval - 1] if interval else self.fleet.batteries.start)
 
     def moved(self, span: slice) -> FloatArray:
         """Give what each member draws beyond its own load and generation."""
-        before = self.charge_before(span.start)[np.newaxis]
-        stored, one_way = np.diff(self.charge[span], 1, 0, before), self.fleet.batteries.one_way
-        return np.asarray(np.maximum(stored / one_way, stored * one_way) + self.shifted[span])
+        before = self.soc_before(span.start)[np.newaxis]
+        stored, one_way_efficiency = (
+            np.diff(self.soc_kwh[span], 1, 0, before),
+            self.fleet.batteries.one_way_efficiency,
+        )
+        return np.asarray(
+            np.maximum(stored / one_way_efficiency, stored * one_way_efficiency)
+            + self.shifted[span]
+        )
 
     @property
     def discomfort(self) -> FloatArray:
@@ -58,7 +64,7 @@ class Plan:
 
         return replace(
             self,
-            charge=mixed(self.charge, other.charge),
+            soc_kwh=mixed(self.soc_kwh, other.soc_kwh),
             shifted=mixed(self.shifted, other.shifted),
         )
 
@@ -71,5 +77,43 @@ class Plan:
             net = fleet.net(span) + self.moved(span)
             demand[:, members] = both + np.maximum(net, 0.0)
             supply[:, members] = both + np.maximum(-net, 0.0)
-            charge, shifted = self.charge[span, fleet.storers], self.shifted[span, fleet.shifters]
-            yield Flows(span, demand, supply, charge=charge, shifted=shifted)
+            soc_kwh, shifted = self.soc_kwh[span, fleet.storers], self.shifted[span, fleet.shifters]
+            yield Flows(span, demand, supply, soc_kwh=soc_kwh, shifted=shifted)
+
+
+class Quotes(NamedTuple):
+    """What a kWh costs and fetches, locally and from the grid together (Mello's eq. 20).
+
+    Arrays have a row an interval and a column a member of the fleet.
+    """
+
+    buy: FloatArray
+    sell: FloatArray
+
+    def during(self, span: slice) -> tuple[FloatArray, FloatArray]:
+        return self.buy[span], self.sell[span]
+
+    def money(self, plan: Plan) -> FloatArray:
+        """Give what each would pay in each interval, if its plan left the prices as they are."""
+        whole = slice(0, len(self.buy))
+        net = plan.fleet.net(whole) + plan.moved(whole)
+        return np.asarray(net * np.where(net > 0, self.buy, self.sell))
+
+
+@dataclass(frozen=True, eq=False)
+class ClearedSchedule:
+    """A plan, cleared under the design."""
+
+    plan: Plan
+    bills: FloatArray
+    """Of every member."""
+    margin: float
+    quotes: Callable[[], Quotes]
+
+    @property
+    def cost(self) -> float:
+        """All bills and all discomfort, less what the community keeps."""
+        return float(self.bills.sum() + self.plan.discomfort.sum() - self.margin)
+
+
+TryPlan = Callable[[Plan], ClearedSchedule]

@@ -1,20 +1,107 @@
-"""The least cost of one horizon as a linear program: Dynge et al. (2023), eq. 1-5, with storage."""
+"""The least cost of one horizon as a linear program: Dynge et al. (2023), eq. 1-5, with storage.
 
+A program has a variable for each corner, and mixes them. Corners lie wherever a cost has a kink:
+at each limit, at rest, and where the meter stands still. That is the tightest linear model of a
+meter that cannot import and export at once, and of a battery that cannot charge and discharge.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
+from itertools import product
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from commonwatt.dispatch.horizons import NUDGE, Horizon
-from commonwatt.dispatch.moves import Moves
-from commonwatt.dispatch.orders import Orders
-from commonwatt.model.arrays import BoolArray, FloatArray, IntArray
-from commonwatt.model.linear import Program
+from commonwatt.core.arrays import BoolArray, FloatArray, IntArray
+from commonwatt.core.linear import Program
+from commonwatt.dispatch.horizons import TIE_BREAK, Horizon, Orders
+
+_Vertex = tuple[FloatArray, FloatArray, bool]
+"""What the battery takes, the load that is moved in, and whether the meter's net is traded."""
+
+
+class OperatingPoints(NamedTuple):
+    """An entry a corner, in the order of the intervals."""
+
+    row: IntArray
+    member: IntArray
+    """Its place in the fleet."""
+    battery: FloatArray
+    """The kWh that it takes, or as minus gives."""
+    shift: FloatArray
+    net: FloatArray
+    """What the meter then shows. Zero where meters are not told apart."""
+    is_local: BoolArray
+
+    @classmethod
+    def at_meters(cls, horizon: Horizon, members: IntArray, has_market: bool) -> Self:
+        """Give the corners of each meter, whose weights add up to 1."""
+        parts = []
+        for group, batteries, shifts in _groups(horizon, members):
+            net, routes = horizon.net[:, group], (False, True)[: 1 + has_market]
+            vertices: list[_Vertex] = list(product(batteries, shifts, routes))
+            if len(batteries) > 1:
+                vertices += [(_within(-net - each, batteries), each, False) for each in shifts]
+            if len(shifts) > 1:
+                vertices += [(each, _within(-net - each, shifts), False) for each in batteries]
+            parts += [_entries(group, *vertex, net + vertex[0] + vertex[1]) for vertex in vertices]
+        points = cls._of(parts)
+        points.net[np.abs(points.net) < 1e-12] = 0.0
+        return points
+
+    @classmethod
+    def behind_one_meter(cls, horizon: Horizon, members: IntArray) -> Self:
+        """Give each device's two limits, each with a weight from 0 to 1."""
+        parts = []
+        for group, batteries, shifts in _groups(horizon, members):
+            rest = batteries[0]
+            vertices = [(each, rest) for each in batteries[1:]]
+            vertices += [(rest, each) for each in shifts[1:]]
+            parts += [_entries(group, *vertex, False, rest) for vertex in vertices]
+        return cls._of(parts)
+
+    @classmethod
+    def _of(cls, parts: list[list[NDArray[Any]]]) -> Self:
+        return cls(*(np.hstack(each).ravel() for each in zip(*parts, strict=True)))
+
+
+def _groups(
+    horizon: Horizon, members: IntArray
+) -> Iterator[tuple[IntArray, list[FloatArray], list[FloatArray]]]:
+    """Group members by their devices, and give each device's rest, lowest and highest."""
+    fleet, batteries = horizon.fleet, horizon.fleet.batteries
+    stores, shifts = np.isin(members, fleet.storers), np.isin(members, fleet.shifters)
+    for has_battery, has_shift in ((True, False), (False, True), (True, True)):
+        if not len(group := members[(stores == has_battery) & (shifts == has_shift)]):
+            continue
+        rest = np.zeros((len(horizon.net), len(group)))
+        battery, shift = [rest], [rest]
+        if has_battery:
+            capacity, step, one_way_efficiency = (each[group] for each in batteries[1:4])
+            battery.append(rest - np.minimum(step, capacity * one_way_efficiency))
+            battery.append(rest + np.minimum(step, capacity / one_way_efficiency))
+        if has_shift:
+            down, up = horizon.shift_range
+            shift += [-down[:, group], up[:, group]]
+        yield group, battery, shift
+
+
+def _within(kwh: FloatArray, limits: list[FloatArray]) -> FloatArray:
+    return np.clip(kwh, limits[1], limits[2])
+
+
+def _entries(
+    group: IntArray, battery: FloatArray, shift: FloatArray, is_local: bool, net: FloatArray
+) -> list[NDArray[Any]]:
+    row = np.arange(len(net))[:, np.newaxis]
+    return list(np.broadcast_arrays(row, group, battery, shift, net, is_local))
+
 
 Surcharge = tuple[FloatArray, FloatArray, FloatArray]
 """Further cost of a member's import, of its export as minus, and of the load that it moves."""
 
-_NUDGE_IN_UNITS = 3e-4
+_TIE_BREAK_IN_UNITS = 3e-4
 """Costs are scaled so that the smallest of them stays well above the solver's tolerance."""
 
 
@@ -24,11 +111,11 @@ class HorizonProgram:
 
     horizon: Horizon
     members: IntArray
-    moves: Moves
+    points: OperatingPoints
     program: Program
     unit: float
     """The money that a cost of 1 stands for."""
-    may_burn: BoolArray
+    may_cycle: BoolArray
     """By interval and member of the fleet, where prices could reward charging and discharging."""
     may_resell: BoolArray
     """Where they could reward importing and exporting."""
@@ -43,75 +130,81 @@ class HorizonProgram:
     ) -> Self:
         """Without orders, each member is alone with its prices."""
         one_meter = orders is not None and orders.one_meter and surcharge is None
-        moves = (
-            Moves.behind_one_meter(horizon, members)
+        points = (
+            OperatingPoints.behind_one_meter(horizon, members)
             if one_meter
-            else Moves.at_meters(horizon, members, orders is not None)
+            else OperatingPoints.at_meters(horizon, members, orders is not None)
         )
-        unit, program = horizon.nudge[members].max() / _NUDGE_IN_UNITS, Program()
-        traded = np.zeros(len(moves.net))
-        cost = _cost(moves, horizon.buy, horizon.sell, horizon.fleet.shift_cost)
+        unit, program = horizon.tie_break_cost[members].max() / _TIE_BREAK_IN_UNITS, Program()
+        traded = np.zeros(len(points.net))
+        cost = _cost(points, horizon.buy, horizon.sell, horizon.fleet.shift_cost)
         if surcharge:
-            cost += _cost(moves, *surcharge)
+            cost += _cost(points, *surcharge)
         if orders:
-            traded = moves.is_local * _by_side(moves, orders.buys, orders.sells) * moves.net
-            cost -= traded * _by_side(moves, orders.bid, orders.ask)
+            traded = points.is_local * _by_side(points, orders.buys, orders.sells) * points.net
+            cost -= traded * _by_side(points, orders.bid, orders.ask)
         # No two members' nudges are the same, as ties cost the solver many steps.
         intervals, count = horizon.net.shape
-        nudges = horizon.nudge[moves.member] * (1 + moves.row / intervals)
-        nudges *= 1 + moves.member / (2 * count)
-        cost += nudges * (np.abs(moves.battery) + np.abs(moves.shift) + np.abs(traded) / 2)
+        tie_break_costs = horizon.tie_break_cost[points.member] * (1 + points.row / intervals)
+        tie_break_costs *= 1 + points.member / (2 * count)
+        cost += tie_break_costs * (
+            np.abs(points.battery) + np.abs(points.shift) + np.abs(traded) / 2
+        )
         weights = program.variables(cost.reshape(len(horizon.net), -1) / unit, 1.0).ravel()
 
         if not one_meter:
             meters = program.rows(np.ones((len(horizon.net), len(members))), 1.0)
-            program.add(meters[moves.row, np.searchsorted(members, moves.member)], weights, 1.0)
-            rests = (moves.battery == 0) & (moves.shift == 0) & ~moves.is_local
+            program.add(meters[points.row, np.searchsorted(members, points.member)], weights, 1.0)
+            rests = (points.battery == 0) & (points.shift == 0) & ~points.is_local
             program.likely_basic.append(weights[rests])
-        _carry_charge(program, horizon, members, moves, unit)
-        _keep_each_days_load(program, horizon, members, moves)
+        _carry_soc(program, horizon, members, points, unit)
+        _keep_each_days_load(program, horizon, members, points)
         if orders and one_meter:
-            _share_one_meter(program, horizon, orders, moves, unit)
+            _share_one_meter(program, horizon, orders, points, unit)
         elif orders:
             balance = program.rows(np.zeros((len(horizon.net), 1)), 0.0)
-            program.add(balance[moves.row, 0], weights, traded)
+            program.add(balance[points.row, 0], weights, traded)
             for sign, side in ((1.0, orders.bids), (-1.0, orders.asks)):
                 served = program.variables(-sign * side.limit / unit, side.kwh)
                 program.add(balance, served, sign)
-        return cls(horizon, members, moves, program, unit, *_temptations(horizon, orders))
+        return cls(
+            horizon, members, points, program, unit, *_complementarity_risks(horizon, orders)
+        )
 
     def read(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Give the charge and the shifted load, by interval and member of the fleet."""
-        horizon, moves, batteries = self.horizon, self.moves, self.horizon.fleet.batteries
-        stored = self.total(values, _stored(moves, batteries.one_way))
-        charge = np.clip(horizon.start + stored.cumsum(axis=0), 0.0, batteries.capacity)
-        return charge, self.total(values, moves.shift)
+        horizon, points, batteries = self.horizon, self.points, self.horizon.fleet.batteries
+        stored = self.total(values, _stored(points, batteries.one_way_efficiency))
+        soc_kwh = np.clip(horizon.start + stored.cumsum(axis=0), 0.0, batteries.capacity)
+        return soc_kwh, self.total(values, points.shift)
 
     def total(self, values: FloatArray, kwh: FloatArray) -> FloatArray:
         """Add up something of each move, by interval and member of the fleet."""
-        moves, net = self.moves, self.horizon.net
-        cells = moves.row * net.shape[1] + moves.member
+        points, net = self.points, self.horizon.net
+        cells = points.row * net.shape[1] + points.member
         totals = np.bincount(cells, values[: len(kwh)] * kwh, net.size)
         return np.asarray(totals, dtype=float).reshape(net.shape)
 
 
-def _by_side(moves: Moves, importing: FloatArray, exporting: FloatArray) -> FloatArray:
-    at = moves.row, moves.member
-    return np.where(moves.net > 0, importing[at], exporting[at])
+def _by_side(points: OperatingPoints, importing: FloatArray, exporting: FloatArray) -> FloatArray:
+    at = points.row, points.member
+    return np.where(points.net > 0, importing[at], exporting[at])
 
 
-def _cost(moves: Moves, buy: FloatArray, sell: FloatArray, shift_cost: FloatArray) -> FloatArray:
-    discomfort = np.maximum(-moves.shift, 0.0) * shift_cost[moves.member]
-    return np.asarray(moves.net * _by_side(moves, buy, sell) + discomfort)
+def _cost(
+    points: OperatingPoints, buy: FloatArray, sell: FloatArray, shift_cost: FloatArray
+) -> FloatArray:
+    discomfort = np.maximum(-points.shift, 0.0) * shift_cost[points.member]
+    return np.asarray(points.net * _by_side(points, buy, sell) + discomfort)
 
 
-def _stored(moves: Moves, one_way: FloatArray) -> FloatArray:
-    own = one_way[moves.member]
-    return np.minimum(moves.battery * own, moves.battery / own)
+def _stored(points: OperatingPoints, one_way_efficiency: FloatArray) -> FloatArray:
+    own = one_way_efficiency[points.member]
+    return np.minimum(points.battery * own, points.battery / own)
 
 
-def _carry_charge(
-    program: Program, horizon: Horizon, members: IntArray, moves: Moves, unit: float
+def _carry_soc(
+    program: Program, horizon: Horizon, members: IntArray, points: OperatingPoints, unit: float
 ) -> None:
     batteries, rows = horizon.fleet.batteries, len(horizon.net)
     owners = np.intersect1d(members, horizon.fleet.storers)
@@ -119,45 +212,45 @@ def _carry_charge(
     worth[-1] = horizon.closing_worth[owners] / unit
     # What changes from day to day is a variable's bounds, so that the matrix can stay.
     start = program.variables(0.0, horizon.start[owners], horizon.start[owners])
-    charge = program.variables(-worth, batteries.capacity[owners])
-    program.likely_basic.append(charge)
-    carried = program.rows(np.zeros(charge.shape), 0.0)
-    program.add(carried, charge, -1.0)
-    program.add(carried, np.vstack([start, charge[:-1]]), 1.0)
-    at = np.flatnonzero(moves.battery)
-    own = carried[moves.row[at], np.searchsorted(owners, moves.member[at])]
-    program.add(own, at, _stored(moves, batteries.one_way)[at])
+    soc_kwh = program.variables(-worth, batteries.capacity[owners])
+    program.likely_basic.append(soc_kwh)
+    carried = program.rows(np.zeros(soc_kwh.shape), 0.0)
+    program.add(carried, soc_kwh, -1.0)
+    program.add(carried, np.vstack([start, soc_kwh[:-1]]), 1.0)
+    at = np.flatnonzero(points.battery)
+    own = carried[points.row[at], np.searchsorted(owners, points.member[at])]
+    program.add(own, at, _stored(points, batteries.one_way_efficiency)[at])
 
 
 def _keep_each_days_load(
-    program: Program, horizon: Horizon, members: IntArray, moves: Moves
+    program: Program, horizon: Horizon, members: IntArray, points: OperatingPoints
 ) -> None:
     shifters = np.intersect1d(members, horizon.fleet.shifters)
     days = program.rows(np.zeros((len(horizon.day_starts), len(shifters))), 0.0)
-    at = np.flatnonzero(moves.shift)
-    own = days[horizon.day_of_row[moves.row[at]], np.searchsorted(shifters, moves.member[at])]
-    program.add(own, at, moves.shift[at])
+    at = np.flatnonzero(points.shift)
+    own = days[horizon.day_of_row[points.row[at]], np.searchsorted(shifters, points.member[at])]
+    program.add(own, at, points.shift[at])
 
 
 def _share_one_meter(
-    program: Program, horizon: Horizon, orders: Orders, moves: Moves, unit: float
+    program: Program, horizon: Horizon, orders: Orders, points: OperatingPoints, unit: float
 ) -> None:
     net = horizon.net.sum(axis=1) + orders.bids.kwh.sum(axis=1) - orders.asks.kwh.sum(axis=1)
     meter = program.rows(np.zeros(len(net)), 0.0)
     program.add(meter, program.variables(0.0, net, net), 1.0)
-    program.add(meter[moves.row], np.arange(len(moves.row)), moves.battery + moves.shift)
+    program.add(meter[points.row], np.arange(len(points.row)), points.battery + points.shift)
     program.add(meter, program.variables(orders.bid[:, 0] / unit, np.inf), -1.0)
     program.add(meter, program.variables(-orders.ask[:, 0] / unit, np.inf), 1.0)
 
 
-def _temptations(horizon: Horizon, orders: Orders | None) -> tuple[BoolArray, BoolArray]:
+def _complementarity_risks(horizon: Horizon, orders: Orders | None) -> tuple[BoolArray, BoolArray]:
     """Compare the least that a kWh could cost each member with the most that it could fetch."""
     buy, sell = horizon.buy, horizon.sell
     least, may_resell = np.minimum(buy, sell), sell > buy
     if orders:
-        fee, tie = buy - orders.bid, horizon.nudge / NUDGE * 1e-9
+        fee, tie = buy - orders.bid, horizon.tie_break_cost / TIE_BREAK * 1e-9
         lowest_ask = np.hstack([orders.asks.limit, orders.ask]).min(axis=1, keepdims=True)
         highest_bid = np.hstack([orders.bids.limit, orders.bid]).max(axis=1, keepdims=True)
         least = np.minimum(least, lowest_ask + np.minimum(fee, 0.0))
         may_resell |= (highest_bid > buy + tie) | (lowest_ask + fee < sell - tie) | (fee < 0)
-    return (least < 0) & (horizon.fleet.batteries.one_way < 1), may_resell
+    return (least < 0) & (horizon.fleet.batteries.one_way_efficiency < 1), may_resell

@@ -5,14 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from commonwatt.dispatch.agents import Answering, Answers
-from commonwatt.dispatch.devices import Fleet
-from commonwatt.dispatch.flows import Flows, Schedule
-from commonwatt.dispatch.horizons import Planning
-from commonwatt.dispatch.plans import Plan
-from commonwatt.dispatch.trial import Trial
+from commonwatt.core.errors import counted, listing
+from commonwatt.dispatch.agents import Answers, BestResponseOptions
+from commonwatt.dispatch.fleet import Fleet
+from commonwatt.dispatch.horizons import PlanningOptions
+from commonwatt.dispatch.plans import ClearedSchedule, Plan
+from commonwatt.dispatch.schedule import Flows, Schedule
 from commonwatt.model.community import Community
-from commonwatt.model.errors import counted, listing
 from commonwatt.model.stored import member_totals
 
 DESCRIPTIONS = {
@@ -51,14 +50,16 @@ def by_rule(
     return Schedule(flows, tuple(notes))
 
 
-def optimised(name: str, plan: Plan, options: Planning) -> Schedule:
+def optimised(name: str, plan: Plan, options: PlanningOptions) -> Schedule:
     notes, gap = _assumptions(name, options), float(plan.gaps.sum())
     if not gap:
         return Schedule(plan.flows, notes, "optimal", 0.0)
     return Schedule(plan.flows, (*notes, *_shortfalls(name, plan)), "stopped short", gap)
 
 
-def of_two_stages(chosen: Trial, unconstrained: Trial, options: Planning) -> Schedule:
+def of_two_stages(
+    chosen: ClearedSchedule, unconstrained: ClearedSchedule, options: PlanningOptions
+) -> Schedule:
     schedule = optimised("two-stage", unconstrained.plan, options)
     dearer, currency = chosen.cost - unconstrained.cost, chosen.plan.fleet.community.currency
     if abs(dearer) <= 1e-7:
@@ -72,7 +73,7 @@ def of_two_stages(chosen: Trial, unconstrained: Trial, options: Planning) -> Sch
     return Schedule(chosen.plan.flows, (*schedule.notes, note), "constrained")
 
 
-def of_agents(answers: Answers, options: Answering) -> Schedule:
+def of_agents(answers: Answers, options: BestResponseOptions) -> Schedule:
     plan, settled, history = answers
     rounds = counted(len(history), "round")
     note = (
@@ -85,7 +86,7 @@ def of_agents(answers: Answers, options: Answering) -> Schedule:
     return Schedule(plan.flows, notes, "settled" if settled else "unsettled", None, history)
 
 
-def _assumptions(name: str, options: Planning) -> tuple[str, ...]:
+def _assumptions(name: str, options: PlanningOptions) -> tuple[str, ...]:
     return (
         DESCRIPTIONS[name],
         "Optimised dispatch assumes perfect foresight: each day is planned knowing its load, "

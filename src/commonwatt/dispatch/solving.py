@@ -2,18 +2,21 @@
 
 Under negative prices the program would charge and discharge at once, to burn energy. Under unequal
 tariffs it would import and export at once, to resell. Both are ruled out where they turn up.
+
+They concern only the kept rows, as the others will be planned again.
 """
 
 from dataclasses import dataclass, field
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from commonwatt.core.arrays import BoolArray, FloatArray
+from commonwatt.core.linear import Arrays, Optimum, Solver
+from commonwatt.dispatch.horizons import TIE_BREAK
 from commonwatt.dispatch.plans import Plan
 from commonwatt.dispatch.program import HorizonProgram
-from commonwatt.dispatch.rounding import goes_both_ways, one_way_only, taking_turns
-from commonwatt.model.arrays import BoolArray, FloatArray
-from commonwatt.model.linear import Arrays, Optimum, Solver
 
 _PROVEN_WITHIN = 1e-3
 """In the program's units: a few nudges."""
@@ -28,7 +31,7 @@ _warm_solver = partial(
 class Planner:
     """Solves one horizon after another for the same members."""
 
-    most_integers: int
+    integer_limit: int
     _solver: Solver = field(default_factory=_warm_solver)
 
     def extend(self, plan: Plan, problem: HorizonProgram) -> None:
@@ -36,7 +39,7 @@ class Planner:
         horizon, members = problem.horizon, problem.members
         values, gap = self._solve(problem)
         rows = slice(horizon.span.start, horizon.span.start + horizon.kept)
-        for whole, part in zip((plan.charge, plan.shifted), problem.read(values), strict=True):
+        for whole, part in zip((plan.soc_kwh, plan.shifted), problem.read(values), strict=True):
             whole[rows, members] = part[: horizon.kept, members]
         plan.gaps[horizon.day] += gap * problem.unit if gap > _PROVEN_WITHIN else 0.0
 
@@ -51,7 +54,7 @@ class Planner:
         # Presolving pays here, and the kept model stays linear.
         if (exact := Solver().solve(problem.program.arrays())) is None:
             return best.values, best.bound - relaxed.bound
-        polished = self._solver.solve(one_way_only(problem, arrays, exact.values))
+        polished = self._solver.solve(one_direction_only(problem, arrays, exact.values))
         best = polished if polished and polished.bound < best.bound else best
         return best.values, best.bound - max(exact.bound, relaxed.bound)
 
@@ -67,23 +70,87 @@ class Planner:
         if not goes_both_ways(problem, found.values):
             return found
         steered = self._solver.solve(taking_turns(problem, arrays, found.values))
-        return steered and self._solver.solve(one_way_only(problem, arrays, steered.values))
+        return steered and self._solver.solve(one_direction_only(problem, arrays, steered.values))
 
     def _add_integers(self, problem: HorizonProgram) -> bool:
         """Give each choice that prices could spoil a variable of 0 or 1, if they are few enough."""
-        moves, program = problem.moves, problem.program
+        points, program = problem.points, problem.program
         choices = []
-        for kwh, tempted in ((moves.battery, problem.may_burn), (moves.net, problem.may_resell)):
+        for kwh, at_risk in ((points.battery, problem.may_cycle), (points.net, problem.may_resell)):
             up, down = (problem.total(np.abs(kwh), np.maximum(way, 0.0)) > 0 for way in (kwh, -kwh))
-            choices.append((kwh, tempted & up & down))
-        if not 0 < sum(int(is_open.sum()) for _, is_open in choices) <= self.most_integers:
+            choices.append((kwh, at_risk & up & down))
+        if not 0 < sum(int(is_open.sum()) for _, is_open in choices) <= self.integer_limit:
             return False
         for kwh, is_open in choices:
-            number = is_open.cumsum().reshape(is_open.shape)[moves.row, moves.member] - 1
+            number = is_open.cumsum().reshape(is_open.shape)[points.row, points.member] - 1
             goes_up = program.variables(np.zeros(is_open.sum()), 1.0, whole=True)
             for sign, most in ((1.0, 0.0), (-1.0, 1.0)):
-                at = np.flatnonzero((sign * kwh > 0) & is_open[moves.row, moves.member])
+                at = np.flatnonzero((sign * kwh > 0) & is_open[points.row, points.member])
                 rows = program.rows(-np.inf, np.full(len(goes_up), most))
                 program.add(rows[number[at]], at, 1.0)
                 program.add(rows, goes_up, -sign)
         return True
+
+
+_NOTHING_KWH = 1e-7
+_OUT_OF_TURN = 0.02
+"""The fine for a kWh that goes the other way, as a fraction of the highest price. Unlike a ban,
+it always leaves a solution, and it yields where the turn would be dear."""
+
+
+class _Choice(NamedTuple):
+    """Between charging and discharging, or between importing and exporting."""
+
+    kwh: FloatArray
+    """By move. The rest is by interval and member of the fleet."""
+    balance: FloatArray
+    both_ways: BoolArray
+    at_risk: BoolArray
+
+
+def goes_both_ways(problem: HorizonProgram, values: FloatArray) -> bool:
+    return any(each.both_ways[: problem.horizon.kept].any() for each in _choices(problem, values))
+
+
+def taking_turns(problem: HorizonProgram, arrays: Arrays, values: FloatArray) -> Arrays:
+    """Steer what goes down for a third of each interval into going down in every third."""
+    horizon, points, cost = problem.horizon, problem.points, arrays.cost.copy()
+    at = points.row, points.member
+    fine = _OUT_OF_TURN * horizon.tie_break_cost[points.member] / TIE_BREAK / problem.unit
+    for kwh, _, both_ways, _ in _choices(problem, values):
+        is_torn = both_ways & (problem.may_cycle | problem.may_resell)
+        is_torn[horizon.kept :] = False
+        up, down = (problem.total(values, (way > 0).astype(float)) for way in (kwh, -kwh))
+        owed = (is_torn * down / np.maximum(up + down, 1e-300)).cumsum(axis=0)
+        goes_down = np.diff(np.floor(owed + 0.5), axis=0, prepend=0.0) > 0
+        cost[: len(kwh)] += is_torn[at] * fine * np.maximum(np.where(goes_down[at], kwh, -kwh), 0.0)
+    return arrays._replace(cost=cost)
+
+
+def one_direction_only(problem: HorizonProgram, arrays: Arrays, values: FloatArray) -> Arrays:
+    """Close the moves that go against what a solution does on balance, wherever they tempt."""
+    points, upper = problem.points, arrays.upper.copy()
+    at, is_kept = (points.row, points.member), points.row < problem.horizon.kept
+    for kwh, balance, both_ways, at_risk in _choices(problem, values):
+        is_against = np.where(balance[at] < 0, kwh > 0, kwh < 0)
+        upper[: len(kwh)][is_kept & (both_ways | at_risk)[at] & is_against] = 0.0
+    return arrays._replace(upper=upper)
+
+
+def _choices(problem: HorizonProgram, values: FloatArray) -> tuple[_Choice, _Choice]:
+    horizon, points, total = problem.horizon, problem.points, partial(problem.total, values)
+    one_way_efficiency = horizon.fleet.batteries.one_way_efficiency
+    taken, given = total(np.maximum(points.battery, 0.0)), total(np.maximum(-points.battery, 0.0))
+    stored = taken * one_way_efficiency - given / one_way_efficiency
+    net = (
+        horizon.net
+        + np.maximum(stored / one_way_efficiency, stored * one_way_efficiency)
+        + total(points.shift)
+    )
+    imported, exported = total(np.maximum(points.net, 0.0)), total(np.maximum(-points.net, 0.0))
+    cycles = (np.minimum(taken, given) > _NOTHING_KWH) & (one_way_efficiency < 1)
+    resells = np.minimum(imported, exported) > _NOTHING_KWH
+    return (
+        _Choice(points.battery, stored, cycles, problem.may_cycle),
+        _Choice(points.net, net, resells, problem.may_resell),
+    )

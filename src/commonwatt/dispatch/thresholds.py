@@ -6,8 +6,8 @@ to four steps to it. Going forward, the battery charges or discharges as far as 
 
 import numpy as np
 
-from commonwatt.model.arrays import BoolArray, FloatArray
-from commonwatt.model.kernels import bare_kernel
+from commonwatt.core.arrays import BoolArray, FloatArray
+from commonwatt.core.kernels import bare_kernel
 
 _USES = 4
 """To charge from the grid, to charge from a surplus, to serve the home, and to export."""
@@ -21,10 +21,10 @@ def plan_batteries(
     `members` has the rows capacity, step, one-way efficiency, start, closing worth and nudge. The
     method fails where prices reward burning energy, or importing and exporting at once.
     """
-    charge, solved = np.empty(net.shape), np.empty(net.shape[1], dtype=bool)
+    soc_kwh, solved = np.empty(net.shape), np.empty(net.shape[1], dtype=bool)
     uses, stairs = np.empty((len(net), _USES, 2)), np.empty((2, _USES * len(net) + 1))
-    _plan_each(net, buy, sell, members, uses, stairs, charge, solved)
-    return charge, solved
+    _plan_each(net, buy, sell, members, uses, stairs, soc_kwh, solved)
+    return soc_kwh, solved
 
 
 @bare_kernel
@@ -35,29 +35,32 @@ def _plan_each(
     members: FloatArray,
     uses: FloatArray,
     stairs: FloatArray,
-    charge: FloatArray,
+    soc_kwh: FloatArray,
     solved: BoolArray,
 ) -> None:
     """`uses` gets each use's kWh of charge, and the charge at which its price stops paying."""
     rows, worth, width = len(net), stairs[0], stairs[1]
     for k in range(net.shape[1]):
-        capacity, step_kwh, one_way = members[0, k], members[1, k], members[2, k]
-        most_in, most_out = min(step_kwh, capacity / one_way), min(step_kwh, capacity * one_way)
+        capacity, step_kwh, one_way_efficiency = members[0, k], members[1, k], members[2, k]
+        max_in, max_out = (
+            min(step_kwh, capacity / one_way_efficiency),
+            min(step_kwh, capacity * one_way_efficiency),
+        )
         worth[0], width[0], steps, solved[k] = members[4, k], capacity, 1, True
         for t in range(rows - 1, -1, -1):
-            spare, needed = min(max(-net[t, k], 0.0), most_in), min(max(net[t, k], 0.0), most_out)
+            spare, needed = min(max(-net[t, k], 0.0), max_in), min(max(net[t, k], 0.0), max_out)
             kwh = (
-                (most_in - spare) * one_way,
-                spare * one_way,
-                needed / one_way,
-                (most_out - needed) / one_way,
+                (max_in - spare) * one_way_efficiency,
+                spare * one_way_efficiency,
+                needed / one_way_efficiency,
+                (max_out - needed) / one_way_efficiency,
             )
-            nudge, last = members[5, k] * (1 + t / rows), np.inf
+            tie_break_cost, last = members[5, k] * (1 + t / rows), np.inf
             prices = (
-                (buy[t, k] + nudge) / one_way,
-                (sell[t, k] + nudge) / one_way,
-                (buy[t, k] - nudge) * one_way,
-                (sell[t, k] - nudge) * one_way,
+                (buy[t, k] + tie_break_cost) / one_way_efficiency,
+                (sell[t, k] + tie_break_cost) / one_way_efficiency,
+                (buy[t, k] - tie_break_cost) * one_way_efficiency,
+                (sell[t, k] - tie_break_cost) * one_way_efficiency,
             )
             for use in range(_USES):
                 above, step = 0.0, 0
@@ -65,7 +68,10 @@ def _plan_each(
                     above, step = above + width[step], step + 1
                 uses[t, use, 0], uses[t, use, 1] = kwh[use], above
                 if kwh[use] > 0:
-                    solved[k], last = solved[k] and prices[use] <= last, prices[use] + nudge / 1e3
+                    solved[k], last = (
+                        solved[k] and prices[use] <= last,
+                        prices[use] + tie_break_cost / 1e3,
+                    )
             for use in range(_USES):
                 if kwh[use] > 0:
                     _insert(worth, width, steps, prices[use], kwh[use])
@@ -78,7 +84,7 @@ def _plan_each(
                 level = max(level, min(uses[t, use, 1], level + uses[t, use, 0]))
             for use in (2, 3):
                 level = min(level, max(uses[t, use, 1], level - uses[t, use, 0]))
-            charge[t, k] = level = min(level, capacity)
+            soc_kwh[t, k] = level = min(level, capacity)
 
 
 @bare_kernel

@@ -10,12 +10,11 @@ from operator import attrgetter
 
 import numpy as np
 
-from commonwatt.dispatch.flows import Tick, stage
-from commonwatt.dispatch.horizons import Planning
+from commonwatt.core.arrays import BoolArray
+from commonwatt.dispatch.horizons import PlanningOptions
 from commonwatt.dispatch.least_cost import plan_together
-from commonwatt.dispatch.plans import Plan
-from commonwatt.dispatch.trial import Trial, TryPlan
-from commonwatt.model.arrays import BoolArray
+from commonwatt.dispatch.plans import ClearedSchedule, Plan, TryPlan
+from commonwatt.dispatch.schedule import Tick, stage
 
 _PASSES = 3
 _FIRST_WEIGHT, _WEIGHT_GROWTH = 0.5, 4.0
@@ -27,15 +26,15 @@ _cheaper = partial(min, key=attrgetter("cost"))
 
 
 def plan_two_stage(
-    own: Plan, joint: Plan, try_plan: TryPlan, options: Planning, tick: Tick
-) -> tuple[Trial, Trial]:
+    own: Plan, joint: Plan, try_plan: TryPlan, options: PlanningOptions, tick: Tick
+) -> tuple[ClearedSchedule, ClearedSchedule]:
     """Give the cheapest plan found that no flexible member loses by, and the unconstrained one.
 
     The constraint of each that loses is priced into the program, with a weight that grows.
     """
     guard = _Guard(own, try_plan)
     unconstrained = latest = try_plan(joint)
-    best, failed = _cheaper(guard.mended(latest), try_plan(own)), latest
+    best, failed = _cheaper(guard.without_losers(latest), try_plan(own)), latest
     weights = np.zeros(len(own.fleet.members))
     for done in range(_PASSES):
         if not (losers := guard.losers(latest)).any():
@@ -44,7 +43,7 @@ def plan_two_stage(
         overall = stage(tick, done / _PASSES, (done + 1) / _PASSES)
         failed, quotes = latest, latest.quotes().during
         latest = try_plan(plan_together(own.fleet, options, overall, weights, quotes))
-        best = _cheaper(best, guard.mended(latest))
+        best = _cheaper(best, guard.without_losers(latest))
     if guard.losers(failed).any():
         best = guard.as_far_toward(best, failed.plan)
     return best, unconstrained
@@ -58,34 +57,34 @@ class _Guard:
     try_plan: TryPlan
 
     def __post_init__(self) -> None:
-        fleet, whole = self.own.fleet, slice(0, len(self.own.charge))
+        fleet, whole = self.own.fleet, slice(0, len(self.own.soc_kwh))
         flows, (buy, sell) = next(self.own.flows(fleet.community, [whole])), fleet.tariffs(whole)
         money = flows.demand[:, fleet.members] * buy - flows.supply[:, fleet.members] * sell
         self._alone = money.sum(axis=0)
 
-    def losers(self, trial: Trial) -> BoolArray:
+    def losers(self, cleared: ClearedSchedule) -> BoolArray:
         """Mark who pays more, with its discomfort or without, and has left its own plan."""
-        plan, own = trial.plan, self.own
-        more = trial.bills[own.fleet.members] - self._alone
+        plan, own = cleared.plan, self.own
+        more = cleared.bills[own.fleet.members] - self._alone
         more += np.maximum(plan.discomfort - own.discomfort, 0.0)
-        has_left = ((plan.charge != own.charge) | (plan.shifted != own.shifted)).any(axis=0)
+        has_left = ((plan.soc_kwh != own.soc_kwh) | (plan.shifted != own.shifted)).any(axis=0)
         return np.asarray((more > _NO_MONEY) & has_left)
 
-    def mended(self, trial: Trial) -> Trial:
+    def without_losers(self, cleared: ClearedSchedule) -> ClearedSchedule:
         """Send whoever loses back toward its own plan, further each time, until nobody does."""
         part = np.full(len(self._alone), _FIRST_RETREAT)
-        while (losers := self.losers(trial)).any():
-            trial = self.try_plan(trial.plan.toward(self.own, part * losers))
+        while (losers := self.losers(cleared)).any():
+            cleared = self.try_plan(cleared.plan.toward(self.own, part * losers))
             part[losers] = np.minimum(1.5 * part[losers], 1.0)
-        return trial
+        return cleared
 
-    def as_far_toward(self, safe: Trial, other: Plan) -> Trial:
+    def as_far_toward(self, safe: ClearedSchedule, other: Plan) -> ClearedSchedule:
         """Bisect the way to a cheaper plan for the last point at which nobody loses."""
         best, low, high = safe, 0.0, 1.0
         for _ in range(_HALVINGS):
-            trial = self.try_plan(safe.plan.toward(other, middle := (low + high) / 2))
-            if self.losers(trial).any():
+            cleared = self.try_plan(safe.plan.toward(other, middle := (low + high) / 2))
+            if self.losers(cleared).any():
                 high = middle
             else:
-                best, low = _cheaper(best, trial), middle
+                best, low = _cheaper(best, cleared), middle
         return best

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from commonwatt.io.config.community_file import read_community
 from commonwatt.model.community import Community
-from commonwatt.readers.community_file import read_community
 
 
 def example_community() -> Community:

@@ -1,1 +1,1 @@
-"""The things that every floor speaks of: Community, Book, Allocation and errors."""
+"""The objects that every layer above speaks of: Community, Book, Allocation and Market."""

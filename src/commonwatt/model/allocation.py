@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from commonwatt.model.arrays import BoolArray, FloatArray, IntArray
+from commonwatt.core.arrays import BoolArray, FloatArray, IntArray
 from commonwatt.model.book import Book
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from commonwatt.model.arrays import BoolArray, FloatArray
-from commonwatt.model.network import Network
+from commonwatt.core.arrays import BoolArray, FloatArray
+from commonwatt.grid.network import Network
 from commonwatt.model.partnerships import Partnerships
 
 

@@ -1,20 +1,31 @@
 """A community's checked meter data, tariffs and members."""
 
 import copy
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import tzinfo
 from types import MappingProxyType
 from typing import Any, Self
+from warnings import warn
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from commonwatt.model.arrays import BoolArray, FloatArray, read_only
+from commonwatt.core.arrays import BoolArray, FloatArray, read_only
+from commonwatt.core.errors import InputError, InputWarning, counted, listing
+from commonwatt.core.tables import location_of, member_names, require_table
+from commonwatt.core.time_axis import (
+    Moment,
+    TimeAxis,
+    find_zone,
+    in_time_order,
+    regular_axis,
+    show_step,
+)
+from commonwatt.grid.lines import LinesInput, ZonesInput, zone_attributes
+from commonwatt.grid.network import Network
 from commonwatt.model.energy import EnergyTables, Metered
-from commonwatt.model.errors import InputError, InputWarning, counted, listing
 from commonwatt.model.gaps import (
     TREATMENTS,
     GapRule,
@@ -25,24 +36,16 @@ from commonwatt.model.gaps import (
     united,
     within,
 )
-from commonwatt.model.lines import LinesInput, ZonesInput, zone_attributes
-from commonwatt.model.members import members_table, shared_batteries, shared_battery_note
-from commonwatt.model.membership import Membership
-from commonwatt.model.network import Network
-from commonwatt.model.own_limits import OwnLimits
+from commonwatt.model.members import (
+    Membership,
+    members_table,
+    shared_batteries,
+    shared_battery_note,
+)
 from commonwatt.model.partnerships import ONLY_P2P, Partnerships, partnerships_of
 from commonwatt.model.sharing import Sharing, SharingTables
 from commonwatt.model.stored import StoredKwh, cut_to
-from commonwatt.model.tables import member_names, place_of, require_table
-from commonwatt.model.tariffs import Price, PriceInput, PriceTables, unit_warning
-from commonwatt.model.time_axis import (
-    Moment,
-    TimeAxis,
-    find_zone,
-    in_time_order,
-    regular_axis,
-    show_step,
-)
+from commonwatt.model.tariffs import OwnLimits, Price, PriceInput, PriceTables, unit_warning
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -103,7 +106,7 @@ class Community:
     """The members as the user gave them, who need not be text."""
     _shiftable: FloatArray
     """The kWh of load that may be moved, with a column for each member with a `shift_share`."""
-    _doubts: tuple[str, ...]
+    _warnings: tuple[str, ...]
     """Those of the notes that were also warnings."""
     _membership: Membership
     _buy: Price
@@ -156,26 +159,26 @@ class Community:
         zone = find_zone(timezone)
         on_disk = load if isinstance(load, Metered) else None
         load = on_disk.outline if on_disk else load
-        place = place_of(load, "load")
-        load = in_time_order(require_table(load, place), place, zone)
+        location = location_of(load, "load")
+        load = in_time_order(require_table(load, location), location, zone)
         if load.columns.empty:
-            raise InputError(f"{place}: there are no members. Give a column for each.")
-        shared = shared_batteries(members, member_names(load.columns, place))
+            raise InputError(f"{location}: there are no members. Give a column for each.")
+        shared = shared_batteries(members, member_names(load.columns, location))
         if shared:
             load = load.assign(**dict.fromkeys(shared, 0.0))
-        names = member_names(load.columns, place)
+        names = member_names(load.columns, location)
         labels = load.columns.to_flat_index().rename("member")
-        axis = regular_axis(pd.DatetimeIndex(load.index), place, span_gaps=gaps != "refuse")
+        axis = regular_axis(pd.DatetimeIndex(load.index), location, span_gaps=gaps != "refuse")
         table = members_table(members, names, axis).set_axis(labels)
         zoned = zone_attributes(table, names, lines, zones, grid_zone)
-        partnerships = partnerships_of(zoned["_traits"], names, place_of(members, "members"))
+        partnerships = partnerships_of(zoned["_traits"], names, location_of(members, "members"))
         membership = Membership.from_table(table, axis)
 
         if isinstance(generation, pd.DataFrame) and generation.columns.empty:
             generation = None
         if generation is not None:
-            place = place_of(generation, "generation")
-            generation = in_time_order(require_table(generation, place), place, zone)
+            location = location_of(generation, "generation")
+            generation = in_time_order(require_table(generation, location), location, zone)
         metered = on_disk or EnergyTables(axis, names, membership, gaps).metered(
             load, generation, netting, zoned["_traits"]["shift_share"]
         )
@@ -188,21 +191,21 @@ class Community:
         buy = prices.to_price(buy_price, "buy_price")
         sell = prices.to_price(sell_price, "sell_price")
         fee = prices.to_price(local_fee, "local_fee")
-        doubts = [
-            doubt
+        warnings = [
+            warning
             for what, price in (("buy price", buy), ("sell price", sell), ("local fee", fee))
-            if (doubt := unit_warning(price, what, names, currency))
+            if (warning := unit_warning(price, what, names, currency))
         ]
         limits = OwnLimits(
             prices.to_limits(bid_price, "bid_price"), prices.to_limits(ask_price, "ask_price")
         )
-        doubts += [*limits.doubts(names, currency), *metered.doubts]
-        for doubt in doubts:
-            warnings.warn(doubt, InputWarning, stacklevel=2)
+        warnings += [*limits.warnings(names, currency), *metered.warnings]
+        for warning in warnings:
+            warn(warning, InputWarning, stacklevel=2)
 
         own_notes = [notes] if isinstance(notes, str) else list(notes)
         own_notes += map(shared_battery_note, shared)
-        steady_notes = (*own_notes, *doubts, *prices.notes, *([ONLY_P2P] if partnerships else []))
+        steady_notes = (*own_notes, *warnings, *prices.notes, *([ONLY_P2P] if partnerships else []))
         vars(self).update(
             name=name,
             currency=currency,
@@ -210,7 +213,7 @@ class Community:
             supply=metered.supply,
             _shiftable=read_only(metered.shiftable),
             synthetic=False,
-            _doubts=tuple(doubts),
+            _warnings=tuple(warnings),
             sources={},
             _axis=axis,
             names=names,
@@ -325,11 +328,11 @@ class Community:
         """Take the members' own limit prices from the option `bids`."""
         prices = PriceTables(self._axis, self.names, self._axis.starts.tz)
         limits = OwnLimits.from_table(table, prices)
-        doubts = list(limits.doubts(self.names, self.currency))[:1]
-        for doubt in doubts:
-            warnings.warn(doubt, InputWarning, stacklevel=4)
+        warnings = list(limits.warnings(self.names, self.currency))[:1]
+        for warning in warnings:
+            warn(warning, InputWarning, stacklevel=4)
         return self._with(
-            _own_limits=limits, _steady_notes=(*self._steady_notes, *doubts, *prices.notes)
+            _own_limits=limits, _steady_notes=(*self._steady_notes, *warnings, *prices.notes)
         )
 
     def _with_gaps(self, marks: Mapping[str, BoolArray]) -> Self:

@@ -7,23 +7,46 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from commonwatt.core.arrays import LARGEST, BoolArray, FloatArray, IntArray, read_only
+from commonwatt.core.errors import InputError
+from commonwatt.core.tables import location_of, member_names, numbers_of, require_known
+from commonwatt.core.time_axis import GAP_HINT, TimeAxis, require_same_clock, show_time
 from commonwatt.model import gaps
-from commonwatt.model.arrays import BoolArray, FloatArray, IntArray, read_only
-from commonwatt.model.errors import InputError
-from commonwatt.model.membership import Membership
-from commonwatt.model.plausibility import (
-    implausible_reading,
-    implausible_warning,
-    may_be_implausible,
-)
+from commonwatt.model.members import Membership
 from commonwatt.model.stored import StoredKwh
-from commonwatt.model.tables import LARGEST, member_names, numbers_of, place_of, require_known
-from commonwatt.model.time_axis import GAP_MEND, TimeAxis, require_same_clock, show_time
+
+# No home reaches the first, so only beyond it is a reading held against the member's usual ones.
+_HOME_KW = 100.0
+_ANY_MEMBER_KW = 20_000.0
+_TIMES_THE_USUAL = 50.0
+
+
+def may_be_implausible(peak_kwh: FloatArray, hours: float) -> list[int]:
+    """Pick the members whose readings are worth a closer look."""
+    return [int(member) for member in np.flatnonzero(peak_kwh > _HOME_KW * hours)]
+
+
+def implausible_reading(kwh: FloatArray, hours: float) -> int | None:
+    """Give the position of the largest reading, if it is far beyond the others or any member's."""
+    used = kwh[kwh > 0]
+    if not len(used) or used.max() <= _HOME_KW * hours:
+        return None
+    usual = np.quantile(used, 0.9, method="lower")
+    limit = min(_ANY_MEMBER_KW * hours, _TIMES_THE_USUAL * usual)
+    return int(np.nanargmax(kwh)) if used.max() > limit else None
+
+
+def implausible_warning(whose: str, kwh: float, time: str, hours: float) -> str:
+    return (
+        f"{whose} has {kwh:,.6g} kWh at {time}, a mean of {kwh / hours:,.0f} kW, which is "
+        "implausible. It is used as given: check the reading and its unit."
+    )
+
 
 # Tables are copied a piece at a time, so that no third array of their size is ever held.
 _CELLS_AT_ONCE = 1 << 21
 _COPYING_THREADS = 2
-_MOST_WARNINGS = 5
+_MAX_WARNINGS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +58,7 @@ class Energy:
     """By member, its largest reading."""
     missing: gaps.Positions = field(default_factory=dict)
     """Where a member had no reading although it belonged."""
-    doubts: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +73,7 @@ class Metered:
     is_prosumer: BoolArray
     missing: gaps.Positions
     estimated: gaps.Positions
-    doubts: Sequence[str]
+    warnings: Sequence[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +105,7 @@ class EnergyTables:
             is_prosumer=made.peak > 0,
             missing=gaps.united(used.missing, made.missing),
             estimated={},
-            doubts=[*used.doubts, *made.doubts],
+            warnings=[*used.warnings, *made.warnings],
         )
 
     def nothing(self) -> Energy:
@@ -90,21 +113,21 @@ class EnergyTables:
 
     def lay(self, table: pd.DataFrame, argument: str) -> Energy:
         """Copy a sorted table, and treat its gaps by the rule. Members that it omits get zeros."""
-        place = place_of(table, argument)
-        table = self._on_the_axis(table, place)
-        listed = member_names(table.columns, place)
+        location = location_of(table, argument)
+        table = self._on_the_axis(table, location)
+        listed = member_names(table.columns, location)
         hint = " A member that only generates needs a column of zeros in the load."
-        require_known(listed, self.names, place, hint)
+        require_known(listed, self.names, location, hint)
         columns = pd.Index(self.names).get_indexer(pd.Index(listed))
         in_order = listed == tuple(self.names)
         laid = self.nothing()
         missing: dict[int, IntArray] = {}
 
         def copy(piece: slice, part: pd.DataFrame) -> dict[int, IntArray]:
-            values = numbers_of(part, place)
+            values = numbers_of(part, location)
             peak, found = values.max(axis=0), {}
             if not (values.min() >= 0 and peak.max() <= LARGEST):
-                self._require_possible(values, columns[piece], place)
+                self._require_possible(values, columns[piece], location)
                 found = self._gaps(values, columns[piece])
                 values = np.nan_to_num(values)
                 peak = values.max(axis=0)
@@ -117,29 +140,29 @@ class EnergyTables:
             for found in threads.map(copy, pieces, [table.iloc[:, piece] for piece in pieces]):
                 missing |= found
         if missing and self.gap_rule == "refuse":
-            raise gaps.refusal(missing, self.names, self.axis, place)
+            raise gaps.refusal(missing, self.names, self.axis, location)
         if self.gap_rule == "interpolate":
-            gaps.interpolate(laid.kwh, missing, self.membership, self.names, self.axis, place)
-        return Energy(laid.kwh, laid.peak, missing, self._doubts(laid))
+            gaps.interpolate(laid.kwh, missing, self.membership, self.names, self.axis, location)
+        return Energy(laid.kwh, laid.peak, missing, self._warnings(laid))
 
-    def _on_the_axis(self, table: pd.DataFrame, place: str) -> pd.DataFrame:
+    def _on_the_axis(self, table: pd.DataFrame, location: str) -> pd.DataFrame:
         ours, stamps = self.axis.starts, table.index
-        require_same_clock(stamps, self.axis, place)
+        require_same_clock(stamps, self.axis, location)
         if stamps.equals(ours):
             return table
         if self.gap_rule == "refuse" and len(absent := ours[~ours.isin(stamps)]):
             raise InputError(
-                f"{place}: there is no row for {show_time(absent[0])}, which the load has "
-                f"({len(absent):,} missing in all). {GAP_MEND}"
+                f"{location}: there is no row for {show_time(absent[0])}, which the load has "
+                f"({len(absent):,} missing in all). {GAP_HINT}"
             )
         if len(extra := stamps[~stamps.isin(ours)]):
             raise InputError(
-                f"{place}: there is a row for {show_time(extra[0])}, which the load lacks "
+                f"{location}: there is a row for {show_time(extra[0])}, which the load lacks "
                 f"({len(extra):,} in all). Give both tables the same intervals."
             )
         return table.reindex(ours)
 
-    def _require_possible(self, values: FloatArray, columns: IntArray, place: str) -> None:
+    def _require_possible(self, values: FloatArray, columns: IntArray, location: str) -> None:
         for found, message in (
             (
                 values < 0,
@@ -154,7 +177,9 @@ class EnergyTables:
                 fault = message.format(time=time, kwh=values[row, column])
                 count = int(found[:, column].sum())
                 more = f" It has {count:,} such intervals." if count > 1 else ""
-                raise InputError(f"{place}: member {self.names[columns[column]]!r} {fault}{more}")
+                raise InputError(
+                    f"{location}: member {self.names[columns[column]]!r} {fault}{more}"
+                )
 
     def _gaps(self, values: FloatArray, columns: IntArray) -> dict[int, IntArray]:
         # Nobody has readings of a member from before it joined or after it left.
@@ -164,15 +189,15 @@ class EnergyTables:
             for column in np.flatnonzero(lacking.any(axis=0))
         }
 
-    def _doubts(self, laid: Energy) -> list[str]:
-        hours, doubts = self.axis.hours, []
+    def _warnings(self, laid: Energy) -> list[str]:
+        hours, warnings = self.axis.hours, []
         for member in may_be_implausible(laid.peak, hours):
             if (row := implausible_reading(laid.kwh[:, member], hours)) is not None:
                 whose, time = f"Member {self.names[member]!r}", show_time(self.axis.starts[row])
-                doubts.append(implausible_warning(whose, laid.kwh[row, member], time, hours))
-        if (rest := len(doubts) - _MOST_WARNINGS) > 1:
-            doubts[_MOST_WARNINGS:] = [f"{rest:,} more members have implausible readings."]
-        return doubts
+                warnings.append(implausible_warning(whose, laid.kwh[row, member], time, hours))
+        if (rest := len(warnings) - _MAX_WARNINGS) > 1:
+            warnings[_MAX_WARNINGS:] = [f"{rest:,} more members have implausible readings."]
+        return warnings
 
 
 def net_in_place(load: FloatArray, generation: FloatArray) -> None:

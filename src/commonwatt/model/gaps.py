@@ -7,17 +7,17 @@ from typing import Literal, get_args
 import numpy as np
 import pandas as pd
 
-from commonwatt.model.arrays import FloatArray, IntArray
-from commonwatt.model.errors import InputError, counted, unknown
-from commonwatt.model.membership import Membership
-from commonwatt.model.tables import member_names, require_known, require_table
-from commonwatt.model.time_axis import (
-    GAP_MEND,
+from commonwatt.core.arrays import FloatArray, IntArray
+from commonwatt.core.errors import InputError, counted, unknown
+from commonwatt.core.tables import member_names, require_known, require_table
+from commonwatt.core.time_axis import (
+    GAP_HINT,
     TimeAxis,
     in_time_order,
     require_same_clock,
     show_time,
 )
+from commonwatt.model.members import Membership
 
 GapRule = Literal["refuse", "zero", "interpolate", "exclude"]
 Positions = Mapping[int, IntArray]
@@ -28,7 +28,7 @@ TREATMENTS = {
     "interpolate": "are filled along a straight line between their neighbours",
     "exclude": "are left out of the local market for that member",
 }
-_MOST_LISTED = 12
+_MAX_LISTED = 12
 _LONGEST_OPEN_HOURS = 24
 
 
@@ -76,21 +76,21 @@ def by_member(positions: Positions, names: Sequence[str], axis: TimeAxis) -> str
     parts = [
         f"{names[member]!r} {counted(len(positions[member]), 'interval')} "
         f"(first at {show_time(axis.starts[int(positions[member][0])])})"
-        for member in worst[:_MOST_LISTED]
+        for member in worst[:_MAX_LISTED]
     ]
-    rest = len(worst) - _MOST_LISTED
+    rest = len(worst) - _MAX_LISTED
     return ", ".join(parts) + (f" and {counted(rest, 'more member')}" if rest > 0 else "")
 
 
-def refusal(missing: Positions, names: Sequence[str], axis: TimeAxis, place: str) -> InputError:
+def refusal(missing: Positions, names: Sequence[str], axis: TimeAxis, location: str) -> InputError:
     """Name the first gap, and count every member's."""
     member = min(missing)
     time = show_time(axis.starts[int(missing[member][0])])
     is_alone = len(missing) == len(missing[member]) == 1
     return InputError(
-        f"{place}: member {names[member]!r} has no value (NaN) at {time}. "
+        f"{location}: member {names[member]!r} has no value (NaN) at {time}. "
         + ("" if is_alone else f"Without a value are: {by_member(missing, names, axis)}. ")
-        + f"{GAP_MEND} If it was not a member then, set `joined` or `left`."
+        + f"{GAP_HINT} If it was not a member then, set `joined` or `left`."
         + (" If the clocks changed then, set `timezone`." if _like_spring(missing, axis) else "")
     )
 
@@ -101,7 +101,7 @@ def interpolate(
     membership: Membership,
     names: Sequence[str],
     axis: TimeAxis,
-    place: str,
+    location: str,
 ) -> None:
     """Fill each gap in place. One at either end repeats the nearest reading, for up to a day."""
     for member, gaps in missing.items():
@@ -110,8 +110,8 @@ def interpolate(
         open_end = max(known[0] - own[0], own[-1] - known[-1]) if len(known) else np.inf
         if open_end * axis.hours > _LONGEST_OPEN_HOURS:
             raise InputError(
-                f"{place}: the readings of member {names[member]!r} do not reach within a day of "
-                "both ends of the period, so there is nothing to interpolate between. Add them, "
+                f"{location}: the readings of member {names[member]!r} do not reach within a day "
+                "of both ends of the period, so there is nothing to interpolate between. Add them, "
                 'set `joined` or `left`, or set gaps = "exclude".'
             )
         kwh[gaps, member] = np.interp(gaps, known, kwh[known, member])

@@ -1,18 +1,21 @@
-"""The members table: what is known of each member apart from its meter and tariff."""
+"""The members table, and who belongs to the community in which interval."""
 
-from collections.abc import Sequence
-from typing import Annotated, Any
+from bisect import bisect_left, bisect_right
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Annotated, Any, Self
 
 import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from commonwatt.model.arrays import LEAST_SLOPE, MOST_WILLINGNESS
-from commonwatt.model.errors import InputError, suggestion, unknown
-from commonwatt.model.tables import LARGEST, member_names, place_of, require_known
-from commonwatt.model.time_axis import TimeAxis, show_time
+from commonwatt.core.arrays import LARGEST, MAX_WILLINGNESS, MIN_SLOPE, BoolArray, IntArray
+from commonwatt.core.errors import InputError, suggestion, unknown
+from commonwatt.core.tables import location_of, member_names, require_known
+from commonwatt.core.time_axis import TimeAxis, show_time
 
-MOST_BATTERY_KWH = 10_000_000
+MAX_BATTERY_KWH = 10_000_000
 """Beside a larger one, a home's kWh would be lost in a solver's rounding."""
 
 _Size = Annotated[float, Field(ge=0)]
@@ -29,7 +32,7 @@ class _Traits(BaseModel):
     sells_locally: bool = True
     joined: Any = None
     left: Any = None
-    battery_kwh: Annotated[_Size, Field(allow_inf_nan=False, le=MOST_BATTERY_KWH)] = 0.0
+    battery_kwh: Annotated[_Size, Field(allow_inf_nan=False, le=MAX_BATTERY_KWH)] = 0.0
     battery_kw: _Size = np.inf
     battery_efficiency: Annotated[float, Field(gt=0, le=1)] = 1.0
     battery_start_kwh: _Size = 0.0
@@ -47,8 +50,8 @@ class _Traits(BaseModel):
     preferences: Any = None
     default_preference: _Price = 0.0
     capacities_kw: Any = None
-    willingness_to_pay: Annotated[float, Field(ge=-MOST_WILLINGNESS, le=MOST_WILLINGNESS)] = np.nan
-    willingness_slope: Annotated[float, Field(ge=LEAST_SLOPE, le=1 / LEAST_SLOPE)] = np.nan
+    willingness_to_pay: Annotated[float, Field(ge=-MAX_WILLINGNESS, le=MAX_WILLINGNESS)] = np.nan
+    willingness_slope: Annotated[float, Field(ge=MIN_SLOPE, le=1 / MIN_SLOPE)] = np.nan
     vat: _Fraction = np.nan
     vat_on_sales: _Fraction = np.nan
 
@@ -71,50 +74,100 @@ def shared_battery_note(name: str) -> str:
 
 def members_table(given: pd.DataFrame | None, names: Sequence[str], axis: TimeAxis) -> pd.DataFrame:
     """Check the given rows and columns, and fill in the rest."""
-    place = place_of(given, "members")
+    location = location_of(given, "members")
     rows = dict.fromkeys(names, _Traits().model_dump())
     if given is not None:
         if not isinstance(given, pd.DataFrame):
-            raise InputError(f"{place}: give a DataFrame with a row a member, indexed by name.")
+            raise InputError(f"{location}: give a DataFrame with a row a member, indexed by name.")
         for column in given.columns:
             if column not in COLUMNS:
-                raise InputError(f"{place}: {unknown('column', str(column), COLUMNS)}")
+                raise InputError(f"{location}: {unknown('column', str(column), COLUMNS)}")
         if given.columns.has_duplicates:
             repeated = given.columns[given.columns.duplicated()][0]
-            raise InputError(f"{place}: column {repeated!r} appears twice. Keep one.")
-        listed = member_names(given.index, place)
+            raise InputError(f"{location}: column {repeated!r} appears twice. Keep one.")
+        listed = member_names(given.index, location)
         hint = " A shared battery of that name needs a column of zeros in the load."
-        require_known(listed, names, place, hint * ("battery_kwh" in given))
+        require_known(listed, names, location, hint * ("battery_kwh" in given))
         for name, cells in zip(listed, given.to_dict("index").values(), strict=True):
             filled = {str(key): cell for key, cell in cells.items() if pd.isna(cell) is not True}
-            rows[name] = _checked_row(filled, axis, f"{place}, member {name!r}")
+            rows[name] = _checked_row(filled, axis, f"{location}, member {name!r}")
     table = pd.DataFrame(list(rows.values()))
     for column in ("joined", "left"):
         table[column] = pd.DatetimeIndex(list(table[column]), tz=axis.starts.tz).as_unit("us")
     return table
 
 
-def _checked_row(cells: dict[str, Any], axis: TimeAxis, place: str) -> dict[str, Any]:
+def _checked_row(cells: dict[str, Any], axis: TimeAxis, location: str) -> dict[str, Any]:
     try:
         traits = _Traits(**cells)
     except ValidationError as error:
         fault = error.errors()[0]
         hint = " Write 20 % as 0.2." if fault.get("ctx") == {"le": 1} else ""
         raise InputError(
-            f"{place}: {fault['loc'][0]} is {fault['input']!r}. {fault['msg']}.{hint}"
+            f"{location}: {fault['loc'][0]} is {fault['input']!r}. {fault['msg']}.{hint}"
         ) from None
     if traits.battery_start_kwh > traits.battery_kwh:
         raise InputError(
-            f"{place}: battery_start_kwh is {traits.battery_start_kwh:g}, more than the "
+            f"{location}: battery_start_kwh is {traits.battery_start_kwh:g}, more than the "
             f"battery_kwh of {traits.battery_kwh:g}. Lower the one or raise the other."
         )
     row = traits.model_dump()  # which copies lists and dicts
     for column in ("joined", "left"):
         if (value := row[column]) is not None:
-            row[column] = axis.moment(value, f"{place}, {column}")
+            row[column] = axis.moment(value, f"{location}, {column}")
     if row["joined"] is not None and row["left"] is not None and row["left"] <= row["joined"]:
         raise InputError(
-            f"{place}: left ({show_time(row['left'])}) is not after joined "
+            f"{location}: left ({show_time(row['left'])}) is not after joined "
             f"({show_time(row['joined'])}). `left` is the first moment outside the community."
         )
     return row
+
+
+@dataclass(frozen=True, eq=False)
+class Membership:
+    """By member, its first interval in the community and the first one after that outside it."""
+
+    first: IntArray
+    stop: IntArray
+    excluded: BoolArray | None = None
+    """By interval and member, where a gap keeps a member out of the market."""
+
+    @classmethod
+    def from_table(cls, members: pd.DataFrame, axis: TimeAxis) -> Self:
+        """An interval belongs to a member if it starts at or after `joined` and before `left`."""
+        joined = members["joined"].fillna(axis.starts[0])
+        left = members["left"].fillna(axis.end)
+        return cls(
+            np.asarray(axis.starts.searchsorted(pd.DatetimeIndex(joined))),
+            np.asarray(axis.starts.searchsorted(pd.DatetimeIndex(left))),
+        )
+
+    def without(self, gaps: Mapping[int, IntArray], intervals: int) -> Self:
+        """Keep each member out of the market in its gaps."""
+        excluded = np.zeros((intervals, len(self.first)), dtype=bool)
+        for member, positions in gaps.items():
+            excluded[positions, member] = True
+        return replace(self, excluded=excluded)
+
+    def cut_to(self, span: slice) -> Self:
+        first, stop = np.clip([self.first, self.stop], span.start, span.stop) - span.start
+        return type(self)(first, stop, None if self.excluded is None else self.excluded[span])
+
+    def changes_within(self, span: slice) -> bool:
+        """Tell whether anyone joins, leaves or is kept out after the span's first interval."""
+        if self.excluded is not None and self.excluded[span].any():
+            return True
+        return bisect_right(self._changes, span.start) < bisect_left(self._changes, span.stop)
+
+    def during(self, span: slice, members: IntArray | slice = slice(None)) -> BoolArray:
+        """Mark who belongs, by interval and member; in one row if that does not change."""
+        stop = span.stop if self.changes_within(span) else span.start + 1
+        intervals = np.arange(span.start, stop)[:, np.newaxis]
+        belongs = (self.first[members] <= intervals) & (intervals < self.stop[members])
+        if self.excluded is not None:
+            belongs &= ~self.excluded[span.start : stop, members]
+        return belongs
+
+    @cached_property
+    def _changes(self) -> list[int]:
+        return sorted({*self.first.tolist(), *self.stop.tolist()})

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from commonwatt.model.arrays import FloatArray, read_only
-from commonwatt.model.errors import InputError, unknown
+from commonwatt.core.arrays import FloatArray, read_only
+from commonwatt.core.errors import InputError, unknown
 
 ONLY_P2P = "Members' partners, preferences and capacities count under the mechanism p2p alone."
 
@@ -49,7 +49,7 @@ class Partnerships:
 
 
 def partnerships_of(
-    traits: Mapping[str, NDArray[Any]], names: Sequence[str], place: str
+    traits: Mapping[str, NDArray[Any]], names: Sequence[str], location: str
 ) -> Partnerships | None:
     """Check the columns that name other members. Give None if they are all empty."""
     position = {name: at for at, name in enumerate(names)}
@@ -60,7 +60,7 @@ def partnerships_of(
             cell = traits[column][member]
             if cell is None or (isinstance(cell, float) and np.isnan(cell)):
                 continue
-            where = f"{place}, member {name!r}, {column}"
+            where = f"{location}, member {name!r}, {column}"
             if column == "partners":
                 listed = (
                     cell if isinstance(cell, Iterable) and not isinstance(cell, str) else [cell]

@@ -5,26 +5,21 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
-from commonwatt.model.arrays import FloatArray, IntArray
-from commonwatt.model.errors import InputError, counted
-from commonwatt.model.tables import LARGEST, numbers_of
-from commonwatt.model.time_axis import (
-    TimeAxis,
-    in_time_order,
-    require_same_clock,
-    show_time,
-)
+from commonwatt.core.arrays import LARGEST, FloatArray, IntArray
+from commonwatt.core.errors import InputError, counted
+from commonwatt.core.tables import numbers_of
+from commonwatt.core.time_axis import TimeAxis, in_time_order, require_same_clock, show_time
 
 
 def values_by_interval(
-    table: pd.DataFrame, axis: TimeAxis, zone: tzinfo | None, place: str, noun: str = "price"
+    table: pd.DataFrame, axis: TimeAxis, zone: tzinfo | None, location: str, noun: str = "price"
 ) -> tuple[FloatArray, bool]:
     """Give each column's value in each interval, and whether any had to be averaged.
 
     A value holds for its series' own step. Several within one interval are weighted by time.
     """
-    table = in_time_order(table, place, zone)
-    require_same_clock(table.index, axis, place)
+    table = in_time_order(table, location, zone)
+    require_same_clock(table.index, axis, location)
     stamps = pd.DatetimeIndex(table.index)
     begins, ends = _ticks(stamps), _ticks(_ends(stamps, axis.step))
     starts, stops = _ticks(axis.starts), _ticks(axis.starts + axis.step)
@@ -34,7 +29,7 @@ def values_by_interval(
     covered = (first >= 0) & (ends[last] >= stops) & (holes_before[first] == holes_before[last])
     if not covered.all():
         raise InputError(
-            f"{place}: the {noun}s do not cover the period. There is none for "
+            f"{location}: the {noun}s do not cover the period. There is none for "
             f"{counted(int((~covered).sum()), 'interval')}, the first at "
             f"{show_time(axis.starts[int(covered.argmin())])}. The {noun}s run from "
             f"{show_time(stamps[0])} to {show_time(stamps[-1])}, and each holds for one step of "
@@ -42,8 +37,8 @@ def values_by_interval(
         )
 
     used = slice(first[0], last[-1] + 1)
-    values = numbers_of(table.iloc[used], place)
-    _require_finite(values, table.iloc[used], place, noun)
+    values = numbers_of(table.iloc[used], location)
+    _require_finite(values, table.iloc[used], location, noun)
     if (first == last).all():
         return np.ascontiguousarray(values[first - first[0]]), False
     cuts = np.union1d(starts, begins[used][1:])
@@ -69,12 +64,12 @@ def _ends(stamps: pd.DatetimeIndex, lone_step: pd.Timedelta) -> pd.DatetimeIndex
     return (wall + step).tz_localize(stamps.tz, ambiguous=summer, nonexistent="shift_forward")
 
 
-def _require_finite(values: FloatArray, table: pd.DataFrame, place: str, noun: str) -> None:
+def _require_finite(values: FloatArray, table: pd.DataFrame, location: str, noun: str) -> None:
     if values.min() >= -LARGEST and values.max() <= LARGEST:
         return
     row, column = (int(position) for position in np.argwhere(~(np.abs(values) <= LARGEST))[0])
     whose = f" for {str(table.columns[column])!r}" if values.shape[1] > 1 else ""
     raise InputError(
-        f"{place}: the {noun}{whose} at {show_time(table.index[row])} is {values[row, column]:g}. "
-        f"Fill in the real one; a missing {noun} is never taken as zero."
+        f"{location}: the {noun}{whose} at {show_time(table.index[row])} is "
+        f"{values[row, column]:g}. Fill in the real one; a missing {noun} is never taken as zero."
     )

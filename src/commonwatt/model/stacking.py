@@ -5,20 +5,20 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from commonwatt.model.arrays import IntArray
+from commonwatt.core.arrays import IntArray
 from commonwatt.model.community import Community
 from commonwatt.model.energy import Metered
 from commonwatt.model.stored import StoredKwh
 
-_MOST_DOUBTS = 6
-_MORE_DOUBTS = "Yet more members have implausible readings."
+_MAX_IMPLAUSIBLE = 6
+_MORE_IMPLAUSIBLE = "Yet more members have implausible readings."
 
 
 def stacked(parts: Iterable[Community], times: pd.DatetimeIndex) -> Metered:
     """Each part goes to disk before the next is made. All have the same intervals."""
     demand, supply = StoredKwh(len(times)), StoredKwh(len(times))
     names: list[str] = []
-    doubts: list[str] = []
+    warnings: list[str] = []
     shiftable, is_prosumer = [], []
     missing: dict[int, IntArray] = {}
     estimated: dict[int, IntArray] = {}
@@ -30,7 +30,7 @@ def stacked(parts: Iterable[Community], times: pd.DatetimeIndex) -> Metered:
         for whole, own in ((missing, part._missing), (estimated, part._estimated)):
             whole.update({len(names) + member: found for member, found in own.items()})
         names += part.names
-        doubts += part._doubts
+        warnings += part._warnings
         del part
     return Metered(
         outline=pd.DataFrame(np.broadcast_to(0.0, demand.shape), times, names, copy=False),
@@ -40,5 +40,6 @@ def stacked(parts: Iterable[Community], times: pd.DatetimeIndex) -> Metered:
         is_prosumer=np.concatenate(is_prosumer),
         missing=missing,
         estimated=estimated,
-        doubts=doubts[:_MOST_DOUBTS] + [_MORE_DOUBTS] * (len(doubts) > _MOST_DOUBTS),
+        warnings=warnings[:_MAX_IMPLAUSIBLE]
+        + [_MORE_IMPLAUSIBLE] * (len(warnings) > _MAX_IMPLAUSIBLE),
     )

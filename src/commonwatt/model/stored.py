@@ -12,17 +12,17 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from commonwatt.model.arrays import FloatArray, IntArray, read_only
-from commonwatt.model.errors import InputError
+from commonwatt.core.arrays import FloatArray, IntArray, read_only
+from commonwatt.core.errors import InputError
 
-MOST_CELLS_IN_MEMORY = 10**8
+MAX_CELLS_IN_MEMORY = 10**8
 """A larger community is kept on disk where that can be done."""
 
 _PIECE_CELLS = 1 << 22
 _WINDOW_CELLS = 1 << 21
-_LEAST_WINDOW_ROWS = 16
+_MIN_WINDOW_ROWS = 16
 _CELL_BYTES = 8
-_ROOM_MEND = "Free some space, or name another folder in the variable TMPDIR."
+_ROOM_HINT = "Free some space, or name another folder in the variable TMPDIR."
 
 
 class _Piece(NamedTuple):
@@ -64,7 +64,7 @@ class StoredKwh:
         except OSError as error:
             raise InputError(
                 f"{scratch_folder()}: cannot keep the readings there ({error.strerror}). "
-                f"{_ROOM_MEND}"
+                f"{_ROOM_HINT}"
             ) from None
 
     def during(self, span: slice) -> "StoredKwh":
@@ -154,14 +154,14 @@ def scratch_folder() -> Path:
     )
 
 
-def require_room(cells: int, place: str) -> None:
+def require_room(cells: int, location: str) -> None:
     needed, free = cells * _CELL_BYTES, shutil.disk_usage(scratch_folder()).free
     if needed > free:
         raise InputError(
-            f"{place}: its readings need {needed / 1e9:,.1f} GB of disk while it is cleared, and "
-            f"{scratch_folder()} has {free / 1e9:,.1f} GB. {_ROOM_MEND}"
+            f"{location}: its readings need {needed / 1e9:,.1f} GB of disk while it is cleared, "
+            f"and {scratch_folder()} has {free / 1e9:,.1f} GB. {_ROOM_HINT}"
         )
 
 
 def _window_rows(members: int) -> int:
-    return max(_WINDOW_CELLS // max(members, 1), _LEAST_WINDOW_ROWS)
+    return max(_WINDOW_CELLS // max(members, 1), _MIN_WINDOW_ROWS)

@@ -1,20 +1,20 @@
-"""Prices by member and by time, stored no larger than they were given."""
+"""Tariffs and limit prices by member and by time, stored no larger than they were given."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 from decimal import Decimal
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from commonwatt.model.arrays import FloatArray, IntArray, read_only
-from commonwatt.model.errors import InputError, listing
+from commonwatt.core.arrays import LARGEST, FloatArray, IntArray, read_only
+from commonwatt.core.errors import InputError, listing
+from commonwatt.core.tables import location_of, member_names, require_known
+from commonwatt.core.time_axis import TimeAxis
 from commonwatt.model.price_series import values_by_interval
-from commonwatt.model.tables import LARGEST, member_names, place_of, require_known
-from commonwatt.model.time_axis import TimeAxis
 
 PriceInput: TypeAlias = (
     "float | pd.Series[Any] | pd.DataFrame | Mapping[Any, float | pd.Series[Any]]"
@@ -69,16 +69,18 @@ class PriceTables:
 
     def to_price(self, given: PriceInput, argument: str) -> Price:
         """Check and copy a price."""
-        place = place_of(given, argument)
+        location = location_of(given, argument)
         if isinstance(given, pd.DataFrame):
-            order = self._member_order(list(given.columns), place)
-            return Price(read_only(self._by_interval(given.iloc[:, order], place)))
+            order = self._member_order(list(given.columns), location)
+            return Price(read_only(self._by_interval(given.iloc[:, order], location)))
         if isinstance(given, pd.Series) and isinstance(given.index, pd.DatetimeIndex):
-            return Price(read_only(self._by_interval(given.to_frame("price"), place)))
+            return Price(read_only(self._by_interval(given.to_frame("price"), location)))
         if isinstance(given, pd.Series | Mapping):
             labels, values = list(given.keys()), [value for _, value in given.items()]
-            return self._by_member([values[i] for i in self._member_order(labels, place)], place)
-        return Price(read_only(np.full((1, 1), _number(given, place))))
+            return self._by_member(
+                [values[i] for i in self._member_order(labels, location)], location
+            )
+        return Price(read_only(np.full((1, 1), _number(given, location))))
 
     def to_limits(self, given: "PriceInput | None", argument: str) -> Price | None:
         """The same for members' own limit prices. It is NaN for those that are left out."""
@@ -87,67 +89,69 @@ class PriceTables:
         by_time = isinstance(given, pd.Series) and isinstance(given.index, pd.DatetimeIndex)
         if by_time or not isinstance(given, pd.DataFrame | pd.Series | Mapping):
             return self.to_price(given, argument)
-        place = place_of(given, argument)
+        location = location_of(given, argument)
         labels, values = list(given.keys()), [value for _, value in given.items()]
-        listed = dict(zip(member_names(labels, place), values, strict=True))
-        require_known(listed, self.names, place)
+        listed = dict(zip(member_names(labels, location), values, strict=True))
+        require_known(listed, self.names, location)
         if isinstance(given, pd.DataFrame) and len(listed) == len(self.names):
             return self.to_price(given, argument)
         left_out = np.array([pd.isna(listed.get(name)) is True for name in self.names])
         filled = [
             0.0 if out else listed[name] for name, out in zip(self.names, left_out, strict=True)
         ]
-        price, blanks = self._by_member(filled, place), np.where(left_out, np.nan, 0.0)
+        price, blanks = self._by_member(filled, location), np.where(left_out, np.nan, 0.0)
         if price.plus is None:
             return Price(read_only(price.table + blanks))
         return replace(price, plus=read_only(price.plus + blanks))
 
-    def _member_order(self, labels: list[Any], place: str) -> list[int]:
-        listed = {name: position for position, name in enumerate(member_names(labels, place))}
+    def _member_order(self, labels: list[Any], location: str) -> list[int]:
+        listed = {name: position for position, name in enumerate(member_names(labels, location))}
         hint = " Prices by time need a Series with a DatetimeIndex."
-        require_known(listed, self.names, place, hint if set(listed).isdisjoint(self.names) else "")
+        require_known(
+            listed, self.names, location, hint if set(listed).isdisjoint(self.names) else ""
+        )
         if missing := [name for name in self.names if name not in listed]:
             raise InputError(
-                f"{place}: there is no price for {listing(missing)}. Give every member one."
+                f"{location}: there is no price for {listing(missing)}. Give every member one."
             )
         return [listed[name] for name in self.names]
 
-    def _by_member(self, values: list[Any], place: str) -> Price:
+    def _by_member(self, values: list[Any], location: str) -> Price:
         plus = np.zeros(len(values))
         column = np.zeros(len(values), dtype=np.intp)
         series = [np.zeros((len(self.axis), 1))]
         seen: dict[int, int] = {}
         for member, (name, value) in enumerate(zip(self.names, values, strict=True)):
-            own_place = place_of(value, f"{place}, member {name!r}")
+            own_location = location_of(value, f"{location}, member {name!r}")
             if not isinstance(value, pd.Series):
-                plus[member] = _number(value, own_place)
+                plus[member] = _number(value, own_location)
                 continue
             if id(value) not in seen:
                 seen[id(value)] = len(series)
-                series.append(self._by_interval(value.to_frame("price"), own_place))
+                series.append(self._by_interval(value.to_frame("price"), own_location))
             column[member] = seen[id(value)]
         if not seen:
             return Price(read_only(plus[np.newaxis]))
         return Price(read_only(np.hstack(series)), read_only(column), read_only(plus))
 
-    def _by_interval(self, table: pd.DataFrame, place: str) -> FloatArray:
-        prices, averaged = values_by_interval(table, self.axis, self.zone, place)
+    def _by_interval(self, table: pd.DataFrame, location: str) -> FloatArray:
+        prices, averaged = values_by_interval(table, self.axis, self.zone, location)
         if averaged:
             self.notes.append(
-                f"{place}: prices change within the meters' intervals, so each interval has "
+                f"{location}: prices change within the meters' intervals, so each interval has "
                 "their mean."
             )
         return prices
 
 
-def _number(value: object, place: str) -> float:
+def _number(value: object, location: str) -> float:
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
         raise InputError(
-            f"{place}: a {type(value).__name__} is not a price. Give a number such as 0.30, "
+            f"{location}: a {type(value).__name__} is not a price. Give a number such as 0.30, "
             "a Series by member or by time, or a DataFrame with a column a member."
         )
     if not abs(float(value)) <= LARGEST:
-        raise InputError(f"{place}: the price is {value}. Give a number such as 0.30.")
+        raise InputError(f"{location}: the price is {value}. Give a number such as 0.30.")
     return float(value)
 
 
@@ -168,3 +172,31 @@ def unit_warning(price: Price, what: str, names: Sequence[str], currency: str) -
         f"cents. Prices are in {currency} per kWh: divide cents by 100, and a price per MWh "
         "by 1,000."
     )
+
+
+class OwnLimits(NamedTuple):
+    """None where nobody has one, and NaN for a member that has none."""
+
+    bid: Price | None
+    ask: Price | None
+
+    @classmethod
+    def from_table(cls, table: Any, prices: PriceTables) -> Self:
+        """Read the option `bids`: a price for both sides, or a row a member with bid and ask."""
+        if not isinstance(table, pd.DataFrame) or isinstance(table.index, pd.DatetimeIndex):
+            both = prices.to_limits(table, "bids")
+            return cls(both, both)
+        if table.columns.has_duplicates or not set(table.columns) <= set(cls._fields):
+            raise InputError(
+                "bids: give a table with a DatetimeIndex and a column a member, or one with a row "
+                "a member and the columns 'bid' and 'ask'."
+            )
+        return cls(*(prices.to_limits(table.get(side), f"bids, {side}") for side in cls._fields))
+
+    def cut_to(self, span: slice) -> "OwnLimits":
+        return OwnLimits(*(price and price.cut_to(span) for price in self))
+
+    def warnings(self, names: tuple[str, ...], currency: str) -> Iterator[str]:
+        for side, price in zip(self._fields, self, strict=True):
+            if price and (warning := unit_warning(price, f"own {side}", names, currency)):
+                yield warning

@@ -6,15 +6,15 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from commonwatt.model.errors import AuditError, InputError, without_warnings
+from commonwatt.core.errors import AuditError, InputError, without_warnings
 from commonwatt.studies.jobs import Job, Record, Ref, without_result
-from commonwatt.studies.subjects import CommunityAtHand, MarketAtHand, at_hand
+from commonwatt.studies.subjects import CachedCommunity, MarketAtHand, at_hand
 
 BATCH_SECONDS = 0.25
 """After this a worker starts no further job, which bounds what a kill can lose."""
 
-_MOST_SPARE_BYTES = 64 * 10**6
-_MOST_SPARE_CELLS = 10**7
+_MAX_SPARE_BYTES = 64 * 10**6
+_MAX_SPARE_CELLS = 10**7
 _of_this_thread = threading.local()
 
 
@@ -31,14 +31,14 @@ class Reply(NamedTuple):
     seconds: float
 
 
-class Bench:
+class WorkerState:
     def __init__(self, fetch: Callable[[str], Any] | None = None) -> None:
         """In the study's own process, `fetch` gives inputs without any parcel."""
         self._fetch = fetch
         self._inputs: dict[str, Any] = {}
         self._sizes: dict[str, int] = {}
         self._key = ""
-        self._subject: CommunityAtHand | MarketAtHand | None = None
+        self._subject: CachedCommunity | MarketAtHand | None = None
 
     def work(self, batch: Batch) -> Reply:
         self._receive(batch)
@@ -55,7 +55,7 @@ class Bench:
         try:
             if job.subject.key != self._key or self._subject is None:
                 # Freeing a small one first would return its pages to the system, only to ask again.
-                if self._subject and self._subject.cells > _MOST_SPARE_CELLS:
+                if self._subject and self._subject.cells > _MAX_SPARE_CELLS:
                     self._subject = None
                 self._subject = at_hand(job.subject.kind, self._opened(job.subject.settings))
                 self._key = job.subject.key
@@ -78,7 +78,7 @@ class Bench:
     def _receive(self, batch: Batch) -> None:
         needed = {digest for job in batch.jobs for digest in job.needs}
         spare = [digest for digest in self._inputs if digest not in needed]
-        if batch.parcels and sum(self._sizes[digest] for digest in spare) > _MOST_SPARE_BYTES:
+        if batch.parcels and sum(self._sizes[digest] for digest in spare) > _MAX_SPARE_BYTES:
             for digest in spare:
                 del self._inputs[digest], self._sizes[digest]
         for digest, packed in batch.parcels.items():
@@ -89,5 +89,5 @@ class Bench:
 def work_on(packed: bytes) -> bytes:
     """Answer a pickled Batch with a pickled Reply."""
     if not hasattr(_of_this_thread, "bench"):
-        _of_this_thread.bench = Bench()
+        _of_this_thread.bench = WorkerState()
     return pickle.dumps(_of_this_thread.bench.work(pickle.loads(packed)))

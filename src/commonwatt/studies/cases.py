@@ -6,17 +6,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from commonwatt.generators.community_recipe import CommunityRecipe, with_inputs
-from commonwatt.generators.market import MarketRecipe
-from commonwatt.model.errors import InputError, placed, without_warnings
-from commonwatt.model.version import VERSION
-from commonwatt.negotiation.formats.reading import read_market
-from commonwatt.readers.community_file import read_community
-from commonwatt.readers.community_schema import checked
+from commonwatt.core.errors import InputError, located, without_warnings
+from commonwatt.core.version import VERSION
+from commonwatt.io.config.community_file import read_community
+from commonwatt.io.config.schema import checked
+from commonwatt.io.graphs.files import read_market
 from commonwatt.studies.inputs import Inputs, code_digest
 from commonwatt.studies.jobs import Job, Subject, key_of
 from commonwatt.studies.study import Entry, Study
 from commonwatt.studies.subjects import Changes, nested
+from commonwatt.studies.synthetic.community_recipe import CommunityRecipe, with_inputs
+from commonwatt.studies.synthetic.market import MarketRecipe
 from commonwatt.studies.values import combinations
 from commonwatt.studies.variants import check_design, check_negotiation
 
@@ -41,7 +41,7 @@ class _Variant(NamedTuple):
 def list_cases(study: Study, on_each: Callable[[], None] = lambda: None) -> Cases:
     """A slip anywhere in the study is refused here, before the first case runs."""
     inputs, rows, jobs = Inputs(), [], []
-    with placed(study.place):
+    with located(study.location):
         variants = list(_variants(study, inputs))
     option_names = {name for variant in variants for name in variant.shown} | {"seed"}
     for entry in study.entries:
@@ -79,9 +79,9 @@ def _variants(study: Study, inputs: Inputs) -> Iterator[_Variant]:
 def _subjects(
     study: Study, entry: Entry, inputs: Inputs
 ) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
-    place = f"{study.place}, [{study.kind}]"
+    location = f"{study.location}, [{study.kind}]"
     if entry.given is None:
-        yield from _generated(study, entry, inputs, place)
+        yield from _generated(study, entry, inputs, location)
         return
     combined = list(combinations(entry.settings))
     for settings, _ in combined:
@@ -89,10 +89,10 @@ def _subjects(
             if study.kind == "market" or key not in Changes.model_fields:
                 known = ", ".join(Changes.model_fields) if study.kind == "community" else ""
                 raise InputError(
-                    f"{place}: {key} cannot be set beside `file`. "
+                    f"{location}: {key} cannot be set beside `file`. "
                     + (f"Only {known} can." if known else "Fees and layouts go under [options].")
                 )
-        checked(Changes, settings, place)
+        checked(Changes, settings, location)
     if isinstance(entry.given, Path):
         read = read_community if study.kind == "community" else read_market
         file = inputs.from_file(partial(_quietly, read, entry.given), entry.label)
@@ -102,18 +102,20 @@ def _subjects(
 
 
 def _generated(
-    study: Study, entry: Entry, inputs: Inputs, place: str
+    study: Study, entry: Entry, inputs: Inputs, location: str
 ) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
     """Each table or source is read once, however many cases share it."""
     read: dict[tuple[str, int], Any] = {}
     for key in entry.settings.keys() & {"members", "source"} if study.kind == "community" else ():
         for given, _ in combinations({key: entry.settings[key]}):
-            with placed(place):
+            with located(location):
                 found = _quietly(partial(with_inputs, given), study.folder)
             read |= {(key, id(given[key])): found[key] for key in given}
     for given, shown in combinations(entry.settings):
         settings = {key: read.get((key, id(value)), value) for key, value in given.items()}
-        (CommunityRecipe if study.kind == "community" else MarketRecipe).of(nested(settings), place)
+        (CommunityRecipe if study.kind == "community" else MarketRecipe).of(
+            nested(settings), location
+        )
         yield {key: inputs.portable(value) for key, value in settings.items()}, shown
 
 

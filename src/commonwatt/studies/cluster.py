@@ -8,8 +8,8 @@ from concurrent.futures import CancelledError, Future
 from contextlib import suppress
 from typing import Any
 
-from commonwatt.model.errors import InputError
-from commonwatt.model.version import VERSION
+from commonwatt.core.errors import InputError
+from commonwatt.core.version import VERSION
 from commonwatt.studies.bench import Batch, Reply
 from commonwatt.studies.pools import WorkerDiedError
 

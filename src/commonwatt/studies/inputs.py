@@ -12,17 +12,17 @@ from typing import Any
 import cloudpickle
 import pandas as pd
 
-from commonwatt.generators.shapes import Source
-from commonwatt.mechanisms.mechanism import Mechanism
+from commonwatt.core.errors import InputError
+from commonwatt.core.plugins import underlying
+from commonwatt.io.graphs.native import json_pieces
+from commonwatt.markets.mechanism import Mechanism
 from commonwatt.model.community import Community
-from commonwatt.model.errors import InputError
 from commonwatt.model.fingerprint import fingerprint
-from commonwatt.model.plugins import underlying
-from commonwatt.negotiation.formats.native import json_pieces
-from commonwatt.negotiation.market import Market
+from commonwatt.model.graph.market import Market
 from commonwatt.studies.jobs import Ref
+from commonwatt.studies.synthetic.shapes import Source
 
-_MOST_KEPT_BYTES = 10**9
+_MAX_KEPT_BYTES = 10**9
 """Further communities are read again when their turn comes."""
 
 
@@ -46,7 +46,7 @@ class Inputs:
         value = read()
         size = 16 * len(value.names) * len(value.times) if isinstance(value, Community) else 0
         is_first_on_disk = _is_on_disk(value) and not self.has_community_on_disk
-        if is_first_on_disk or self._kept_bytes + size <= _MOST_KEPT_BYTES:
+        if is_first_on_disk or self._kept_bytes + size <= _MAX_KEPT_BYTES:
             self._kept_bytes += 0 if is_first_on_disk else size
             return self._keep(value)
         self.has_community_on_disk |= _is_on_disk(value)

@@ -9,8 +9,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, Protocol
 
-from commonwatt.model.errors import InputError
-from commonwatt.studies.bench import Batch, Bench, Reply
+from commonwatt.core.errors import InputError
+from commonwatt.studies.bench import Batch, Reply, WorkerState
 
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
@@ -42,7 +42,7 @@ class Pool(Protocol):
 
 class OwnProcess:
     def __init__(self, fetch: Callable[[str], Any], threads: int) -> None:
-        self.threads, self._bench = threads, Bench(fetch)
+        self.threads, self._bench = threads, WorkerState(fetch)
 
     def lanes(self) -> Sequence[int]:
         return [0]

@@ -12,20 +12,18 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from commonwatt.model.errors import InputError, counted, unknown
-from commonwatt.model.spreadsheet import as_text
-from commonwatt.model.version import VERSION
-from commonwatt.report.files import Content, write_file, write_files
-from commonwatt.report.study_indicators import INDICATORS
-from commonwatt.report.study_page import render_study
-from commonwatt.report.study_table import StudyTable
-from commonwatt.report.tables import csv_pieces, parquet_bytes
+from commonwatt.core.errors import InputError, counted, unknown
+from commonwatt.core.version import VERSION
+from commonwatt.io.atomic import Content, write_file, write_files
+from commonwatt.io.tables import as_text, csv_pieces, parquet_bytes
+from commonwatt.reports.study.page import render_study
+from commonwatt.reports.study.table import INDICATORS, StudyTable
 from commonwatt.studies.jobs import Record
 from commonwatt.studies.study import Study
 
 FORMAT = 1
 FILES = ("report.html", "results.parquet", "summary.csv", "counts.csv")
-_MOST_NOTES = 30
+_MAX_NOTES = 30
 _OUR_COLUMNS = (
     "status",
     "error",
@@ -157,7 +155,7 @@ def _notes(records: Sequence[Record]) -> Iterator[str]:
         pattern = re.sub(r"'[^']*'(?!\w)|\d[\d,.]*|s\b", "", note)
         counts[pattern] += count
         examples.setdefault(pattern, []).append(note)
-    for pattern, count in counts.most_common(_MOST_NOTES):
+    for pattern, count in counts.most_common(_MAX_NOTES):
         where = "In every case" if count >= len(records) else f"In {counted(count, 'case')}"
         if len(examples[pattern]) > 1:
             yield f"{where}, for example: {examples[pattern][0]}"
@@ -167,7 +165,7 @@ def _notes(records: Sequence[Record]) -> Iterator[str]:
                 if count >= len(records)
                 else f"{where}: {examples[pattern][0]}"
             )
-    if (rest := len(counts) - _MOST_NOTES) > 0:
+    if (rest := len(counts) - _MAX_NOTES) > 0:
         yield f"Left out here: {counted(rest, 'rarer note')}."
 
 

@@ -13,9 +13,9 @@ from commonwatt.studies.inputs import Inputs
 from commonwatt.studies.jobs import Job, Record, without_result
 from commonwatt.studies.pools import Pool, WorkerDiedError
 
-_MOST_DEATHS = 3
-_MOST_BATCH_JOBS = 500
-_MOST_PARCEL_BYTES = 32 * 10**6
+_MAX_DEATHS = 3
+_MAX_BATCH_JOBS = 500
+_MAX_PARCEL_BYTES = 32 * 10**6
 _PATIENCE_SECONDS = 0.5
 
 
@@ -84,7 +84,7 @@ class Runner:
     def _parcels(self, jobs: list[Job]) -> dict[str, bytes]:
         parcels: dict[str, bytes] = {}
         for job in jobs:
-            if sum(map(len, parcels.values())) > _MOST_PARCEL_BYTES:
+            if sum(map(len, parcels.values())) > _MAX_PARCEL_BYTES:
                 break
             parcels |= {
                 each: self._inputs.packed(each) for each in job.needs if each not in parcels
@@ -99,7 +99,7 @@ class Runner:
         except WorkerDiedError as error:
             # From now on each goes alone, so that only the one at fault is given up.
             self._deaths.update(job.key for job in jobs)
-            is_hopeless = len(jobs) == 1 and self._deaths[jobs[0].key] >= _MOST_DEATHS
+            is_hopeless = len(jobs) == 1 and self._deaths[jobs[0].key] >= _MAX_DEATHS
             fault = f"Its worker died each time that it was run ({error}). It may need more memory."
             records = [without_result("failed", fault)] * is_hopeless
             lane.batch_size = 1
@@ -107,6 +107,6 @@ class Runner:
             lane.lacks_parcels = not records
             if records:
                 fitting = int(1.2 * BATCH_SECONDS * len(records) / max(seconds, 1e-6)) + 1
-                lane.batch_size = min(fitting, 4 * lane.batch_size, _MOST_BATCH_JOBS)
+                lane.batch_size = min(fitting, 4 * lane.batch_size, _MAX_BATCH_JOBS)
         lane.jobs.extendleft(reversed(jobs[len(records) :]))
         return {job.key: record for job, record in zip(jobs, records, strict=False)}

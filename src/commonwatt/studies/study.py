@@ -8,19 +8,19 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from commonwatt.engine.seeds import seeds_from
-from commonwatt.generators.market import KINDS
-from commonwatt.generators.recipe import plain
+from commonwatt.analysis.seeds import seeds_from
+from commonwatt.core.errors import InputError, counted, located, unknown
+from commonwatt.io.config.schema import FORMAT, parse_toml, read_toml
+from commonwatt.io.files.notes import Notes
 from commonwatt.model.community import Community
-from commonwatt.model.errors import InputError, counted, placed, unknown
-from commonwatt.negotiation.market import Market
-from commonwatt.readers.community_schema import FORMAT, parse_toml, read_toml
-from commonwatt.readers.files.notes import Notes
-from commonwatt.report.study_indicators import INDICATORS
+from commonwatt.model.graph.market import Market
+from commonwatt.reports.study.table import INDICATORS
+from commonwatt.studies.synthetic.market import KINDS
+from commonwatt.studies.synthetic.recipe import plain
 from commonwatt.studies.values import Setting, Settings, count_of, is_steps, setting_of
 from commonwatt.studies.variants import Variants, variants_of
 
-MOST_CASES = 100_000
+MAX_CASES = 100_000
 
 Kind = Literal["community", "market"]
 KEYS = (
@@ -48,7 +48,7 @@ class Entry(NamedTuple):
 @dataclass(frozen=True)
 class Study:
     name: str
-    place: str
+    location: str
     folder: Path
     kind: Kind
     entries: Sequence[Entry]
@@ -78,8 +78,9 @@ class Study:
     def require_at_most(self, max_cases: int) -> None:
         if self.size > max_cases:
             raise InputError(
-                f"{self.place}: {self.describe()} are more than the limit of {max_cases:,}. Sweep "
-                "fewer values or seeds, or raise the limit with --max-cases (max_cases in Python)."
+                f"{self.location}: {self.describe()} are more than the limit of {max_cases:,}. "
+                "Sweep fewer values or seeds, or raise the limit with --max-cases (max_cases in "
+                "Python)."
             )
 
 
@@ -98,79 +99,85 @@ def read_study(study: str | PathLike[str] | Mapping[str, Any]) -> Study:
     return _study(content, str(path), path.parent, path.stem)
 
 
-def _study(content: Mapping[str, Any], place: str, folder: Path, name: str) -> Study:
+def _study(content: Mapping[str, Any], location: str, folder: Path, name: str) -> Study:
     if "data" in content:
-        raise InputError(f'{place}: this is a community. A study names it: community = "{place}".')
+        raise InputError(
+            f'{location}: this is a community. A study names it: community = "{location}".'
+        )
     for key in (key for key in content if key not in KEYS):
-        raise InputError(f"{place}: {unknown('key', str(key), KEYS)}")
+        raise InputError(f"{location}: {unknown('key', str(key), KEYS)}")
     if ("community" in content) == ("market" in content):
         raise InputError(
-            f"{place}: give either [community] or [market], as a study is of one kind."
+            f"{location}: give either [community] or [market], as a study is of one kind."
         )
     kind: Kind = "community" if "community" in content else "market"
-    entries = list(_entries(content[kind], kind, f"{place}, {kind}", folder))
+    entries = list(_entries(content[kind], kind, f"{location}, {kind}", folder))
     labels: set[str] = set()
     for entry in entries:
         if entry.label in labels:
-            raise InputError(f"{place}: {kind} {entry.label!r} is there twice. Give each a `name`.")
+            raise InputError(
+                f"{location}: {kind} {entry.label!r} is there twice. Give each a `name`."
+            )
         labels.add(entry.label)
     known = INDICATORS[kind]
-    indicators = _texts(content.get("indicators", list(known)[:4]), f"{place}: indicators")
+    indicators = _texts(content.get("indicators", list(known)[:4]), f"{location}: indicators")
     for indicator in (each for each in indicators if each not in known):
-        raise InputError(f"{place}, indicators: {unknown('indicator', indicator, known)}")
+        raise InputError(f"{location}, indicators: {unknown('indicator', indicator, known)}")
     if not isinstance(name := content.get("name", name), str):
-        raise InputError(f"{place}: name is {name!r}. Give text in quotes.")
+        raise InputError(f"{location}: name is {name!r}. Give text in quotes.")
     return Study(
         name=name,
-        place=place,
+        location=location,
         folder=folder,
         kind=kind,
         entries=entries,
-        variants=variants_of(content, place),
-        seeds=_seeds(content.get("seeds", 1), place),
+        variants=variants_of(content, location),
+        seeds=_seeds(content.get("seeds", 1), location),
         indicators=list(dict.fromkeys(indicators)) or list(known)[:4],
-        notes=_texts(content.get("notes", []), f"{place}: notes"),
+        notes=_texts(content.get("notes", []), f"{location}: notes"),
     )
 
 
-def _entries(given: Any, kind: Kind, place: str, folder: Path) -> Iterator[Entry]:
-    for number, each in enumerate(setting_of(given, place).values, start=1):
+def _entries(given: Any, kind: Kind, location: str, folder: Path) -> Iterator[Entry]:
+    for number, each in enumerate(setting_of(given, location).values, start=1):
         table = dict(each) if isinstance(each, Mapping) else {"file": each}
         for key in table.keys() & {*KEYS} - {"name"}:
-            raise InputError(f"{place}: {key} belongs above the first [section]. Move it there.")
+            raise InputError(f"{location}: {key} belongs above the first [section]. Move it there.")
         if not isinstance(name := table.pop("name", ""), str):
-            raise InputError(f"{place}: name is {name!r}. Give text in quotes.")
+            raise InputError(f"{location}: name is {name!r}. Give text in quotes.")
         files = table.pop("file", None)
-        settings = dict(_flattened(table, place))
+        settings = dict(_flattened(table, location))
         if files is None:
             is_alone = not isinstance(given, list | tuple)
             yield Entry(
                 name or ("generated" if is_alone else f"generated {number}"), None, settings
             )
             continue
-        listed = setting_of(files, f"{place}.file").values
-        found = [pair for file in listed for pair in _found(file, kind, place, folder)]
+        listed = setting_of(files, f"{location}.file").values
+        found = [pair for file in listed for pair in _found(file, kind, location, folder)]
         for label, subject in found:
             yield Entry(
                 name if name and len(found) == 1 else f"{name} {label}".strip(), subject, settings
             )
 
 
-def _flattened(table: Mapping[str, Any], place: str) -> Iterator[tuple[str, Setting]]:
+def _flattened(table: Mapping[str, Any], location: str) -> Iterator[tuple[str, Setting]]:
     """A market's kinds of agent have settings of their own, such as houses.pv_kw."""
     for key, value in table.items():
         if key in KINDS and isinstance(value, Mapping) and not is_steps(value):
             for inner, own in value.items():
-                yield f"{key}.{inner}", setting_of(own, f"{place}.{key}.{inner}", True)
+                yield f"{key}.{inner}", setting_of(own, f"{location}.{key}.{inner}", True)
         else:
-            yield key, setting_of(value, f"{place}.{key}", key in KINDS)
+            yield key, setting_of(value, f"{location}.{key}", key in KINDS)
 
 
-def _found(file: Any, kind: Kind, place: str, folder: Path) -> list[tuple[str, Any]]:
+def _found(file: Any, kind: Kind, location: str, folder: Path) -> list[tuple[str, Any]]:
     if isinstance(file, Community if kind == "community" else Market):
         return [(file.name, file)]
     if not isinstance(file, str | PathLike) or "\0" in (written := fspath(file)):
-        raise InputError(f"{place}: {file!r} is no {kind}. Give a path, or a section of settings.")
+        raise InputError(
+            f"{location}: {file!r} is no {kind}. Give a path, or a section of settings."
+        )
     is_market_folder = kind == "market" and (folder / written).is_dir()
     if is_market_folder:
         inside = (each.name for each in (folder / written).iterdir() if each.name[0] != ".")
@@ -182,19 +189,19 @@ def _found(file: Any, kind: Kind, place: str, folder: Path) -> list[tuple[str, A
     else:
         names = glob(written, root_dir=folder, recursive=True)  # noqa: PTH207
     if not names:
-        raise InputError(f"{place}: there is no {kind} at {folder / written}. Check the path.")
+        raise InputError(f"{location}: there is no {kind} at {folder / written}. Check the path.")
     return [(Path(name).as_posix(), folder / name) for name in sorted(names)]
 
 
-def _seeds(given: Any, place: str) -> Sequence[int]:
+def _seeds(given: Any, location: str) -> Sequence[int]:
     if type(count := plain(given)) is int and count >= 1:
         return range(count)
-    with placed(place):
+    with located(location):
         return seeds_from(0, setting_of(given, "seeds").values if is_steps(given) else given)
 
 
-def _texts(given: Any, place: str) -> list[str]:
+def _texts(given: Any, location: str) -> list[str]:
     texts = [given] if isinstance(given, str) else given
     if not isinstance(texts, list | tuple) or not all(isinstance(each, str) for each in texts):
-        raise InputError(f"{place} is {given!r}. Give a list of texts in quotes.")
+        raise InputError(f"{location} is {given!r}. Give a list of texts in quotes.")
     return list(texts)

@@ -4,22 +4,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from commonwatt.analysis.negotiation import negotiate
+from commonwatt.analysis.outcome import Outcome
+from commonwatt.analysis.reference_cases import Yardsticks
+from commonwatt.core.errors import InfeasibleError
 from commonwatt.dispatch.catalogue import Dispatch
-from commonwatt.engine.blocks import Blocks
-from commonwatt.engine.outcome import Outcome
-from commonwatt.engine.yardsticks import Yardsticks
-from commonwatt.generators.community import community_from
-from commonwatt.generators.community_recipe import CommunityRecipe
-from commonwatt.generators.market import KINDS, MarketRecipe
-from commonwatt.generators.synthesis import Synthesis
-from commonwatt.markets import negotiate
-from commonwatt.mechanisms.choice import choose
+from commonwatt.io.meters.series.context import Section
+from commonwatt.markets.catalogue import choose
 from commonwatt.model.community import Community
-from commonwatt.model.errors import InfeasibleError
+from commonwatt.model.graph.market import Market
 from commonwatt.model.tariffs import PriceTables, unit_warning
-from commonwatt.negotiation.market import Market
-from commonwatt.readers.series.reading import Section
+from commonwatt.simulation.blocks import Blocks
 from commonwatt.studies.jobs import Record, without_result
+from commonwatt.studies.synthetic.community import community_from
+from commonwatt.studies.synthetic.community_recipe import CommunityRecipe
+from commonwatt.studies.synthetic.market import KINDS, MarketRecipe
+from commonwatt.studies.synthetic.synthesis import Synthesis
 
 _MARKET_FIGURES = ("welfare", "mean_price", "production_kw", "traded_kw", "fees")
 
@@ -43,14 +43,14 @@ class Changes(Section):
         ):
             if value is not None:
                 price = tables.to_price(value, what)
-                doubts = filter(None, [unit_warning(price, what, names, community.currency)])
-                notes = (*community._steady_notes, *doubts)
+                warnings = filter(None, [unit_warning(price, what, names, community.currency)])
+                notes = (*community._steady_notes, *warnings)
                 community = community._with(**{attribute: price}, _steady_notes=notes)
         return community
 
 
 @dataclass
-class CommunityAtHand:
+class CachedCommunity:
     """Its baseline, its pool and its batteries' plans serve every design."""
 
     community: Community
@@ -116,13 +116,13 @@ class MarketAtHand:
         return record
 
 
-def at_hand(kind: str, settings: dict[str, Any]) -> CommunityAtHand | MarketAtHand:
+def at_hand(kind: str, settings: dict[str, Any]) -> CachedCommunity | MarketAtHand:
     given = settings.pop("file", None)
     if kind == "market":
         return MarketAtHand(given or MarketRecipe.of(nested(settings), kind).make())
     if given is None:
-        return CommunityAtHand(community_from(Synthesis(CommunityRecipe.of(settings, kind))))
-    return CommunityAtHand(Changes(**settings).made_to(given))
+        return CachedCommunity(community_from(Synthesis(CommunityRecipe.of(settings, kind))))
+    return CachedCommunity(Changes(**settings).made_to(given))
 
 
 def nested(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,9 +7,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from commonwatt.engine.run import Progress
-from commonwatt.model.cores import MOST_DEFAULT_THREADS, usable_cores
-from commonwatt.model.errors import InputError, require_whole
+from commonwatt.core.cores import MAX_DEFAULT_THREADS, usable_cores
+from commonwatt.core.errors import InputError, require_whole
+from commonwatt.simulation.run import Progress
 from commonwatt.studies.cases import list_cases
 from commonwatt.studies.cluster import Cluster
 from commonwatt.studies.inputs import Inputs
@@ -18,7 +18,7 @@ from commonwatt.studies.pools import OwnProcess, Pool, Processes
 from commonwatt.studies.result import Sweep, sweep_of
 from commonwatt.studies.running import Runner
 from commonwatt.studies.store import Store
-from commonwatt.studies.study import MOST_CASES, read_study
+from commonwatt.studies.study import MAX_CASES, read_study
 
 WAITING = "Waiting for a worker to join the scheduler"
 
@@ -29,7 +29,7 @@ def sweep(
     *,
     scheduler: str | None = None,
     workers: int | None = None,
-    max_cases: int = MOST_CASES,
+    max_cases: int = MAX_CASES,
     progress: Progress | None = None,
 ) -> Sweep:
     """Run every case of a study: communities or markets x mechanisms x options x seeds.
@@ -90,5 +90,5 @@ def _pool(inputs: Inputs, jobs: int, scheduler: str | None, workers: int | None)
         return Cluster(scheduler)
     cores = int(workers or usable_cores())
     count = 1 if inputs.has_community_on_disk else min(cores, jobs)
-    threads = min(cores // count, MOST_DEFAULT_THREADS)
+    threads = min(cores // count, MAX_DEFAULT_THREADS)
     return OwnProcess(inputs.value, threads) if count == 1 else Processes(count, threads)

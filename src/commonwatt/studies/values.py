@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from commonwatt.generators.recipe import plain
-from commonwatt.model.errors import InputError
+from commonwatt.core.errors import InputError
+from commonwatt.studies.synthetic.recipe import plain
 
 DEFAULT = "default"
 """In a list, this stands for leaving the setting out. TOML has no null."""
 
 _STEP_KEYS = {"from", "to", "step"}
-_MOST_STEPS = 1_000_000
+_MAX_STEPS = 1_000_000
 
 
 class Setting(NamedTuple):
@@ -26,21 +26,21 @@ class Setting(NamedTuple):
 Settings = Mapping[str, Setting]
 
 
-def setting_of(given: Any, place: str, tuple_is_range: bool = False) -> Setting:
+def setting_of(given: Any, location: str, tuple_is_range: bool = False) -> Setting:
     """A list is swept, and so is a table of `from`, `to` and `step`."""
     if is_steps(given):
-        return Setting(_steps(given, place), True)
+        return Setting(_steps(given, location), True)
     if not isinstance(given, list | tuple | range | np.ndarray) or (
         tuple_is_range and isinstance(given, tuple)
     ):
         return Setting([plain(given)], False)
     values = [DEFAULT if each is None else plain(each) for each in given]
     if not values:
-        raise InputError(f"{place} is an empty list, which leaves no case. Give a value.")
+        raise InputError(f"{location} is an empty list, which leaves no case. Give a value.")
     seen = set()
     for value in (each for each in values if isinstance(each, str | int | float)):
         if value in seen:
-            raise InputError(f"{place}: {value!r} is listed twice. Remove one.")
+            raise InputError(f"{location}: {value!r} is listed twice. Remove one.")
         seen.add(value)
     return Setting(values, True)
 
@@ -73,17 +73,17 @@ def _shown(value: Any, position: int) -> str | int | float:
     return text if is_telling else f"{type(value).__name__} {position + 1}"
 
 
-def _steps(given: Mapping[str, Any], place: str) -> list[int] | list[float]:
+def _steps(given: Mapping[str, Any], location: str) -> list[int] | list[float]:
     """Count in decimals, so that three steps of 0.05 are 0.15."""
     numbers = [plain(given.get(key)) for key in ("from", "to", "step")]
     are_numbers = all(type(each) in (int, float) and math.isfinite(each) for each in numbers)
     if len(given) != 3 or not are_numbers or numbers[2] <= 0 or numbers[1] < numbers[0]:
         raise InputError(
-            f"{place} is {dict(given)!r}. Write rising steps like "
+            f"{location} is {dict(given)!r}. Write rising steps like "
             "{ from = 0, to = 0.5, step = 0.1 }."
         )
     first, last, step = (Decimal(repr(each)) for each in numbers)
-    if (count := int((last - first) / step) + 1) > _MOST_STEPS:
-        raise InputError(f"{place} has more than {_MOST_STEPS:,} steps. Take larger ones.")
+    if (count := int((last - first) / step) + 1) > _MAX_STEPS:
+        raise InputError(f"{location} has more than {_MAX_STEPS:,} steps. Take larger ones.")
     values = [first + nth * step for nth in range(count)]
     return list(map(int, values)) if {*map(type, numbers)} == {int} else list(map(float, values))

@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from commonwatt.core.errors import InputError, located, unknown
 from commonwatt.dispatch.catalogue import written_dispatch
-from commonwatt.mechanisms.choice import Choice, choose, is_pair, label_of, named
-from commonwatt.mechanisms.mechanism import Mechanism
-from commonwatt.model.errors import InputError, placed, unknown
-from commonwatt.negotiation.admm import Admm
-from commonwatt.negotiation.agents import Agent
-from commonwatt.negotiation.market import Market
-from commonwatt.negotiation.solvers import find_solver
+from commonwatt.markets.bilateral.admm import Admm
+from commonwatt.markets.bilateral.solvers import find_solver
+from commonwatt.markets.catalogue import Choice, choose, is_pair, label_of, named
+from commonwatt.markets.mechanism import Mechanism
+from commonwatt.model.graph.agents import Agent
+from commonwatt.model.graph.market import Market
 from commonwatt.studies.values import Setting, Settings, setting_of
 
 ADMM_OPTIONS = ("penalty", "stopping", "tolerance", "dual_tolerance", "max_rounds")
@@ -26,39 +26,39 @@ class Variants(NamedTuple):
     options: Settings
 
 
-def variants_of(content: Mapping[str, Any], place: str) -> list[Variants]:
+def variants_of(content: Mapping[str, Any], location: str) -> list[Variants]:
     if not isinstance(given := content.get("options", {}), Mapping):
-        raise InputError(f"{place}: options is {given!r}. Make it a section, [options].")
-    options = {key: setting_of(value, f"{place}: options.{key}") for key, value in given.items()}
+        raise InputError(f"{location}: options is {given!r}. Make it a section, [options].")
+    options = {key: setting_of(value, f"{location}: options.{key}") for key, value in given.items()}
     if "market" in content:
         if "mechanisms" in content:
             raise InputError(
-                f"{place}: a market is negotiated, and takes no mechanisms. Sweep `layout` or "
+                f"{location}: a market is negotiated, and takes no mechanisms. Sweep `layout` or "
                 "`solver` under [options] instead."
             )
-        _require_known(options, _MARKET_OPTIONS, place)
+        _require_known(options, _MARKET_OPTIONS, location)
         solvers = options.get("solver", Setting(["admm"], False))
         admm_only = _split(options, "solver", solvers, ("admm", "default"), ADMM_OPTIONS)
-        return _all_used([Variants(None, None, each) for each in admm_only], options, place)
+        return _all_used([Variants(None, None, each) for each in admm_only], options, location)
 
     variants, known = [], dict.fromkeys(_FOR_EVERY_MECHANISM)
-    for label, choice in _labelled(content.get("mechanisms"), place).items():
-        mechanism, own = _named(choice, place)
+    for label, choice in _labelled(content.get("mechanisms"), location).items():
+        mechanism, own = _named(choice, location)
         known |= dict.fromkeys(mechanism._options)
         takes = {*mechanism._options, *_FOR_EVERY_MECHANISM} - own.keys()
         applying = {key: setting for key, setting in options.items() if key in takes}
         methods = applying.get("congestion", Setting([own.get("congestion")], False))
         for each in _split(applying, "congestion", methods, ("price-signal",), ("charge",)):
             variants.append(Variants(label, choice, each))
-    _require_known(options, tuple(known), place)
-    return _all_used(variants, options, place)
+    _require_known(options, tuple(known), location)
+    return _all_used(variants, options, location)
 
 
-def _all_used(variants: list[Variants], options: Settings, place: str) -> list[Variants]:
+def _all_used(variants: list[Variants], options: Settings, location: str) -> list[Variants]:
     for key in (key for key in options if not any(key in each.options for each in variants)):
         raise InputError(
-            f"{place}: options.{key} applies to none of the designs, as each sets it itself or has "
-            "no use for it. Remove it."
+            f"{location}: options.{key} applies to none of the designs, as each sets it itself or "
+            "has no use for it. Remove it."
         )
     return variants
 
@@ -93,29 +93,33 @@ def _split(
             yield kept
 
 
-def _labelled(given: Any, place: str) -> dict[str, Choice]:
+def _labelled(given: Any, location: str) -> dict[str, Choice]:
     if given is None:
-        raise InputError(f'{place}: mechanisms is missing. Add, say, mechanisms = ["mmr", "pool"].')
+        raise InputError(
+            f'{location}: mechanisms is missing. Add, say, mechanisms = ["mmr", "pool"].'
+        )
     if isinstance(given, Mapping) and given:
         return {str(label): choice for label, choice in given.items()}
     labelled: dict[str, Choice] = {}
-    for choice in [given] if is_pair(given) else setting_of(given, f"{place}: mechanisms").values:
-        if (label := label_of(*_named(choice, place))) in labelled:
+    for choice in (
+        [given] if is_pair(given) else setting_of(given, f"{location}: mechanisms").values
+    ):
+        if (label := label_of(*_named(choice, location))) in labelled:
             raise InputError(
-                f"{place}: mechanism {label!r} is listed twice. Remove one, or give a table with a "
-                "label for each."
+                f"{location}: mechanism {label!r} is listed twice. Remove one, or give a table "
+                "with a label for each."
             )
         labelled[label] = choice
     return labelled
 
 
-def _named(choice: Choice, place: str) -> tuple[Mechanism, dict[str, Any]]:
-    with placed(place):
+def _named(choice: Choice, location: str) -> tuple[Mechanism, dict[str, Any]]:
+    with located(location):
         return named(choice)
 
 
-def _require_known(options: Settings, known: tuple[str, ...], place: str) -> None:
+def _require_known(options: Settings, known: tuple[str, ...], location: str) -> None:
     for key in (key for key in options if key not in known):
         if key in ("seeds", "mechanisms", "name", "indicators", "notes"):
-            raise InputError(f"{place}: {key} belongs above the first [section]. Move it there.")
-        raise InputError(f"{place}, [options]: {unknown('option', str(key), known)}")
+            raise InputError(f"{location}: {key} belongs above the first [section]. Move it there.")
+        raise InputError(f"{location}, [options]: {unknown('option', str(key), known)}")

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from commonwatt.model.errors import InputError
+from commonwatt.core.errors import InputError
 
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d{1,2})?|inf)", re.I | re.A)
 _WHOLE = re.compile(r"[+-]?\d{1,18}", re.A)
@@ -35,8 +35,8 @@ class Field:
         text = str("" if typed is None else typed).strip()
         if not text or typed == []:
             if self.required:
-                mend = "Choose one" if self.kind == "choice" else "Fill it in"
-                raise InputError(f"{self.label} is empty. {mend}.")
+                hint = "Choose one" if self.kind == "choice" else "Fill it in"
+                raise InputError(f"{self.label} is empty. {hint}.")
             return None
         if self.kind == "choice":
             return typed

@@ -13,7 +13,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 OWN_ADDRESS = "127.0.0.1"
 UPLOADS = "/uploads/"
-MOST_OTHER_BYTES = 1_000_000
+MAX_OTHER_BYTES = 1_000_000
 """Of a request that is no upload. Uploads have their own limit, which their route keeps."""
 
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9._-]+))(?::\d{1,5})?")
@@ -124,7 +124,7 @@ def _too_large(connection: HTTPConnection) -> Response | None:
     headers = connection.headers
     if connection.scope["path"].startswith(UPLOADS):
         return None
-    if "transfer-encoding" in headers or int(headers.get("content-length", 0)) > MOST_OTHER_BYTES:
+    if "transfer-encoding" in headers or int(headers.get("content-length", 0)) > MAX_OTHER_BYTES:
         return _refusal("The request is too large, or does not say how large.", 413)
     return None
 

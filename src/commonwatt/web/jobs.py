@@ -7,11 +7,11 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from commonwatt.model.errors import InputError
+from commonwatt.core.errors import InputError
 from commonwatt.web.worker import Task, work
 from commonwatt.web.workspace import Project
 
-_MOST_IDLE = 2
+_MAX_IDLE = 2
 _UNWINDING_SECONDS = 1.0
 
 
@@ -146,5 +146,5 @@ class Jobs:
             self.warm_up()
             return
         self._idle.append(worker)
-        if len(self._idle) > _MOST_IDLE:
+        if len(self._idle) > _MAX_IDLE:
             self._idle.pop(0).stop()

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from commonwatt.generators.community_recipe import CommunityRecipe
-from commonwatt.generators.market import KINDS
+from commonwatt.studies.synthetic.community_recipe import CommunityRecipe
+from commonwatt.studies.synthetic.market import KINDS
 from commonwatt.web.fields import Field, from_model
 
 _SHARE = "0 to 1"

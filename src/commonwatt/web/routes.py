@@ -6,7 +6,7 @@ from typing import Any
 from nicegui import ui
 from starlette.responses import RedirectResponse
 
-from commonwatt.model.errors import InputError
+from commonwatt.core.errors import InputError
 from commonwatt.web.community import start_page as communities
 from commonwatt.web.community.data_page import DataPage
 from commonwatt.web.community.designs_page import DesignsPage

@@ -14,8 +14,8 @@ from fastapi.staticfiles import StaticFiles
 from nicegui import app as nicegui_app
 from nicegui import ui
 
-from commonwatt.mechanisms.catalogue import catalogue
-from commonwatt.model.errors import InputError
+from commonwatt.core.errors import InputError
+from commonwatt.markets.catalogue import catalogue
 from commonwatt.web.guard import OWN_ADDRESS, Access, Guard
 from commonwatt.web.routes import add_pages
 from commonwatt.web.services import Services
@@ -26,13 +26,13 @@ _ASSETS = Path(__file__).with_name("assets")
 
 
 def serve(
-    folder: Path, host: str, port: int, most_upload_bytes: int, on_ready: Callable[[Access], None]
+    folder: Path, host: str, port: int, max_upload_bytes: int, on_ready: Callable[[Access], None]
 ) -> None:
     """Serve until stopped. NiceGUI keeps its pages in globals, so once in a process."""
     host = OWN_ADDRESS if host == "localhost" else host
     with _listening(host, port) as listener, _alone_in(workspace := Workspace(folder)):
         access = Access.on(host, listener.getsockname()[1])
-        app = _app(Services(workspace, most_upload_bytes), lambda: on_ready(access))
+        app = _app(Services(workspace, max_upload_bytes), lambda: on_ready(access))
         config = uvicorn.Config(
             Guard(app, access),
             log_level="warning",  # an access log would hold the token

@@ -5,20 +5,20 @@ from collections import Counter, defaultdict
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from commonwatt.model.errors import InputError
+from commonwatt.core.errors import InputError
 from commonwatt.web.jobs import Jobs
 from commonwatt.web.uploads import Uploads
 from commonwatt.web.workspace import Project, Workspace
 
 _Result = TypeVar("_Result")
-_MOST_KEPT = 8
+_MAX_KEPT = 8
 DELETED = "This has been deleted. Go back to the list."
 
 
 class Services:
-    def __init__(self, workspace: Workspace, most_upload_bytes: int) -> None:
+    def __init__(self, workspace: Workspace, max_upload_bytes: int) -> None:
         self.workspace, self.jobs = workspace, Jobs()
-        self.uploads = Uploads(workspace.folder, most_upload_bytes)
+        self.uploads = Uploads(workspace.folder, max_upload_bytes)
         self._turns: defaultdict[Project, asyncio.Lock] = defaultdict(asyncio.Lock)
         self.deletions = Counter[Project]()
         """A folder's name is used again, and an old tab must not edit its successor."""
@@ -39,7 +39,7 @@ class Services:
     def kept(self, project: Project) -> dict[str, Any]:
         """Give what is held in memory for a project. All of it can be made again from files."""
         self._kept[project] = self._kept.pop(project, {})
-        if len(self._kept) > _MOST_KEPT:
+        if len(self._kept) > _MAX_KEPT:
             del self._kept[next(iter(self._kept))]
         return self._kept[project]
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import tomlkit
 
-from commonwatt.model.errors import InputError
-from commonwatt.readers.community_schema import parse_toml, read_toml
-from commonwatt.readers.files.notes import Notes
-from commonwatt.report.files import write_file
+from commonwatt.core.errors import InputError
+from commonwatt.io.atomic import write_file
+from commonwatt.io.config.schema import parse_toml, read_toml
+from commonwatt.io.files.notes import Notes
 
-Place = tuple[str, ...]
+Location = tuple[str, ...]
 
 
 def text_of(path: Path) -> str:
@@ -22,15 +22,15 @@ def content_of(path: Path) -> dict[str, Any]:
     return parse_toml(text_of(path), path.name)
 
 
-def value_at(content: Any, place: Place) -> Any:
+def value_at(content: Any, location: Location) -> Any:
     """Give None for what is not there, or lies in something that is no table."""
-    for key in place:
+    for key in location:
         content = content.get(key) if isinstance(content, Mapping) else None
     return content
 
 
-def table_at(content: Any, place: Place) -> dict[str, Any]:
-    found = value_at(content, place)
+def table_at(content: Any, location: Location) -> dict[str, Any]:
+    found = value_at(content, location)
     return found if isinstance(found, dict) else {}
 
 
@@ -38,23 +38,23 @@ def as_list(given: Any) -> list[Any]:
     return [] if given is None else list(given) if isinstance(given, list) else [given]
 
 
-def edit(path: Path, changes: Mapping[Place, Any]) -> None:
+def edit(path: Path, changes: Mapping[Location, Any]) -> None:
     """Set each value; None removes one."""
     parse_toml(text := text_of(path), path.name)
     document = tomlkit.parse(text)
-    for place, value in changes.items():
-        if value is None and value_at(document, place) is None:
+    for location, value in changes.items():
+        if value is None and value_at(document, location) is None:
             continue
         table: Any = document
-        for key in place[:-1]:
+        for key in location[:-1]:
             table = table.setdefault(key, {})
             if not isinstance(table, MutableMapping):
                 raise InputError(f"{path.name}: {key} is {table!r}. Make it a section, [{key}].")
         if value is None:
-            del table[place[-1]]
+            del table[location[-1]]
         else:
-            is_section = place[0] == "members" and len(place) == 2
-            table[place[-1]] = value if is_section else _inline(value)
+            is_section = location[0] == "members" and len(location) == 2
+            table[location[-1]] = value if is_section else _inline(value)
     parse_toml(text := tomlkit.dumps(document), path.name)
     write_file(path, [text])
 

@@ -11,8 +11,8 @@ from fastapi import APIRouter, HTTPException, Request
 from starlette.requests import ClientDisconnect
 from starlette.responses import FileResponse, PlainTextResponse, Response, StreamingResponse
 
-from commonwatt.model.errors import InputError
-from commonwatt.report.files import is_inside
+from commonwatt.core.errors import InputError
+from commonwatt.io.atomic import is_inside
 from commonwatt.web.guard import UPLOADS
 from commonwatt.web.services import Services
 from commonwatt.web.uploads import files_in, is_hidden

@@ -9,9 +9,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from commonwatt.model.errors import InputError
-from commonwatt.readers.files import limits
-from commonwatt.report.files import is_inside
+from commonwatt.core.errors import InputError
+from commonwatt.io.atomic import is_inside
+from commonwatt.io.files import limits
 
 _LONGEST_PART, _LONGEST_NAME = 200, 800
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.I)
@@ -53,15 +53,15 @@ class _Batch:
 class Uploads:
     """Files that are dropped together wait in a folder of their own, until a page takes them."""
 
-    def __init__(self, workspace: Path, most_bytes: int) -> None:
-        self.most_bytes, self._folder = most_bytes, workspace / ".uploads"
+    def __init__(self, workspace: Path, max_bytes: int) -> None:
+        self.max_bytes, self._folder = max_bytes, workspace / ".uploads"
         self._batches: dict[str, _Batch] = {}
         shutil.rmtree(self._folder, ignore_errors=True)
 
     @property
     def too_large(self) -> str:
         return (
-            f"The files are larger than the limit of {self.most_bytes / 1e6:,.0f} MB. Drop fewer "
+            f"The files are larger than the limit of {self.max_bytes / 1e6:,.0f} MB. Drop fewer "
             "at a time, or start commonwatt serve with a higher --max-upload-mb."
         )
 
@@ -108,7 +108,7 @@ class Uploads:
             with path.open("xb") as file:
                 async for piece in pieces:
                     batch.size += len(piece)
-                    if batch.size > self.most_bytes:
+                    if batch.size > self.max_bytes:
                         raise InputError(self.too_large)
                     await asyncio.to_thread(file.write, piece)
         except OSError as error:

@@ -14,7 +14,7 @@ from multiprocessing.connection import Connection
 from time import monotonic
 from typing import Any
 
-from commonwatt.model.errors import AuditError, InputError, LongRunWarning
+from commonwatt.core.errors import AuditError, InputError, LongRunWarning
 
 Progress = Callable[[str, float], None]
 Task = Callable[..., Any]

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any, Literal
 from urllib.parse import quote
 
-from commonwatt.model.errors import InputError
-from commonwatt.report.files import write_file
-from commonwatt.report.formats import strict_json
+from commonwatt.core.errors import InputError
+from commonwatt.io.atomic import write_file
+from commonwatt.reports.formats import strict_json
 
 FORMAT = 1
 PROJECT = "project.json"

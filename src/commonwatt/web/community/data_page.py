@@ -7,9 +7,9 @@ from typing import Any, get_args
 
 from nicegui import ui
 
-from commonwatt.model.errors import InputError, counted
+from commonwatt.core.errors import InputError, counted
+from commonwatt.io.meters.series.context import TableSettings
 from commonwatt.model.gaps import GapRule
-from commonwatt.readers.series.reading import TableSettings
 from commonwatt.web.community import reading
 from commonwatt.web.community.folder import PRICES, SETTINGS, Use, data_files, move_in, uses
 from commonwatt.web.community.page import CommunityPage
@@ -33,7 +33,7 @@ from commonwatt.web.widgets.files import DropZone
 from commonwatt.web.widgets.forms import Form
 from commonwatt.web.workspace import Project
 
-_FILES_A_PAGE, _MOST_DOUBTS = 12, 5
+_FILES_A_PAGE, _MAX_IMPLAUSIBLE = 12, 5
 _CREDITS = ("LICENSE", "README.md")
 _ROLES = {
     "unused": "Not used",
@@ -82,7 +82,7 @@ class DataPage(CommunityPage):
         super().__init__(services, project, "data")
         self._first_file = 0
         with self.main:
-            self._doubts, self._read = box("stack tight"), box("stack")
+            self._warnings, self._read = box("stack tight"), box("stack")
             with self._read, card():
                 empty("Reading the files", "What they hold will appear here.", "hourglass_empty")
             with box("beside"):
@@ -113,8 +113,8 @@ class DataPage(CommunityPage):
         await self._refresh()
 
     async def _set(self, key: str, value: Any) -> None:
-        place = (key,) if key in ("name", "currency", "timezone") else ("data", key)
-        await self.edit(self.settings.set, {place: value})
+        location = (key,) if key in ("name", "currency", "timezone") else ("data", key)
+        await self.edit(self.settings.set, {location: value})
         if key == "name":
             await self.remember(name=value)
         await self._refresh()
@@ -146,11 +146,11 @@ class DataPage(CommunityPage):
                 with card("What was read", hint):
                     figures(overview.facts)
                     Chart(overview.chart, "Energy needed and to spare on each day")
-        with self._doubts.clear():
+        with self._warnings.clear():
             if overview.gaps and not overview.problem:
                 callout("Readings are missing. Check the gaps below, and the rule for them.")
-            for doubt in overview.doubts[:_MOST_DOUBTS]:
-                callout(doubt)
+            for warning in overview.warnings[:_MAX_IMPLAUSIBLE]:
+                callout(warning)
         with self._details.clear():
             _show_details(overview)
         await self._list_files()
@@ -216,14 +216,12 @@ class DataPage(CommunityPage):
 
 def _show_details(overview: reading.Overview) -> None:
     if overview.gaps:
-        cut = f" These are the first {reading.MOST_GAPS}." * (
-            len(overview.gaps) == reading.MOST_GAPS
-        )
+        cut = f" These are the first {reading.MAX_GAPS}." * (len(overview.gaps) == reading.MAX_GAPS)
         with card("Gaps", f"Stretches in which a member has no reading.{cut}"):
             table(_GAPS, overview.gaps, "Gaps", 10)
     if overview.members:
         with card("By member"):
             table(_MEMBERS, overview.members, "Readings by member")
-    if rest := [*overview.doubts[_MOST_DOUBTS:], *overview.notes]:
+    if rest := [*overview.warnings[_MAX_IMPLAUSIBLE:], *overview.notes]:
         with card("Notes"):
             notes(rest[:100])

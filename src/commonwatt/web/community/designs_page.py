@@ -8,10 +8,10 @@ from typing import Any
 from nicegui import ui
 
 import commonwatt as cw
+from commonwatt.core.errors import InputError, counted
 from commonwatt.dispatch.catalogue import DISPATCHES, dispatch_options, written_dispatch
-from commonwatt.mechanisms.choice import choose
-from commonwatt.mechanisms.mechanism import METHOD_DESCRIPTIONS
-from commonwatt.model.errors import InputError, counted
+from commonwatt.markets.catalogue import choose
+from commonwatt.markets.mechanism import METHOD_DESCRIPTIONS
 from commonwatt.web.community import tasks
 from commonwatt.web.community.page import CommunityPage
 from commonwatt.web.fields import Field, choice, from_schema

@@ -8,11 +8,11 @@ from itertools import count
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
-from commonwatt.model.errors import InputError
-from commonwatt.readers.community_schema import Data, FileEntry, Prices
-from commonwatt.readers.files.sources import Source, open_zip, read_entry
-from commonwatt.readers.input_files import find_files
-from commonwatt.report.files import is_inside
+from commonwatt.core.errors import InputError
+from commonwatt.io.atomic import is_inside
+from commonwatt.io.config.input_files import find_files
+from commonwatt.io.config.schema import Data, FileEntry, Prices
+from commonwatt.io.files.sources import Source, open_zip, read_entry
 from commonwatt.web.toml_files import as_list, content_of, table_at
 from commonwatt.web.uploads import files_in, inside, is_hidden
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from nicegui import ui
 
-from commonwatt.model.errors import InputError
-from commonwatt.starter import PLACEHOLDER
+from commonwatt.core.errors import InputError
+from commonwatt.io.config.init import PLACEHOLDER
 from commonwatt.web.community.folder import PRICES, data_files, uses
 from commonwatt.web.community.page import CommunityPage
 from commonwatt.web.fields import YES_OR_NO, Field, choice, shown

@@ -6,8 +6,8 @@ from typing import Any
 
 from nicegui import ui
 
-from commonwatt.model.errors import InputError
-from commonwatt.starter import PLACEHOLDER
+from commonwatt.core.errors import InputError
+from commonwatt.io.config.init import PLACEHOLDER
 from commonwatt.web.community import reading, tasks
 from commonwatt.web.community.folder import FOLDER, SETTINGS, stamp
 from commonwatt.web.community.reading import Overview

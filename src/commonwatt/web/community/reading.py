@@ -14,24 +14,24 @@ import numpy as np
 
 import commonwatt as cw
 from commonwatt.billing.periods import period_in_words
-from commonwatt.model.errors import InputError, counted
-from commonwatt.model.time_axis import Moment, show_step, show_time
-from commonwatt.readers.community_file import community_of
-from commonwatt.readers.community_schema import CommunityFile, checked
-from commonwatt.readers.file_summary import summary_of
-from commonwatt.readers.files.notes import Notes
-from commonwatt.readers.series.reading import FileSettings, TableSettings
-from commonwatt.report.day_charts import readings_chart
-from commonwatt.report.formats import number
-from commonwatt.report.style import Figure
+from commonwatt.core.errors import InputError, counted
+from commonwatt.core.time_axis import Moment, show_step, show_time
+from commonwatt.io.config.community_file import community_of
+from commonwatt.io.config.schema import CommunityFile, checked
+from commonwatt.io.files.notes import Notes
+from commonwatt.io.meters.file_summary import summary_of
+from commonwatt.io.meters.series.context import FileSettings, TableSettings
+from commonwatt.reports.comparison.day_charts import readings_chart
+from commonwatt.reports.formats import number
+from commonwatt.reports.style import Figure
 from commonwatt.web.community.folder import PRICES, SETTINGS, require_confined, stamp, uses
 from commonwatt.web.community.settings import Settings
 from commonwatt.web.toml_files import content_of, table_at, value_at
 from commonwatt.web.worker import Progress
 
 HERE = Path()
-MOST_GAPS = 500
-_MOST_DESCRIBED_BYTES = 30 * 10**6
+MAX_GAPS = 500
+_MAX_DESCRIBED_BYTES = 30 * 10**6
 _OF_ENERGY = ("unit", "stamps", "cumulative")
 
 
@@ -47,7 +47,7 @@ class Overview:
     gaps: Sequence[Mapping[str, Any]] = ()
     chart: Figure | None = None
     notes: Sequence[str] = ()
-    doubts: Sequence[str] = ()
+    warnings: Sequence[str] = ()
     currency: str = ""
     period: str = ""
     days: tuple[str, str] = ("", "")
@@ -89,12 +89,12 @@ def overview(progress: Progress) -> Overview:
         sources=dict(community.sources),
         facts=facts,
         members=[{str(key): cell for key, cell in row.items()} for row in members],
-        gaps=list(islice(_gaps(community), MOST_GAPS)),
+        gaps=list(islice(_gaps(community), MAX_GAPS)),
         chart=readings_chart(community),
         notes=()
         if problem
-        else [each for each in community.notes if each not in community._doubts],
-        doubts=() if problem else list(dict.fromkeys(community._doubts)),
+        else [each for each in community.notes if each not in community._warnings],
+        warnings=() if problem else list(dict.fromkeys(community._warnings)),
         currency=community.currency,
         period=period_in_words(times[0], community._axis.end),
         days=(f"{times[0]:%Y-%m-%d}", f"{times[-1]:%Y-%m-%d}"),
@@ -132,7 +132,7 @@ def describe_files(progress: Progress, names: Sequence[str]) -> dict[str, tuple[
     used = uses(HERE, content)
     for done, name in enumerate(names):
         progress(name, done / len(names))
-        if name in used and Path(name).stat().st_size > _MOST_DESCRIBED_BYTES:
+        if name in used and Path(name).stat().st_size > _MAX_DESCRIBED_BYTES:
             continue
         role, _, own = used.get(name, ("", "", {}))
         try:

@@ -5,12 +5,20 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from commonwatt.model.errors import InputError
-from commonwatt.readers.community_schema import FORMAT, as_toml
-from commonwatt.report.files import write_file
-from commonwatt.starter import PLACEHOLDER
+from commonwatt.core.errors import InputError
+from commonwatt.io.atomic import write_file
+from commonwatt.io.config.init import PLACEHOLDER
+from commonwatt.io.config.schema import FORMAT, as_toml
 from commonwatt.web.community.folder import ROLES, SETTINGS, data_files
-from commonwatt.web.toml_files import Place, as_list, content_of, edit, table_at, text_of, value_at
+from commonwatt.web.toml_files import (
+    Location,
+    as_list,
+    content_of,
+    edit,
+    table_at,
+    text_of,
+    value_at,
+)
 
 _BY_PARTNER = ("partners", "preferences", "capacities_kw")
 _BLANK = f"""format = {FORMAT}
@@ -40,7 +48,7 @@ class Settings:
     def replace_text(self, text: str) -> None:
         write_file(self._path, [text])
 
-    def set(self, changes: Mapping[Place, Any]) -> None:
+    def set(self, changes: Mapping[Location, Any]) -> None:
         edit(self._made(), changes)
 
     def confirm_prices(self) -> None:
@@ -49,7 +57,7 @@ class Settings:
 
     def use_files(self, roles: Mapping[str, str | None]) -> None:
         """Name each file under another key of [data], or with None under none."""
-        content, changes = self.content(), dict[Place, Any]()
+        content, changes = self.content(), dict[Location, Any]()
         entries = {role: as_list(value_at(content, ("data", role))) for role in ROLES}
         own = {_file_of(each): each for listed in entries.values() for each in listed}
         for role, listed in entries.items():
@@ -83,7 +91,7 @@ class Settings:
 
     def set_of_member(self, name: str, key: str, value: Any) -> None:
         content = self.content()
-        changes: dict[Place, Any] = {("members", name, key): value}
+        changes: dict[Location, Any] = {("members", name, key): value}
         own = [name, *as_list(value_at(content, ("members", name, "meters")))]
         for zone, listed in table_at(content, ("network", "zones")).items():
             if key == "zone" and any(each in own for each in as_list(listed)):
@@ -153,13 +161,17 @@ def _undirected(entry: Any) -> Any:
     return kept if len(kept) > 1 else _file_of(entry)
 
 
-def _mentions(content: Mapping[str, Any], old: str, new: str) -> Iterator[tuple[Place, Any]]:
+def _mentions(content: Mapping[str, Any], old: str, new: str) -> Iterator[tuple[Location, Any]]:
     """Find where zones and other members name a member, and give those with its new name."""
-    places: list[Place] = [("network", "zones", z) for z in table_at(content, ("network", "zones"))]
-    places += [("members", m, key) for m in table_at(content, ("members",)) for key in _BY_PARTNER]
-    for place in places:
-        value = value_at(content, place)
+    locations: list[Location] = [
+        ("network", "zones", z) for z in table_at(content, ("network", "zones"))
+    ]
+    locations += [
+        ("members", m, key) for m in table_at(content, ("members",)) for key in _BY_PARTNER
+    ]
+    for location in locations:
+        value = value_at(content, location)
         if isinstance(value, dict) and old in value:
-            yield place, {new if key == old else key: each for key, each in value.items()}
+            yield location, {new if key == old else key: each for key, each in value.items()}
         elif old in as_list(value):
-            yield place, [new if each == old else each for each in as_list(value)]
+            yield location, [new if each == old else each for each in as_list(value)]

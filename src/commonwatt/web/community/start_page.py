@@ -7,7 +7,7 @@ from typing import Any
 
 from nicegui import ui
 
-from commonwatt.model.errors import InputError
+from commonwatt.core.errors import InputError
 from commonwatt.web import recipes
 from commonwatt.web.community import reading
 from commonwatt.web.community.folder import FOLDER, SETTINGS, move_in

@@ -11,7 +11,7 @@ import pandas as pd
 import commonwatt as cw
 from commonwatt.billing.manifest import MANIFEST
 from commonwatt.billing.periods import period_in_words
-from commonwatt.mechanisms.choice import named
+from commonwatt.markets.catalogue import named
 from commonwatt.web.community import tasks
 from commonwatt.web.community.page import CommunityPage
 from commonwatt.web.fields import Field, choice

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 import commonwatt as cw
+from commonwatt.analysis.comparison import compare_for_report
 from commonwatt.billing.periods import end_of
-from commonwatt.comparison import compare_for_report
-from commonwatt.model.errors import InputError, unknown
-from commonwatt.model.spreadsheet import from_text
-from commonwatt.report.day_charts import by_day, clock_times, day_chart, days_chart
-from commonwatt.report.money_charts import one_member_chart
-from commonwatt.report.style import Figure
+from commonwatt.core.errors import InputError, unknown
+from commonwatt.io.tables import from_text
+from commonwatt.reports.comparison.day_charts import by_day, clock_times, day_chart, days_chart
+from commonwatt.reports.comparison.money_charts import one_member_chart
+from commonwatt.reports.style import Figure
 from commonwatt.web.community.reading import read
 from commonwatt.web.worker import Progress
 from commonwatt.web.workspace import next_numbered, read_record, replacing, write_record

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import commonwatt as cw
-from commonwatt.model.errors import InputError
+from commonwatt.core.errors import InputError
 
 MARKET = "market.json"
-_MOST_UNDONE = 50
+_MAX_UNDONE = 50
 
 
 class Draft:
@@ -19,7 +19,7 @@ class Draft:
     def __init__(self, folder: Path) -> None:
         self._path, self._state = folder / MARKET, None
         self._market: cw.Market | None = None
-        self._before: deque[cw.Market | None] = deque(maxlen=_MOST_UNDONE)
+        self._before: deque[cw.Market | None] = deque(maxlen=_MAX_UNDONE)
         self._undone: list[cw.Market | None] = []
 
     def current(self) -> cw.Market | None:

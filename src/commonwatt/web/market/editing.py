@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 import commonwatt as cw
-from commonwatt.model.errors import InputError
-from commonwatt.negotiation.layouts import Layout, with_communities
-from commonwatt.report.graph_places import place_agents
+from commonwatt.core.errors import InputError
+from commonwatt.model.graph.topologies import Layout, with_communities
+from commonwatt.reports.negotiation.charts import place_agents
 
 Spot = tuple[float, float]
 _USE = cw.Asset(name="Use", min_kw=-20, max_kw=0, a=0.01, b=0.3)
@@ -22,7 +22,7 @@ NEW_ASSETS = {
     "manager": (),
 }
 LAYOUTS: dict[Layout, str] = {"pool": "Pool", "p2p": "Peer to peer", "community": "Communities"}
-_MOST_DEALT_COMMUNITIES = 3
+_MAX_DEALT_COMMUNITIES = 3
 
 
 def placed(market: cw.Market) -> list[cw.Agent]:
@@ -115,7 +115,7 @@ def laid_out(market: cw.Market, layout: Layout) -> cw.Market:
     homes = {agent.name: agent.community for agent in members if agent.community != "Pool"}
     notes = []
     if layout in ("community", "isolated") and members and not any(homes.values()):
-        groups = min(_MOST_DEALT_COMMUNITIES, max(len(members) // 2, 1))
+        groups = min(_MAX_DEALT_COMMUNITIES, max(len(members) // 2, 1))
         homes = {agent.name: f"Community {at % groups + 1}" for at, agent in enumerate(members)}
         notes.append(
             "No agent had a community, so they were dealt out in turn. Each agent's can be changed."

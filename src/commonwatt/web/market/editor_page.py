@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, get_args
 from nicegui import ui
 
 import commonwatt as cw
-from commonwatt.markets import market_content
-from commonwatt.negotiation.admm import MOST_ROUNDS, Stopping
-from commonwatt.negotiation.layouts import Layout
+from commonwatt.io.graphs.files import market_content
+from commonwatt.markets.bilateral.admm import MAX_ROUNDS, Stopping
+from commonwatt.model.graph.topologies import Layout
 from commonwatt.web.fields import Field, choice
 from commonwatt.web.market import editing, tasks
 from commonwatt.web.market.canvas import Canvas
@@ -27,7 +27,7 @@ from commonwatt.web.workspace import Project
 
 _SOLVING = [
     Field("penalty", "Penalty", default="adapts"),
-    Field("max_rounds", "Round limit", "integer", "rounds", MOST_ROUNDS),
+    Field("max_rounds", "Round limit", "integer", "rounds", MAX_ROUNDS),
     Field("tolerance", "Primal tolerance", default="by the rule"),
     Field("dual_tolerance", "Dual tolerance", default="the same"),
     choice("stopping", "Stopping rule", get_args(Stopping), default="relative"),

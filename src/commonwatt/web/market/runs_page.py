@@ -9,7 +9,7 @@ from typing import Any
 from nicegui import ui
 
 import commonwatt as cw
-from commonwatt.report.formats import UNDEFINED, number
+from commonwatt.reports.formats import UNDEFINED, number
 from commonwatt.web.fields import shown
 from commonwatt.web.market import tasks
 from commonwatt.web.market.canvas import Canvas
@@ -34,7 +34,7 @@ from commonwatt.web.widgets.project_page import ProjectPage
 from commonwatt.web.workspace import Project
 
 STEPS = {"graph": "Graph", "runs": "Runs"}
-_MOST_COMPARED = 4
+_MAX_COMPARED = 4
 _Record = Mapping[str, Any]
 
 
@@ -70,7 +70,7 @@ class RunsPage(ProjectPage):
             recalled.get("compared", []) if recalled.get("last_run") == names[-1] else names[-2:]
         )
         with (
-            card("Kept runs", f"Tick up to {_MOST_COMPARED} to see them side by side."),
+            card("Kept runs", f"Tick up to {_MAX_COMPARED} to see them side by side."),
             box("entries"),
         ):
             for folder, record in reversed(records.items()):
@@ -114,12 +114,12 @@ class RunsPage(ProjectPage):
 
     async def _compare(self) -> None:
         chosen = self._chosen()
-        views = [await self.in_turn(_view, folder) for folder in chosen[:_MOST_COMPARED]]
+        views = [await self.in_turn(_view, folder) for folder in chosen[:_MAX_COMPARED]]
         if chosen != self._chosen():  # a later tick draws its own
             return
         with self._compared.clear():
-            if len(chosen) > _MOST_COMPARED:
-                callout(f"Only {_MOST_COMPARED} are shown. Untick one to see another.")
+            if len(chosen) > _MAX_COMPARED:
+                callout(f"Only {_MAX_COMPARED} are shown. Untick one to see another.")
             if not views:
                 return
             runs = [run for run, _ in views]

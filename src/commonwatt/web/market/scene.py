@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import commonwatt as cw
-from commonwatt.report.formats import strict_json
+from commonwatt.reports.formats import strict_json
 from commonwatt.web.market.editing import placed
 from commonwatt.web.market.tasks import Run
 
-MOST_AGENTS = 1_000
-MOST_LINKS = 1_500
+MAX_AGENTS = 1_000
+MAX_LINKS = 1_500
 _SAMPLED_LINKS = 500
 
 
@@ -31,13 +31,13 @@ def scene_of(market: cw.Market | None, run: Run | None) -> Scene:
     """Too many links would hide one another, so a sample stands for them."""
     if market is None:
         return Scene(strict_json({"agents": [], "links": [], "flows": []}), "")
-    agents, links = placed(market)[:MOST_AGENTS], market._links
+    agents, links = placed(market)[:MAX_AGENTS], market._links
     number = {agent.name: at for at, agent in enumerate(agents)}
     caption = [f"{', '.join(market._scope())}."]
     if len(agents) < len(market.agents):
-        caption.append(f"The first {MOST_AGENTS:,} agents are drawn; find the others by name.")
+        caption.append(f"The first {MAX_AGENTS:,} agents are drawn; find the others by name.")
     drawn = np.flatnonzero(np.maximum(links.first, links.second) < len(agents))
-    if len(drawn) > MOST_LINKS:
+    if len(drawn) > MAX_LINKS:
         drawn = np.random.default_rng(0).choice(drawn, _SAMPLED_LINKS, replace=False)
         caption.append(f"{_SAMPLED_LINKS} of the links are drawn, and all of a chosen agent's.")
     trades = (

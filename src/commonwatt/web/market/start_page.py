@@ -5,7 +5,7 @@ from pathlib import Path
 from nicegui import ui
 
 import commonwatt as cw
-from commonwatt.model.errors import InputError
+from commonwatt.core.errors import InputError
 from commonwatt.web import recipes
 from commonwatt.web.fields import Field, choice, nested
 from commonwatt.web.market import tasks

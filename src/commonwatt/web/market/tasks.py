@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 
 import commonwatt as cw
-from commonwatt.model.errors import InputError
-from commonwatt.negotiation.admm import Admm
-from commonwatt.report.graph_charts import MOST_FLOWS, convergence_charts
-from commonwatt.report.negotiation_page import headline, key_figures, negotiation_facts
-from commonwatt.report.style import Figure
+from commonwatt.core.errors import InputError
+from commonwatt.markets.bilateral.admm import Admm
+from commonwatt.reports.negotiation.charts import MAX_FLOWS, convergence_charts
+from commonwatt.reports.negotiation.page import headline, key_figures, negotiation_facts
+from commonwatt.reports.style import Figure
 from commonwatt.web.market.draft import MARKET, terms_of
 from commonwatt.web.worker import Progress
 from commonwatt.web.workspace import next_numbered, numbered, read_record, replacing, write_record
@@ -85,5 +85,5 @@ def read_run(folder: Path) -> Run:
     residuals.index += 1
     limits = record["tolerance"], record["dual_tolerance"]
     chart = convergence_charts(residuals, *limits)[0] if len(residuals) else None
-    flows = sorted(facts["trades"], key=lambda trade: -(trade["kw"] or 0))[:MOST_FLOWS]
+    flows = sorted(facts["trades"], key=lambda trade: -(trade["kw"] or 0))[:MAX_FLOWS]
     return Run(folder, record, facts["agents"], flows, len(facts["trades"]), chart)

@@ -9,9 +9,9 @@ from typing import Any, get_args
 from nicegui import ui
 
 import commonwatt as cw
-from commonwatt.negotiation.admm import MOST_ROUNDS, Stopping
-from commonwatt.negotiation.layouts import Layout
-from commonwatt.report.study_indicators import INDICATORS
+from commonwatt.markets.bilateral.admm import MAX_ROUNDS, Stopping
+from commonwatt.model.graph.topologies import Layout
+from commonwatt.reports.study.table import INDICATORS
 from commonwatt.web import recipes
 from commonwatt.web.community import reading
 from commonwatt.web.community.designs_page import CONGESTION, DISPATCH_WORDS
@@ -42,7 +42,7 @@ _OF_NEGOTIATION = [
     Field("thin", "Share of links removed", unit="0 to 1", default=0),
     Field("penalty", "Penalty", default="adapts"),
     Field("tolerance", "Tolerance", default="by the rule"),
-    Field("max_rounds", "Round limit", "integer", default=MOST_ROUNDS),
+    Field("max_rounds", "Round limit", "integer", default=MAX_ROUNDS),
     choice("stopping", "Stopping rule", get_args(Stopping), default="relative"),
 ]
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from nicegui import ui
 
-from commonwatt.model.errors import InputError
-from commonwatt.readers.community_schema import FORMAT, as_toml
-from commonwatt.report.files import write_file
+from commonwatt.core.errors import InputError
+from commonwatt.io.atomic import write_file
+from commonwatt.io.config.schema import FORMAT, as_toml
 from commonwatt.web.community.folder import FOLDER
 from commonwatt.web.fields import choice
 from commonwatt.web.market.draft import MARKET

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import commonwatt as cw
-from commonwatt.model.errors import InputError
+from commonwatt.core.errors import InputError
 from commonwatt.model.stored import member_totals
 from commonwatt.studies.cases import list_cases
-from commonwatt.studies.study import MOST_CASES, Study, read_study
+from commonwatt.studies.study import MAX_CASES, Study, read_study
 from commonwatt.studies.subjects import nested
 from commonwatt.studies.values import combinations
 from commonwatt.web.community.folder import FOLDER, SETTINGS, require_confined
@@ -21,7 +21,7 @@ from commonwatt.web.worker import Progress
 from commonwatt.web.workspace import write_record
 
 STUDY, RESULTS, SWEPT = "study.toml", "results", "study.json"
-MOST_SHOWN = 8
+MAX_SHOWN = 8
 
 
 @dataclass(frozen=True)
@@ -57,11 +57,11 @@ def generate_cases(progress: Progress) -> Cases:
     """Check the whole study, and make its first few communities or markets."""
     progress("Checking", 0.0)
     study = read_study(_confined())
-    study.require_at_most(MOST_CASES)
+    study.require_at_most(MAX_CASES)
     list_cases(study)
     first = []
-    for done, (settings, title) in enumerate(islice(_recipes(study), MOST_SHOWN)):
-        progress(title, done / MOST_SHOWN)
+    for done, (settings, title) in enumerate(islice(_recipes(study), MAX_SHOWN)):
+        progress(title, done / MAX_SHOWN)
         try:
             facts = _of_market(settings) if study.kind == "market" else _of_community(settings)
         except InputError as error:  # in the batch, it is one failed case

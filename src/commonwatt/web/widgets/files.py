@@ -25,7 +25,7 @@ class DropZone(ui.element, component="drop_zone.js"):
             with uploads.taken(batch) as folder:
                 await take(folder)
 
-        having(self, title=title, hint=hint, limit=uploads.most_bytes, too_large=uploads.too_large)
+        having(self, title=title, hint=hint, limit=uploads.max_bytes, too_large=uploads.too_large)
         self.on("arrived", lambda event: page.acting(arrived)(str(event.args)))
         self.on("refused", lambda event: page.say(str(event.args)))
 

@@ -6,12 +6,12 @@ from typing import Any
 
 from nicegui import events, ui
 
-from commonwatt.model.errors import InputError
+from commonwatt.core.errors import InputError
 from commonwatt.web.fields import Field, shown
 from commonwatt.web.toml_files import as_list
 from commonwatt.web.widgets.basics import box, having, text
 
-_MOST_WITHOUT_SEARCH = 40
+_MAX_WITHOUT_SEARCH = 40
 OnChange = Callable[[str, Any], Awaitable[str | None]]
 """It gives the reason if it refuses the value."""
 
@@ -83,7 +83,7 @@ class Form:
         if field.default is None and not (field.required or field.many):
             choices = {None: "not set"} | choices
         chosen = given if field.many else given[0] if given else field.default
-        is_long = len(choices) > _MOST_WITHOUT_SEARCH
+        is_long = len(choices) > _MAX_WITHOUT_SEARCH
         made = ui.select(
             choices, label=field.label, value=chosen, multiple=field.many, with_input=is_long
         )

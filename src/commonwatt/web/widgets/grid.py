@@ -5,12 +5,12 @@ from typing import Any
 
 from nicegui import events, ui
 
-from commonwatt.model.errors import InputError
+from commonwatt.core.errors import InputError
 from commonwatt.web.fields import Field, shown
 from commonwatt.web.widgets.basics import having
 from commonwatt.web.widgets.page import Page
 
-_ROW_PIXELS, _HEADER_PIXELS, _MOST_SHOWN_ROWS = 36, 56, 14
+_ROW_PIXELS, _HEADER_PIXELS, _MAX_SHOWN_ROWS = 36, 56, 14
 _TAKEN_BACK = "taken back"
 OnEdit = Callable[[int, str, Any], Awaitable[None]]
 
@@ -52,7 +52,7 @@ class Grid:
             {"id": str(at)} | {key: shown(row[key]) for key in self._fields if key in row}
             for at, row in enumerate(rows)
         ]
-        height = _HEADER_PIXELS + _ROW_PIXELS * min(len(rows), _MOST_SHOWN_ROWS) + 20
+        height = _HEADER_PIXELS + _ROW_PIXELS * min(len(rows), _MAX_SHOWN_ROWS) + 20
         self._grid.style(f"height: {height}px").set_visibility(bool(rows))
 
     def search(self, words: str) -> None:

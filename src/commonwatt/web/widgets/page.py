@@ -9,7 +9,7 @@ from typing import Any
 
 from nicegui import ui
 
-from commonwatt.model.errors import InputError
+from commonwatt.core.errors import InputError
 from commonwatt.web.jobs import Job
 from commonwatt.web.services import Services
 from commonwatt.web.widgets.basics import box, button, callout, having, icon_button, link, text

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from nicegui import ui
 
-from commonwatt.model.errors import InputError
+from commonwatt.core.errors import InputError
 from commonwatt.web.jobs import Job
 from commonwatt.web.services import DELETED, Services
 from commonwatt.web.widgets.basics import box, text

@@ -1,0 +1,45 @@
+# The one list of public names. lazy_loader reads it at run time.
+from .analysis.comparison import Comparison as Comparison
+from .analysis.comparison import compare as compare
+from .analysis.explanation import Explanation as Explanation
+from .analysis.negotiation import Negotiation as Negotiation
+from .analysis.negotiation import negotiate as negotiate
+from .analysis.outcome import Outcome as Outcome
+from .analysis.outcome import clear as clear
+from .analysis.stability import Stability as Stability
+from .analysis.storage import Storage as Storage
+from .billing.settlement import Settlement as Settlement
+from .billing.settlement import settle as settle
+from .core.errors import AuditError as AuditError
+from .core.errors import InfeasibleError as InfeasibleError
+from .core.errors import InputError as InputError
+from .core.errors import InputWarning as InputWarning
+from .example import example_community as example_community
+from .io.config.community_file import read_community as read_community
+from .io.config.init import init_community as init_community
+from .io.graphs.files import read_market as read_market
+from .io.graphs.files import write_market as write_market
+from .io.meters.file_summary import FileSummary as FileSummary
+from .io.meters.file_summary import check_file as check_file
+from .markets.catalogue import catalogue as catalogue
+from .markets.mechanism import Disclosure as Disclosure
+from .markets.mechanism import Mechanism as Mechanism
+from .markets.pricing.corridor import Corridor as Corridor
+from .markets.pricing.corridor import find_corridor as find_corridor
+from .model.allocation import Allocation as Allocation
+from .model.allocation import Trades as Trades
+from .model.book import Book as Book
+from .model.community import Community as Community
+from .model.graph.agents import Agent as Agent
+from .model.graph.agents import Asset as Asset
+from .model.graph.links import Link as Link
+from .model.graph.market import Market as Market
+from .model.graph.problem import Problem as Problem
+from .model.graph.problem import Solution as Solution
+from .reports.games import write_rounds as write_rounds
+from .studies.result import Sweep as Sweep
+from .studies.sweeping import sweep as sweep
+from .studies.synthetic.community import generate_community as generate_community
+from .studies.synthetic.market import generate_market as generate_market
+
+__version__: str

@@ -1,0 +1,1 @@
+"""Results, and what they are measured against."""

@@ -1,0 +1,167 @@
+"""How one interval's price and quantities came about."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from commonwatt.analysis.detail import cleared_again, detail_table
+from commonwatt.core.arrays import ENERGY_TOLERANCE_KWH
+from commonwatt.core.errors import InputError, counted, unknown
+from commonwatt.core.time_axis import Moment, show_step, show_time
+from commonwatt.dispatch.schedule import Flows, Schedule
+from commonwatt.markets.congestion.management import explain_lines
+from commonwatt.markets.explaining import figure, has_both_sides, kwh, part, rate
+from commonwatt.model.book import Book
+from commonwatt.model.community import Community
+from commonwatt.model.gaps import TREATMENTS
+from commonwatt.simulation.run import Run
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation:
+    """One interval in plain words. `str` gives the text."""
+
+    time: pd.Timestamp
+    """The interval's start."""
+    price: float
+    """NaN without a trade."""
+    supply_kwh: float
+    demand_kwh: float
+    traded_kwh: float
+    member: str | None
+    figures: Mapping[str, float]
+    """The columns of `Outcome.members` for that member in this interval; empty without one."""
+    sentences: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return "\n".join(self.sentences)
+
+
+def explain_interval(run: Run, alone: Schedule, at: Moment, member: object) -> Explanation:
+    """Frame the mechanism's own account with the orders before it and the result after it."""
+    community = run.blocks.community
+    position, column = community._axis.holding(at, "at"), _column(community, member)
+    span, time = slice(position, position + 1), community.times[position]
+    flows, book, allocation = next(cleared_again(run, span))
+    demand, supply = flows.demand[0], flows.supply[0]
+    price, traded = (float(run.series[name][position]) for name in ("price", "traded_kwh"))
+
+    sentences = [
+        f"{run.design.label} in the {show_step(community._axis.step)} from {show_time(time)}. "
+        f"Prices are in {community.currency} per kWh.",
+        _orders(book),
+    ]
+    figures: dict[str, float] = {}
+    if column is not None:
+        row = detail_table(run, alone, span).iloc[column]
+        figures = {str(name): float(value) for name, value in row.items()}
+        sentences += _dispatched(community, flows, column)
+        sentences += _standing(community, position, column, demand[column], supply[column])
+    if run.design.congestion and has_both_sides(book):
+        sentences.append("The market first cleared without regard to the lines.")
+    sentences += run.rule.explain(book, column)
+    if book._network:
+        physical = book._network.exports(flows.supply, flows.demand)
+        sentences += explain_lines(book, physical, allocation, run.design)
+    if traded >= ENERGY_TOLERANCE_KWH:
+        paid = allocation.cost[allocation.bought > 0] / allocation.bought[allocation.bought > 0]
+        mean = " on average" if allocation.trades and np.ptp(paid) > 1e-9 else ""
+        sentences.append(f"In all, {kwh(traded)} were traded at {rate(price)}{mean}.")
+    if column is not None:
+        sentences += _result(community.names[column], figures, community.currency)
+    name = None if column is None else community.names[column]
+    return Explanation(
+        time, price, float(supply.sum()), float(demand.sum()), traded, name, figures, (*sentences,)
+    )
+
+
+def _column(community: Community, member: object) -> int | None:
+    if member is None:
+        return None
+    if str(member) not in community.names:
+        raise InputError(unknown("member", str(member), community.names))
+    return community.names.index(str(member))
+
+
+def _orders(book: Book) -> str:
+    buyers, sellers = (
+        int((side >= ENERGY_TOLERANCE_KWH).sum()) for side in (book.demand, book.supply)
+    )
+    wanted = f"{counted(buyers, 'buyer')} needed {kwh(book.demand.sum())}"
+    offered = f"{counted(sellers, 'seller')} offered {kwh(book.supply.sum())}"
+    if has_both_sides(book):
+        return f"{wanted}, and {offered}."
+    return (
+        f"{wanted if buyers else 'Nobody needed anything'}, and "
+        f"{offered if sellers else 'nobody offered anything'}, so there was nothing to trade."
+    )
+
+
+def _dispatched(community: Community, flows: Flows, column: int) -> Iterator[str]:
+    name, traits, at = repr(community.names[column]), community.traits, (flows.span.start, column)
+    moved = flows.demand[0, column] - flows.supply[0, column]
+    moved -= community.demand[at] - community.supply[at]
+    if traits["shift_share"][column] and flows.shifted is not None:
+        shifted = flows.shifted[0, np.count_nonzero(traits["shift_share"][:column])]
+        moved -= shifted
+        if abs(shifted) >= ENERGY_TOLERANCE_KWH:
+            way = "into" if shifted > 0 else "out of"
+            yield f"{name} moved {kwh(abs(shifted))} of its load {way} this interval."
+    if traits["battery_kwh"][column] and flows.soc_kwh is not None:
+        charge = flows.soc_kwh[0, np.count_nonzero(traits["battery_kwh"][:column])]
+        deed = f"{'took' if moved > 0 else 'gave'} {kwh(abs(moved))}"
+        deed = "rested" if abs(moved) < ENERGY_TOLERANCE_KWH else deed
+        yield f"The battery of {name} {deed}, and then held {kwh(charge)}."
+
+
+def _standing(
+    community: Community, position: int, column: int, demand: float, supply: float
+) -> Iterator[str]:
+    name, traits, membership = (
+        repr(community.names[column]),
+        community.traits,
+        community._membership,
+    )
+    sides = [
+        words.format(kwh(quantity))
+        for words, quantity in (("needed {}", demand), ("had {} to spare", supply))
+        if quantity > 0
+    ]
+    yield f"{name} {' and '.join(sides) or 'neither needed energy nor had any to spare'}."
+    if position in community._missing.get(column, ()):
+        yield f"A reading of it is missing here. Gaps {TREATMENTS[community._gap_rule]}."
+    if position in community._estimated.get(column, ()):
+        yield "Its reading is the grid operator's estimate."
+    if not membership.first[column] <= position < membership.stop[column]:
+        yield "It was not in the community at that time."
+    if demand > 0 and not traits["buys_locally"][column]:
+        yield "It does not buy locally."
+    if supply > 0 and not traits["sells_locally"][column]:
+        yield "It does not sell locally."
+    if (participation := traits["participation"][column]) < 1:
+        yield f"It takes part with {part(participation)} of that."
+
+
+def _result(name: str, figures: Mapping[str, float], currency: str) -> Iterator[str]:
+    def money(amount: float) -> str:
+        return f"{figure(amount, 4)} {currency}"
+
+    for verb, local, paid, grid, rest in (
+        ("bought", "local_bought_kwh", "local_cost", "grid_import_kwh", "came from the grid"),
+        ("sold", "local_sold_kwh", "local_revenue", "grid_export_kwh", "went to the grid"),
+    ):
+        if np.any([figures[column] for column in (local, paid, grid)]):
+            fees = figures["fees"] if verb == "bought" else 0.0
+            yield (
+                f"{name!r} {verb} {kwh(figures[local])} locally for {money(figures[paid])}"
+                + (f", plus a fee of {money(fees)}" if fees else "")
+                + f". {kwh(figures[grid])} {rest}."
+            )
+    saving = figures["saving"]
+    yield (
+        f"Its bill for the interval is {money(figures['bill'])}, and alone it would be "
+        f"{money(figures['baseline_bill'])}: it {'loses' if saving < -1e-9 else 'saves'} "
+        f"{money(abs(saving))}."
+    )

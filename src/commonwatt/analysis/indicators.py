@@ -1,0 +1,106 @@
+"""The figures by which designs are compared. One that is undefined is NaN, never 0."""
+
+import numpy as np
+
+from commonwatt.analysis.lines import LineLoads
+from commonwatt.analysis.reference_cases import Yardsticks
+from commonwatt.core.arrays import ENERGY_TOLERANCE_KWH, FloatArray
+from commonwatt.simulation.audit import rounding_allowance, worse_off
+from commonwatt.simulation.run import Run
+
+
+def measure(run: Run, yardsticks: Yardsticks) -> dict[str, float]:
+    """Work out every indicator. docs/indicators.md defines them."""
+    community, metered, accounts = (
+        yardsticks.blocks.community,
+        yardsticks.metered(run),
+        run.accounts,
+    )
+    savings = yardsticks.savings(run)
+    saving, baseline_bill = float(savings.sum()), float(yardsticks.baseline.bill.sum())
+    no_money = float(rounding_allowance(accounts.turnover.sum()))
+    traded = float(accounts.bought.sum())
+    mean_price, volatility = price_moments(run.series["price"], run.series["traded_kwh"])
+    net_kw = (metered.interval_demand - metered.interval_supply) / community.interval_hours
+    fairness: dict[str, float] = {}
+    for name, (mean, deviation) in run.fairness.items():
+        fairness |= {name: mean, f"{name}_std": deviation}
+    return {
+        "total_bill": baseline_bill - saving,
+        "baseline_bill": baseline_bill,
+        "saving": saving,
+        "prosumer_saving": float(savings[community.is_prosumer].sum()),
+        "consumer_saving": float(savings[~community.is_prosumer].sum()),
+        "members_worse_off": float(worse_off(savings, accounts).sum()),
+        "community_margin": run.margin if abs(run.margin) > no_money else 0.0,
+        "fees": float(accounts.fees.sum()),
+        "traded_kwh": traded,
+        "efficiency": _ratio(float(accounts.saving.sum()), yardsticks.best_saving(run), no_money),
+        "gross_profit_increase": _ratio(saving, abs(baseline_bill), no_money),
+        "welfare": run.welfare,
+        "inequality": gini_index(savings) if saving > no_money else np.nan,
+        "self_sufficiency": _ratio(
+            traded, float(metered.member_demand.sum()), ENERGY_TOLERANCE_KWH
+        ),
+        **fairness,
+        "mean_price": mean_price,
+        "price_volatility": volatility,
+        "peak_import_kw": max(0.0, float(net_kw.max())),
+        "peak_export_kw": max(0.0, float(-net_kw.min())),
+        **_storage(run, yardsticks),
+        **_congestion(run, yardsticks.line_loads(run)),
+    }
+
+
+def _storage(run: Run, yardsticks: Yardsticks) -> dict[str, float]:
+    """The split clears a design a second time, which a slow one does only on request."""
+    metered, community = yardsticks.metered(run), run.blocks.community
+    trading = storage = np.nan
+    if not (run.blocks.in_turn and community.is_flexible.any()):
+        trading, storage = (float(part.sum()) for part in yardsticks.split(run))
+    return {
+        "trading_saving": trading,
+        "storage_saving": storage,
+        "discomfort": float(metered.member_shifted @ community.traits["shift_cost"]),
+        "stored_kwh": float(metered.final_soc_kwh.sum()),
+    }
+
+
+def _congestion(run: Run, loads: LineLoads | None) -> dict[str, float]:
+    """Relief efficiency is eq. 4 of Regener et al. (2022), for each kWh of overload removed."""
+    total = {name: float(values.sum()) for name, values in run.series.items()}
+    managed = total if run.design.congestion else {}
+    relieved = managed.get("relieved_kwh", 0.0)
+    return {
+        "contracted_hours_over": loads.hours_over("contracted") if loads else np.nan,
+        "physical_hours_over": loads.hours_over("physical") if loads else np.nan,
+        "relief_volume": _ratio(managed.get("lost_kwh", np.nan), relieved, ENERGY_TOLERANCE_KWH),
+        "relief_welfare": _ratio(
+            managed.get("lost_welfare", np.nan), relieved, ENERGY_TOLERANCE_KWH
+        ),
+        "flexibility_cost": managed.get("flexibility_cost", np.nan),
+    }
+
+
+def gini_index(savings: FloatArray) -> float:
+    """Give the mean absolute difference over twice the mean: 0 where all save the same.
+
+    Regener et al. (2022), eq. 3, with the double sum done by sorting.
+    """
+    count = len(savings)
+    weights = 2 * np.arange(count) - (count - 1)
+    return max(0.0, float((weights * np.sort(savings)).sum() / (count * savings.sum())))
+
+
+def price_moments(price: FloatArray, kwh: FloatArray) -> tuple[float, float]:
+    """Give the mean and the standard deviation of the price, weighted by volume."""
+    priced = ~np.isnan(price)
+    if not priced.any():
+        return np.nan, np.nan
+    mean = np.average(price[priced], weights=kwh[priced])
+    variance = np.average((price[priced] - mean) ** 2, weights=kwh[priced])
+    return float(mean), float(np.sqrt(variance))
+
+
+def _ratio(part: float, whole: float, nothing: float) -> float:
+    return part / whole if whole > nothing else np.nan

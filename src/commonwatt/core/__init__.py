@@ -1,0 +1,1 @@
+"""What every layer builds on: errors, the time axis, kernels, linear programs and workers."""

@@ -1,0 +1,77 @@
+"""What commonwatt raises, and the wording that its messages share."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from difflib import get_close_matches
+from numbers import Integral
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the place and the mend."""
+
+
+class InfeasibleError(InputError):
+    """A market graph in which some agents cannot balance, whatever the prices."""
+
+    agents: tuple[str, ...] = ()
+    """Their names."""
+
+
+class InputWarning(UserWarning):
+    """Input that can be used, but is probably not what was meant."""
+
+
+class LongRunWarning(InputWarning):
+    """A run that is about to take long. Unlike other doubts, it must be shown at once."""
+
+
+class AuditError(RuntimeError):
+    """A mechanism or a solver returned energy or money that does not add up."""
+
+
+@contextmanager
+def located(location: str) -> Iterator[None]:
+    """Say where an InputError from within has arisen."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{location}: {error}") from None
+
+
+@contextmanager
+def without_warnings() -> Iterator[None]:
+    """For work whose doubts are told later, by the whole community or as a result's notes."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        yield
+
+
+def require_whole(value: object, name: str, least: int) -> None:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} is {value!r}. Give a whole number of {least} or more.")
+
+
+def listing(names: Sequence[str], most: int = 12) -> str:
+    """Quote the first few names, and count the rest."""
+    shown = ", ".join(map(repr, names[:most]))
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """Ask whether the nearest known name was meant; nothing if none is near."""
+    by_folded = {choice.casefold(): choice for choice in known}
+    nearest = get_close_matches(name.strip().casefold(), by_folded, n=1)
+    return f"Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """Say that a name is not known, and what could stand in its place."""
+    choices = list(known)
+    fallback = f"Choose from {listing(choices)}." if choices else "There are none: leave it out."
+    return f"unknown {kind} {name!r}. {suggestion(name, choices) or fallback}"
+
+
+def counted(count: int, noun: str) -> str:
+    """Give "1 member" or "2,000 members"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

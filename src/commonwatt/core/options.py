@@ -1,0 +1,100 @@
+"""The typed options of a mechanism or a dispatch, read from a signature."""
+
+import inspect
+import json
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from commonwatt.core.errors import InputError
+
+_LENIENT_TYPES = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False)
+
+
+@dataclass(frozen=True)
+class Option:
+    """One keyword parameter of a rule."""
+
+    name: str
+    annotation: Any
+    default: Any
+
+    @property
+    def required(self) -> bool:
+        return self.default is inspect.Parameter.empty
+
+    @cached_property
+    def _adapter(self) -> TypeAdapter[Any]:
+        # Inside a tuple, as pydantic refuses a config beside a model or a dataclass.
+        return TypeAdapter(tuple[self.annotation], config=_LENIENT_TYPES)  # type: ignore[name-defined]
+
+    def checked(self, value: Any, owner: str) -> Any:
+        """Convert a value, which may be text from the command line, to the option's type."""
+        if self.annotation is Any and isinstance(value, str) and not isinstance(self.default, str):
+            return _literal(value)
+        try:
+            return self._adapter.validate_python((value,))[0]
+        except ValidationError as error:
+            raise InputError(
+                f"{owner}: option {self.name} is {value!r}. {error.errors()[0]['msg']}."
+            ) from None
+
+    def schema(self) -> dict[str, Any]:
+        """Describe the option as a JSON Schema, for listings and forms."""
+        try:
+            described = dict(self._adapter.json_schema()["prefixItems"][0])
+        except (TypeError, RuntimeError):  # an array or a table has no schema
+            described = {}
+        if isinstance(self.default, str | int | float | None):
+            described["default"] = self.default
+        return described
+
+
+def options_of(rule: Callable[..., Any], skip: int) -> dict[str, Option]:
+    """List the named parameters that follow the first `skip`."""
+    try:
+        signature = inspect.signature(rule, eval_str=True)
+    except NameError:  # annotations that only a type checker can resolve
+        signature = inspect.signature(rule)
+    options = {}
+    for parameter in list(signature.parameters.values())[skip:]:
+        if parameter.kind in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY):
+            annotation = parameter.annotation
+            if annotation is parameter.empty or isinstance(annotation, str):
+                annotation = Any
+            options[parameter.name] = Option(parameter.name, annotation, parameter.default)
+    return options
+
+
+def written_options(whole: str, kind: str) -> tuple[str, list[tuple[str, str]]]:
+    """Split `name:key=value,...` into the name and the pairs."""
+    name, _, written = whole.partition(":")
+    pairs = []
+    for part in written.split(",") if written.strip() else []:
+        key, equals, value = (piece.strip() for piece in part.partition("="))
+        if not (key and equals and value):
+            raise InputError(
+                f"{kind} {whole!r}: cannot read {part.strip()!r}. Write options as "
+                "NAME:key=value,key=value, with a point for decimals."
+            )
+        pairs.append((key, value))
+    return name.strip(), pairs
+
+
+def once_each(pairs: Iterable[tuple[str, Any]], owner: str) -> dict[str, Any]:
+    given: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in given:
+            raise InputError(f"{owner}: option {key} is set twice. Keep one.")
+        given[key] = value
+    return given
+
+
+def _literal(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError:
+        return text

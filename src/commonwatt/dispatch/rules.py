@@ -1,0 +1,107 @@
+"""Batteries that follow a rule, and need no forecast."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from commonwatt.core.arrays import FloatArray, IntArray
+from commonwatt.core.kernels import bare_kernel, kernel, packed, row
+from commonwatt.dispatch.fleet import Batteries
+from commonwatt.dispatch.schedule import Flows, taking_part
+from commonwatt.model.community import Community
+
+
+def self_consumption(community: Community, spans: Iterable[slice]) -> Iterator[Flows]:
+    """Charge from the home's surplus and discharge into its deficit, as far as each allows."""
+    batteries = Batteries.of(community)
+    soc_kwh = batteries.start.copy()
+    for span in spans:
+        demand, supply = community.demand[span].copy(), community.supply[span].copy()
+        soc_history = np.empty((len(demand), len(soc_kwh)))
+        _serve_homes(
+            demand, supply, *batteries[:4], 1 / batteries.one_way_efficiency, soc_kwh, soc_history
+        )
+        yield Flows(span, demand, supply, soc_kwh=soc_history)
+
+
+@bare_kernel
+def _serve_homes(
+    demand: FloatArray,
+    supply: FloatArray,
+    owners: IntArray,
+    capacity: FloatArray,
+    step_kwh: FloatArray,
+    one_way_efficiency: FloatArray,
+    inverse: FloatArray,
+    soc_kwh: FloatArray,
+    soc_history: FloatArray,
+) -> None:
+    """Change `demand`, `supply` and `soc_kwh` in place, and fill `soc_history`."""
+    for t in range(len(demand)):
+        for k in range(len(owners)):
+            i, held = np.uintp(owners[k]), soc_kwh[k]
+            surplus = supply[t, i] - demand[t, i]
+            taken = min(max(surplus, 0.0), step_kwh[k], (capacity[k] - held) * inverse[k])
+            given = min(max(-surplus, 0.0), step_kwh[k], held * one_way_efficiency[k])
+            supply[t, i] -= taken
+            demand[t, i] -= given
+            held += taken * one_way_efficiency[k] - given * inverse[k]
+            soc_history[t, k] = soc_kwh[k] = min(max(held, 0.0), capacity[k])
+
+
+def offer_charge(community: Community, spans: Iterable[slice]) -> Iterator[Flows]:
+    """Offer generation plus charge less load, and ration the offers pro rata to the demand.
+
+    Erdayandi and Mustafa (2024), section 5.5.2. Only the rationed offers go on the market.
+    """
+    batteries = Batteries.of(community)
+    soc_kwh = batteries.start.copy()
+    for span in spans:
+        demand, supply = community.demand[span].copy(), community.supply[span].copy()
+        buys, sells = map(packed, taking_part(community, community._membership.during(span)))
+        soc_history = np.empty((len(demand), len(soc_kwh)))
+        offered = _offer(demand, supply, buys, sells, *batteries[:4], soc_kwh, soc_history)
+        yield Flows(span, demand, supply, offered, soc_history)
+
+
+@kernel
+def _offer(
+    demand: FloatArray,
+    supply: FloatArray,
+    buys: FloatArray,
+    sells: FloatArray,
+    owners: IntArray,
+    capacity: FloatArray,
+    step_kwh: FloatArray,
+    one_way_efficiency: FloatArray,
+    soc_kwh: FloatArray,
+    soc_history: FloatArray,
+) -> FloatArray:
+    """Change `demand`, `supply` and `soc_kwh` in place, fill `soc_history`, and give the offers."""
+    offered, to_home = np.empty(supply.shape), np.empty(len(owners))
+    for t in range(len(demand)):
+        buying, selling = row(buys, t), row(sells, t)
+        for i in range(supply.shape[1]):
+            offered[t, i] = supply[t, i] * selling[i]
+        for k, i in enumerate(owners):
+            available = min(step_kwh[k], soc_kwh[k] * one_way_efficiency[k])
+            to_home[k] = min(max(demand[t, i] - supply[t, i], 0.0), available)
+            demand[t, i] -= to_home[k]
+            offered[t, i] += (available - to_home[k]) * selling[i]
+
+        wanted = on_offer = 0.0
+        for i in range(supply.shape[1]):
+            wanted += demand[t, i] * buying[i]
+            on_offer += offered[t, i]
+        if on_offer > wanted:
+            for i in range(supply.shape[1]):
+                offered[t, i] *= wanted / on_offer
+
+        for k, i in enumerate(owners):
+            given = to_home[k] + max(offered[t, i] - supply[t, i], 0.0)
+            spare = max(supply[t, i] - max(offered[t, i], demand[t, i]), 0.0)
+            taken = min(spare, step_kwh[k], (capacity[k] - soc_kwh[k]) / one_way_efficiency[k])
+            supply[t, i] = max(supply[t, i] - taken, offered[t, i])
+            change = taken * one_way_efficiency[k] - given / one_way_efficiency[k]
+            soc_history[t, k] = soc_kwh[k] = min(max(soc_kwh[k] + change, 0.0), capacity[k])
+    return offered

@@ -1,1 +1,0 @@
-"""Runs any mechanism over a community, audits the result and measures it."""

@@ -1,1 +1,0 @@
-"""The rules by which competing sellers move their prices, with or without encryption."""

@@ -1,0 +1,1 @@
+"""Zones, and the lines that join them."""

@@ -1,0 +1,1 @@
+"""Reads users' files, and writes ours so that each appears whole or not at all."""

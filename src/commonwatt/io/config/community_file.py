@@ -1,0 +1,164 @@
+"""From community.toml and the files that it names to a Community."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import tzinfo
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any, cast
+from warnings import warn
+
+import pandas as pd
+
+from commonwatt.core.errors import InputError, InputWarning, unknown
+from commonwatt.core.tables import SOURCE
+from commonwatt.core.time_axis import Moment, find_zone
+from commonwatt.io.config.assembly import Assembly, Readings
+from commonwatt.io.config.assignment import MeterAssignment, assign_meters
+from commonwatt.io.config.input_files import InputFiles
+from commonwatt.io.config.member_traits import member_traits, periods_of
+from commonwatt.io.config.meter_data import read_channels
+from commonwatt.io.config.on_disk import find_on_disk
+from commonwatt.io.config.rates import Tariffs, read_shares
+from commonwatt.io.config.schema import CommunityFile, Lines, parse_settings, read_toml
+from commonwatt.io.files.notes import Notes
+from commonwatt.io.meters.series.channel import ENERGY, Channel
+from commonwatt.io.meters.series.merge import require_all_zoned_or_none
+from commonwatt.io.meters.series.resample import Slots, slots_for, usual_step
+from commonwatt.model.community import Community
+from commonwatt.model.members import shared_battery_note
+from commonwatt.model.stacking import stacked
+
+
+def read_community(
+    path: str | PathLike[str], *, start: Moment | None = None, end: Moment | None = None
+) -> Community:
+    """Read a community.toml, or the one in a folder. Its paths are relative to it.
+
+    With `start` or `end`, only the intervals from the one until the other are kept, and gaps
+    outside them do not matter.
+    """
+    notes = Notes()
+    settings, path, sha256 = read_settings(Path(path), notes)
+    community = community_of(settings, path, notes, start, end)
+    return community._with(sources={path.name: sha256} | dict(community.sources))
+
+
+def read_settings(path: Path, notes: Notes) -> tuple[CommunityFile, Path, str]:
+    """Give a community.toml's settings, its own path and its hash."""
+    if path.is_dir():
+        path /= "community.toml"
+    text, data = read_toml(path, notes)
+    return parse_settings(text, str(path)), path, hashlib.sha256(data).hexdigest()
+
+
+def community_of(
+    settings: CommunityFile, path: Path, notes: Notes, start: Moment | None, end: Moment | None
+) -> Community:
+    location, data = str(path), settings.data
+    inputs = InputFiles(
+        path.parent, data, find_zone(settings.timezone, f"{location}, timezone"), notes
+    )
+    on_disk = find_on_disk(inputs, settings, location)
+    channels = on_disk.outline if on_disk else read_channels(inputs, settings, location)
+    energy = [each for each in channels if each.kind in ENERGY]
+    inputs.zone = inputs.zone or _zone_of(energy, notes)
+    meters = list(dict.fromkeys(each.meter for each in energy))
+    assignment = assign_meters(meters, settings.members, location)
+    for member in (member for member, own in assignment.meters.items() if not own):
+        notes.add("", shared_battery_note(member))
+    channels = _owned(channels, assignment)
+
+    energy = on_disk.periods if on_disk else energy
+    step = 60 * data.interval_minutes if data.interval_minutes else usual_step(energy)
+    if (slots := slots_for(energy, step, inputs.zone, location)) is None:
+        raise InputError(f"{energy[0].source}: there is not one reading. Export it again.")
+    slots = _narrowed(_narrowed(slots, data.start, data.end), start, end)
+    axis = slots.axis()
+    traits = member_traits(settings, assignment, channels, slots, notes)
+    members = pd.DataFrame(list(traits.values()), index=list(traits), dtype=object)
+    members.attrs = {SOURCE: location}
+    periods = periods_of(traits, axis, location)
+
+    def assembled(own: MeterAssignment, own_channels: Sequence[Channel]) -> Readings:
+        return Readings(
+            Assembly(own_channels, own, slots, periods, data.gaps, notes), data, location
+        )
+
+    readings = None if on_disk else assembled(assignment, channels)
+    tariffs = Tariffs(location, settings, assignment, inputs)
+    buy, sell, fee = tariffs.price("buy"), tariffs.price("sell"), tariffs.price("local_fee", 0.0)
+    bids, asks = tariffs.of_those_with_one("bid"), tariffs.of_those_with_one("ask")
+    shares = read_shares(inputs, assignment, axis, periods)
+    metered = None
+    if on_disk:
+        pieces = (assembled(*piece) for piece in on_disk.pieces(assignment, len(axis)))
+        metered = stacked((piece.alone(members) for piece in pieces), axis.starts)
+    for warning in notes.warnings:
+        warn(warning, InputWarning, stacklevel=3)
+
+    make = readings.community if readings else partial(Community, cast(Any, metered))
+    community = make(
+        buy_price=buy,
+        sell_price=sell,
+        local_fee=fee,
+        bid_price=bids or None,
+        ask_price=asks or None,
+        members=members,
+        name=settings.name,
+        currency=settings.currency,
+        timezone=inputs.zone,
+        gaps=data.gaps,
+        shares=shares,
+        notes=[*settings.notes, *notes.all],
+    )
+    community = _with_network(community, settings.network, assignment, location)
+    warnings = (*notes.warnings, *community._warnings)
+    return community._with(sources=inputs.hashes, _warnings=warnings, synthetic=settings.synthetic)
+
+
+def _with_network(
+    community: Community, network: Lines, assignment: MeterAssignment, location: str
+) -> Community:
+    """A zone may list a meter in the place of its member."""
+    zones = {
+        zone: [member for name in names for member in assignment.members_for(name) or [name]]
+        for zone, names in network.zones.items()
+    }
+    try:
+        return community._zoned(network.lines, zones or None, network.grid_zone)
+    except InputError as error:
+        raise InputError(f"{location}, [network]: {error}") from None
+
+
+def _owned(channels: list[Channel], assignment: MeterAssignment) -> list[Channel]:
+    """An allocation may be titled by member, where the readings are by meter."""
+    owned, metered = [], [member for member, own in assignment.meters.items() if own]
+    for channel in channels:
+        if channel.meter not in assignment.owners:
+            members = [
+                each for each in assignment.members_for(channel.meter) if assignment.meters[each]
+            ]
+            if not members:
+                raise InputError(f"{channel.source}: {unknown('member', channel.meter, metered)}")
+            channel = replace(channel, meter=assignment.meters[members[0]][0])
+        owned.append(channel)
+    return owned
+
+
+def _zone_of(channels: Sequence[Channel], notes: Notes) -> tzinfo | None:
+    """Without a setting, take the zone that most files are in."""
+    require_all_zoned_or_none(channels)
+    zones = Counter(each.zone for each in channels)
+    zone = max(zones, key=lambda each: (str(each) != "UTC", zones[each]))
+    if str(zone) == "UTC" or len(zones) > 1:
+        notes.add("", f"No timezone is set, so days and months are those of {zone}.")
+    return zone
+
+
+def _narrowed(slots: Slots, start: Moment | None, end: Moment | None) -> Slots:
+    span = slots.axis().span(start, end)
+    return slots._replace(first=slots.first + span.start * slots.step, size=span.stop - span.start)

@@ -1,0 +1,222 @@
+"""`init`: a first community.toml, written from what the files hold."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from commonwatt.core.errors import InputError, without_warnings
+from commonwatt.core.time_axis import find_zone
+from commonwatt.io.atomic import write_file
+from commonwatt.io.config.assignment import in_one_spelling
+from commonwatt.io.config.community_file import community_of
+from commonwatt.io.config.input_files import find_files, read_all
+from commonwatt.io.config.schema import FORMAT, as_toml, checked, parse_settings
+from commonwatt.io.files.notes import Notes
+from commonwatt.io.meters.data_file import DataFile
+from commonwatt.io.meters.layouts.portals import SMARD_AREAS
+from commonwatt.io.meters.series.channel import ENERGY
+from commonwatt.io.meters.series.context import FileSettings, TableSettings
+from commonwatt.model.community import Community
+
+_Paths = Iterable[str | PathLike[str]]
+PLACEHOLDER = "The prices are placeholders. Set the real ones under [tariff], and delete this note."
+_CURRENCIES = {
+    "Europe/Zurich": "CHF",
+    "Europe/London": "GBP",
+    "Europe/Oslo": "NOK",
+    "Australia/": "AUD",
+    "America/": "USD",
+}
+
+
+def init_community(
+    folder: str | PathLike[str],
+    files: _Paths,
+    *,
+    generation: _Paths = (),
+    timezone: str | None = None,
+    **settings: Any,
+) -> Community:
+    """Write a commented community.toml into a folder, and give the community that it makes.
+
+    The files stay where they are. An existing community.toml is never replaced.
+
+    Args:
+        folder: Where to write. It is made if need be.
+        files: Meter exports, price files and sharing coefficients, or folders of them.
+        generation: Files of generation or export that do not say so themselves.
+        timezone: An IANA name. By default, that of the files' layouts.
+        **settings: Those of `[data]` that settle ambiguities, such as `unit` and `dates`.
+    """
+    path = Path(folder) / "community.toml"
+    if path.exists():
+        raise InputError(f"{path} is there already. Edit it, move it away, or name another folder.")
+    shared = checked(TableSettings, settings, "init").model_dump(exclude_unset=True)
+    entries = _entries(path.parent, files, generation)
+    jobs = [
+        (name, FileSettings(**shared, **own), len(entries) > 1) for name, own in entries.items()
+    ]
+    read = read_all(_base(path), jobs, "any", find_zone(timezone))
+    draft = _Draft(path, [file for file in read if file.formats], entries, timezone, shared)
+    if not draft.holding(*ENERGY):
+        raise InputError("None of these files holds meter readings. Add the members' exports.")
+
+    skipped = Notes()
+    for file in read:
+        if not file.formats:
+            skipped.extend(file.notes)
+    with without_warnings():
+        community = draft.community(Notes())
+        draft = replace(draft, has_gaps=bool(community._missing))
+        draft = draft.with_what_fits(skipped)
+    community = draft.community(skipped)
+    write_file(path, [draft.text()])
+    return community
+
+
+def _base(path: Path) -> Path:
+    return path.resolve().parent
+
+
+def _entries(folder: Path, files: _Paths, generation: _Paths) -> dict[str, dict[str, Any]]:
+    """Name each file as seen from the folder, with the settings of its own."""
+    entries: dict[str, dict[str, Any]] = {}
+    for given, own in ((files, {}), (generation, {"direction": "generation"})):
+        for written in [given] if isinstance(given, str | PathLike) else given:
+            for name in find_files(Path(), os.fspath(written)):
+                entries[_relative(Path(name), folder)] = own
+    for name in entries:
+        twin = re.sub(r"export(?=[^/]*$)", "import", name, flags=re.I)
+        if twin != name and twin in entries:
+            entries[name] = {"direction": "export"}
+    return entries
+
+
+def _relative(file: Path, folder: Path) -> str:
+    whole = file.parent.resolve() / file.name
+    try:
+        return Path(os.path.relpath(whole, folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return whole.as_posix()
+
+
+@dataclass(frozen=True)
+class _Draft:
+    path: Path
+    files: Sequence[DataFile]
+    entries: Mapping[str, Mapping[str, Any]]
+    timezone: str | None
+    shared: Mapping[str, Any]
+    has_gaps: bool = True
+    uses: tuple[str, ...] = ()
+
+    def holding(self, *kinds: str) -> list[DataFile]:
+        return [file for file in self.files if any(each.kind in kinds for each in file.channels)]
+
+    def community(self, notes: Notes) -> Community:
+        settings = parse_settings(self.text(), str(self.path))
+        return community_of(settings, _base(self.path) / self.path.name, notes, None, None)
+
+    def with_what_fits(self, notes: Notes) -> "_Draft":
+        """Link prices and shares only where the community still runs."""
+        draft = self
+        for what, files in (("prices", self.holding("price")), ("shares", self._share_files())):
+            linked = replace(draft, uses=(*draft.uses, what))
+            try:
+                if files:
+                    linked.community(Notes())
+                    draft = linked
+            except InputError as error:
+                notes.add("", f"The {what} are not used yet. {error}", warning=True)
+        return draft
+
+    def _share_files(self) -> list[DataFile]:
+        return [file for file in self.files if file.coefficients] + self.holding("share")
+
+    def _if_used(self, what: str, line: str) -> str:
+        return line if what in self.uses else f"# {line}"
+
+    def text(self) -> str:
+        return "\n".join([*self._head(), *self._data(), *self._tariff(), *self._members(), ""])
+
+    def _zone(self) -> str | None:
+        zones = Counter(str(each.zone) for file in self.holding(*ENERGY) for each in file.channels)
+        named = [zone for zone, _ in zones.most_common() if "/" in zone]
+        return self.timezone or next(iter(named), None)
+
+    def _currency(self) -> str:
+        zone = self._zone() or ""
+        return next((code for start, code in _CURRENCIES.items() if zone.startswith(start)), "EUR")
+
+    def _head(self) -> Iterator[str]:
+        zone = self._zone()
+        yield f"format = {FORMAT}"
+        yield f"name = {as_toml(_base(self.path).name or 'Energy community')}"
+        yield f"timezone = {as_toml(zone)}" if zone else '# timezone = "Europe/Vienna"'
+        yield f"currency = {as_toml(self._currency())}"
+        yield f"notes = [{as_toml(PLACEHOLDER)}]"
+
+    def _data(self) -> Iterator[str]:
+        yield "\n[data]"
+        yield '# Paths are relative to this file. A folder or a pattern like "in/*.csv" works too.'
+        yield "meters = ["
+        for file in self.holding(*ENERGY):
+            own = dict(self.entries[file.name])
+            remark = file.formats[0].title
+            if not own and None not in file.assumed and len(set(file.assumed)) == 1:
+                own = {"direction": file.assumed[0]}
+                remark += "; it states no direction, so check this one"
+            yield f"    {as_toml({'file': file.name, **own} if own else file.name)},  # {remark}"
+        yield "]"
+        if shares := [file.name for file in self._share_files()]:
+            yield self._if_used("shares", f"shares = {as_toml(shares)}  # for -m fixed:key=static")
+        yield "\n# A member without a reading is left out of the market (exclude), or the gap"
+        yield "# counts as nothing (zero), or it is filled (interpolate). Unset, it is refused."
+        yield 'gaps = "exclude"  # these files have gaps' if self.has_gaps else '# gaps = "exclude"'
+        yield "\n# For ordinary tables that leave something open:"
+        for key, example in (("unit", "kWh"), ("stamps", "start"), ("dates", "day-first")):
+            if key not in self.shared:
+                yield f"# {key} = {as_toml(example)}"
+        yield from (f"{key} = {as_toml(value)}" for key, value in self.shared.items())
+
+    def _tariff(self) -> Iterator[str]:
+        currency = self._currency()
+        buy, sell = ("1.50", "0.40") if currency == "NOK" else ("0.30", "0.08")
+        yield f"\n[tariff]\n# In {currency} per kWh before VAT, never in cents."
+        yield f"buy = {buy}  # what a member pays its retailer"
+        if prices := self.holding("price"):
+            columns = list(dict.fromkeys(each.meter for each in prices[0].channels))
+            same = [file.name for file in prices if file.channels[0].meter == columns[0]]
+            area = SMARD_AREAS.get(self._zone() or "")
+            link = {
+                "series": same if len(same) > 1 else same[0],
+                "column": area if area in columns else columns[0],
+                "factor": 1.0,
+                "plus": 0.0,
+            }
+            if len(columns) > 1:
+                yield f"# The columns are {as_toml(columns)}."
+            yield self._if_used("prices", f"sell = {as_toml(link)}")
+            yield from (
+                f"# Further prices: {as_toml(file.name)}"
+                for file in prices
+                if file.name not in same
+            )
+        if "prices" not in self.uses:
+            yield f"sell = {sell}  # what it gets for feeding in"
+        yield "local_fee = 0.0  # what a buyer pays on each local kWh, say to the grid operator"
+        yield "# vat = 0.20  # on statements"
+        yield "# vat_on_sales = 0.0  # for members who charge none on what they sell"
+
+    def _members(self) -> Iterator[str]:
+        yield "\n# Rename a section to name its member, and list several meters to add them up."
+        yield "# It also takes buy, sell, local_fee, vat, joined, left, share and participation."
+        channels = [each for file in self.files for each in file.channels if each.kind in ENERGY]
+        for meter, label in {each.meter: each.label for each in in_one_spelling(channels)}.items():
+            yield f"\n[members.{as_toml(meter)}]" + (f"  # {as_toml(label)}" if label else "")
+            yield f"meters = {as_toml([meter])}"

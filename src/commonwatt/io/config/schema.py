@@ -1,0 +1,223 @@
+"""What community.toml may hold, and messages for what it may not."""
+
+import json
+import re
+import tomllib
+import unicodedata
+from collections.abc import Mapping
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, ValidationError
+
+from commonwatt.core.errors import InputError
+from commonwatt.io.files import limits
+from commonwatt.io.files.cells import clean
+from commonwatt.io.files.notes import Notes
+from commonwatt.io.files.sources import read_source, to_utf8
+from commonwatt.io.meters.series.context import FileSettings, Minutes, Section, TableSettings
+from commonwatt.model.gaps import GapRule
+from commonwatt.model.members import COLUMNS
+
+FORMAT = 1
+
+_FileName = Annotated[str, Field(min_length=1)]
+_Fraction = Annotated[float, Field(ge=0, le=1)]
+_Settings = TypeVar("_Settings", bound=Section)
+
+
+def _as_list(given: Any) -> Any:
+    return given if isinstance(given, list) else [given]
+
+
+def _as_entries(given: Any) -> Any:
+    return [each if isinstance(each, dict) else {"file": each} for each in _as_list(given)]
+
+
+def _as_currency(given: str) -> str:
+    code = re.fullmatch(r"([A-Za-z]{3})\.?", unicodedata.normalize("NFKC", given).strip())
+    return code[1].upper() if code else given
+
+
+class FileEntry(FileSettings):
+    """A file, a folder or a pattern such as meters/*.csv, with settings of its own."""
+
+    file: _FileName
+
+
+class LinkedPrice(FileSettings):
+    """A price that follows a series in one or more files: series x factor + plus."""
+
+    series: Annotated[list[_FileName], BeforeValidator(_as_list), Field(min_length=1)]
+    column: str | None = None
+    factor: float = 1.0
+    plus: float = 0.0
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        of_energy = ("unit", "cumulative", "direction", "meter")
+        return [key for key in cls.model_fields if key not in of_energy]
+
+
+Files = Annotated[list[FileEntry], BeforeValidator(_as_entries)]
+PriceSetting = Annotated[
+    Annotated[float, Tag("<number>")] | Annotated[LinkedPrice, Tag("<series>")],
+    Discriminator(lambda value: "<series>" if isinstance(value, dict) else "<number>"),
+]
+
+
+class Data(TableSettings):
+    meters: Files = []
+    load: Files = []
+    generation: Files = []
+    shares: Files = []
+    allocated: Files = []
+    netting: bool | None = None
+    gaps: GapRule = "refuse"
+    on_disk: bool | None = None
+    interval_minutes: Minutes | None = None
+    start: Any = None
+    end: Any = None
+
+    def settings_for(self, entry: FileSettings, of_energy: bool) -> FileSettings:
+        """Fill in what an entry leaves open."""
+        shared = set(TableSettings.model_fields) - (
+            set() if of_energy else {"unit", "stamps", "cumulative"}
+        )
+        unset = (shared & self.model_fields_set) - entry.model_fields_set
+        return entry.model_copy(update={key: getattr(self, key) for key in unset})
+
+
+class Prices(Section):
+    buy: PriceSetting | None = None
+    sell: PriceSetting | None = None
+    local_fee: PriceSetting | None = None
+    bid: PriceSetting | None = None
+    ask: PriceSetting | None = None
+
+
+class Tariff(Prices):
+    vat: _Fraction | None = None
+    vat_on_sales: _Fraction | None = None
+
+
+class Member(Prices):
+    """Its meters, a tariff of its own, and columns of the members table, which Community checks."""
+
+    meters: Annotated[list[str], BeforeValidator(_as_list)] = []
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return [*cls.model_fields, *COLUMNS]
+
+
+class Lines(Section):
+    """Community checks each line, and that together they are a tree."""
+
+    lines: list[dict[str, Any]] = []
+    zones: dict[str, Annotated[list[str], BeforeValidator(_as_list)]] = {}
+    grid_zone: str | None = None
+
+
+class CommunityFile(Section):
+    format: int
+    name: Annotated[str, AfterValidator(clean)] = "Energy community"
+    timezone: str | None = None
+    currency: Annotated[str, AfterValidator(_as_currency)] = "EUR"
+    notes: list[str] = []
+    synthetic: bool = False
+    data: Data
+    tariff: Tariff = Tariff()
+    network: Lines = Lines()
+    members: dict[str, Member] = {}
+
+
+def parse_toml(text: str, location: str) -> dict[str, Any]:
+    """Parse any of our TOML files, and check its format version."""
+    try:
+        content = tomllib.loads(re.sub(r"\r\n?", "\n", text))
+    except tomllib.TOMLDecodeError as error:
+        hint = (
+            "Put text in straight quotes, and write decimals with a point and paths with "
+            "forward slashes."
+        )
+        if re.search(r"^[^\"'#\n]*\xa0", text, re.M):
+            hint = "It has a no-break space, as text from a web page may: type that line again."
+        elif text.lstrip().startswith("```"):
+            hint = "Remove the lines of ``` around it."
+        raise InputError(f"{location}: this is not valid TOML: {error}. {hint}") from None
+    if "format" not in content:
+        raise InputError(
+            f"{location}: the format version is missing. Start with: format = {FORMAT}"
+        )
+    if content["format"] != FORMAT:
+        raise InputError(
+            f"{location}: format is {content['format']!r}, and this commonwatt reads format = "
+            f"{FORMAT}. Correct it, or upgrade commonwatt if a later version wrote the file."
+        )
+    return content
+
+
+def parse_settings(text: str, location: str) -> CommunityFile:
+    """Parse and check the file, without opening the tables that it names."""
+    content = parse_toml(text, location)
+    for key in content.keys() - CommunityFile.known_keys():
+        for name, section in (("data", Data), ("tariff", Tariff), ("network", Lines)):
+            if key in section.known_keys():
+                raise InputError(f"{location}: {key} belongs under [{name}]. Move it there.")
+    settings = checked(CommunityFile, content, location)
+    if not (settings.data.meters or settings.data.load):
+        raise InputError(
+            f"{location}: No file is used as meter readings, and data.load is missing. Add it, or "
+            'name meter files: meters = ["meters/*.csv"]'
+        )
+    return settings
+
+
+def as_toml(value: Any) -> str:
+    """JSON's strings are TOML's too, apart from one control character."""
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {as_toml(each)}' for key, each in value.items())} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(as_toml, value))}]"
+    if isinstance(value, float | date):
+        return str(value)
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def read_toml(path: Path, notes: Notes) -> tuple[str, bytes]:
+    """Give a settings file's text, and its bytes as they are."""
+    source = read_source(path, path.name, limits.SETTINGS_BYTES)
+    return to_utf8(source, None, notes).decode(), source.data
+
+
+def checked(section: type[_Settings], content: Mapping[str, Any], location: str) -> _Settings:
+    try:
+        return section.model_validate(content)
+    except ValidationError as error:
+        raise InputError(f"{location}: {_describe(error.errors()[0])}") from None
+
+
+def _describe(fault: Mapping[str, Any]) -> str:
+    parts = [part for part in fault["loc"] if isinstance(part, str) and not part.startswith("<")]
+    is_bare_name = parts[-1:] == ["file"] and fault["type"] != "missing"
+    key = ".".join(parts[:-1] if is_bare_name else parts)
+    if fault["type"] == "missing":
+        return f"{key} is missing. Add it."
+    if fault["type"] == "value_error":
+        return (f"in [{key}], " if key else "") + str(fault["ctx"]["error"])
+    if key == "network.lines":
+        return (
+            f"{key} has {fault['input']!r}. Write it like "
+            'lines = [{ from = "north", to = "south", limit_kw = 20 }]'
+        )
+    if fault["type"] in ("model_type", "dict_type"):
+        return f"{key} is {fault['input']!r}. Make it a section, [{key}], with its keys below."
+    if "<number>" in fault["loc"]:
+        return (
+            f"{key} is {fault['input']!r}. Give a number without quotes, like 0.30, "
+            'or a series, like { series = "spot.csv", factor = 1.0, plus = 0.2 }.'
+        )
+    hint = " Write 20 % as 0.2." if fault.get("ctx") == {"le": 1} else ""
+    return f"{key} is {fault['input']!r}. {fault['msg']}.{hint}"

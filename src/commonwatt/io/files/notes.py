@@ -1,0 +1,56 @@
+"""What readers assumed or doubted, gathered so that 200 files do not give 200 notes."""
+
+from dataclasses import dataclass, field
+
+from commonwatt.core.errors import InputError
+
+_MAX_NAMED = 3
+
+
+class NoDataError(InputError):
+    """A file or sheet that holds no readings at all. Beside others that do, it is passed over."""
+
+
+@dataclass
+class Notes:
+    """Sentences, each with the files of which it is true."""
+
+    _locations: dict[tuple[str, bool], dict[str, None]] = field(default_factory=dict)
+
+    def add(self, location: str, sentence: str, *, warning: bool = False) -> None:
+        self._locations.setdefault((sentence, warning), {})[location] = None
+
+    def extend(self, other: "Notes") -> None:
+        for key, locations in other._locations.items():
+            self._locations.setdefault(key, {}).update(locations)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            _written(text, locations)
+            for (text, warning), locations in self._locations.items()
+            if warning
+        ]
+
+    @property
+    def all(self) -> list[str]:
+        return [_written(text, locations) for (text, _), locations in self._locations.items()]
+
+
+def _written(sentence: str, locations: dict[str, None]) -> str:
+    names = list(locations)
+    rest = len(names) - _MAX_NAMED
+    named = ", ".join(names[:_MAX_NAMED]) + (f" and {rest:,} more" if rest > 0 else "")
+    return f"{named}: {sentence}" if named else sentence
+
+
+def setting(key: str, *values: str) -> str:
+    """Name a setting as community.toml has it and as `check` and `init` take it."""
+    written = (
+        each if each in ("true", "false") or each[0] == "[" else f'"{each}"' for each in values
+    )
+    flag = f"--{key}, --no-{key}" if "false" in values else f"--{key.replace('_', '-')}"
+    return f"{key} = {' or '.join(written)} ({flag})"
+
+
+IGNORE = setting("ignore", '["TITLE"]')

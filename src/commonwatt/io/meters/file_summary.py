@@ -1,0 +1,230 @@
+"""What a file holds and how it was read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+from warnings import warn
+
+import numpy as np
+import pandas as pd
+
+from commonwatt.core.arrays import FloatArray
+from commonwatt.core.errors import InputError, InputWarning, counted
+from commonwatt.core.time_axis import show_minutes, show_step
+from commonwatt.io.config.assignment import in_one_spelling
+from commonwatt.io.config.schema import checked
+from commonwatt.io.files import limits
+from commonwatt.io.files.notes import Notes
+from commonwatt.io.meters.data_file import DataFile, read_data_file
+from commonwatt.io.meters.series.channel import ENERGY, Channel, by_meter
+from commonwatt.io.meters.series.clock import show_second
+from commonwatt.io.meters.series.context import FileSettings
+from commonwatt.io.meters.series.merge import merge_all, require_all_zoned_or_none
+from commonwatt.io.meters.series.resample import Slots, resample, slots_for, usual_step
+from commonwatt.io.meters.series.time_text import DAY, HOUR
+from commonwatt.model.community import Community
+from commonwatt.model.energy import implausible_reading, implausible_warning
+from commonwatt.model.stored import member_totals
+
+_TOTALS = {
+    "import": "import_kwh",
+    "export": "export_kwh",
+    "generation": "export_kwh",
+    "allocated": "allocated_kwh",
+    "surplus": "surplus_kwh",
+    "price": "mean_price",
+    "share": "mean_share",
+}
+_COUNTS = ("intervals", "missing_intervals", "estimated_intervals")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FileSummary:
+    """What `check_file` found. A figure that the file has no channel for is None."""
+
+    format: str
+    """The layout's name."""
+    description: str
+    unit: str
+    """The unit that the file has. The figures here are in kWh, and in currency per kWh."""
+    stamps: str = ""
+    """What its time stamps were taken to be."""
+    timezone: str | None = None
+    interval_minutes: float | None = None
+    intervals: int = 0
+    """Those with at least one value."""
+    first_start: pd.Timestamp | None = None
+    last_end: pd.Timestamp | None = None
+    missing_intervals: int = 0
+    """Those between the two in which some meter lacks a value."""
+    estimated_intervals: int = 0
+    import_kwh: float | None = None
+    export_kwh: float | None = None
+    mean_price: float | None = None
+    """Of the first column of prices."""
+    meters: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The counts and totals by meter, market area or column."""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    """Those of the notes that were also warnings."""
+
+
+def check_file(path: str | PathLike[str], **settings: Any) -> FileSummary:
+    """Read one file of meter readings, prices or shares, and say what it holds.
+
+    Args:
+        path: The file. Its layout is recognised.
+        **settings: Those of a file in community.toml, such as `timezone`, `unit` and `dates`.
+    """
+    path = Path(path)
+    file = read_data_file(path, path.name, checked(FileSettings, settings, path.name), "any")
+    if not (file.channels or file.coefficients):
+        raise InputError(f"{file.name}: `ignore` leaves nothing of it. Take a name off that list.")
+    figures = _of_channels(file) if file.channels else _of_coefficients(file)
+    for warning in file.notes.warnings:
+        warn(warning, InputWarning, stacklevel=2)
+    formats = list(dict.fromkeys(file.formats))
+    return FileSummary(
+        format="+".join(each.name for each in formats),
+        description="; ".join(each.title for each in formats),
+        notes=tuple(file.notes.all),
+        warnings=tuple(file.notes.warnings),
+        **figures,
+    )
+
+
+def summary_of(community: Community) -> FileSummary:
+    """Give the same for a whole community, with a row a member."""
+    membership, quality = community._membership, community.data_quality
+    meters = quality.assign(
+        import_kwh=member_totals(community.demand), export_kwh=member_totals(community.supply)
+    )
+    meters.insert(0, "intervals", membership.stop - membership.first - quality["missing_intervals"])
+    missing, estimated = (
+        len(np.unique(np.concatenate([[], *found.values()])))
+        for found in (community._missing, community._estimated)
+    )
+    return FileSummary(
+        format="community",
+        description=describe(community),
+        unit="kWh",
+        timezone=None if community.times.tz is None else str(community.times.tz),
+        interval_minutes=round(community.interval_hours * 60, 6),
+        intervals=len(community.times),
+        first_start=community.times[0],
+        last_end=community._axis.end,
+        missing_intervals=missing,
+        estimated_intervals=estimated,
+        import_kwh=round(float(meters["import_kwh"].sum()), 9),
+        export_kwh=round(float(meters["export_kwh"].sum()), 9),
+        meters=meters.round(9),
+        notes=community.notes,
+        warnings=community._warnings,
+    )
+
+
+def describe(community: Community) -> str:
+    return (
+        f"{community.name}: {counted(len(community.names), 'member')}, "
+        f"{counted(len(community.times), 'interval')} of {show_step(community._axis.step)}, "
+        f"money in {community.currency}"
+    )
+
+
+def _of_coefficients(file: DataFile) -> dict[str, Any]:
+    first = file.coefficients[0]
+    meters = pd.DataFrame({"mean_share": first.values.mean(axis=0)}, list(first.meters))
+    hourly = (
+        {"intervals": len(first.values), "interval_minutes": 60} if len(first.values) > 1 else {}
+    )
+    return {"unit": "fraction", "meters": meters.rename_axis("meter"), **hourly}
+
+
+def _of_channels(file: DataFile) -> dict[str, Any]:
+    channels = merge_all(in_one_spelling(file.channels), file.notes)
+    require_all_zoned_or_none(channels)
+    main = [each for each in channels if each.kind in ENERGY] or channels[:1]
+    zone, step = main[0].zone, usual_step(main)
+    if step >= DAY - HOUR and main[0].step is None:  # days or months of varying length
+        step = HOUR
+    if (slots := slots_for(main, step, zone, file.name)) is None:
+        raise InputError(f"{file.name}: there is not one value in it. Export it again.")
+    limits.require_within(slots.size * len(main), limits.CELLS, "cells", file.name)
+    _note_edges(main, slots, file.notes)
+    rows, overall = {}, np.zeros((len(_COUNTS), slots.size), dtype=bool)
+    for meter, own in by_meter(channels).items():
+        marks, totals = _of_meter(own, slots, file.notes)
+        rows[meter] = dict(zip(_COUNTS, marks.sum(axis=1).tolist(), strict=True)) | totals
+        if main[0].kind in ENERGY or meter == main[0].meter:
+            overall |= marks
+    meters = pd.DataFrame.from_dict(rows, orient="index").rename_axis("meter")
+    meters = meters[[key for key in dict.fromkeys((*_COUNTS, *_TOTALS.values())) if key in meters]]
+    axis = slots.axis()
+    return {
+        "unit": ", ".join(dict.fromkeys(each.unit.name for each in main)),
+        "stamps": "; ".join(dict.fromkeys(each.stamped for each in main)),
+        "timezone": None if zone is None else str(zone),
+        "interval_minutes": step // 60 if step % 60 == 0 else step / 60,
+        "first_start": axis.starts[0],
+        "last_end": axis.end,
+        **dict(zip(_COUNTS, overall.sum(axis=1).tolist(), strict=True)),
+        **{
+            key: round(float(meters[key].sum()), 9)
+            for key in ("import_kwh", "export_kwh")
+            if key in meters
+        },
+        "mean_price": float(meters["mean_price"].iloc[0]) if main[0].kind == "price" else None,
+        "meters": meters,
+    }
+
+
+def _of_meter(
+    channels: Sequence[Channel], slots: Slots, notes: Notes
+) -> tuple[np.ndarray[Any, Any], dict[str, float]]:
+    """Mark each interval that has a value, lacks one or has an estimate, and add up."""
+    present, missing, estimated = marks = np.zeros((len(_COUNTS), slots.size), dtype=bool)
+    totals: dict[str, float] = {}
+    for channel in channels:
+        if channel.kind not in _TOTALS:
+            continue
+        values, covered, is_estimate = resample(channel, slots)
+        key, known = _TOTALS[channel.kind], ~np.isnan(values)
+        if key.startswith("mean"):
+            weights = np.ones(slots.size) if covered is None else covered
+            totals[key] = values[known].sum() / weights[known].sum() if known.any() else np.nan
+        else:
+            totals[key] = round(totals.get(key, 0.0) + float(values[known].sum()), 9)
+        if channel.kind in ("allocated", "surplus"):
+            continue
+        extent = channel.extent() if channel.marks_membership else None
+        own = slice(*map(slots.position, extent)) if extent else slice(None)
+        present |= known
+        missing[own] |= (~known if covered is None else covered < 1)[own]
+        if is_estimate is not None:
+            estimated |= is_estimate & known
+        if channel.kind in ENERGY:
+            _note_oddities(channel, values, slots, notes)
+    return marks, totals
+
+
+def _note_oddities(channel: Channel, kwh: FloatArray, slots: Slots, notes: Notes) -> None:
+    if (row := implausible_reading(kwh, slots.step / HOUR)) is not None:
+        time = show_second(slots.first + row * slots.step, slots.zone)
+        warning = implausible_warning(repr(channel.meter), kwh[row], time, slots.step / HOUR)
+        notes.add(channel.source, warning, warning=True)
+    if channel.step != slots.step and len(steps := set(channel.seconds.tolist()) - {slots.step}):
+        notes.add(
+            channel.source,
+            f"it also has intervals of {show_minutes(min(steps))}, which are counted here in steps "
+            f"of {show_minutes(slots.step)}.",
+        )
+
+
+def _note_edges(channels: Sequence[Channel], slots: Slots, notes: Notes) -> None:
+    first, end = channels[0].starts[0], channels[0].starts[-1] + channels[0].seconds[-1]
+    after = end - slots.first - slots.size * slots.step
+    if count := int(max(slots.first - first, 0) + max(after, 0)) // slots.step:
+        sentence = f"at its start or end it has {counted(count, 'interval')} without any value."
+        notes.add(channels[0].source, sentence)

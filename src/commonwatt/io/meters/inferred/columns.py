@@ -1,0 +1,203 @@
+"""Sorts a table's other columns into values, labels and the rest."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from commonwatt.core.arrays import IntArray
+from commonwatt.io.files.cells import Table, cell_text
+from commonwatt.io.meters.series import words
+from commonwatt.io.meters.series.numbers import is_blank, is_number
+from commonwatt.io.meters.series.stamps import TimeColumns
+from commonwatt.io.meters.series.units import unit_alone
+from commonwatt.io.meters.series.words import direction_of, fold, says_no_name
+
+_SAMPLE = 300
+_LABEL_FILLER = re.compile(r"\b(no|nr|number|nummer|code|metering|serial|id|name)\b")
+_DIRECTION_TITLE = re.compile(
+    r"direction|richtung|type|typ|register|channel|kind|flow|obis|variable"
+)
+_WITH_UNIT = re.compile(r"[\d.,]+ ?[km]?wh?", re.I)
+
+
+@dataclass
+class Columns:
+    """Positions."""
+
+    values: list[int] = field(default_factory=list)
+    member: int | None = None
+    meter: int | None = None
+    """Beside `member`, tells a member's meters apart."""
+    spellings: dict[str, str] = field(default_factory=dict)
+    """The first spelling of each member's name that has several."""
+    direction: int | None = None
+    unit: int | None = None
+    qualities: list[int] = field(default_factory=list)
+    unused: list[int] = field(default_factory=list)
+
+
+def may_be_label(title: str) -> bool:
+    """Tell "member" and "meter id" from "house 7"."""
+    folded = fold(title)
+    rest = _LABEL_FILLER.sub("", words.METER.sub("", words.MEMBER.sub("", folded)))
+    return bool(folded) and not rest.strip()
+
+
+def sort_columns(table: Table, time: TimeColumns, skipped: Collection[int]) -> Columns:
+    found = Columns()
+    texts: list[int] = []
+    labels: list[int] = []
+    for at, title in enumerate(table.titles):
+        if at in skipped:
+            continue
+        folded, cells = fold(title), _some_cells(table, at)
+        is_numeric, is_whole = _is_numeric(cells), _are_whole(cells)
+        counts = words.CALENDAR.fullmatch(folded) or _counts_rows(table, at, folded)
+        if (words.QUALITY.fullmatch if is_numeric else words.QUALITY.search)(folded) and is_whole:
+            found.qualities.append(at)
+        elif not cells:
+            is_member = folded and not (may_be_label(title) or words.REMARK.search(folded))
+            (found.values if is_member else found.unused).append(at)
+        elif is_numeric and is_whole and counts:
+            found.unused.append(at)
+        elif may_be_label(title) and (not is_numeric or _is_id(table, time, at, cells)):
+            (found.unused if _names_rows(table, time, at) else labels).append(at)
+        elif is_numeric and not _is_partly_named(table, time, at, cells):
+            found.values.append(at)
+        elif found.unit is None and _mostly(list(map(unit_alone, cells))):
+            found.unit = at
+        elif found.direction is None and _holds_directions(folded, cells):
+            found.direction = at
+        else:
+            texts.append(at)
+
+    row_columns = [*time[:2], found.direction]
+    labels = labels or _untitled_label(table, row_columns, texts, found.values)
+    names = [at for at in labels if words.MEMBER.search(fold(table.titles[at]))]
+    ids = [at for at in labels if at not in names]
+    by_title = sorted(names or ids, key=lambda at: fold(table.titles[at]))
+    found.member = next(iter(by_title), None)
+    found.meter = ids[0] if names and ids else None
+    found.values = [at for at in found.values if at != found.member]
+    found.unused += [at for at in {*texts, *labels} if at not in (found.member, found.meter)]
+    if found.member is not None:
+        found.spellings = _spellings(table, found.member, row_columns)
+    return found
+
+
+def _untitled_label(
+    table: Table, row_columns: Sequence[int | None], texts: list[int], values: list[int]
+) -> list[int]:
+    """Find the column of text, or else of numbers, that tells rows of one time apart."""
+    named = [at for at in values if not says_no_name(table.titles[at])]
+    is_numbering = len(named) == 1 < len(values) and _are_whole(_some_cells(table, named[0]))
+    for candidates, least in ((texts, 0.1), (named * is_numbering, 0.4)):
+        if candidates:
+            keys = _keys(table, row_columns)
+            gain, best = max((_gain(keys, table.distinct(at).codes), at) for at in candidates)
+            if gain >= least:
+                return [best]
+    return []
+
+
+def _names_rows(table: Table, time: TimeColumns, at: int) -> bool:
+    """Tell an id of each row from an id of each member."""
+    ids = table.distinct(at)
+    is_unique = len(ids.values) > max(0.9 * len(table), 1)
+    return is_unique and _gain(_keys(table, time[:2]), ids.codes) < 0.1
+
+
+def _are_whole(cells: Sequence[str]) -> bool:
+    return all(cell.isdigit() or not is_number(cell) for cell in cells)
+
+
+def _spellings(table: Table, at: int, row_columns: Sequence[int | None]) -> dict[str, str]:
+    """Two spellings are two members only if they have rows for the same time."""
+    names, codes_by_key = table.distinct(at), defaultdict(list)
+    texts = names.texts()
+    for code, text in enumerate(texts):
+        codes_by_key[words.key_of(text)].append(code)
+    spellings: dict[str, str] = {}
+    if several := [codes for codes in codes_by_key.values() if len(codes) > 1]:
+        keys = _keys(table, row_columns)
+        for codes in several:
+            own = np.isin(names.codes, codes)
+            if _gain(keys[own], names.codes[own]) < 0.1:
+                spellings |= {texts[code]: texts[codes[0]] for code in codes}
+    return spellings
+
+
+def _some_cells(table: Table, at: int) -> list[str]:
+    """Give distinct cells that are not blank, without the title, which a second header repeats."""
+    column = table.column(at)
+    if column.type == pa.float64():
+        some = column[:_SAMPLE].drop_null() or column.drop_null()
+        return list(map(cell_text, pd.unique(some.to_numpy())[:3].clip(-1e18, 1e18).tolist()))
+    cells = table.distinct(at)
+    texts = cells._replace(values=cells.values[:_SAMPLE]).texts()
+    return [text for text in texts if not is_blank(text) and text != table.titles[at]]
+
+
+def _is_numeric(cells: Sequence[str]) -> bool:
+    """A few numbers are enough, so that a member's damaged column is refused, not dropped."""
+    numbers = sum(is_number(cell) or bool(_WITH_UNIT.fullmatch(cell)) for cell in cells)
+    return numbers > 0.2 * len(cells)
+
+
+def _mostly(found: Sequence[object]) -> bool:
+    return 2 * sum(map(bool, found)) >= len(found)
+
+
+def _counts_rows(table: Table, at: int, folded: str) -> bool:
+    if not words.ROW_NUMBER.fullmatch(folded) or len(table) < 2:
+        return False
+    first = [table.cell(row, at) for row in range(min(len(table), 12))]
+    return first in ([str(row + start) for row in range(len(first))] for start in (0, 1))
+
+
+def _is_id(table: Table, time: TimeColumns, at: int, cells: Sequence[str]) -> bool:
+    """Under the title "house", numbers are ids if they tell rows of one time apart."""
+    if not all(re.fullmatch(r"\d+", cell) for cell in cells) and all(map(is_number, cells)):
+        return False
+    folded = fold(table.titles[at])
+    is_plainly_id = folded == "member" or _LABEL_FILLER.search(folded) or min(map(len, cells)) > 7
+    if is_plainly_id or (len(cells) == 1 and words.METER.search(folded)):
+        return True
+    return _gain(_keys(table, time[:2]), table.distinct(at).codes) >= 0.1
+
+
+def _is_partly_named(table: Table, time: TimeColumns, at: int, cells: Sequence[str]) -> bool:
+    """Tell names such as "bakery" and "7" from readings of which one is damaged."""
+    if all(map(is_number, cells)) or 2 * len(table.distinct(at).values) > len(table):
+        return False
+    if not all(
+        cell.isdigit() or not re.match(r"[\d.,]+ ?([km]?wh?)?$", cell, re.I) for cell in cells
+    ):
+        return False
+    return _gain(_keys(table, time[:2]), table.distinct(at).codes) >= 0.1
+
+
+def _holds_directions(folded: str, cells: Sequence[str]) -> bool:
+    directions = list(map(direction_of, cells))
+    if _DIRECTION_TITLE.search(folded):
+        return any(directions) or folded in ("direction", "richtung")
+    return all(directions) and all(map(says_no_name, cells))
+
+
+def _keys(table: Table, columns: Sequence[int | None]) -> IntArray:
+    keys = np.zeros(len(table), dtype=np.intp)
+    for at in columns:
+        if at is not None:
+            keys = keys * len(table.distinct(at).values) + table.distinct(at).codes
+    return keys
+
+
+def _gain(keys: IntArray, codes: IntArray) -> float:
+    """Give the part of the rows that only this column tells apart."""
+    with_it = len(pd.unique(keys * (int(codes.max()) + 1) + codes))
+    return (with_it - len(pd.unique(keys))) / len(keys)

@@ -1,0 +1,83 @@
+"""The settings for one file, and what else is known while it is read."""
+
+from dataclasses import dataclass, field
+from datetime import tzinfo
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from commonwatt.core.errors import unknown
+from commonwatt.io.files.notes import Notes
+
+Minutes = Annotated[int, Field(ge=1, le=1440)]
+Role = Literal["any", "meters", "load", "generation", "allocated", "price", "share"]
+"""What a file was named for. `check` and `init` take any."""
+
+
+def _words_of(annotation: Any) -> list[str]:
+    if get_origin(annotation) is Literal:
+        return [word for word in get_args(annotation) if str(word)[0].isalpha()]
+    return [word for part in get_args(annotation) for word in _words_of(part)]
+
+
+class Section(BaseModel):
+    """Settings that refuse unknown keys, with the nearest known one."""
+
+    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, extra="allow")
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return list(cls.model_fields)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_known_keys(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        for key in given:
+            if key not in cls.known_keys():
+                raise ValueError(unknown("key", key, cls.known_keys()))
+        return {key: cls._as_keyword(key, value) for key, value in given.items()}
+
+    @classmethod
+    def _as_keyword(cls, key: str, value: Any) -> Any:
+        """A word that a field's type lists may be written in any letter case."""
+        known = cls.model_fields.get(key)
+        spellings = {word.casefold(): word for word in _words_of(known and known.annotation)}
+        return spellings.get(value.strip().casefold(), value) if isinstance(value, str) else value
+
+
+class TableSettings(Section):
+    """What settles a table's ambiguities. Each may be set for one file or for all."""
+
+    unit: Literal["kWh", "Wh", "MWh", "kW", "W", "MW"] | None = None
+    stamps: Literal["start", "end"] | None = None
+    cumulative: bool | None = None
+    dates: Literal["day-first", "month-first"] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    ignore: list[str] = []
+
+
+class FileSettings(TableSettings):
+    """These make sense only for one file, or one pattern of files."""
+
+    timezone: str | None = None
+    sheet: str | None = None
+    direction: Literal["import", "export", "generation", "net"] | None = None
+    meter: Annotated[str, Field(min_length=1)] | None = None
+    step_minutes: Minutes | None = None
+    shift_years: Annotated[int, Field(ge=-50, le=50)] = 0
+
+
+@dataclass(frozen=True, eq=False)
+class ReadContext:
+    settings: FileSettings
+    role: Role
+    zone: tzinfo | None
+    """The file's own `timezone`, or else the community's."""
+    stem: str = ""
+    """The file's name without its endings."""
+    spreads_gaps: bool = False
+    """Whether the rise of a cumulative reading across a gap is spread over it."""
+    notes: Notes = field(default_factory=Notes)

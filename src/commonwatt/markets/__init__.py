@@ -1,0 +1,1 @@
+"""Market designs. Each is a pure function from a Book to an Allocation."""

@@ -1,0 +1,1 @@
+"""The auctions, and the matching that they share with congestion management."""

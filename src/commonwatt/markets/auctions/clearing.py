@@ -1,0 +1,76 @@
+"""One description of how a design matches and prices, and the market that follows from it."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from commonwatt.core.arrays import BoolArray
+from commonwatt.markets.auctions import call
+from commonwatt.markets.auctions.continuous import adjusting, trade_on_arrival
+from commonwatt.markets.auctions.matches import collect
+from commonwatt.markets.auctions.order_levels import by_arrival, by_price, two_sided_rows
+from commonwatt.markets.auctions.placing import Bids, place_orders
+from commonwatt.markets.auctions.settling import PricedMatches, by_interval, by_pair, with_limits_of
+from commonwatt.model.allocation import Allocation, as_placed
+from commonwatt.model.book import Book
+
+DRAWN = (
+    "Limit prices are drawn at random between each member's tariffs, to stand in for real bidding. "
+    "For real bills, set bids=tariff or bids=own."
+)
+PAST_TARIFF = "Someone traded under a limit price of its own that is worse for it than the grid"
+
+
+@dataclass(frozen=True)
+class Matching:
+    """How a design pairs orders. Congestion management matches by it again, around the lines."""
+
+    order: Literal["merit", "same_rank", "volume", "arrival", "pro rata"]
+    bids: Bids = "tariff"
+    weight: float | None = None
+    """Where a pair's price lies, from the ask (0) to the bid (1). None for one price for all."""
+    adjustment: float = 0.0
+    """The part of the way to the last price that an order without a partner moves."""
+
+    def bounds(self, book: Book, orders: Book) -> Book:
+        """Give the limits that no order moves past: a member's own, or else its tariffs."""
+        return orders if self.bids == "own" else book
+
+
+def clear_auction(book: Book, matching: Matching) -> Allocation:
+    """Place the orders, match them without regard to lines, and settle."""
+    rows = two_sided_rows(book)
+    orders = place_orders(book, matching.bids, rows)
+    levels = by_arrival(orders, rows) if matching.order == "arrival" else by_price(orders, rows)
+    price = np.full(len(book.demand), np.nan)
+    if matching.order == "merit":
+        matches, price[rows] = call.in_merit_order(levels)
+    elif matching.order == "same_rank":
+        matches = call.in_like_order(levels)
+    elif matching.order == "volume":
+        matches = call.for_most_volume(levels)
+    else:
+        every = np.arange(len(rows))
+        moves = adjusting(matching.bounds(book, orders), levels, matching.adjustment)
+        matches = collect(levels, lambda found: trade_on_arrival(levels, every, None, moves, found))
+        if matching.adjustment:
+            levels = levels._replace(limit=moves.placed)
+            orders = with_limits_of(levels, orders, in_place=matching.bids == "random")
+
+    if matching.weight is None:
+        priced = PricedMatches(levels, matches, by_interval(price[rows], price[rows]))
+        allocation = replace(priced.allocation(orders), price=price, trades=None)
+    else:
+        allocation = PricedMatches(levels, matches, by_pair(matching.weight)).allocation(orders)
+    if matching.bids == "own":
+        return replace(allocation, flags=past_tariffs(book, allocation))
+    return replace(allocation, notes=(DRAWN,)) if matching.bids == "random" else allocation
+
+
+def past_tariffs(book: Book, result: Allocation) -> dict[str, BoolArray]:
+    """Flag the intervals in which a member traded under a limit beyond its tariff."""
+    placed = as_placed(book, result)
+    buys_dear = (result.bought > 0) & (placed.bid > book.bid)
+    sells_cheap = (result.sold > 0) & (placed.ask < book.ask)
+    return {PAST_TARIFF: np.asarray((buys_dear | sells_cheap).any(axis=1))}

@@ -1,0 +1,138 @@
+"""Every mechanism by name, built in or installed, and the ways in which a user names one."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any, TypeAlias, cast
+
+from commonwatt.core.errors import InputError, InputWarning, unknown
+from commonwatt.core.options import once_each, written_options
+from commonwatt.core.plugins import name_of, underlying, unloadable
+from commonwatt.markets.auctions import rules as auctions
+from commonwatt.markets.bilateral import cadmm, p2p
+from commonwatt.markets.cooperative import rules as cooperative
+from commonwatt.markets.games import rules as games
+from commonwatt.markets.mechanism import Design, Mechanism, configure
+from commonwatt.markets.pricing import bill_sharing, equilibrium, fixed, no_trade, pool
+from commonwatt.markets.pricing import rules as pricing_rules
+from commonwatt.model.allocation import Allocation
+
+ENTRY_POINT_GROUP = "commonwatt.mechanisms"
+
+_FAMILIES = (
+    no_trade,
+    fixed,
+    bill_sharing,
+    pricing_rules,
+    pool,
+    auctions,
+    equilibrium,
+    p2p,
+    cadmm,
+    games,
+    cooperative,
+)
+BUILT_IN: dict[str, Mechanism] = {
+    mechanism.name: mechanism for family in _FAMILIES for mechanism in family.MECHANISMS
+}
+
+
+def catalogue() -> dict[str, Mechanism]:
+    """List every mechanism by name. An installed one that is broken gets a warning."""
+    found = dict(BUILT_IN)
+    for entry in sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda entry: entry.name):
+        try:
+            if entry.name in found:
+                raise InputError(
+                    f"The installed mechanism {entry.name!r} ({entry.value}) has the name of "
+                    "another. Rename its entry point."
+                )
+            found[entry.name] = _load(entry)
+        except InputError as error:
+            warnings.warn(f"{error} It is left out.", InputWarning, stacklevel=2)
+    return found
+
+
+def find_mechanism(name: str) -> Mechanism:
+    """Look one mechanism up, without loading any other package."""
+    if name in BUILT_IN:
+        return BUILT_IN[name]
+    installed = entry_points(group=ENTRY_POINT_GROUP)
+    if name in installed.names:
+        return _load(installed[name])
+    raise InputError(unknown("mechanism", name, [*BUILT_IN, *sorted(installed.names)]))
+
+
+def from_function(rule: Callable[..., Allocation]) -> Mechanism:
+    """Wrap a user's function, which promises nothing and declares no disclosure."""
+    description = (inspect.getdoc(underlying(rule)) or "").partition("\n")[0]
+    return Mechanism(name_of(rule), rule, description=description)
+
+
+def _load(entry: EntryPoint) -> Mechanism:
+    try:
+        loaded = entry.load()
+        if not (isinstance(loaded, Mechanism) or callable(loaded)):
+            raise TypeError("it is neither a function nor a Mechanism")
+    except Exception as error:
+        raise unloadable("mechanism", entry, error) from error
+    mechanism = loaded if isinstance(loaded, Mechanism) else from_function(loaded)
+    return replace(mechanism, name=entry.name)
+
+
+Named: TypeAlias = str | Mechanism | Callable[..., Allocation]
+Pair: TypeAlias = tuple[Named, Mapping[str, Any]]
+Choice: TypeAlias = Named | Pair
+
+
+def is_pair(choice: object) -> bool:
+    """Tell a mechanism with its options from two mechanisms."""
+    return isinstance(choice, tuple) and len(choice) == 2 and isinstance(choice[1], Mapping)
+
+
+def choose(
+    choice: Choice, options: Mapping[str, Any] | None = None, congestion: str | None = None
+) -> Design:
+    """Resolve `name`, `name:key=value,...`, a function, a Mechanism, or one of these and a dict.
+
+    `congestion` applies unless the choice has its own, and is not part of the label.
+    """
+    mechanism, given = named(choice, options)
+    label = label_of(mechanism, given)
+    if congestion is not None:
+        given.setdefault("congestion", congestion)
+    return configure(label, mechanism, given)
+
+
+def named(
+    choice: Choice, options: Mapping[str, Any] | None = None
+) -> tuple[Mechanism, dict[str, Any]]:
+    """Give the mechanism and the options that are set, which are not checked yet."""
+    pairs = list((options or {}).items())
+    if is_pair(choice):
+        choice, paired = cast(Pair, choice)
+        pairs = [*paired.items(), *pairs]
+    if isinstance(choice, str):
+        name, written = written_options(choice, "mechanism")
+        mechanism, pairs = find_mechanism(name), [*written, *pairs]
+    elif isinstance(choice, Mechanism):
+        mechanism = choice
+    elif callable(choice):
+        mechanism = from_function(choice)
+    else:
+        raise InputError(
+            f"{choice!r} is not a mechanism. Give a name such as 'pool' or 'imr:weight=0.3', "
+            "or a function from a Book to an Allocation."
+        )
+    return mechanism, once_each(pairs, f"mechanism {mechanism.name!r}")
+
+
+def label_of(mechanism: Mechanism, given: Mapping[str, Any]) -> str:
+    settings = ",".join(f"{key}={_shown(value)}" for key, value in given.items())
+    return f"{mechanism.name}:{settings}" if settings else mechanism.name
+
+
+def _shown(value: object) -> str:
+    return str(value) if isinstance(value, str | int | float | None) else type(value).__name__

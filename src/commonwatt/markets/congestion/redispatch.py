@@ -1,0 +1,171 @@
+"""Settles the congested intervals of a block anew, by one of the four methods."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from commonwatt.core.arrays import FloatArray, IntArray
+from commonwatt.core.errors import InputError
+from commonwatt.grid.network import Network
+from commonwatt.markets.auctions.call import in_like_order
+from commonwatt.markets.auctions.clearing import Matching
+from commonwatt.markets.auctions.continuous import Adjusting, adjusting, trade_on_arrival
+from commonwatt.markets.auctions.draws import interval_keys
+from commonwatt.markets.auctions.matches import Matches, Routes, collect, room_for
+from commonwatt.markets.auctions.order_levels import OrderLevels, by_arrival, by_price
+from commonwatt.markets.auctions.placing import place_orders
+from commonwatt.markets.auctions.settling import (
+    PricedMatches,
+    Pricing,
+    by_interval,
+    by_pair,
+    with_limits_of,
+)
+from commonwatt.markets.congestion.price_signal import least_charges
+from commonwatt.markets.congestion.program import cheapest_quantities, flexibility_offers
+from commonwatt.markets.congestion.zoned_call import match_around_lines
+from commonwatt.markets.mechanism import Design
+from commonwatt.model.allocation import Allocation, as_placed
+from commonwatt.model.book import Book
+
+
+@dataclass(frozen=True, eq=False)
+class Rematching:
+    """The orders of some intervals, sorted once so that they can be matched many times."""
+
+    book: Book
+    orders: Book
+    """The Book with the limits that are placed."""
+    rows: IntArray
+    network: Network
+    matching: Matching
+
+    @cached_property
+    def levels(self) -> OrderLevels:
+        arrange = by_arrival if self.matching.order == "arrival" else by_price
+        return arrange(self.orders, self.rows, self.network.zone_of)
+
+    @cached_property
+    def _moves(self) -> Adjusting:
+        bounds = self.matching.bounds(self.book, self.orders)
+        return adjusting(bounds, self.levels, self.matching.adjustment)
+
+    def widest_gaps(self) -> FloatArray:
+        """Give by interval a charge that no pair could pay more than."""
+        books = (self.orders, self.matching.bounds(self.book, self.orders))
+        buys, sells = self.orders.demand[self.rows] > 0, self.orders.supply[self.rows] > 0
+        highest = np.max([np.where(buys, each.bid[self.rows], -np.inf) for each in books], (0, 2))
+        lowest = np.min([np.where(sells, each.ask[self.rows], np.inf) for each in books], (0, 2))
+        return np.asarray(np.maximum(highest - lowest, 0.0))
+
+    def exports_under(self, chosen: IntArray, charges: FloatArray) -> FloatArray:
+        """Try charges on some of the intervals, and give the flows."""
+        routes = Routes.of(len(chosen), self.network.parent)._replace(charges=charges)
+        self._match(chosen, routes, room_for(len(chosen), 0))
+        return routes.exports
+
+    def match(self, routes: Routes) -> tuple[OrderLevels, Matches]:
+        """Match all the intervals. The lots come back with their limits as finally placed."""
+        every = np.arange(len(self.rows))
+        matches = collect(self.levels, lambda found: self._match(every, routes, found))
+        return self.levels._replace(limit=self._moves.placed), matches
+
+    def _match(self, chosen: IntArray, routes: Routes, matches: Matches) -> None:
+        if self.matching.order == "arrival":
+            trade_on_arrival(self.levels, chosen, routes, self._moves, matches)
+        else:
+            lowest_first = self.matching.order in ("merit", "pro rata")
+            match_around_lines(self.levels, chosen, routes, lowest_first, matches)
+
+
+_Solution = tuple[OrderLevels, Matches, dict[str, FloatArray]]
+
+
+@dataclass(frozen=True, eq=False)
+class Redispatch:
+    book: Book
+    network: Network
+    limit: FloatArray
+    """kWh by zone."""
+    unmanaged: Allocation
+    design: Design
+    rows: IntArray
+
+    def settle(self) -> tuple[Allocation, dict[str, FloatArray]]:
+        """Give an Allocation that trades only in `rows`, and the method's own figures for them."""
+        matches_again = self.design.congestion in ("zonal", "price-signal")
+        levels, matches, figures = self._rematch() if matches_again else self._move()
+        moves_limits = self.design.matching.adjustment > 0
+        orders = with_limits_of(levels, self._placed) if moves_limits else self._placed
+        return PricedMatches(levels, matches, self._pricing()).allocation(orders), figures
+
+    def _rematch(self) -> _Solution:
+        """`zonal` blocks what would overload a line, and `price-signal` charges for it."""
+        matching, parent = self.design.matching, self.network.parent
+        if matching.order == "pro rata":
+            orders = self._all_alike
+        else:
+            orders = place_orders(self.book, matching.bids, self.rows)
+        rematching = Rematching(self.book, orders, self.rows, self.network, matching)
+        if self.design.congestion == "zonal":
+            return *rematching.match(Routes.of(len(self.rows), parent, self.limit)), {}
+        charges = least_charges(rematching.exports_under, rematching.widest_gaps(), self.limit)
+        routes = Routes.of(len(self.rows), parent)._replace(charges=charges)
+        return *rematching.match(routes), {"charge": charges.max(axis=(1, 2))}
+
+    def _move(self) -> _Solution:
+        """`flexibility` and `central` find each member's kWh by a linear program, and pair them."""
+        book, rows = self.book, self.rows
+        orders = self._all_alike if self.design.matching.order == "pro rata" else self._placed
+        levels = by_price(orders, rows, self.network.zone_of)
+        offers = flexibility_offers(book, self._placed, self.unmanaged, levels)
+        is_central = self.design.congestion == "central"
+        priced = offers.for_central_dispatch() if is_central else offers
+        draws = interval_keys(replace(book, seed=0), "ties")[rows]
+        kwh = cheapest_quantities(levels, priced, self.network.parent, self.limit, draws)
+
+        quantities = np.zeros((2, *book.demand.shape))
+        interval = np.repeat(rows, np.diff(levels.first_order))
+        quantities[levels.side[levels.order_lot], interval, levels.order_member] = kwh
+        moved = by_price(replace(orders, demand=quantities[0], supply=quantities[1]), rows)
+        cost = np.add.reduceat(offers.cost_of(kwh), levels.first_order[:-1])
+        return moved, in_like_order(moved), {} if is_central else {"flexibility_cost": cost}
+
+    @property
+    def _placed(self) -> Book:
+        return as_placed(self.book, self.unmanaged)
+
+    @property
+    def _all_alike(self) -> Book:
+        """Those who traded, all at the corridor's two ends, so that none comes before another."""
+        book, buys, sells = self._placed, self.unmanaged.bought > 0, self.unmanaged.sold > 0
+        floor = np.where(sells, book.ask, -np.inf).max(axis=1, keepdims=True)
+        ceiling = np.where(buys, book.bid, np.inf).min(axis=1, keepdims=True)
+        return replace(
+            book,
+            demand=book.demand * buys,
+            supply=book.supply * sells,
+            bid=np.broadcast_to(np.maximum(ceiling, floor), buys.shape),
+            ask=np.broadcast_to(floor, buys.shape),
+        )
+
+    def _pricing(self) -> Pricing:
+        design, before, pays = self.design, self.unmanaged, self.design.charge == "paid"
+        if design.matching.weight is not None:
+            return by_pair(design.matching.weight, pays)
+        buyers = self._one_price(before.bought, before.cost)
+        sellers = self._one_price(before.sold, before.revenue)
+        keeps_limits = design.matching.order != "pro rata" or design.nobody_worse_off
+        return by_interval(buyers, sellers, keeps_limits, pays)
+
+    def _one_price(self, kwh: FloatArray, money: FloatArray) -> FloatArray:
+        kwh, money = kwh[self.rows], money[self.rows]
+        price = money.sum(axis=1) / kwh.sum(axis=1)
+        if not np.allclose(money, kwh * price[:, np.newaxis], rtol=1e-9, atol=1e-9):
+            raise InputError(
+                f"mechanism {self.design.label!r} gives members different prices in one interval, "
+                "so there is none for the trades that congestion management would add. Leave "
+                "congestion out: flows are reported all the same."
+            )
+        return np.asarray(price)

@@ -1,0 +1,197 @@
+"""The value of any coalition over the whole period, and the one that gains most by leaving.
+
+A pool's worth is the least over all prices. So what the members gain at one group's prices adds up,
+for every other group, to at least that group's worth. A few groups thus rule out nearly all.
+"""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from commonwatt.core.arrays import BoolArray, FloatArray, IntArray, order_by_name
+from commonwatt.core.linear import Program, Solver
+from commonwatt.markets.cooperative.merit_order import MeritOrder
+from commonwatt.markets.cooperative.shapley import MAX_EXACT
+from commonwatt.model.book import Book
+
+_MAX_KEPT_CELLS = 1 << 21
+
+
+class Coalitions:
+    """Members are in the order of their names, so that no other order matters."""
+
+    def __init__(self, books: Iterable[Book]) -> None:
+        """It must be possible to go through the Books again."""
+        self._books, self.cells = books, 0
+        self._kept: list[MeritOrder] | None = []
+        for book in books:
+            merit_order, names = MeritOrder.of(book), book.members
+            self.cells += merit_order.demand.size
+            if self._kept is not None:
+                self._kept = [*self._kept, merit_order] if self.cells <= _MAX_KEPT_CELLS else None
+        self.by_name = order_by_name(names)
+        self.size = len(names)
+        self.known: dict[int, float] = {}
+        """The worth of the groups that `shortest` had to look at. A group is a bit a member."""
+
+    def survey(
+        self, inside: FloatArray, with_changes: bool = True
+    ) -> tuple[FloatArray, FloatArray]:
+        """Give `MeritOrder.survey` and its changes for the whole period."""
+        given, gains, changes = (
+            self.in_given_order(inside),
+            np.zeros(self.size),
+            np.zeros((1, self.size)),
+        )
+        for merit_order in self._ladders():
+            gains += merit_order.survey(given, changes if with_changes else None)
+        return gains[self.by_name], changes[0, self.by_name]
+
+    @cached_property
+    def of_everyone(self) -> tuple[FloatArray, FloatArray]:
+        return self.survey(np.ones(self.size))
+
+    def in_given_order(self, values: FloatArray) -> FloatArray:
+        return values[np.argsort(self.by_name)]
+
+    def inside(self, group: int) -> FloatArray:
+        return ((group >> np.arange(self.size)) & 1).astype(float)
+
+    def shortest(self, shares: FloatArray, beyond: float, among: BoolArray | None = None) -> int:
+        """Find, of all groups, the one whose worth most exceeds its shares; 0 if none by `beyond`.
+
+        It keeps a number for each group, so the members must be few.
+        """
+        best, due = 0, group_sums(shares)
+        is_open = self._most - due > beyond
+        groups = np.flatnonzero(is_open if among is None else is_open & among)
+        while len(groups):
+            group = int(groups[(self._most[groups] - due[groups]).argmax()])
+            if group not in self.known:
+                self._learn(group, groups)
+            if self.known[group] - due[group] > beyond:
+                best, beyond = group, self.known[group] - due[group]
+            groups = groups[(self._most[groups] - due[groups] > beyond) & (groups != group)]
+        return best
+
+    @cached_property
+    def _most(self) -> FloatArray:
+        """For each group, the most that it can be worth."""
+        return group_sums(self.of_everyone[0])
+
+    def _learn(self, group: int, others: IntArray) -> None:
+        gains, half = self.survey(self.inside(group), with_changes=False)[0], self.size // 2
+        self.known[group] = float(gains @ self.inside(group))
+        low, high = group_sums(gains[:half]), group_sums(gains[half:])
+        bounds = low[others & (len(low) - 1)] + high[others >> half]
+        self._most[others] = np.minimum(self._most[others], bounds)
+
+    def _ladders(self) -> Iterator[MeritOrder]:
+        return map(MeritOrder.of, self._books) if self._kept is None else iter(self._kept)
+
+
+def group_sums(values: FloatArray) -> FloatArray:
+    """Add up the values of each group's members."""
+    sums = np.zeros(1 << len(values))
+    for bit, value in enumerate(values):
+        np.add(sums[: 1 << bit], value, out=sums[1 << bit : 2 << bit])
+    return sums
+
+
+_CELLS_TO_SEARCH = 30_000_000
+_FEWEST_SURVEYS, _MAX_SURVEYS = 4, 60
+_MAX_RESTARTS = 8
+_MAX_INTEGERS = 40
+
+
+class BlockingCoalition(NamedTuple):
+    inside: BoolArray
+    """By member. Nobody, if no group was found that would gain."""
+    gain: float
+    max_gain: float
+    """What no group's gain exceeds."""
+
+
+def find_blocking_coalition(
+    groups: Coalitions, savings: FloatArray, nothing: float
+) -> BlockingCoalition:
+    """Hold each group's worth against its members' savings. A gain under `nothing` is rounding."""
+    # Of two groups that gain the same, this picks the smaller, and then the first by name.
+    tie_break = 1e-3 * nothing * (1 + np.arange(groups.size) / groups.size) / groups.size
+    shares = savings[groups.by_name] + tie_break
+    if groups.size <= MAX_EXACT:
+        inside, most = groups.inside(groups.shortest(shares, nothing)), -np.inf
+        gain = float((groups.survey(inside, with_changes=False)[0] - shares) @ inside)
+    else:
+        search = _Search(groups, shares, nothing)
+        inside, gain, most = search.run()
+    gain = gain + float(tie_break @ inside) if inside.any() else 0.0
+    most = gain if most <= gain + 2 * nothing else most
+    return BlockingCoalition(groups.in_given_order(inside) > 0, gain, most)
+
+
+class _Search:
+    """Climbs by letting members join and leave. The prices of each step bound all groups."""
+
+    def __init__(self, groups: Coalitions, shares: FloatArray, nothing: float) -> None:
+        self._groups, self._shares, self._nothing = groups, shares, nothing
+        affordable = _CELLS_TO_SEARCH // max(groups.cells, 1)
+        self._surveys_left = min(max(affordable, _FEWEST_SURVEYS), _MAX_SURVEYS)
+        self._bounds: list[FloatArray] = []
+        self._best, self._gain, self._most = np.zeros(groups.size), nothing, np.inf
+
+    def run(self) -> tuple[FloatArray, float, float]:
+        """Give the best group found, its gain, and the bound."""
+        inside = np.ones(self._groups.size)
+        for _ in range(_MAX_RESTARTS):
+            self._climb(inside)
+            if self._is_proven:
+                break
+            inside = self._most_promising()
+            if self._is_proven or not self._surveys_left:
+                break
+        return self._best, self._gain, self._most
+
+    @property
+    def _is_proven(self) -> bool:
+        return self._most <= self._gain + self._nothing
+
+    def _climb(self, inside: FloatArray) -> None:
+        """Move the most promising members at once, and fewer after a step that did not pay."""
+        gain, rises = self._look_at(inside)
+        stride = max(1, int((rises > 0).sum()) // 2)
+        while stride and self._surveys_left and not self._is_proven:
+            if not (stride := min(stride, int((rises > self._nothing).sum()))):
+                return
+            moved, trial = np.argsort(-rises, kind="stable")[:stride], inside.copy()
+            trial[moved] = 1 - trial[moved]
+            if (found := self._look_at(trial))[0] > gain:
+                inside, (gain, rises) = trial, found
+            else:
+                stride //= 2
+
+    def _look_at(self, inside: FloatArray) -> tuple[float, FloatArray]:
+        """Give a group's gain, and how that would rise if each member alone joined or left."""
+        gains, changes = self._groups.of_everyone if inside.all() else self._groups.survey(inside)
+        self._surveys_left -= 1
+        self._bounds.append(bound := gains - self._shares)
+        self._most = min(self._most, float(np.maximum(bound, 0.0).sum()))
+        if (gain := float(bound @ inside)) > self._gain:
+            self._best, self._gain = inside, gain
+        return gain, changes - (1 - 2 * inside) * self._shares
+
+    def _most_promising(self) -> FloatArray:
+        """Find the group that the bounds so far allow most. Of many members, parts may join."""
+        size, bounds = self._groups.size, np.array(self._bounds)
+        program, unit = Program(), np.abs(bounds).max()
+        inside = program.variables(np.zeros(size), 1.0, whole=size <= _MAX_INTEGERS)
+        rows = program.rows(np.zeros(len(bounds)), np.inf)
+        program.add(rows[:, np.newaxis], inside, bounds / unit)
+        program.add(rows, program.variables(-1.0, np.inf), -1.0)
+        if (found := Solver().solve(program.arrays())) is None:
+            self._surveys_left = 0
+            return self._best
+        self._most = min(self._most, -found.bound * unit)
+        return found.values[inside].round()

@@ -1,0 +1,140 @@
+"""What a group would save as a pool of its own, and how that changes when one member joins.
+
+A pool saves the least, over all prices, of the sum of what each order gains at that price. So one
+more order moves the price a few rungs along the sorted limits, and nothing is cleared anew.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from commonwatt.core.arrays import ENERGY_TOLERANCE_KWH, FloatArray, IntArray
+from commonwatt.core.kernels import bare_kernel, distinct_rows, packed
+from commonwatt.model.book import Book
+
+
+class MeritOrder(NamedTuple):
+    """The intervals of a Book that have both sides. The last three have one row, or one each."""
+
+    rows: IntArray
+    demand: FloatArray
+    supply: FloatArray
+    prices: FloatArray
+    """The limits, in ascending order."""
+    bid_rung: IntArray
+    ask_rung: IntArray
+
+    @classmethod
+    def of(cls, book: Book) -> Self:
+        sides = book.demand, book.supply
+        rows = np.flatnonzero(
+            np.minimum(*(side.max(axis=1) for side in sides)) >= ENERGY_TOLERANCE_KWH
+        )
+        demand, supply = (
+            kwh * (kwh >= ENERGY_TOLERANCE_KWH) for kwh in (side[rows] for side in sides)
+        )
+        limits = np.hstack(np.broadcast_arrays(distinct_rows(book.bid), distinct_rows(book.ask)))
+        limits = limits[rows] if len(limits) > 1 and len(rows) else limits[:1]
+        _, first, tariff = np.unique(limits[0], return_index=True, return_inverse=True)
+        if not (limits == limits[:, first[tariff]]).all():
+            first = tariff = np.arange(limits.shape[1])
+        order = np.argsort(limits[:, first], axis=1)
+        prices = np.take_along_axis(limits[:, first], order, axis=1)
+        rungs = np.hsplit(np.argsort(order, axis=1)[:, tariff], 2)
+        return cls(*map(packed, (rows, demand, supply, prices, *rungs)))
+
+    def survey(self, inside: FloatArray, changes: FloatArray | None = None) -> FloatArray:
+        """Give what each member would gain at the prices of a group, given as 1 for who is in it.
+
+        `changes` has one row, or one an interval. To it is added how the group's worth would
+        change if that member alone joined it, or left.
+        """
+        members = self.demand.shape[1]
+        gains, kinks = np.zeros(members), np.empty(self.prices.shape[1])
+        changes = np.empty((0, members)) if changes is None else changes
+        _survey(*self[1:], packed(inside), kinks, gains, changes)
+        return gains
+
+    def contributions(self) -> FloatArray:
+        """Give, by interval and member, how much less the whole community would save without it."""
+        changes = np.zeros(self.demand.shape)
+        self.survey(np.ones(self.demand.shape[1]), changes)
+        return np.maximum(-changes, 0.0)
+
+
+@bare_kernel
+def join(
+    prices: FloatArray,
+    kinks: FloatArray,
+    rung: int,
+    surplus: float,
+    bid: int,
+    demand: float,
+    ask: int,
+    supply: float,
+) -> tuple[float, int, float]:
+    """Add a member's orders to a pool, and give the rise in its worth, its rung and its surplus.
+
+    `kinks` holds the kWh of the orders at each rung, and `surplus` is the supply less the demand
+    at a price just above the pool's rung.
+    """
+    kinks[bid] += demand
+    kinks[ask] += supply
+    buys, sells = demand * (bid > rung), supply * (ask <= rung)
+    gain = buys * (prices[bid] - prices[rung]) + sells * (prices[rung] - prices[ask])
+    surplus += sells - buys
+    while surplus < 0 and rung < len(prices) - 1:
+        gain += surplus * (prices[rung + 1] - prices[rung])
+        rung += 1
+        surplus += kinks[rung]
+    while surplus > kinks[rung] and rung > 0:
+        surplus -= kinks[rung]
+        gain -= surplus * (prices[rung] - prices[rung - 1])
+        rung -= 1
+    return gain, rung, surplus
+
+
+@bare_kernel
+def _survey(
+    demand: FloatArray,
+    supply: FloatArray,
+    all_prices: FloatArray,
+    bid_rung: IntArray,
+    ask_rung: IntArray,
+    inside: FloatArray,
+    kinks: FloatArray,
+    gains: FloatArray,
+    changes: FloatArray,
+) -> None:
+    for t in range(len(demand)):
+        own = min(t, len(all_prices) - 1)
+        prices, bids, asks = all_prices[own], bid_rung[own], ask_rung[own]
+        for rung in range(len(kinks)):
+            kinks[rung] = 0.0
+        surplus = 0.0
+        for i in range(len(inside)):
+            kinks[bids[i]] += demand[t, i] * inside[i]
+            kinks[asks[i]] += supply[t, i] * inside[i]
+            surplus -= demand[t, i] * inside[i]
+        # As in `pool`, the price is the middle of those at which supply meets demand.
+        dust, rung = max(ENERGY_TOLERANCE_KWH, -1e-14 * surplus), 0
+        surplus += kinks[0]
+        while surplus <= -dust and rung < len(kinks) - 1:
+            rung += 1
+            surplus += kinks[rung]
+        top, above = rung, surplus
+        while above < dust and top < len(kinks) - 1:
+            top += 1
+            above += kinks[top]
+        price = (prices[rung] + prices[top]) / 2
+        for i in range(len(inside)):
+            gains[i] += demand[t, i] * max(prices[bids[i]] - price, 0.0)
+            gains[i] += supply[t, i] * max(price - prices[asks[i]], 0.0)
+        for i in range(len(inside) * (len(changes) > 0)):
+            bid, ask, sign = bids[i], asks[i], 1 - 2 * inside[i]
+            at_bid, at_ask = kinks[bid], kinks[ask]
+            wanted, offered = sign * demand[t, i], sign * supply[t, i]
+            if wanted or offered:
+                change = join(prices, kinks, rung, surplus, bid, wanted, ask, offered)[0]
+                changes[min(t, len(changes) - 1), i] += change
+                kinks[bid], kinks[ask] = at_bid, at_ask

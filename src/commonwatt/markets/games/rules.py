@@ -1,0 +1,182 @@
+"""`stackelberg` and `pfet`."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from commonwatt.core.arrays import FloatArray
+from commonwatt.markets.games import options as typed
+from commonwatt.markets.games.encrypted.clearing import EncryptedGames, warn_if_long
+from commonwatt.markets.games.explaining import Replay, accounts_of, pfet_steps, stackelberg_steps
+from commonwatt.markets.games.options import SLOPE, check_options, encryption_of, stepping_of
+from commonwatt.markets.games.plaintext import play_pfet, play_stackelberg
+from commonwatt.markets.games.sellers import GameResult, Play
+from commonwatt.markets.games.setup import GameSetup
+from commonwatt.markets.mechanism import Disclosure, Mechanism, refusing_congestion
+from commonwatt.model.allocation import Allocation, add_traffic
+from commonwatt.model.book import Book
+from commonwatt.protocols.settings import SECURE_BITS
+
+LEVEL = (
+    "The game does not find the level of prices. It spreads the sellers around the mean of their "
+    "opening prices, which is {}, and other opening prices would give other bills."
+)
+LEVEL_MOVED = (
+    "No equilibrium exists at the level of the opening prices: a seller is pinned at the floor or "
+    "the ceiling, and the others moved until demand met supply"
+)
+
+
+def stackelberg(
+    book: Book,
+    encrypted: EncryptedGames | None,
+    *,
+    stepping: typed.SteppingName = "adaptive",
+    opening_prices: typed.OpeningPrices = None,
+    willingness_to_pay: typed.Willingness = None,
+    willingness_slope: typed.Slope = SLOPE,
+    step: typed.Step = None,
+    tolerance: typed.Tolerance = None,
+    max_rounds: typed.MaxRounds = 1000,
+    encryption: typed.EncryptionName = "none",
+    key_bits: typed.KeyBits = SECURE_BITS,
+    insecure_key_bits: typed.InsecureKeyBits = None,
+) -> Allocation:
+    """Let sellers move their prices until the demand on each meets its rationed supply.
+
+    Erdayandi and Mustafa (2024), algorithms 2 and 3. Demand is shared among the sellers by the
+    buyers' welfare at each one's price, Σ (λ - π)² / 2θ. The last three options made `encrypted`.
+    """
+    setup = GameSetup.of(
+        book,
+        stepping=stepping,
+        opening_prices=opening_prices,
+        willingness_to_pay=willingness_to_pay,
+        willingness_slope=willingness_slope,
+        step=step,
+        tolerance=tolerance,
+        max_rounds=max_rounds,
+    )
+    ending = encrypted.ending(setup) if encrypted else _in_the_clear(play_stackelberg, setup)
+    result = setup.allocation(ending)
+    flags = {**result.flags, LEVEL_MOVED: setup.by_interval(setup.level_moved(ending))}
+    notes = [LEVEL.format("as you gave them" if opening_prices else "mid-market")]
+    if not encrypted:
+        return replace(result, flags=flags, notes=(*notes,))
+    traffic: dict[str, dict[str, float]] = {}
+    for played in encrypted.results(setup):
+        add_traffic(traffic, played.traffic)
+    flags |= encrypted.flags(setup)
+    return replace(result, flags=flags, notes=(*notes, encrypted.note), _traffic=traffic)
+
+
+def pfet(
+    book: Book,
+    *,
+    stepping: typed.SteppingName = "adaptive",
+    opening_prices: typed.OpeningPrices = None,
+    willingness_to_pay: typed.Willingness = None,
+    willingness_slope: typed.Slope = SLOPE,
+    step: typed.Step = None,
+    tolerance: typed.Tolerance = None,
+    max_rounds: typed.MaxRounds = 201,
+) -> Allocation:
+    """The same, but the demand on a seller is its share of what buyers want, Σ (λ - π) / θ.
+
+    Erdayandi and Mustafa (2024), section 5.5.2. Shares start equal, and grow with the welfare.
+    """
+    setup = GameSetup.of(
+        book,
+        has_shares=True,
+        stepping=stepping,
+        opening_prices=opening_prices,
+        willingness_to_pay=willingness_to_pay,
+        willingness_slope=willingness_slope,
+        step=step,
+        tolerance=tolerance,
+        max_rounds=max_rounds,
+    )
+    return setup.allocation(_in_the_clear(play_pfet, setup))
+
+
+def _in_the_clear(play: Play, setup: GameSetup, history: FloatArray | None = None) -> GameResult:
+    ending = GameResult.before(setup.games)
+    play(setup.games, setup.stepping, ending, np.empty((0, 0, 0)) if history is None else history)
+    return ending
+
+
+def _survey(books: Iterable[Book], **options: Any) -> EncryptedGames | None:
+    if not (encryption := encryption_of(**options)):
+        return None
+    warn_if_long(books, encryption, stepping_of(**options))
+    return EncryptedGames(encryption)
+
+
+def _replayed(play: Play, setup: GameSetup) -> Replay:
+    """Play one interval, and again with room for its rounds."""
+    history = np.empty((_in_the_clear(play, setup).rounds.sum(), 2, len(setup.games.kwh)))
+    return Replay(setup, _in_the_clear(play, setup, history), history)
+
+
+def _stackelberg_game(book: Book, encrypted: EncryptedGames | None, **options: Any) -> Replay:
+    setup = GameSetup.of(book, **options)
+    if encrypted and len(setup.rows):
+        return Replay(setup, encrypted.ending(setup), next(encrypted.results(setup)).history)
+    return _replayed(play_stackelberg, setup)
+
+
+def _pfet_game(book: Book, **options: Any) -> Replay:
+    return _replayed(play_pfet, GameSetup.of(book, has_shares=True, **options))
+
+
+_IN_THE_CLEAR = Disclosure(
+    net_metered_load="manager",
+    tariffs="manager",
+    trading_volumes="manager",
+    preferences="manager",
+    detail="medium",
+    complexity="medium",
+    price_transparency="Needs each seller's supply and opening price, and the buyers' preferences.",
+)
+_ENCRYPTED = Disclosure(
+    tariffs="manager",
+    trading_volumes="manager",
+    detail="low",
+    complexity="high",
+    price_transparency="A seller can check its own price from the sums that it is told. A buyer "
+    "cannot.",
+)
+_game = partial(
+    Mechanism,
+    family="game",
+    balanced_budget=True,
+    nobody_worse_off=True,
+    deterministic=True,
+    check=check_options,
+    disclosure=_IN_THE_CLEAR,
+    _matching=refusing_congestion("sellers"),
+)
+
+MECHANISMS = (
+    _game(
+        "stackelberg",
+        stackelberg,
+        survey=_survey,
+        **accounts_of(_stackelberg_game, stackelberg_steps),
+        slow=lambda encryption, **_: encryption != "none",
+        discloses=lambda encryption, **_: _IN_THE_CLEAR if encryption == "none" else _ENCRYPTED,
+        description="Sellers compete on price, and those with more to sell end up cheaper.",
+        source="Erdayandi and Mustafa (2024), algorithms 2 to 5",
+    ),
+    _game(
+        "pfet",
+        pfet,
+        **accounts_of(_pfet_game, pfet_steps),
+        description="Sellers compete for shares of the buyers, until these want just what is "
+        "traded.",
+        source="Erdayandi and Mustafa (2024), section 5.5.2",
+    ),
+)

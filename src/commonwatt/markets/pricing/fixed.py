@@ -1,0 +1,119 @@
+"""One agreed price for the whole period, as most real communities have."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from commonwatt.core.errors import InputError
+from commonwatt.markets.explaining import explain_corridor, rate
+from commonwatt.markets.mechanism import Mechanism
+from commonwatt.markets.pricing.corridor import Corridor, find_corridor
+from commonwatt.markets.pricing.keys import Key
+from commonwatt.markets.pricing.rules import intermediate_price, metered_disclosure, pro_rata
+from commonwatt.model.allocation import Allocation
+from commonwatt.model.book import Book
+
+OUTSIDE = "The fixed price was worse than the grid's for a buyer or a seller, who traded anyway"
+
+OnePrice = Annotated[
+    float | None,
+    Field(description="The price per kWh. Unset, it is the period's mean mid-market rate."),
+]
+BuyerPrice = Annotated[float | None, Field(description="What buyers pay, with seller_price.")]
+SellerPrice = Annotated[float | None, Field(description="What sellers get, with buyer_price.")]
+
+
+class Agreed(NamedTuple):
+    buyer_price: float
+    seller_price: float
+    notes: tuple[str, ...] = ()
+
+
+def check_prices(
+    price: OnePrice, buyer_price: BuyerPrice, seller_price: SellerPrice, key: Key
+) -> None:
+    sides = (buyer_price is not None) + (seller_price is not None)
+    if sides == 1 or (sides and price is not None):
+        raise InputError(
+            "mechanism 'fixed': set either price alone, or both buyer_price and seller_price."
+        )
+
+
+def agree_prices(
+    books: Iterable[Book],
+    price: OnePrice,
+    buyer_price: BuyerPrice,
+    seller_price: SellerPrice,
+    key: Key,
+) -> Agreed:
+    """Take the given prices, or else the mid-market rate weighted by volume over the period."""
+    if buyer_price is not None and seller_price is not None:
+        return Agreed(buyer_price, seller_price)
+    if price is not None:
+        return Agreed(price, price)
+    kwh = money = 0.0
+    for corridor in (find_corridor(book, key) for book in books):
+        kwh += corridor.volume.sum()
+        money += np.nansum(corridor.volume * intermediate_price(corridor, 0.5))
+    if not kwh:
+        return Agreed(0.0, 0.0)
+    mean = float(money / kwh)
+    note = f"No price was set, so it is the period's mean mid-market rate, {mean:.4f} per kWh."
+    return Agreed(mean, mean, (note,))
+
+
+def fixed_price(
+    book: Book,
+    agreed: Agreed,
+    *,
+    price: OnePrice = None,
+    buyer_price: BuyerPrice = None,
+    seller_price: SellerPrice = None,
+    key: Key = "proportional",
+) -> Allocation:
+    """Trade at the prices that `agree_prices` made of the options."""
+    corridor = find_corridor(book, key)
+    allocation = corridor.trade_at(agreed.buyer_price, agreed.seller_price)
+    overshoot = np.maximum(
+        agreed.buyer_price - corridor.ceiling, corridor.floor - agreed.seller_price
+    )
+    flags = {**allocation.flags, OUTSIDE: (overshoot > 1e-12) & (corridor.volume > 0)}
+    return replace(allocation, flags=flags, notes=agreed.notes)
+
+
+def explain_fixed(
+    book: Book, member: int | None, agreed: Agreed, *, key: Key, **_: float | None
+) -> Iterator[str]:
+    def price(corridor: Corridor) -> Iterator[str]:
+        paid, received = agreed.buyer_price, agreed.seller_price
+        yield (
+            f"The price is fixed at {rate(paid)}, whatever these are."
+            if paid == received
+            else f"Whatever these are, buyers pay a fixed {rate(paid)} and sellers get "
+            f"{rate(received)}. The difference of {rate(paid - received)} is the community's."
+        )
+        yield from agreed.notes
+        if paid > corridor.ceiling[0] or received < corridor.floor[0]:
+            yield f"{OUTSIDE}."
+
+    return explain_corridor(book, member, key, price)
+
+
+MECHANISMS = (
+    Mechanism(
+        "fixed",
+        fixed_price,
+        survey=agree_prices,
+        check=check_prices,
+        explain=explain_fixed,
+        description="One agreed price throughout; or two, and the community keeps the margin.",
+        family="pricing rule",
+        source="Common practice",
+        deterministic=True,
+        _matching=pro_rata,
+        disclosure=metered_disclosure("Known in advance."),
+    ),
+)

@@ -1,1 +1,0 @@
-"""Market designs: one module a family, and the catalogue that lists them."""

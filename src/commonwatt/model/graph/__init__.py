@@ -1,0 +1,1 @@
+"""A market as a graph of agents and links, after Baroche et al. (2019)."""

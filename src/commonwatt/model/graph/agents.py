@@ -1,0 +1,117 @@
+"""Agents and their assets, and the checks on them."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from numbers import Real
+
+from commonwatt.core.arrays import LARGEST
+from commonwatt.core.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Asset:
+    """Something that runs at p kW within its bounds, at a cost of a p^2/2 + b p an hour.
+
+    Consumption is negative, so for a consumer `b` is what the first kWh is worth.
+    """
+
+    min_kw: float
+    max_kw: float
+    a: float = 0.0
+    b: float = 0.0
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class Agent:
+    """A participant with its assets, or a community's manager, which has none."""
+
+    name: str
+    assets: Sequence[Asset] = ()
+    _: KW_ONLY
+    community: str | None = None
+    """The name of the manager that it gets in a layout of communities."""
+    manager: bool = False
+    position: tuple[float, float] | None = None
+    """Where it is drawn."""
+
+
+def checked_agents(agents: Iterable[Agent]) -> tuple[Agent, ...]:
+    """Give copies that hold only tuples and floats."""
+    if isinstance(agents, str | Agent) or not isinstance(agents, Iterable):
+        raise InputError("agents: give a list of Agent.")
+    checked = tuple(_agent(agent, number) for number, agent in enumerate(agents, start=1))
+    if not checked:
+        raise InputError("The market has no agents. Add some.")
+    for name, count in Counter(agent.name for agent in checked).items():
+        if count > 1:
+            raise InputError(
+                f"Agent {name!r} appears {count} times. Give each agent a name of its own, or "
+                "list all the assets under one."
+            )
+    return checked
+
+
+def checked_asset(asset: Asset, location: str) -> Asset:
+    if not isinstance(asset, Asset) or not isinstance(asset.name, str):
+        raise InputError(
+            f"{location}: give an Asset(min_kw=..., max_kw=...), with text as its name."
+        )
+    a, b, least, most = (
+        finite(getattr(asset, key), f"{location}: {key}") for key in ("a", "b", "min_kw", "max_kw")
+    )
+    if a < 0:
+        raise InputError(
+            f"{location}: a is {a:g}, which makes the cost concave. Give 0 or more, for consumers "
+            "too."
+        )
+    if least > most:
+        raise InputError(
+            f"{location}: the bounds are crossed: the least power, {least:g} kW, is above the "
+            f"most, {most:g} kW. Swap them. Consumption is negative, as in -5 to -2."
+        )
+    return Asset(min_kw=least, max_kw=most, a=a, b=b, name=asset.name)
+
+
+def finite(value: object, what: str) -> float:
+    """Refuse anything but a number of a size that leaves sums of its squares finite."""
+    is_number = type(value) is float or (isinstance(value, Real) and not isinstance(value, bool))
+    if not (is_number and abs(value) <= LARGEST):  # type: ignore[arg-type]
+        shown = value if is_number else repr(value)
+        raise InputError(f"{what} is {shown}. Give a number from {-LARGEST:g} to {LARGEST:g}.")
+    return float(value)  # type: ignore[arg-type]
+
+
+def _agent(agent: Agent, number: int) -> Agent:
+    if not isinstance(agent, Agent):
+        raise InputError(f"Entry {number} of agents is a {type(agent).__name__}. Give an Agent.")
+    if not _is_name(agent.name):
+        raise InputError(f"Entry {number} of agents is named {agent.name!r}. Give it some text.")
+    location = f"Agent {agent.name!r}"
+    if agent.community is not None and not _is_name(agent.community):
+        raise InputError(f"{location}: its community is {agent.community!r}. Give a name, or none.")
+    given = agent.assets if isinstance(agent.assets, Iterable) else [agent.assets]
+    assets = tuple(
+        checked_asset(asset, f"{location}, asset {getattr(asset, 'name', '') or nth!r}")
+        for nth, asset in enumerate(given, start=1)
+    )
+    if agent.manager and assets:
+        raise InputError(
+            f"{location} is a manager, but has assets. Give them to an agent of their own."
+        )
+    position = agent.position
+    if position is not None:
+        if not isinstance(position, tuple | list) or len(position) != 2:
+            raise InputError(
+                f"{location}: its position is {position!r}. Give two numbers, x and y."
+            )
+        position = finite(position[0], f"{location}: x"), finite(position[1], f"{location}: y")
+    return replace(agent, assets=assets, manager=bool(agent.manager), position=position)
+
+
+def _is_name(name: object) -> bool:
+    """Half a surrogate pair, which JSON can hold, could not be written anywhere."""
+    if not isinstance(name, str) or not name.strip():
+        return False
+    return name.isascii() or not any("\ud800" <= char <= "\udfff" for char in name)

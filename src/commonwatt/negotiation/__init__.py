@@ -1,1 +1,0 @@
-"""Market graphs, and the negotiation over their links. Baroche, Moret and Pinson (2019)."""

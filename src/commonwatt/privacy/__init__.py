@@ -1,1 +1,0 @@
-"""Paillier encryption, and the protocols that play the Stackelberg game under it."""

@@ -1,1 +1,0 @@
-"""From files to series of readings, and from community.toml to a Community."""

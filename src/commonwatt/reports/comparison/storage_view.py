@@ -1,0 +1,126 @@
+"""What batteries and flexible load add, and how the batteries were run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from commonwatt.analysis.comparison import Comparison
+from commonwatt.analysis.outcome import Outcome
+from commonwatt.core.errors import counted
+from commonwatt.reports import style
+from commonwatt.reports.comparison.corridor_chart import busiest_week
+from commonwatt.reports.comparison.money_charts import stacked_by_design
+from commonwatt.reports.formats import in_words, money, number
+from commonwatt.reports.style import Figure, axis, figure, literal, shortened, values
+
+_COLOURS = (style.BLUE, style.ORANGE, style.GREEN, style.SKY, style.VERMILION, style.GREY)
+
+
+@dataclass(frozen=True)
+class StorageView:
+    dispatch: str
+    split_chart: Figure
+    states: dict[str, str]
+    """By design, how far its schedule can be trusted."""
+    times: pd.DatetimeIndex
+    charge_charts: dict[str, Figure]
+    """One for each schedule, under the names of its designs."""
+
+
+def storage_view(comparison: Comparison) -> StorageView | None:
+    """None if nothing in the community is flexible."""
+    community, summary = comparison.community, comparison.summary
+    if not community.is_flexible.any():
+        return None
+    parts = {
+        "Trading": (summary["trading_saving"], style.GREEN),
+        "Batteries and flexible load": (summary["storage_saving"], style.SKY),
+    }
+    sharing: dict[object, list[str]] = {}
+    for label, outcome in comparison.outcomes.items():
+        sharing.setdefault(outcome._run.blocks.schedule, []).append(label)
+    first, charts, times = next(iter(comparison.outcomes.values())), {}, community.times
+    if community.traits["battery_kwh"].any():
+        stored = first.intervals["stored_kwh"].to_numpy()
+        week = busiest_week(np.abs(np.diff(stored, prepend=stored[0])), community._axis)
+        times = times[week]
+        for labels in sharing.values():
+            charts[in_words(labels)] = _charge_chart(comparison.outcomes[labels[0]], week)
+    states = {label: state_of(outcome) for label, outcome in comparison.outcomes.items()}
+    chart = stacked_by_design(comparison, parts, "Saving against having neither")
+    return StorageView(first.storage.dispatch, chart, states, times, charts)
+
+
+def state_of(outcome: Outcome) -> str:
+    storage = outcome.storage
+    if storage.rounds:
+        return f"{storage.status} after {counted(storage.rounds, 'round')}"
+    if 0 < storage.optimality_gap < np.inf:
+        return f"{storage.status}, by up to {number(np.ceil(100 * storage.optimality_gap) / 100)}"
+    return storage.status
+
+
+def storage_finding(comparison: Comparison) -> list[str]:
+    """Split the saving of the best design that has a split."""
+    community, currency = comparison.community, comparison.community.currency
+    known = comparison.summary.dropna(subset="storage_saving")
+    if not community.is_flexible.any() or known.empty:
+        return []
+    label, best = str(known.index[0]), known.iloc[0]
+    storage = comparison.outcomes[label].storage
+    totals = storage.members.sum()
+    kinds = (("batteries", "battery_kwh"), ("flexible load", "shift_share"))
+    what = " and ".join(words for words, trait in kinds if community.traits[trait].any())
+
+    def change(amount: float) -> str:
+        return f"{'saves' if amount > -0.005 else 'costs'} {money(abs(round(amount, 2)), currency)}"
+
+    sentences = [
+        f"Under {label}, trading by itself {change(best['trading_saving'])}. On top of that, "
+        f"running the {what} by the dispatch {storage.dispatch} {change(best['storage_saving'])}.",
+        f"Without a community, running the {what} {change(totals['storage_saving_alone'])}. That "
+        "is already in the bills alone, so the community's saving leaves it out.",
+    ]
+    if best["discomfort"] >= 0.005:
+        sentences.append(
+            f"Shifting load brings discomfort worth {money(best['discomfort'], currency)}, which "
+            "is in no bill."
+        )
+    if storage.status != "by rule":
+        sentences.append("Optimised dispatch assumes perfect foresight, so real gains are lower.")
+    return sentences
+
+
+def _charge_chart(outcome: Outcome, week: slice) -> Figure:
+    """Stack the batteries. Beyond the colours, the smallest are drawn as one."""
+    community = outcome.community
+    first, step = community.times[week.start], community._axis.step
+    charge = outcome.storage.stored_kwh(first, community.times[week.stop - 1] + step)
+    capacity = community.traits["battery_kwh"][community.traits["battery_kwh"] > 0]
+    order = np.argsort(-capacity, kind="stable")
+    named = len(order) if len(order) <= len(_COLOURS) else len(_COLOURS) - 1
+    series = [(shortened(str(charge.columns[at]), 24), charge.iloc[:, at]) for at in order[:named]]
+    if len(rest := order[named:]):
+        series.append((f"{len(rest):,} more", charge.iloc[:, rest].sum(axis=1)))
+    traces = [
+        {
+            "type": "scatter",
+            "mode": "lines" if len(charge) > 1 else "markers",
+            "stackgroup": "charge",
+            "name": literal(name),
+            "x0": str(pd.Timestamp(community._axis.clock[week.start]) + step),
+            "dx": community.interval_hours * 3_600_000,
+            "y": values(kwh, 3),
+            "line": {"color": colour, "width": 1},
+            "hovertemplate": f"%{{x}}, {literal(name)}: %{{y:,.2f}} kWh<extra></extra>",
+        }
+        for (name, kwh), colour in zip(series, _COLOURS, strict=False)
+    ]
+    return figure(
+        traces,
+        height=320,
+        showlegend=True,
+        xaxis=axis(type="date", hoverformat="%a %e %b, %H:%M"),
+        yaxis=axis("In store (kWh)", range=[0, 1.03 * float(capacity.sum())]),
+    )

@@ -1,0 +1,218 @@
+"""Cuts the period into blocks, makes a Book of each, and works through them on threads."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self, TypeVar
+
+import numpy as np
+
+from commonwatt.core.arrays import PRICE_DECIMALS, BoolArray, FloatArray, read_only
+from commonwatt.core.cores import default_threads
+from commonwatt.core.errors import InputError, require_whole
+from commonwatt.dispatch.schedule import IDLE, Flows, Schedule, taking_part
+from commonwatt.grid.network import LINES_HINT
+from commonwatt.markets.mechanism import Design
+from commonwatt.model.book import Book
+from commonwatt.model.community import Community
+from commonwatt.model.tariffs import Price
+
+
+@dataclass(frozen=True, eq=False)
+class TradingConditions:
+    """Arrays with a column a member, and a row an interval or one row for them all."""
+
+    bid: FloatArray
+    ask: FloatArray
+    fee: FloatArray
+    belongs: BoolArray
+    buys: FloatArray | None
+    """The fraction of each member's demand that goes on the market; None for all of it."""
+    sells: FloatArray | None
+    share: FloatArray | None
+    """None if no member has one."""
+    own_limits: tuple[FloatArray, FloatArray] | None
+    """Bids and asks, with the tariff for who has set none. None if nobody has."""
+
+
+def conditions_during(community: Community, span: slice) -> TradingConditions:
+    """Work the terms out for some intervals."""
+    members = len(community.names)
+    belongs = community._membership.during(span)
+    traits = community.traits
+    buys, sells = taking_part(community, belongs)
+    fee = community._fee.during(span)
+    bid = for_each_member(np.round(community._buy.during(span) - fee, PRICE_DECIMALS), members)
+    ask = for_each_member(np.round(community._sell.during(span), PRICE_DECIMALS), members)
+    own = community._own_limits
+    return TradingConditions(
+        bid=bid,
+        ask=ask,
+        own_limits=(_or_tariff(own.bid, bid, span), _or_tariff(own.ask, ask, span))
+        if any(own)
+        else None,
+        fee=for_each_member(fee, members),
+        belongs=read_only(belongs),
+        buys=None if (buys == 1).all() else buys,
+        sells=None if (sells == 1).all() else sells,
+        share=None if np.isnan(traits["share"]).all() else belongs * np.nan_to_num(traits["share"]),
+    )
+
+
+def steady_conditions(community: Community) -> TradingConditions | None:
+    """Give the terms of the whole period if they never change, so that blocks can share them."""
+    whole = slice(0, len(community.times))
+    prices = (community._buy, community._sell, community._fee, *filter(None, community._own_limits))
+    if community._membership.changes_within(whole) or any(len(price.table) > 1 for price in prices):
+        return None
+    return conditions_during(community, whole)
+
+
+def _or_tariff(own: Price | None, tariff: FloatArray, span: slice) -> FloatArray:
+    if own is None:
+        return tariff
+    limits = np.round(own.during(span), PRICE_DECIMALS)
+    return np.where(np.isnan(limits), tariff, limits)
+
+
+def for_each_member(prices: FloatArray, members: int) -> FloatArray:
+    """Repeat a lone column."""
+    return read_only(prices if prices.shape[1] == members else prices.repeat(members, axis=1))
+
+
+# Small enough that a block's arrays stay in cache, large enough that Python's share is small.
+BLOCK_CELLS = 1 << 18
+MAX_BLOCK_INTERVALS = 4096
+
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks:
+    """A community under one schedule and seed, as a stream of blocks that can be run again."""
+
+    community: Community
+    schedule: Schedule
+    seed: int
+    threads: int
+    size: int
+    in_turn: bool = False
+    """For a slow design: it gets one interval at a time, and has the threads to itself."""
+
+    @classmethod
+    def of(cls, community: Community, seed: int, threads: int | None) -> Self:
+        """Check the arguments that `clear` and `compare` share. Nothing is dispatched yet."""
+        require_community(community)
+        if threads is None:
+            threads = default_threads()
+        require_whole(seed, "seed", 0)
+        require_whole(threads, "threads", 1)
+        size = min(max(1, BLOCK_CELLS // len(community.names)), MAX_BLOCK_INTERVALS)
+        return cls(community, IDLE, int(seed), int(threads), size)
+
+    def for_design(self, design: Design) -> Self:
+        """Check that the community has what a design needs, and add the design's own limits."""
+        if design.congestion and not self.community._network:
+            raise InputError(
+                f"mechanism {design.label!r} manages congestion, but the community has no lines. "
+                f"{LINES_HINT}"
+            )
+        design.require_at_most(len(self.community.names))
+        limits = design.own_limits
+        community = self.community if limits is None else self.community._with_bids(limits)
+        return replace(self, community=community, in_turn=design.is_slow)
+
+    def under(self, schedule: Schedule) -> Self:
+        return self if schedule is self.schedule else replace(self, schedule=schedule)
+
+    def flows(self) -> Iterator[Flows]:
+        """Dispatch the blocks, in time order."""
+        count = len(self.community.times)
+        spans = (slice(at, min(at + self.size, count)) for at in range(0, count, self.size))
+        return self.schedule.flows(self.community, spans)
+
+    def flows_during(self, span: slice, max_rows: int | None = None) -> Iterator[Flows]:
+        """The same for a part of the period, in pieces of a block or of at most `max_rows`."""
+        step = max_rows or self.size
+        for block in self.flows():
+            if block.span.start >= span.stop:
+                return
+            stop = min(span.stop, block.span.stop)
+            for first in range(max(span.start, block.span.start), stop, step):
+                yield block.during(slice(first, min(first + step, stop)))
+
+    def conditions(self, span: slice) -> TradingConditions:
+        """Give the members' prices in a block, and who takes part."""
+        return self._steady_conditions or conditions_during(self.community, span)
+
+    @cached_property
+    def _steady_conditions(self) -> TradingConditions | None:
+        return steady_conditions(self.community)
+
+    def book(self, flows: Flows, conditions: TradingConditions | None = None) -> Book:
+        """Put a block on the market, leaving out who does not trade or does not belong."""
+        community, span, shape = self.community, flows.span, flows.demand.shape
+        conditions, sharing = conditions or self.conditions(span), community._sharing.during(span)
+        own = conditions.own_limits
+        return Book(
+            demand=_only(flows.demand, conditions.buys),
+            supply=_only(flows.supply, conditions.sells)
+            if flows.offered is None
+            else read_only(flows.offered),
+            bid=np.broadcast_to(conditions.bid, shape),
+            ask=np.broadcast_to(conditions.ask, shape),
+            local_fee=np.broadcast_to(conditions.fee, shape),
+            members=community.names,
+            traits=community.traits,
+            clock=community._axis.clock[span],
+            starts=community._axis.instants[span],
+            first_interval=span.start,
+            interval_hours=community.interval_hours,
+            seed=self.seed,
+            share=None if conditions.share is None else np.broadcast_to(conditions.share, shape),
+            share_by_interval=sharing.shares,
+            allocated=sharing.allocated,
+            allocated_sales=sharing.allocated_sales,
+            own_bid=own and np.broadcast_to(own[0], shape),
+            own_ask=own and np.broadcast_to(own[1], shape),
+            _network=community._network,
+            partnerships=community._partnerships,
+            may_buy=None
+            if conditions.buys is None
+            else np.broadcast_to(conditions.buys > 0, shape),
+            threads=self.threads if self.in_turn else 1,
+        )
+
+    def map(self, work: Callable[[Flows], _Result]) -> Iterator[_Result]:
+        """Work on every block. Results come in time order, whatever the number of threads."""
+        if self.in_turn:
+            yield from map(work, self.flows_during(slice(0, len(self.community.times)), 1))
+            return
+        if self.threads == 1 or self.size >= len(self.community.times):
+            yield from map(work, self.flows())
+            return
+        executor = ThreadPoolExecutor(self.threads, thread_name_prefix="commonwatt")
+        pending: deque[Future[_Result]] = deque()
+        try:
+            for flows in self.flows():
+                pending.append(executor.submit(work, flows))
+                if len(pending) > 2 * self.threads:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            executor.shutdown(cancel_futures=True)
+
+
+def require_community(community: object) -> None:
+    if not isinstance(community, Community):
+        raise InputError(
+            f"community: give a Community, not a {type(community).__name__}. "
+            "Make one with Community(...) or read_community(path)."
+        )
+
+
+def _only(kwh: FloatArray, takes_part: FloatArray | None) -> FloatArray:
+    return read_only(kwh if takes_part is None else kwh * takes_part)

@@ -1,0 +1,179 @@
+"""One design over the whole period: clear, post and audit each block, and add the blocks up."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from commonwatt.core.arrays import ENERGY_TOLERANCE_KWH, BoolArray, FloatArray
+from commonwatt.core.time_axis import show_time
+from commonwatt.dispatch.schedule import Flows
+from commonwatt.markets.congestion.management import Managed, manage
+from commonwatt.markets.mechanism import Design, Rule
+from commonwatt.model.allocation import Allocation, add_traffic
+from commonwatt.model.book import Book
+from commonwatt.simulation.aggregation import MemberTotals, accumulate, bid_shading_surplus
+from commonwatt.simulation.audit import Audit
+from commonwatt.simulation.blocks import Blocks
+from commonwatt.simulation.fairness import FAIRNESS, fairness_by_interval
+
+Progress = Callable[[str, float], None]
+"""Told a design's label and the fraction of the work that is done. It may raise to cancel."""
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """What is kept of a design's blocks."""
+
+    blocks: Blocks
+    design: Design
+    rule: Rule
+    accounts: MemberTotals
+    series: dict[str, FloatArray]
+    """By interval: `traded_kwh`, `price`, and whatever the mechanism adds."""
+    fairness: dict[str, tuple[float, float]]
+    """The mean and the deviation of each indicator."""
+    welfare: float
+    margin: float
+    notes: tuple[str, ...]
+    line_flows: FloatArray | None
+    """kWh by interval and line: what the trades would carry unmanaged, and what they do carry."""
+    traffic: dict[str, dict[str, float]]
+    uncertainty: FloatArray
+    """By member, how far its saving may be off because it was sampled."""
+
+    def allocate(self, book: Book) -> Allocation:
+        """Clear a Book again."""
+        return _allocate(self.rule, Audit(self.blocks.community, self.design), book)
+
+
+@dataclass(frozen=True, eq=False)
+class _Cleared:
+    span: slice
+    accounts: FloatArray
+    series: dict[str, FloatArray]
+    fairness: FloatArray
+    flags: Mapping[str, BoolArray]
+    bid_shading_surplus: float
+    margin: float
+    notes: tuple[str, ...]
+    line_flows: FloatArray | None
+    traffic: Mapping[str, Mapping[str, float]]
+    uncertainty: FloatArray | float
+
+
+@dataclass(frozen=True, eq=False)
+class AllBooks:
+    """What a survey gets. It may go through them any number of times, and can be cancelled."""
+
+    blocks: Blocks
+    on_each: Callable[[], None] = lambda: None
+
+    def __iter__(self) -> Iterator[Book]:
+        for flows in self.blocks.flows():
+            self.on_each()
+            yield self.blocks.book(flows)
+
+
+def run_design(blocks: Blocks, design: Design, progress: Progress | None = None) -> Run:
+    """Clear every block. Totals are added in time order, so threads cannot change them."""
+    community = blocks.community
+    count = len(community.times)
+    report = progress or (lambda label, done: None)
+
+    report(design.label, 0.0)
+    rule = design.prepare(AllBooks(blocks, lambda: report(design.label, 0.0)))
+    audit = Audit(community, design)
+    accounts = np.zeros((len(MemberTotals._fields), len(community.names)))
+    fairness = np.empty((len(FAIRNESS), count))
+    series: dict[str, FloatArray] = defaultdict(lambda: np.full(count, np.nan))
+    flags: dict[str, FloatArray] = defaultdict(lambda: np.zeros(count))
+    notes: dict[str, None] = {}
+    traffic: dict[str, dict[str, float]] = {}
+    shaded = margin = 0.0
+    uncertainty = np.zeros(len(community.names))
+    # Unmanaged, the two are the same, and are kept once.
+    kinds, network = 2 if design.congestion else 1, community._network
+    line_flows = np.empty((kinds, count, len(network.lines))) if network else None
+    for block in blocks.map(lambda flows: _clear_block(blocks, rule, audit, flows)):
+        accounts += block.accounts
+        fairness[:, block.span] = block.fairness
+        for whole, parts in ((series, block.series), (flags, block.flags)):
+            for name, values in parts.items():
+                whole[name][block.span] = values
+        if line_flows is not None:
+            line_flows[:, block.span] = block.line_flows
+        notes |= dict.fromkeys(block.notes)
+        add_traffic(traffic, block.traffic)
+        uncertainty += block.uncertainty
+        shaded += block.bid_shading_surplus
+        margin += block.margin
+        report(design.label, block.span.stop / count)
+    series["price"][series["traded_kwh"] < ENERGY_TOLERANCE_KWH] = np.nan
+    totals = MemberTotals(*accounts)
+    audit.check_promises(totals, margin)
+
+    for sentence, flagged in flags.items():
+        if len(found := np.flatnonzero(flagged)):
+            first = show_time(community.times[int(found[0])])
+            notes[f"{sentence} ({len(found):,} of {count:,} intervals, first at {first})."] = None
+    moments = dict(zip(FAIRNESS, map(_mean_and_deviation, fairness), strict=True))
+    welfare = float(totals.saving.sum()) - shaded
+    return Run(
+        blocks,
+        design,
+        rule,
+        totals,
+        dict(series),
+        moments,
+        welfare,
+        margin,
+        tuple(notes),
+        line_flows,
+        traffic,
+        np.sqrt(uncertainty),
+    )
+
+
+def _allocate(rule: Rule, audit: Audit, book: Book) -> Allocation:
+    allocation = audit.well_formed(book, rule(book))
+    if not rule.design.congestion:
+        return allocation
+    audit.check_block(book, allocation, *accumulate(book, allocation)[1:])  # no solver may get NaN
+    return manage(book, allocation, rule.design)
+
+
+def _clear_block(blocks: Blocks, rule: Rule, audit: Audit, flows: Flows) -> _Cleared:
+    conditions = blocks.conditions(flows.span)
+    book = blocks.book(flows, conditions)
+    allocation = _allocate(rule, audit, book)
+    accounts, buyers, sellers = accumulate(book, allocation)
+    audit.check_block(book, allocation, buyers, sellers)
+
+    price = allocation.price
+    if price is None:
+        price = buyers.money / np.maximum(buyers.kwh, ENERGY_TOLERANCE_KWH)
+    line_flows = None
+    if network := book._network:
+        before = [allocation.unmanaged_exports] if isinstance(allocation, Managed) else []
+        exports = network.exports(allocation.sold, allocation.bought)
+        line_flows = np.array([network.by_line(each) for each in (*before, exports)])
+    return _Cleared(
+        span=flows.span,
+        accounts=accounts,
+        series={"traded_kwh": buyers.kwh, "price": price, **allocation.series},
+        fairness=fairness_by_interval(flows, conditions, allocation, buyers.kwh),
+        flags=allocation.flags,
+        bid_shading_surplus=bid_shading_surplus(book, allocation, buyers.kwh),
+        margin=0.0 if allocation.margin is None else float(allocation.margin.sum()),
+        notes=allocation.notes,
+        line_flows=line_flows,
+        traffic=allocation._traffic,
+        uncertainty=0.0 if allocation._uncertainty is None else allocation._uncertainty,
+    )
+
+
+def _mean_and_deviation(values: FloatArray) -> tuple[float, float]:
+    defined = values[~np.isnan(values)]
+    return (float(defined.mean()), float(defined.std())) if len(defined) else (np.nan, np.nan)

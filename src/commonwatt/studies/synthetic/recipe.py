@@ -1,0 +1,32 @@
+"""What both generators' settings share."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field
+
+from commonwatt.io.config.schema import checked
+from commonwatt.io.meters.series.context import Section
+
+Fraction = Annotated[float, Field(ge=0, le=1)]
+
+
+class Recipe(Section):
+    """The same settings serve as flags, as keywords and as keys of a study."""
+
+    seed: Annotated[int, Field(ge=0)] = 0
+
+    @classmethod
+    def of(cls, settings: Mapping[str, Any], location: str) -> Self:
+        """None leaves a setting at its default."""
+        return checked(cls, {k: plain(v) for k, v in settings.items() if v is not None}, location)
+
+    def random(self, *stream: int) -> np.random.Generator:
+        """Each kind of draw has its own stream, so that one setting moves no other's draws."""
+        return np.random.default_rng([*stream, len(stream), self.seed])
+
+
+def plain(value: Any) -> Any:
+    """Turn a NumPy number into Python's."""
+    return value.item() if isinstance(value, np.generic) else value

@@ -1,0 +1,81 @@
+import pandas as pd
+from builders import from_net, worked_example
+
+import commonwatt as cw
+from commonwatt.reports.comparison.findings import find_findings
+
+
+def findings(community, designs=None):
+    return find_findings(cw.compare(community, designs))
+
+
+def test_the_worked_example():
+    found = findings(worked_example(), ["none", "mmr", "sdr", "sdr-compensated", "pool"])
+    assert found.headline == "By trading locally, the community saves up to 1.62 EUR."
+    assert "48.2% of the 3.36 EUR" in found.explanation
+    assert [(each.question, each.answer) for each in found.verdicts] == [
+        ("Best for consumers", "sdr"),
+        ("Best for prosumers", "pool"),
+        ("Most even", "mmr"),  # its savings differ by 0.50 over all pairs; the next best's by 0.54
+    ]
+    assert found.verdicts[0].reason == "The 2 consumers together save 1.36 EUR."
+    assert found.losses == ["Nobody pays more than alone, under any of these designs."]
+
+
+def test_a_winner_under_which_someone_loses_is_named_with_a_safe_runner_up():
+    found = findings(from_net([[10, -10]]), ["bill-sharing", "mmr", "imr"])
+    assert found.verdicts[0].answer == "bill-sharing"
+    assert found.verdicts[0].reason == (
+        "The one consumer saves 3.00 EUR. But 1 member would pay more than alone. "
+        "Of the designs where nobody loses, the best is mmr and imr, with 1.00 EUR."
+    )
+    assert (
+        found.losses[0] == "Under bill-sharing, 1 member would pay more than alone: b (1.00 EUR)."
+    )
+
+
+def test_a_shortfall_is_not_counted_as_the_communitys_saving():
+    found = findings(from_net([[10, -10]]), ["fixed:buyer_price=0.1,seller_price=0.3", "mmr"])
+    assert "saves 2.00 EUR" in found.headline
+    assert "the community itself must find 2.00 EUR" in found.losses[-1]
+    alone = findings(from_net([[10, -10]]), ["fixed:buyer_price=0.1,seller_price=0.3"])
+    assert alone.headline == "By trading locally, the members save 4.00 EUR."
+
+
+def test_without_trade_no_design_is_crowned():
+    found = findings(from_net([[1, 2]]))
+    assert found.headline.startswith("Nothing is traded")
+    assert found.verdicts == []
+
+
+def test_the_baseline_alone_does_not_claim_that_nothing_could_be_traded():
+    assert "needs a design that allows it" in findings(worked_example(), ["none"]).explanation
+
+
+def test_among_shortfalls_the_headline_gives_the_saving_of_the_design_it_names():
+    small, large = (f"fixed:buyer_price=0.1,seller_price={price}" for price in (0.2, 0.3))
+    found = findings(from_net([[10, -10]]), [small, large])
+    assert "up to 4.00 EUR" in found.headline
+    assert f"largest under {large}" in found.explanation
+
+
+def test_a_community_of_prosumers_has_no_best_design_for_consumers():
+    verdict = findings(from_net([[1, -1], [-1, 1]])).verdicts[0]
+    assert verdict.reason == "The community has no consumers."
+
+
+def test_a_margin_that_eats_the_saving():
+    found = findings(from_net([[10, -10]]), ["fixed:buyer_price=0.4,seller_price=0.1"])
+    assert found.headline == "No design here saves the members money."
+    assert "1.00 EUR more than alone" in found.explanation
+
+
+def test_the_headline_credits_storage_only_where_it_adds_to_the_saving():
+    members = pd.DataFrame({"battery_kwh": [2]}, ["a"])
+    community = from_net([[-3, 1], [0, 2]], members=members)
+    headlines = [
+        find_findings(cw.compare(community, ["mmr"], dispatch=dispatch)).headline
+        for dispatch in ("self", "optimal")
+    ]
+    assert headlines[0] == "By trading locally, the community saves 0.20 EUR."
+    assert headlines[1] == "With local trade and storage, the community saves 0.60 EUR."
