@@ -1,7 +1,7 @@
 import pytest
 
 import commonwatt as cw
-from commonwatt.dispatch.catalogue import DISPATCHES, dispatch_options
+from commonwatt.dispatch.catalogue import DISPATCHES
 from commonwatt.markets.catalogue import choose
 from commonwatt.web import recipes
 from commonwatt.web.community.designs_page import written
@@ -51,7 +51,7 @@ def test_every_options_field_gives_its_default_back(name):
 
 
 def test_every_dispatchs_option_is_a_number():
-    options = (pair for name in DISPATCHES for pair in dispatch_options(name).items())
+    options = (pair for each in DISPATCHES.values() for pair in each.options.items())
     assert {from_schema(key, each.schema()).kind for key, each in options} == {"number", "integer"}
 
 

@@ -8,8 +8,7 @@ from rich.padding import Padding
 
 import commonwatt as cw
 from commonwatt.cli.terminal import console, print_json
-from commonwatt.dispatch.catalogue import DISPATCHES, dispatch_options
-from commonwatt.dispatch.reporting import DESCRIPTIONS
+from commonwatt.dispatch.catalogue import DISPATCHES, Strategy
 from commonwatt.markets.mechanism import METHOD_DESCRIPTIONS
 
 _PROMISES = {"balanced_budget": "a balanced budget", "nobody_worse_off": "nobody worse off"}
@@ -18,7 +17,7 @@ _PROMISES = {"balanced_budget": "a balanced budget", "nobody_worse_off": "nobody
 def show_catalogue(as_json: bool) -> None:
     """Print every mechanism, congestion method and dispatch."""
     entries = {name: _as_dict(mechanism) for name, mechanism in cw.catalogue().items()}
-    dispatches = {name: _dispatch_as_dict(name) for name in DISPATCHES}
+    dispatches = {name: _dispatch_as_dict(each) for name, each in DISPATCHES.items()}
     if as_json:
         print_json(
             {"mechanisms": entries, "congestion": METHOD_DESCRIPTIONS, "dispatches": dispatches}
@@ -59,9 +58,9 @@ def _as_dict(mechanism: cw.Mechanism) -> dict[str, Any]:
     }
 
 
-def _dispatch_as_dict(name: str) -> dict[str, Any]:
-    options = {key: option.schema() for key, option in dispatch_options(name).items()}
-    return {"description": DESCRIPTIONS[name], "options": options}
+def _dispatch_as_dict(strategy: Strategy) -> dict[str, Any]:
+    options = {key: option.schema() for key, option in strategy.options.items()}
+    return {"description": strategy.description, "options": options}
 
 
 def _dispatch_lines(dispatches: dict[str, Any]) -> Iterator[str]:

@@ -14,27 +14,11 @@ from commonwatt.dispatch.schedule import Flows, Schedule
 from commonwatt.model.community import Community
 from commonwatt.model.stored import member_totals
 
-DESCRIPTIONS = {
-    "self": "Each battery serves its own home, also in the baseline.",
-    "offer": "Each battery's charge is offered to the neighbours, and what they do not need is "
-    "stored. What a design then leaves unsold goes to the grid. In the baseline each battery "
-    "serves its own home.",
-    "individual": "Each member plans for its own least cost against its tariff, also in the "
-    "baseline.",
-    "optimal": "Batteries and flexible load are planned for the community's least cost under a "
-    "pool. In the baseline each member plans for itself.",
-    "two-stage": "Batteries and flexible load are planned for the community's least cost, as far "
-    "as no owner then pays more than in the baseline, where each plans for itself.",
-    "agents": "Each member plans for its own least cost against the design's prices, which answer "
-    "the plans. In the baseline each plans against its tariff.",
-}
-
 
 def by_rule(
     name: str, flows: Callable[[Community, Iterable[slice]], Iterator[Flows]], fleet: Fleet
 ) -> Schedule:
-    community = fleet.community
-    notes = [DESCRIPTIONS[name]] if len(fleet.storers) else []
+    community, notes = fleet.community, []
     owners = fleet.members[fleet.storers]
     if len(owners := owners[~community.is_prosumer[owners]]):
         owners = owners[member_totals(community.demand)[owners] == 0]
@@ -51,7 +35,7 @@ def by_rule(
 
 
 def optimised(name: str, plan: Plan, options: PlanningOptions) -> Schedule:
-    notes, gap = _assumptions(name, options), float(plan.gaps.sum())
+    notes, gap = (_foresight(options),), float(plan.gaps.sum())
     if not gap:
         return Schedule(plan.flows, notes, "optimal", 0.0)
     return Schedule(plan.flows, (*notes, *_shortfalls(name, plan)), "stopped short", gap)
@@ -82,16 +66,15 @@ def of_agents(answers: Answers, options: BestResponseOptions) -> Schedule:
         else f"The agents did not settle, and were stopped after {rounds}. At the last prices "
         f"they could still gain {history[-1]['regret']:,.2f} {plan.fleet.community.currency}."
     )
-    notes = (*_assumptions("agents", options), note, *_shortfalls("agents", plan))
+    notes = (_foresight(options), note, *_shortfalls("agents", plan))
     return Schedule(plan.flows, notes, "settled" if settled else "unsettled", None, history)
 
 
-def _assumptions(name: str, options: PlanningOptions) -> tuple[str, ...]:
+def _foresight(options: PlanningOptions) -> str:
     return (
-        DESCRIPTIONS[name],
         "Optimised dispatch assumes perfect foresight: each day is planned knowing its load, "
         f"generation and prices, and those of {counted(options.days_ahead, 'more day')}. A real "
-        "controller would save less.",
+        "controller would save less."
     )
 
 
@@ -104,10 +87,10 @@ def _shortfalls(name: str, plan: Plan) -> Iterator[str]:
             f"{counted(int(failed.sum()), 'horizon')}, first on {first}. Nothing was moved then."
         )
     if len(unproven := plan.gaps[~failed & (plan.gaps > 0)]):
-        most = np.ceil(100 * unproven.sum()) / 100
+        max_gain = np.ceil(100 * unproven.sum()) / 100
         yield (
             f"The dispatch {name} stopped short of a proven optimum in "
-            f"{counted(len(unproven), 'horizon')}. At most {most:,.2f} "
+            f"{counted(len(unproven), 'horizon')}. At most {max_gain:,.2f} "
             f"{fleet.community.currency} more could be saved in them. A higher `max_integers` "
             "searches further, and takes longer."
         )

@@ -9,7 +9,7 @@ from nicegui import ui
 
 import commonwatt as cw
 from commonwatt.core.errors import InputError, counted
-from commonwatt.dispatch.catalogue import DISPATCHES, dispatch_options, written_dispatch
+from commonwatt.dispatch.catalogue import DISPATCHES, written_dispatch
 from commonwatt.markets.catalogue import choose
 from commonwatt.markets.mechanism import METHOD_DESCRIPTIONS
 from commonwatt.web.community import tasks
@@ -20,14 +20,6 @@ from commonwatt.web.widgets.basics import box, button, card, having, icon_button
 from commonwatt.web.widgets.forms import Form
 from commonwatt.web.workspace import Project
 
-DISPATCH_WORDS = {
-    "self": "self: each serves its home",
-    "offer": "offer: each sells its spare charge",
-    "individual": "individual: least cost for each",
-    "optimal": "optimal: least cost for all",
-    "two-stage": "two-stage: optimal, but no owner loses",
-    "agents": "agents: members answer prices",
-}
 CONGESTION = choice(
     "congestion", "Congestion management", METHOD_DESCRIPTIONS.keys(), hint="Needs lines."
 )
@@ -35,7 +27,7 @@ _SETTINGS = [
     choice(
         "dispatch",
         "Batteries and flexible load",
-        {k: DISPATCH_WORDS[k] for k in DISPATCHES},
+        {name: f"{name}: {each.summary}" for name, each in DISPATCHES.items()},
         default="self",
     ),
     CONGESTION,
@@ -141,7 +133,7 @@ class DesignsPage(CommunityPage):
                 button("Add to the comparison", self.acting(add), look="primary")
 
     def _show_dispatch(self, name: str) -> None:
-        options = dispatch_options(name) if name in DISPATCHES else {}
+        options = DISPATCHES[name].options if name in DISPATCHES else {}
         with self._of_dispatch.clear():
             self._plan = Form([], self._planning, self.acting(self._set), "hidden")
             if options:

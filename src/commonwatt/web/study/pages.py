@@ -9,12 +9,13 @@ from typing import Any, get_args
 from nicegui import ui
 
 import commonwatt as cw
+from commonwatt.dispatch.catalogue import DISPATCHES
 from commonwatt.markets.bilateral.admm import MAX_ROUNDS, Stopping
 from commonwatt.model.graph.topologies import Layout
 from commonwatt.reports.study.table import INDICATORS
 from commonwatt.web import recipes
 from commonwatt.web.community import reading
-from commonwatt.web.community.designs_page import CONGESTION, DISPATCH_WORDS
+from commonwatt.web.community.designs_page import CONGESTION
 from commonwatt.web.community.folder import FOLDER
 from commonwatt.web.community.start_page import new_community
 from commonwatt.web.fields import Field, choice, from_schema, shown
@@ -154,7 +155,7 @@ class CasesPage(_StudyPage):
             if name in chosen or key in set_already
         }
         common = [
-            choice("dispatch", "Batteries", DISPATCH_WORDS.keys(), default="self"),
+            choice("dispatch", "Batteries", DISPATCHES.keys(), default="self"),
             CONGESTION,
         ]
         fields = [*(from_schema(key, schema) for key, schema in schemas.items()), *common]
