@@ -21,12 +21,14 @@ from .io.graphs.files import read_market as read_market
 from .io.graphs.files import write_market as write_market
 from .io.meters.file_summary import FileSummary as FileSummary
 from .io.meters.file_summary import check_file as check_file
+from .markets.auctions.clearing import Matching as Matching
 from .markets.catalogue import catalogue as catalogue
 from .markets.mechanism import Disclosure as Disclosure
 from .markets.mechanism import Mechanism as Mechanism
 from .markets.pricing.corridor import Corridor as Corridor
 from .markets.pricing.corridor import find_corridor as find_corridor
 from .model.allocation import Allocation as Allocation
+from .model.allocation import Rounds as Rounds
 from .model.allocation import Trades as Trades
 from .model.book import Book as Book
 from .model.community import Community as Community

@@ -17,20 +17,13 @@ from commonwatt.core.errors import InputError
 from commonwatt.dispatch.catalogue import Dispatch
 from commonwatt.io.atomic import write_file, write_files
 from commonwatt.markets.catalogue import Choice, catalogue, choose, is_pair
+from commonwatt.markets.congestion.management import PAPER_DESIGNS
 from commonwatt.markets.mechanism import Design
 from commonwatt.model.community import Community
 from commonwatt.simulation.blocks import Blocks
 from commonwatt.simulation.run import Progress
 
 Choices: TypeAlias = Choice | Iterable[Choice] | Mapping[str, Choice] | None
-
-MANAGED_DESIGNS = (
-    "continuous-open:congestion=zonal",
-    "uniform-auction:congestion=flexibility",
-    "correlated-auction:congestion=price-signal",
-    "max-volume:congestion=central",
-)
-"""The four of Regener et al. (2022), Table 4. They join the catalogue where there are lines."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -186,7 +179,7 @@ def _whole_catalogue(
                 raise
             notes.append(f"Left out: {refusal}")
     if community._network and not congestion:
-        designs += map(choose, MANAGED_DESIGNS)
+        designs += map(choose, PAPER_DESIGNS)
     return designs, notes
 
 

@@ -62,9 +62,10 @@ def explain_interval(run: Run, alone: Schedule, at: Moment, member: object) -> E
     if run.design.congestion and has_both_sides(book):
         sentences.append("The market first cleared without regard to the lines.")
     sentences += run.rule.explain(book, column)
-    if book._network:
-        physical = book._network.exports(flows.supply, flows.demand)
-        sentences += explain_lines(book, physical, allocation, run.design)
+    if (network := community._network) and run.line_flows:
+        physical = network.by_line(network.exports(flows.supply, flows.demand))
+        on_lines = [*(each[span] for each in run.line_flows), physical]
+        sentences += explain_lines(network, book.interval_hours, on_lines, allocation, run.design)
     if traded >= ENERGY_TOLERANCE_KWH:
         paid = allocation.cost[allocation.bought > 0] / allocation.bought[allocation.bought > 0]
         mean = " on average" if allocation.trades and np.ptp(paid) > 1e-9 else ""

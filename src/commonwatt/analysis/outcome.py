@@ -24,6 +24,9 @@ from commonwatt.simulation.audit import worse_off
 from commonwatt.simulation.blocks import Blocks
 from commonwatt.simulation.run import Progress, Run
 
+TRAFFIC = "traffic"
+"""The table in which a protocol counts what its parties sent."""
+
 
 class Outcome:
     """The audited result of one mechanism on one community. `clear` makes it."""
@@ -176,7 +179,18 @@ class Outcome:
         `paper_bytes` is Table 2 of Erdayandi and Mustafa (2024) for the same games. It is empty if
         nothing was sent.
         """
-        return pd.DataFrame.from_dict(self._run.traffic, orient="index").rename_axis("role")
+        return self.tables.get(TRAFFIC, pd.DataFrame().rename_axis("role"))
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The mechanism's own tables by name: its `Allocation.tables`, added up over the period."""
+        return {
+            name: pd.DataFrame.from_dict(dict(table), orient="index").rename_axis(
+                "role" if name == TRAFFIC else "row"
+            )
+            for name, table in self._run.tables.items()
+            if table
+        }
 
     def explain(self, at: Moment, member: str | None = None) -> Explanation:
         """Say how the price and the quantities came about in the interval that holds `at`."""
@@ -190,8 +204,7 @@ class Outcome:
         notes, currency = list(self._run.notes), self.community.currency
         if reach := self._run.uncertainty.max():
             notes.append(
-                "The shares are estimated from random orders of joining. The widest 95 % interval "
-                f"of a member's is ± {figure(reach, 2)} {currency}. More `samples` narrow it."
+                f"The widest 95 % interval of a member's saving is ± {figure(reach, 2)} {currency}."
             )
         if len(losses := self.worse_off):
             notes.append(

@@ -93,7 +93,7 @@ class Yardsticks:
         community = self.blocks.community
         if community._network is None or run.line_flows is None:
             return None
-        flows = run.line_flows[0], run.line_flows[-1], self.metered(run).line_flows
+        flows = *run.line_flows, self.metered(run).line_flows
         return LineLoads(community, community._network, *flows)
 
     def best_saving(self, run: Run) -> float:

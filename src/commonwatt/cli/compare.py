@@ -4,7 +4,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 from rich import box
 from rich.table import Table
 
@@ -31,7 +30,7 @@ from commonwatt.reports.comparison.findings import (
 )
 from commonwatt.reports.comparison.storage_view import state_of, storage_finding
 from commonwatt.reports.formats import number, percent, plus_minus
-from commonwatt.reports.tables import confidence_by_design, storage_by_design, traffic_by_design
+from commonwatt.reports.tables import result_tables, shown_tables
 
 _COLUMNS = {
     "saving": ("Saving", 2),
@@ -41,12 +40,7 @@ _COLUMNS = {
     "inequality": ("Gini", 3),
     "mean_price": ("Mean\nprice", 4),
 }
-_TRAFFIC = {
-    "messages": ("Messages", 0),
-    "bytes": ("Bytes", 0),
-    "paper_bytes": ("Bytes in the\npaper's Table 2", 0),
-    "seconds": ("Processor\nseconds", 2),
-}
+_STORAGE_FACTS = ("dispatch", "status", "optimality_gap", "rounds")
 
 
 def compare_and_show(
@@ -92,9 +86,10 @@ def _print_ranking(comparison: cw.Comparison) -> None:
         table.add_row(str(rank), printable(str(label)), *figures)
     print_table(table)
     _print_groups_and_storage(comparison)
-    for label, traffic in traffic_by_design(comparison).items():
-        output.print(printable(f"What {label} sent"), style="bold")
-        print_frame(traffic, _TRAFFIC)
+    for shown, by_design in shown_tables(comparison):
+        for label, rows in by_design.items():
+            output.print(printable(f"{shown.title}: {label}"), style="bold")
+            print_frame(rows, shown.headings)
 
     findings = find_findings(comparison)
     output.print(printable(findings.headline), style="bold")
@@ -111,7 +106,7 @@ def _print_groups_and_storage(comparison: cw.Comparison) -> None:
     table.add_column("Mechanism")
     table.add_column("Family")
     headings = ["Leavers\nwould gain", "From\nShapley"]
-    for heading in headings + ["Trading", "Storage", "Schedule"] * int(has_storage):
+    for heading in [*headings, "Trading", "Storage", "Schedule"] if has_storage else headings:
         table.add_column(heading, justify="right")
     summary = comparison.summary
     for label, outcome in comparison.outcomes.items():
@@ -128,44 +123,30 @@ def _print_groups_and_storage(comparison: cw.Comparison) -> None:
     print_table(table)
 
 
-def _storage(storage: cw.Storage, members: pd.DataFrame | None) -> dict[str, Any]:
-    facts = {
-        name: getattr(storage, name) for name in ("dispatch", "status", "optimality_gap", "rounds")
-    }
-    return facts | {"members": None if members is None else members.to_dict("index")}
-
-
 def _as_dict(comparison: cw.Comparison) -> dict[str, Any]:
-    indicators, spread = comparison.summary.to_dict("index"), comparison.spread
-    has_lines, has_seeds = bool(comparison.community._network), len(comparison.seeds) > 1
-    traffic, sampled = traffic_by_design(comparison), confidence_by_design(comparison)
-    storage, has_storage = storage_by_design(comparison), comparison.community.is_flexible.any()
+    indicators = comparison.summary.to_dict("index")
+    designs: dict[str, dict[str, Any]] = {}
+    for label, outcome in comparison.outcomes.items():
+        designs[label] = {
+            "options": outcome.options,
+            "indicators": indicators[label],
+            "notes": outcome.notes,
+            "stability": vars(outcome.stability),
+            "shapley_distance": outcome.shapley_distance,
+        }
+        if comparison.community.is_flexible.any():
+            facts = {name: getattr(outcome.storage, name) for name in _STORAGE_FACTS}
+            designs[label]["storage"] = facts | {"members": None}
+    for table in result_tables(comparison):
+        for label, rows in table.by_design(comparison) if table.json_path else ():
+            *outer, key = table.json_path
+            within = designs[label]
+            for each in outer:
+                within = within.setdefault(each, {})
+            within[key] = rows.to_dict("index")
     return {
         "community": comparison.community.name,
         "currency": comparison.community.currency,
         "seeds": comparison.seeds,
-        "mechanisms": {
-            label: {
-                "options": outcome.options,
-                "indicators": indicators[label],
-                "members": outcome.members.to_dict("index"),
-                "notes": outcome.notes,
-                "stability": vars(outcome.stability),
-                "shapley_distance": outcome.shapley_distance,
-                **(
-                    {"storage": _storage(outcome.storage, storage.get(label))}
-                    if has_storage
-                    else {}
-                ),
-                **({"confidence": sampled[label].to_dict("index")} if label in sampled else {}),
-                **({"lines": outcome.lines.to_dict("index")} if has_lines else {}),
-                **({"traffic": traffic[label].to_dict("index")} if label in traffic else {}),
-                **(
-                    {"spread": spread.loc[[label]].droplevel(0).to_dict("index")}
-                    if has_seeds
-                    else {}
-                ),
-            }
-            for label, outcome in comparison.outcomes.items()
-        },
+        "mechanisms": designs,
     }

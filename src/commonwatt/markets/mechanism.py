@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
-from typing import Any, Literal, NoReturn, get_args
+from typing import Any, Literal, NoReturn, cast, get_args
 
 from commonwatt.core.errors import InputError, suggestion, unknown
 from commonwatt.core.options import Option, options_of
@@ -94,25 +93,29 @@ class Mechanism:
     depend on another, as `commonwatt explain` clears only the one that is asked for."""
     discloses: Callable[..., Disclosure] | None = None
     """Gets the options, if `disclosure` depends on them."""
-    _rounds: Callable[..., Rounds] | None = None
+    rounds: Callable[..., Rounds] | None = None
     """Gets a Book of one interval and then what the rule gets, for `Outcome.rounds`."""
-    _matching: Callable[..., Matching] | None = None
+    matching: Callable[..., Matching] | None = None
     """Gets the options, and tells how to match around a line that is full; or raises
     InputError if that cannot be done. By default, pro rata at the mechanism's own prices."""
-
-    @cached_property
-    def _options(self) -> dict[str, Option]:
-        return options_of(self.rule, skip=2 if self.survey else 1)
 
     @property
     def options(self) -> dict[str, dict[str, Any]]:
         """A JSON Schema for each option: its type, bounds, default and description."""
-        return {name: option.schema() for name, option in self._options.items()}
+        return {name: option.schema() for name, option in typed_options(self).items()}
 
     @property
     def required_options(self) -> list[str]:
         """The options that have no default."""
-        return [name for name, option in self._options.items() if option.required]
+        return [name for name, option in typed_options(self).items() if option.required]
+
+
+def typed_options(mechanism: Mechanism) -> dict[str, Option]:
+    """Give the rule's options. They are kept, as checking a type is slow the first time."""
+    kept = vars(mechanism)
+    if "_options" not in kept:
+        kept["_options"] = options_of(mechanism.rule, skip=2 if mechanism.survey else 1)
+    return cast(dict[str, Option], kept["_options"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +128,7 @@ class Design:
     congestion: Method | None = None
     charge: Charge = "virtual"
     own_limits: object = None
-    """A table that was given as `bids`. The engine lays it over the community."""
+    """A table that was given as `bids`. The simulation lays it over the community."""
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -141,14 +144,17 @@ class Design:
 
     @property
     def matching(self) -> Matching:
-        describe = self.mechanism._matching
+        describe = self.mechanism.matching
         try:
-            return describe(**self.options) if describe else Matching("pro rata")
+            matching = describe(**self.options) if describe else Matching("pro rata")
+            if not isinstance(matching, Matching):
+                raise InputError(f"Its `matching` gave {matching!r}. Return a Matching.")
         except InputError as error:
             raise InputError(
                 f"mechanism {self.mechanism.name!r} cannot be used with "
                 f"congestion={self.congestion}. {error}"
             ) from None
+        return matching
 
     @property
     def nobody_worse_off(self) -> bool:
@@ -200,15 +206,16 @@ class Rule:
 
     def rounds(self, book: Book) -> Rounds:
         mechanism = self.design.mechanism
-        if mechanism._rounds is None:
+        if mechanism.rounds is None:
             raise InputError(
-                f"mechanism {self.design.label!r} has no prices by round. Use stackelberg or pfet."
+                f"mechanism {self.design.label!r} has no prices by round. Use a game, or give "
+                "your own Mechanism the hook `rounds`."
             )
-        return mechanism._rounds(book, *self.surveyed, **self.design.options)
+        return mechanism.rounds(book, *self.surveyed, **self.design.options)
 
 
 def refusing_congestion(owners: str) -> Callable[..., NoReturn]:
-    """Give the `_matching` of a mechanism without one price for all."""
+    """Give the `matching` of a mechanism without one price for all."""
 
     def refuse(**_: object) -> NoReturn:
         raise InputError(
@@ -221,7 +228,7 @@ def refusing_congestion(owners: str) -> Callable[..., NoReturn]:
 
 def configure(label: str, mechanism: Mechanism, given: Mapping[str, Any]) -> Design:
     """Check the given options and fill in the defaults."""
-    name, known, given = mechanism.name, mechanism._options, dict(given)
+    name, known, given = mechanism.name, typed_options(mechanism), dict(given)
     congestion, charge = (
         _one_of(words, given.pop(key, None) if key not in known else None, f"{name!r}: {key}")
         for key, words in (("congestion", Method), ("charge", Charge))
@@ -229,7 +236,7 @@ def configure(label: str, mechanism: Mechanism, given: Mapping[str, Any]) -> Des
     if charge and congestion != "price-signal":
         raise InputError(f"mechanism {name!r}: charge needs congestion=price-signal. Add that.")
     own_limits = None
-    if mechanism._matching and "bids" in known and hasattr(given.get("bids"), "items"):
+    if mechanism.matching and "bids" in known and hasattr(given.get("bids"), "items"):
         own_limits, given["bids"] = given["bids"], "own"
     for key in given:
         if key not in known:

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from commonwatt.core.arrays import BoolArray, FloatArray, IntArray
 from commonwatt.model.book import Book
+
+Table: TypeAlias = Mapping[str, Mapping[str, float]]
+"""Amounts by row and column."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -24,7 +27,8 @@ class Trades:
     """Per kWh, what the buyer pays on top of the price, as in `Allocation.charges`."""
 
 
-class Rounds(NamedTuple):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Rounds:
     """How the sellers' prices moved in one interval. Each array has a column a seller."""
 
     seller: IntArray
@@ -66,10 +70,10 @@ class Allocation:
     """A sentence, and the intervals of which it is true. The outcome's notes count them."""
     notes: tuple[str, ...] = ()
     """Sentences about the whole run. The outcome's notes hold each of them once."""
-    _traffic: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
-    """By role, its row of `Outcome.traffic`."""
-    _uncertainty: FloatArray | None = None
-    """By member, the square of how far a sampled saving may be off. These add up."""
+    tables: Mapping[str, Table] = field(default_factory=dict)
+    """Further results by name, row and column. They add up over the blocks to `Outcome.tables`."""
+    squared_uncertainty: FloatArray | None = None
+    """By member, the squared half-width of the 95 % interval of a sampled saving."""
 
     @classmethod
     def at_price(cls, bought: ArrayLike, sold: ArrayLike, price: ArrayLike, **extras: Any) -> Self:
@@ -93,13 +97,11 @@ def gains_of(book: Book, result: Allocation) -> tuple[FloatArray, FloatArray]:
     return result.bought * book.bid - result.cost - charges, result.revenue - result.sold * book.ask
 
 
-def add_traffic(
-    total: dict[str, dict[str, float]], more: Mapping[str, Mapping[str, float]]
-) -> None:
-    for role, counts in more.items():
-        own = total.setdefault(role, {})
-        for name, count in counts.items():
-            own[name] = own.get(name, 0) + count
+def add_table(total: dict[str, dict[str, float]], more: Table) -> None:
+    for row, amounts in more.items():
+        own = total.setdefault(row, {})
+        for column, amount in amounts.items():
+            own[column] = own.get(column, 0) + amount
 
 
 def as_placed(book: Book, result: Allocation) -> Book:

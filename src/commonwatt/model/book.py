@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from commonwatt.core.arrays import BoolArray, FloatArray
-from commonwatt.grid.network import Network
 from commonwatt.model.partnerships import Partnerships
 
 
@@ -59,7 +58,6 @@ class Book:
     """In the shape of `demand`, who belongs and buys locally. None if that is everyone."""
     threads: int = 1
     """How many a rule may start for this Book."""
-    _network: Network | None = None
 
     def time(self, row: int) -> str:
         """Give an interval's start on the wall clock, for a message."""

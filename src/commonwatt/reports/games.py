@@ -42,7 +42,7 @@ def busiest_games(outcomes: Mapping[str, Outcome]) -> dict[str, GameView]:
     """Show each game in its interval with the most trade."""
     views = {}
     for label, outcome in outcomes.items():
-        if outcome.mechanism._rounds and (traded := outcome.intervals["traded_kwh"]).any():
+        if outcome.mechanism.rounds and (traded := outcome.intervals["traded_kwh"]).any():
             views[label] = game_view(outcome, outcome.community.times[int(traded.argmax())])
     return views
 
@@ -83,7 +83,7 @@ def game_view(outcome: Outcome, at: Moment) -> GameView:
         len(price) - 1,
         len(names),
         len(drawn),
-        int(outcome.intervals["pinned_sellers"].iloc[position]),
+        int(outcome.intervals.iloc[position].get("pinned_sellers", 0)),
         figure(prices, 360, yaxis=axis(f"Price ({community.currency} per kWh)"), **layout),
         figure(demands, 360, yaxis=axis("Demand (kWh)", rangemode="tozero"), **layout),
     )

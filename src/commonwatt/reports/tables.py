@@ -1,87 +1,166 @@
-"""Tables as files: CSV that is safe to open in a spreadsheet, and Parquet."""
+"""The registry of a comparison's result tables. Files, JSON, the terminal and the page read it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain
+from typing import TypeAlias
 
 import pandas as pd
 
 from commonwatt.analysis.comparison import Comparison
-from commonwatt.analysis.outcome import Outcome
+from commonwatt.analysis.outcome import TRAFFIC
 from commonwatt.io.tables import as_text, csv_pieces
+
+ByDesign: TypeAlias = Iterator[tuple[str, pd.DataFrame]]
+"""The label and the rows of each design that has any. One design's are held at a time."""
+
+
+@dataclass(frozen=True)
+class ResultTable:
+    """A table that some or all designs have. It is written to `name`.csv."""
+
+    name: str
+    by_design: Callable[[Comparison], ByDesign]
+    json_path: tuple[str, ...] = ()
+    """The keys under which `compare --json` gives a design's rows, if it does."""
+    title: str = ""
+    """With one, the terminal and the page show the table."""
+    headings: Mapping[str, tuple[str, int]] = field(default_factory=dict)
+    """The heading and the decimals of each column that is shown. A second line is the unit."""
+    caption: str = ""
+    design_first: bool = False
+    """Whether the file names the design before the row, and not after it."""
+
+
+def _members(comparison: Comparison) -> ByDesign:
+    return ((label, outcome.members) for label, outcome in comparison.outcomes.items())
+
+
+def _intervals(comparison: Comparison) -> ByDesign:
+    outcomes, times = comparison.outcomes, comparison.community.times.astype(str)
+    # Mechanisms may add columns of their own; every design's rows need them all.
+    columns = list(dict.fromkeys(name for each in outcomes.values() for name in each.intervals))
+    for label, outcome in outcomes.items():
+        yield label, outcome.intervals.reindex(columns=columns).set_axis(times)
+
+
+def _storage(comparison: Comparison) -> ByDesign:
+    if comparison.community.is_flexible.any():
+        for label in comparison.summary["storage_saving"].dropna().index:  # a slow design has none
+            yield label, comparison.outcomes[label].storage.members
+
+
+def _confidence(comparison: Comparison) -> ByDesign:
+    for label, outcome in comparison.outcomes.items():
+        if ((table := outcome.confidence)["high"] > table["low"]).any():
+            yield label, table
+
+
+def _spread(comparison: Comparison) -> ByDesign:
+    if len(comparison.seeds) > 1:
+        spread = comparison.spread
+        yield from ((label, spread.loc[[label]].droplevel(0)) for label in comparison.outcomes)
+
+
+def _lines(comparison: Comparison) -> ByDesign:
+    if comparison.community._network:
+        yield from ((label, outcome.lines) for label, outcome in comparison.outcomes.items())
+
+
+def _overloads(comparison: Comparison) -> ByDesign:
+    """List the intervals and lines in which a contracted flow is over its limit."""
+    for label, _ in _lines(comparison):
+        flows = comparison.outcomes[label].flows()
+        table = flows[flows["contracted_over"]].filter(like="_kw").reset_index("line")
+        yield label, table.set_axis(table.index.astype(str))
+
+
+def _of_mechanisms(name: str, comparison: Comparison) -> ByDesign:
+    for label, outcome in comparison.outcomes.items():
+        if (table := outcome.tables.get(name)) is not None:
+            yield label, table
+
+
+RESULT_TABLES = (
+    ResultTable("members", _members, ("members",)),
+    ResultTable("intervals", _intervals),
+    ResultTable("storage", _storage, ("storage", "members")),
+    ResultTable("confidence", _confidence, ("confidence",)),
+    ResultTable("lines", _lines, ("lines",)),
+    ResultTable("overloads", _overloads),
+    ResultTable(
+        TRAFFIC,
+        partial(_of_mechanisms, TRAFFIC),
+        (TRAFFIC,),
+        title="What the parties sent",
+        headings={
+            "messages": ("Messages", 0),
+            "bytes": ("Sent\nbytes", 0),
+            "paper_bytes": ("The paper's protocol\nbytes", 0),
+            "seconds": ("Processor time\nseconds", 2),
+        },
+        caption="Figures are for all who had a role, over the whole period. The paper's is Table 2 "
+        "of Erdayandi and Mustafa (2024) for the same games, which leaves out keys and the sums of "
+        "supply and demand.",
+    ),
+    ResultTable("spread", _spread, ("spread",), design_first=True),
+)
+
+
+def result_tables(comparison: Comparison) -> list[ResultTable]:
+    """Give the registry, and then the tables that mechanisms brought with them.
+
+    Those have a prefix, so that no later entry of the registry can take their names.
+    """
+    columns: dict[str, dict[str, tuple[str, int]]] = {}
+    for outcome in comparison.outcomes.values():
+        for name, table in outcome.tables.items():
+            columns.setdefault(name, {}).update({each: (each, 3) for each in table.columns})
+    columns.pop(TRAFFIC, None)
+    return [
+        *RESULT_TABLES,
+        *(
+            ResultTable(f"table_{name}", partial(_of_mechanisms, name), ("tables", name), name, own)
+            for name, own in columns.items()
+        ),
+    ]
+
+
+def shown_tables(comparison: Comparison) -> Iterator[tuple[ResultTable, dict[str, pd.DataFrame]]]:
+    """Give each table that has a title and any rows, with its rows by design."""
+    for table in result_tables(comparison):
+        if table.title and (by_design := dict(table.by_design(comparison))):
+            yield table, by_design
 
 
 def csv_files(comparison: Comparison) -> dict[str, Iterator[str]]:
-    """Give each file's text in pieces, so that only one mechanism's rows are held at a time."""
-    outcomes = comparison.outcomes
-    times = comparison.community.times.astype(str)
-    # Mechanisms may add columns of their own; every piece needs them all.
-    columns = list(dict.fromkeys(name for each in outcomes.values() for name in each.intervals))
-    members = (_labelled(each.members.rename(as_text), label) for label, each in outcomes.items())
-    intervals = (
-        _labelled(each.intervals.reindex(columns=columns).set_axis(times), label)
-        for label, each in outcomes.items()
-    )
+    """Give each file's text in pieces."""
+    stability = comparison.stability.drop(columns="sentence")
+    stability["group"] = stability["group"].map(", ".join)
     files = {
-        "summary.csv": csv_pieces([comparison.summary.rename(as_text)]),
-        "members.csv": csv_pieces(members),
-        "intervals.csv": csv_pieces(intervals),
-        "stability.csv": csv_pieces([_stability(comparison)]),
+        "summary.csv": csv_pieces([_as_text(comparison.summary)]),
+        "stability.csv": csv_pieces([_as_text(stability)]),
     }
-    for name, tables in (("storage", storage_by_design), ("confidence", confidence_by_design)):
-        if by_design := tables(comparison):
-            files[f"{name}.csv"] = csv_pieces(
-                [_labelled(each.rename(as_text), label) for label, each in by_design.items()]
-            )
-    if len(comparison.seeds) > 1:
-        files["spread.csv"] = csv_pieces([comparison.spread.rename(as_text, level="mechanism")])
-    if comparison.community._network:
-        files["lines.csv"] = csv_pieces(
-            _labelled(_lines(each), label) for label, each in outcomes.items()
-        )
-        files["overloads.csv"] = csv_pieces(
-            _labelled(_overloads(each), label) for label, each in outcomes.items()
-        )
-    if traffic := traffic_by_design(comparison):
-        files["traffic.csv"] = csv_pieces(_labelled(each, label) for label, each in traffic.items())
+    for table in result_tables(comparison):
+        pieces = _labelled(table, comparison)
+        if (first := next(pieces, None)) is not None:
+            files[f"{table.name}.csv"] = csv_pieces(chain([first], pieces))
     return files
 
 
-def traffic_by_design(comparison: Comparison) -> dict[str, pd.DataFrame]:
-    """Give that of each design whose parties sent messages."""
-    tables = {label: outcome.traffic for label, outcome in comparison.outcomes.items()}
-    return {label: table for label, table in tables.items() if len(table)}
+def _labelled(table: ResultTable, comparison: Comparison) -> Iterator[pd.DataFrame]:
+    for label, rows in table.by_design(comparison):
+        # Designs may differ in their columns, and the file has one header.
+        rows = _as_text(rows.reindex(columns=list(table.headings)) if table.headings else rows)
+        rows.insert(0, "mechanism", as_text(label))
+        yield rows.set_index("mechanism", append=True).swaplevel() if table.design_first else rows
 
 
-def storage_by_design(comparison: Comparison) -> dict[str, pd.DataFrame]:
-    """Give the split of the saving where anything is flexible, but not that of a slow design."""
-    if not comparison.community.is_flexible.any():
-        return {}
-    known = comparison.summary["storage_saving"].dropna().index
-    return {label: comparison.outcomes[label].storage.members for label in known}
-
-
-def confidence_by_design(comparison: Comparison) -> dict[str, pd.DataFrame]:
-    """Give the intervals of each design that samples."""
-    tables = {label: outcome.confidence for label, outcome in comparison.outcomes.items()}
-    return {label: table for label, table in tables.items() if (table["high"] > table["low"]).any()}
-
-
-def _stability(comparison: Comparison) -> pd.DataFrame:
-    table = comparison.stability.drop(columns="sentence").rename(as_text)
-    return table.assign(group=[as_text(", ".join(group)) for group in table["group"]])
-
-
-def _lines(outcome: Outcome) -> pd.DataFrame:
-    lines = outcome.lines.rename(as_text)
-    return lines.assign(**{end: lines[end].map(as_text) for end in ("from", "to")})
-
-
-def _overloads(outcome: Outcome) -> pd.DataFrame:
-    """List the intervals and lines in which a contracted flow is over its limit."""
-    flows = outcome.flows()
-    table = flows[flows["contracted_over"]].filter(like="_kw").reset_index("line")
-    return table.assign(line=table["line"].map(as_text)).set_axis(table.index.astype(str))
-
-
-def _labelled(table: pd.DataFrame, label: str) -> pd.DataFrame:
-    table.insert(0, "mechanism", as_text(label))
-    return table
+def _as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """Keep a spreadsheet from running names, or from reading them as numbers."""
+    texts = {
+        name: table[name].map(as_text) for name in table.select_dtypes(["object", "string"]).columns
+    }
+    table = table.assign(**texts).rename(columns=as_text)
+    return table if table.index.name == "time" else table.rename(as_text)

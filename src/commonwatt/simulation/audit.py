@@ -1,7 +1,10 @@
 """The checks that every outcome passes, whoever wrote its mechanism."""
 
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NoReturn, TypeVar
+from numbers import Real
+from typing import Any, NoReturn, TypeVar, cast
 
 import numpy as np
 
@@ -16,6 +19,7 @@ from commonwatt.model.community import Community
 from commonwatt.simulation.aggregation import MemberTotals, SideTotals, out_of_bounds
 
 OWN_COLUMNS = ("supply_kwh", "demand_kwh", "stored_kwh", "traded_kwh", "price")
+_TABLE_NAME = re.compile(r"[a-z0-9_]{1,40}")
 _NO_FAULT, _NOT_FINITE, _OUT_OF_BOUNDS, _ENERGY, _MONEY = range(5)
 _Size = TypeVar("_Size", float, FloatArray)
 
@@ -49,6 +53,8 @@ class Audit:
         for name in ("bid", "ask", "charges", "price", "margin"):
             if getattr(allocation, name) is not None:
                 shapes[name] = by_interval if name in ("price", "margin") else whole
+        if allocation.squared_uncertainty is not None:
+            shapes["squared_uncertainty"] = (len(book.members),)
         arrays: dict[str, Any] = {
             name: self._shaped(getattr(allocation, name), shape, name)
             for name, shape in shapes.items()
@@ -60,6 +66,9 @@ class Audit:
                 name: self._shaped(values, by_interval, f"{group}[{name!r}]")
                 for name, values in getattr(allocation, group).items()
             }
+        if not np.all(arrays.get("squared_uncertainty", 0) >= 0):
+            self._fail("its squared_uncertainty is negative or NaN.")
+        self._check_tables(allocation.tables)
         notes = (allocation.notes,) if isinstance(allocation.notes, str) else allocation.notes
         return replace(allocation, notes=notes, **arrays)
 
@@ -106,6 +115,13 @@ class Audit:
                 f"loses {-accounts.saving[i]:.9g}."
             )
 
+    def _check_tables(self, tables: object) -> None:
+        if not _is_nested(tables, depth=3):
+            self._fail("its tables are not numbers by name, row and column, as dicts by text.")
+        for name in cast(Mapping[str, object], tables):
+            if not _TABLE_NAME.fullmatch(name):  # it becomes a file's name
+                self._fail(f"its table {name!r} needs a name of up to 40 of a-z, 0-9 and _.")
+
     def _shaped(self, values: Any, shape: tuple[int, ...], name: str) -> FloatArray:
         try:
             array = np.asarray(values, dtype=np.float64)
@@ -120,6 +136,14 @@ class Audit:
 
     def _fail(self, fault: str) -> NoReturn:
         raise AuditError(f"mechanism {self.design.label!r} failed the audit: {fault}")
+
+
+def _is_nested(content: object, depth: int) -> bool:
+    if not depth:
+        return isinstance(content, Real)
+    return isinstance(content, Mapping) and all(
+        isinstance(key, str) and _is_nested(inner, depth - 1) for key, inner in content.items()
+    )
 
 
 @kernel

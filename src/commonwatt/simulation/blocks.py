@@ -177,7 +177,6 @@ class Blocks:
             allocated_sales=sharing.allocated_sales,
             own_bid=own and np.broadcast_to(own[0], shape),
             own_ask=own and np.broadcast_to(own[1], shape),
-            _network=community._network,
             partnerships=community._partnerships,
             may_buy=None
             if conditions.buys is None

@@ -1,17 +1,18 @@
-"""One design over the whole period: clear, post and audit each block, and add the blocks up."""
+"""One design over the whole period: clear and audit each block, and add the blocks up."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from commonwatt.core.arrays import ENERGY_TOLERANCE_KWH, BoolArray, FloatArray
 from commonwatt.core.time_axis import show_time
 from commonwatt.dispatch.schedule import Flows
-from commonwatt.markets.congestion.management import Managed, manage
+from commonwatt.markets.congestion.management import manage
 from commonwatt.markets.mechanism import Design, Rule
-from commonwatt.model.allocation import Allocation, add_traffic
+from commonwatt.model.allocation import Allocation, Table, add_table
 from commonwatt.model.book import Book
 from commonwatt.simulation.aggregation import MemberTotals, accumulate, bid_shading_surplus
 from commonwatt.simulation.audit import Audit
@@ -20,6 +21,14 @@ from commonwatt.simulation.fairness import FAIRNESS, fairness_by_interval
 
 Progress = Callable[[str, float], None]
 """Told a design's label and the fraction of the work that is done. It may raise to cancel."""
+
+
+class TradedFlows(NamedTuple):
+    """kWh by interval and line."""
+
+    unmanaged: FloatArray
+    """What the mechanism's trades would carry without congestion management."""
+    contracted: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,15 +46,15 @@ class Run:
     welfare: float
     margin: float
     notes: tuple[str, ...]
-    line_flows: FloatArray | None
-    """kWh by interval and line: what the trades would carry unmanaged, and what they do carry."""
-    traffic: dict[str, dict[str, float]]
+    line_flows: TradedFlows | None
+    tables: Mapping[str, Table]
     uncertainty: FloatArray
     """By member, how far its saving may be off because it was sampled."""
 
     def allocate(self, book: Book) -> Allocation:
         """Clear a Book again."""
-        return _allocate(self.rule, Audit(self.blocks.community, self.design), book)
+        _, allocation = _allocate(self.rule, Audit(self.blocks.community, self.design), book)
+        return allocation
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +68,8 @@ class _Cleared:
     margin: float
     notes: tuple[str, ...]
     line_flows: FloatArray | None
-    traffic: Mapping[str, Mapping[str, float]]
-    uncertainty: FloatArray | float
+    tables: Mapping[str, Table]
+    squared_uncertainty: FloatArray | float
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,9 +99,9 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
     series: dict[str, FloatArray] = defaultdict(lambda: np.full(count, np.nan))
     flags: dict[str, FloatArray] = defaultdict(lambda: np.zeros(count))
     notes: dict[str, None] = {}
-    traffic: dict[str, dict[str, float]] = {}
+    tables: dict[str, dict[str, dict[str, float]]] = {}
     shaded = margin = 0.0
-    uncertainty = np.zeros(len(community.names))
+    squared_uncertainty = np.zeros(len(community.names))
     # Unmanaged, the two are the same, and are kept once.
     kinds, network = 2 if design.congestion else 1, community._network
     line_flows = np.empty((kinds, count, len(network.lines))) if network else None
@@ -105,8 +114,9 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
         if line_flows is not None:
             line_flows[:, block.span] = block.line_flows
         notes |= dict.fromkeys(block.notes)
-        add_traffic(traffic, block.traffic)
-        uncertainty += block.uncertainty
+        for name, table in block.tables.items():
+            add_table(tables.setdefault(name, {}), table)
+        squared_uncertainty += block.squared_uncertainty
         shaded += block.bid_shading_surplus
         margin += block.margin
         report(design.label, block.span.stop / count)
@@ -130,35 +140,37 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
         welfare,
         margin,
         tuple(notes),
-        line_flows,
-        traffic,
-        np.sqrt(uncertainty),
+        None if line_flows is None else TradedFlows(line_flows[0], line_flows[-1]),
+        tables,
+        np.sqrt(squared_uncertainty),
     )
 
 
-def _allocate(rule: Rule, audit: Audit, book: Book) -> Allocation:
-    allocation = audit.well_formed(book, rule(book))
-    if not rule.design.congestion:
-        return allocation
-    audit.check_block(book, allocation, *accumulate(book, allocation)[1:])  # no solver may get NaN
-    return manage(book, allocation, rule.design)
+def _allocate(rule: Rule, audit: Audit, book: Book) -> tuple[Allocation, Allocation]:
+    """Give what the mechanism allocates, and that after any congestion management."""
+    allocation, network = audit.well_formed(book, rule(book)), audit.community._network
+    if not (rule.design.congestion and network):
+        return allocation, allocation
+    _, buyers, sellers = accumulate(book, allocation)
+    audit.check_block(book, allocation, buyers, sellers)  # no solver may get NaN
+    return allocation, manage(book, network, allocation, rule.design)
 
 
 def _clear_block(blocks: Blocks, rule: Rule, audit: Audit, flows: Flows) -> _Cleared:
     conditions = blocks.conditions(flows.span)
     book = blocks.book(flows, conditions)
-    allocation = _allocate(rule, audit, book)
+    unmanaged, allocation = _allocate(rule, audit, book)
     accounts, buyers, sellers = accumulate(book, allocation)
     audit.check_block(book, allocation, buyers, sellers)
 
-    price = allocation.price
+    price, squared = allocation.price, allocation.squared_uncertainty
     if price is None:
         price = buyers.money / np.maximum(buyers.kwh, ENERGY_TOLERANCE_KWH)
     line_flows = None
-    if network := book._network:
-        before = [allocation.unmanaged_exports] if isinstance(allocation, Managed) else []
-        exports = network.exports(allocation.sold, allocation.bought)
-        line_flows = np.array([network.by_line(each) for each in (*before, exports)])
+    if network := blocks.community._network:
+        stages = (unmanaged, allocation) if rule.design.congestion else (allocation,)
+        exports = (network.exports(each.sold, each.bought) for each in stages)
+        line_flows = np.array([network.by_line(each) for each in exports])
     return _Cleared(
         span=flows.span,
         accounts=accounts,
@@ -169,8 +181,8 @@ def _clear_block(blocks: Blocks, rule: Rule, audit: Audit, flows: Flows) -> _Cle
         margin=0.0 if allocation.margin is None else float(allocation.margin.sum()),
         notes=allocation.notes,
         line_flows=line_flows,
-        traffic=allocation._traffic,
-        uncertainty=0.0 if allocation._uncertainty is None else allocation._uncertainty,
+        tables=allocation.tables,
+        squared_uncertainty=0.0 if squared is None else squared,
     )
 
 

@@ -8,7 +8,7 @@ from commonwatt.dispatch.catalogue import written_dispatch
 from commonwatt.markets.bilateral.admm import Admm
 from commonwatt.markets.bilateral.solvers import find_solver
 from commonwatt.markets.catalogue import Choice, choose, is_pair, label_of, named
-from commonwatt.markets.mechanism import Mechanism
+from commonwatt.markets.mechanism import Mechanism, typed_options
 from commonwatt.model.graph.agents import Agent
 from commonwatt.model.graph.market import Market
 from commonwatt.studies.values import Setting, Settings, setting_of
@@ -44,8 +44,8 @@ def variants_of(content: Mapping[str, Any], location: str) -> list[Variants]:
     variants, known = [], dict.fromkeys(_FOR_EVERY_MECHANISM)
     for label, choice in _labelled(content.get("mechanisms"), location).items():
         mechanism, own = _named(choice, location)
-        known |= dict.fromkeys(mechanism._options)
-        takes = {*mechanism._options, *_FOR_EVERY_MECHANISM} - own.keys()
+        known |= dict.fromkeys(typed_options(mechanism))
+        takes = {*typed_options(mechanism), *_FOR_EVERY_MECHANISM} - own.keys()
         applying = {key: setting for key, setting in options.items() if key in takes}
         methods = applying.get("congestion", Setting([own.get("congestion")], False))
         for each in _split(applying, "congestion", methods, ("price-signal",), ("charge",)):

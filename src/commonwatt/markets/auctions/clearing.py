@@ -1,11 +1,13 @@
 """One description of how a design matches and prices, and the market that follows from it."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from numbers import Real
+from typing import Literal, get_args
 
 import numpy as np
 
 from commonwatt.core.arrays import BoolArray
+from commonwatt.core.errors import InputError, unknown
 from commonwatt.markets.auctions import call
 from commonwatt.markets.auctions.continuous import adjusting, trade_on_arrival
 from commonwatt.markets.auctions.matches import collect
@@ -20,22 +22,32 @@ DRAWN = (
     "For real bills, set bids=tariff or bids=own."
 )
 PAST_TARIFF = "Someone traded under a limit price of its own that is worse for it than the grid"
+Order = Literal["merit", "same_rank", "volume", "arrival", "pro rata"]
 
 
 @dataclass(frozen=True)
 class Matching:
     """How a design pairs orders. Congestion management matches by it again, around the lines."""
 
-    order: Literal["merit", "same_rank", "volume", "arrival", "pro rata"]
+    order: Order
     bids: Bids = "tariff"
     weight: float | None = None
     """Where a pair's price lies, from the ask (0) to the bid (1). None for one price for all."""
     adjustment: float = 0.0
     """The part of the way to the last price that an order without a partner moves."""
 
-    def bounds(self, book: Book, orders: Book) -> Book:
-        """Give the limits that no order moves past: a member's own, or else its tariffs."""
-        return orders if self.bids == "own" else book
+    def __post_init__(self) -> None:
+        for name, words in (("order", Order), ("bids", Bids)):
+            if (word := getattr(self, name)) not in get_args(words):
+                raise InputError(f"Matching: {unknown(name, str(word), get_args(words))}")
+        for name, share in (("weight", self.weight or 0.0), ("adjustment", self.adjustment)):
+            if not (isinstance(share, Real) and 0 <= float(share) <= 1):
+                raise InputError(f"Matching: {name} is {share!r}. Give a number from 0 to 1.")
+
+
+def outer_limits(matching: Matching, book: Book, orders: Book) -> Book:
+    """Give the limits that no order moves past: a member's own, or else its tariffs."""
+    return orders if matching.bids == "own" else book
 
 
 def clear_auction(book: Book, matching: Matching) -> Allocation:
@@ -52,7 +64,7 @@ def clear_auction(book: Book, matching: Matching) -> Allocation:
         matches = call.for_most_volume(levels)
     else:
         every = np.arange(len(rows))
-        moves = adjusting(matching.bounds(book, orders), levels, matching.adjustment)
+        moves = adjusting(outer_limits(matching, book, orders), levels, matching.adjustment)
         matches = collect(levels, lambda found: trade_on_arrival(levels, every, None, moves, found))
         if matching.adjustment:
             levels = levels._replace(limit=moves.placed)

@@ -176,7 +176,7 @@ MECHANISMS = tuple(
         nobody_worse_off=True,
         may_lose=lambda bids, **_: bids == "own",
         disclosure=disclosure,
-        _matching=describe,
+        matching=describe,
     )
     for describe, code, disclosure, description in (
         (

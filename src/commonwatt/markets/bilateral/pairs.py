@@ -212,5 +212,5 @@ negotiated = partial(
     balanced_budget=True,
     nobody_worse_off=True,
     deterministic=True,
-    _matching=refusing_congestion("pairs"),
+    matching=refusing_congestion("pairs"),
 )

@@ -4,8 +4,8 @@ The mechanism clears first, without regard to lines. Only the intervals in which
 overload one are settled anew.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,19 +25,18 @@ UNMET = (
 )
 _OWN_SERIES = {"flexibility": ("flexibility_cost",), "price-signal": ("charge",)}
 
+PAPER_DESIGNS = (
+    "continuous-open:congestion=zonal",
+    "uniform-auction:congestion=flexibility",
+    "correlated-auction:congestion=price-signal",
+    "max-volume:congestion=central",
+)
+"""The four of their Table 4. They join a comparison of the catalogue where there are lines."""
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Managed(Allocation):
-    """An Allocation after congestion management."""
 
-    unmanaged_exports: FloatArray
-    """The contracted kWh on the lines before it, by interval and zone."""
-
-
-def manage(book: Book, unmanaged: Allocation, design: Design) -> Managed:
+def manage(book: Book, network: Network, unmanaged: Allocation, design: Design) -> Allocation:
     """Apply the design's `congestion` to what its mechanism allocated."""
-    network, result = book._network, unmanaged
-    assert network is not None
+    result = unmanaged
     limit = network.zone_limits(book.interval_hours)
     exports = network.exports(unmanaged.sold, unmanaged.bought)
     over = still_over = excess(exports, limit).sum(axis=1)
@@ -67,8 +66,7 @@ def manage(book: Book, unmanaged: Allocation, design: Design) -> Managed:
     flags = {**result.flags, UNMET: still_over > 0}
     if design.matching.bids == "own":
         flags |= past_tariffs(book, result)
-    extras: dict[str, Any] = {"series": {**result.series, **series}, "flags": flags}
-    return Managed(**vars(result) | extras, unmanaged_exports=exports)
+    return replace(result, series={**result.series, **series}, flags=flags)
 
 
 def _merged(before: Allocation, anew: Allocation, rows: IntArray) -> Allocation:
@@ -128,28 +126,23 @@ _MAX_NAMED_LINES = 3
 
 
 def explain_lines(
-    book: Book, physical: FloatArray, allocation: Allocation, design: Design
+    network: Network, hours: float, flows: Sequence[FloatArray], result: Allocation, design: Design
 ) -> Iterator[str]:
-    """The Book has one interval, and `physical` is its metered kWh on the lines, by zone."""
-    network, hours = book._network, book.interval_hours
-    assert network is not None
-    contracted = network.exports(allocation.sold, allocation.bought)
-    if isinstance(allocation, Managed):
-        if lines := _overloaded(network, allocation.unmanaged_exports, hours):
-            yield f"Those trades would put {lines}."
-        if (
-            lines
-            or abs(allocation.series["lost_welfare"][0]) + abs(allocation.series["lost_kwh"][0])
-            > ENERGY_TOLERANCE_KWH
-        ):
-            yield from _remedy(allocation, design)
-    if lines := _overloaded(network, contracted, hours):
-        yield f"The trades {'still ' * isinstance(allocation, Managed)}put {lines}."
-    if lines := _overloaded(network, physical, hours):
-        yield f"Whoever trades with whom, the meters put {lines}."
+    """Tell of one interval. `flows` are its unmanaged, contracted and physical kWh by line."""
+    unmanaged, contracted, physical = (_overloaded(network, each, hours) for each in flows)
+    if design.congestion:
+        if unmanaged:
+            yield f"Those trades would put {unmanaged}."
+        lost = abs(result.series["lost_welfare"][0]) + abs(result.series["lost_kwh"][0])
+        if unmanaged or lost > ENERGY_TOLERANCE_KWH:
+            yield from _remedy(result, design)
+    if contracted:
+        yield f"The trades {'still put' if design.congestion else 'put'} {contracted}."
+    if physical:
+        yield f"Whoever trades with whom, the meters put {physical}."
 
 
-def _remedy(managed: Managed, design: Design) -> Iterator[str]:
+def _remedy(managed: Allocation, design: Design) -> Iterator[str]:
     series = {name: float(values[0]) for name, values in managed.series.items()}
     if design.congestion == "zonal":
         yield "So the orders were matched again, each trade cut to what its lines could carry."
@@ -172,8 +165,7 @@ def _remedy(managed: Managed, design: Design) -> Iterator[str]:
         yield "Each new trade has the price above, or the nearest one that both its sides accept."
 
 
-def _overloaded(network: Network, exports: FloatArray, hours: float) -> str:
-    flows = network.by_line(exports)
+def _overloaded(network: Network, flows: FloatArray, hours: float) -> str:
     over = excess(flows, network.line_limits(hours))[0]
     worst = np.argsort(-over, kind="stable")[: np.count_nonzero(over)]
     parts = [

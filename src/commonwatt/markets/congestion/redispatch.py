@@ -9,7 +9,7 @@ from commonwatt.core.arrays import FloatArray, IntArray
 from commonwatt.core.errors import InputError
 from commonwatt.grid.network import Network
 from commonwatt.markets.auctions.call import in_like_order
-from commonwatt.markets.auctions.clearing import Matching
+from commonwatt.markets.auctions.clearing import Matching, outer_limits
 from commonwatt.markets.auctions.continuous import Adjusting, adjusting, trade_on_arrival
 from commonwatt.markets.auctions.draws import interval_keys
 from commonwatt.markets.auctions.matches import Matches, Routes, collect, room_for
@@ -48,12 +48,12 @@ class Rematching:
 
     @cached_property
     def _moves(self) -> Adjusting:
-        bounds = self.matching.bounds(self.book, self.orders)
+        bounds = outer_limits(self.matching, self.book, self.orders)
         return adjusting(bounds, self.levels, self.matching.adjustment)
 
     def widest_gaps(self) -> FloatArray:
         """Give by interval a charge that no pair could pay more than."""
-        books = (self.orders, self.matching.bounds(self.book, self.orders))
+        books = (self.orders, outer_limits(self.matching, self.book, self.orders))
         buys, sells = self.orders.demand[self.rows] > 0, self.orders.supply[self.rows] > 0
         highest = np.max([np.where(buys, each.bid[self.rows], -np.inf) for each in books], (0, 2))
         lowest = np.min([np.where(sells, each.ask[self.rows], np.inf) for each in books], (0, 2))

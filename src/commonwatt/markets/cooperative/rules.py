@@ -31,6 +31,9 @@ Samples = Annotated[
 ]
 
 
+SAMPLED = "The shares are estimated from random orders of joining. More `samples` make them surer."
+
+
 class Split(NamedTuple):
     """By member, over the whole period."""
 
@@ -52,12 +55,14 @@ def shapley(book: Book, *, samples: Samples = None) -> Allocation:
     merit_order = MeritOrder.of(book)
     if not (drawn := _orders_to_draw(book, samples)):
         return _paying(book, merit_order, exact_shares(merit_order))
-    shares, uncertainty = sampled_shares(book, merit_order, drawn)
-    return replace(_paying(book, merit_order, shares), _uncertainty=uncertainty)
+    shares, squared = sampled_shares(book, merit_order, drawn)
+    return replace(
+        _paying(book, merit_order, shares), squared_uncertainty=squared, notes=(SAMPLED,)
+    )
 
 
 def _orders_to_draw(book: Book, samples: int | None) -> int:
-    return samples or USUAL_SAMPLES * (len(book.members) > MAX_EXACT)
+    return samples or (USUAL_SAMPLES if len(book.members) > MAX_EXACT else 0)
 
 
 def scale_contributions(books: Iterable[Book]) -> Split:
@@ -140,7 +145,7 @@ _DECLARED: dict[str, Any] = {
     "family": "benefit sharing",
     "balanced_budget": True,
     "nobody_worse_off": True,
-    "_matching": refusing_congestion("members"),
+    "matching": refusing_congestion("members"),
     "disclosure": Disclosure(
         net_metered_load="manager",
         tariffs="manager",

@@ -25,7 +25,7 @@ class Replay(NamedTuple):
 def accounts_of(
     replay: Callable[..., Replay], steps: Callable[[GameSetup, GameResult], Iterator[str]]
 ) -> dict[str, Any]:
-    """Give a Mechanism's `explain` and `_rounds`. `replay` gets what its rule gets."""
+    """Give a Mechanism's `explain` and `rounds`. `replay` gets what its rule gets."""
 
     def explain(book: Book, member: int | None, *surveyed: Any, **options: Any) -> Iterator[str]:
         def prices(_: object) -> Iterator[str]:
@@ -38,9 +38,11 @@ def accounts_of(
     def rounds(*given: Any, **options: Any) -> Rounds:
         setup, ending, history = replay(*given, **options)
         prices = np.vstack([history[:, 0], ending.price])
-        return Rounds(setup.cells[1], setup.games.kwh, prices, history[:, 1])
+        return Rounds(
+            seller=setup.cells[1], kwh=setup.games.kwh, price=prices, demand=history[:, 1]
+        )
 
-    return {"explain": explain, "_rounds": rounds}
+    return {"explain": explain, "rounds": rounds}
 
 
 def stackelberg_steps(setup: GameSetup, ending: GameResult) -> Iterator[str]:

@@ -16,7 +16,7 @@ from commonwatt.markets.games.plaintext import play_pfet, play_stackelberg
 from commonwatt.markets.games.sellers import GameResult, Play
 from commonwatt.markets.games.setup import GameSetup
 from commonwatt.markets.mechanism import Disclosure, Mechanism, refusing_congestion
-from commonwatt.model.allocation import Allocation, add_traffic
+from commonwatt.model.allocation import Allocation, add_table
 from commonwatt.model.book import Book
 from commonwatt.protocols.settings import SECURE_BITS
 
@@ -68,9 +68,9 @@ def stackelberg(
         return replace(result, flags=flags, notes=(*notes,))
     traffic: dict[str, dict[str, float]] = {}
     for played in encrypted.results(setup):
-        add_traffic(traffic, played.traffic)
+        add_table(traffic, played.traffic)
     flags |= encrypted.flags(setup)
-    return replace(result, flags=flags, notes=(*notes, encrypted.note), _traffic=traffic)
+    return replace(result, flags=flags, notes=(*notes, encrypted.note), tables={"traffic": traffic})
 
 
 def pfet(
@@ -157,7 +157,7 @@ _game = partial(
     deterministic=True,
     check=check_options,
     disclosure=_IN_THE_CLEAR,
-    _matching=refusing_congestion("sellers"),
+    matching=refusing_congestion("sellers"),
 )
 
 MECHANISMS = (

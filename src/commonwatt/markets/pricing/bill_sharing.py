@@ -142,7 +142,7 @@ MECHANISMS = (
         source="Mello et al. (2023), section 3.2.1",
         balanced_budget=True,
         deterministic=True,
-        _matching=_refuse_congestion,
+        matching=_refuse_congestion,
         disclosure=metered_disclosure("Needs the community's whole grid bill and its kWh."),
     ),
 )

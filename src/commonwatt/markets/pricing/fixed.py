@@ -113,7 +113,7 @@ MECHANISMS = (
         family="pricing rule",
         source="Common practice",
         deterministic=True,
-        _matching=pro_rata,
+        matching=pro_rata,
         disclosure=metered_disclosure("Known in advance."),
     ),
 )

@@ -171,7 +171,7 @@ _pricing_rule = partial(
     nobody_worse_off=True,
     may_lose=lambda key, **_: key == "given",
     deterministic=True,
-    _matching=pro_rata,
+    matching=pro_rata,
 )
 
 MECHANISMS = (

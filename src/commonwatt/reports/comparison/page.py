@@ -29,7 +29,7 @@ from commonwatt.reports.comparison.storage_view import storage_finding, storage_
 from commonwatt.reports.frame import render
 from commonwatt.reports.games import busiest_games
 from commonwatt.reports.style import values
-from commonwatt.reports.tables import csv_files, traffic_by_design
+from commonwatt.reports.tables import csv_files, shown_tables
 
 _FAIRNESS = {
     "inequality": (
@@ -93,7 +93,7 @@ def _content(comparison: Comparison) -> dict[str, Any]:
         "shapley_chart": shapley_chart(comparison),
         "shapley_is_sampled": len(community.names) > MAX_EXACT,
         "games": busiest_games(outcomes),
-        "traffic": traffic_by_design(comparison),
+        "tables": list(shown_tables(comparison)),
         "group_chart": group_savings_chart(comparison),
         "member_charts": member_savings_charts(comparison),
         "members_are_named": len(community.names) <= MAX_NAMED_MEMBERS,
