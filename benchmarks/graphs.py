@@ -19,6 +19,7 @@ from timing import Result, clearing, in_turn, timed
 from workload import EXAMPLE, make_workload
 
 import commonwatt as cw
+from commonwatt.core.facade import data_of
 from commonwatt.markets.bilateral.central import quadratic_program
 
 PAPER_CASES = (
@@ -102,7 +103,7 @@ def against_osqp() -> Iterator[Result]:
             result = cw.negotiate(market, penalty=penalty, stopping="published")
             return result.rounds, result.welfare
 
-        (rounds, welfare), peer = ours(), WithOsqp(market._problem(), penalty)
+        (rounds, welfare), peer = ours(), WithOsqp(data_of(market).problem(), penalty)
         np.testing.assert_allclose(peer.welfare_after(rounds), welfare, SAME_WELFARE)
         theirs, seconds = in_turn(
             timed(partial(peer.welfare_after, rounds)),
@@ -122,7 +123,7 @@ def against_clarabel() -> Iterator[Result]:
     settings.verbose = False
     for fee in (0.0, 0.01):
         market = make_market(200).with_fees(fee)
-        program = quadratic_program(market._problem())
+        program = quadratic_program(data_of(market).problem())
 
         def central(program: tuple[object, ...] = program) -> float:
             return -clarabel.DefaultSolver(*program, settings).solve().obj_val

@@ -8,6 +8,7 @@ from builders import from_net
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
+from commonwatt.core.facade import data_of
 from commonwatt.markets.auctions.order_levels import by_arrival
 from commonwatt.simulation.blocks import Blocks
 
@@ -50,7 +51,7 @@ class Market:
 
     def queue(self, seed):
         """Give the members in the order in which they arrive."""
-        blocks = Blocks.of(self.community(), seed, 1)
+        blocks = Blocks.of(data_of(self.community()), seed, 1)
         return by_arrival(blocks.book(next(blocks.flows())), np.arange(1)).order_member
 
     def solve(self, up_price, down_price, start=0.0, up_kwh=np.inf, down_kwh=np.inf):

@@ -14,7 +14,7 @@ import commonwatt as cw
 from commonwatt.cli import main
 from commonwatt.io.meters.layouts.catalogue import LAYOUTS
 from commonwatt.io.meters.series.context import FileSettings
-from commonwatt.model.members import COLUMNS
+from commonwatt.model.member_columns import COLUMNS
 from commonwatt.reports.study.table import MARKET_INDICATORS
 from commonwatt.studies.synthetic.community_recipe import CommunityRecipe
 from commonwatt.studies.synthetic.market import KINDS, MarketRecipe

@@ -10,6 +10,7 @@ from least_cost import least_cost
 from pandas.testing import assert_frame_equal
 
 import commonwatt as cw
+from commonwatt.core.facade import data_of
 
 PLANNED = ("individual", "optimal", "two-stage", "agents:max_rounds=4")
 EVERY = ("self", "offer", *PLANNED)
@@ -56,7 +57,7 @@ def cost(outcome):
 
 def assert_physical(outcome, load, generation):
     """Each meter's change is one battery flow, in one direction, plus the load that was moved."""
-    members, hours = outcome.community.members, outcome.community._axis.hours
+    members, hours = outcome.community.members, data_of(outcome.community).axis.hours
     charge, shifted = (
         each.reindex(columns=load.columns, fill_value=0.0)
         for each in (outcome.storage.stored_kwh(), outcome.storage.shifted_kwh())

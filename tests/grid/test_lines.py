@@ -4,6 +4,7 @@ import pytest
 from builders import from_net
 
 import commonwatt as cw
+from commonwatt.core.facade import data_of
 
 ZONES = {"north": ["a"], "south": ["b"], "east": ["c"]}
 TREE = [("north", "south", 5), ("south", "east", 2)]
@@ -36,7 +37,11 @@ def test_with_lines_leaves_the_original_and_keeps_its_zones():
     plain = from_net([[1, 1, -1]])
     zoned = plain.with_lines([*TREE, ("east", "pole", 9)], ZONES | {"pole": []}, "pole")
     wider = zoned.with_lines([("north", "south", 7), ("south", "east", 7), ("east", "pole", 7)])
-    assert (plain._network, wider._network.zones[0], zoned.with_lines(None)._network) == (
+    assert (
+        data_of(plain).network,
+        data_of(wider).network.zones[0],
+        data_of(zoned.with_lines(None)).network,
+    ) == (
         None,
         "pole",
         None,

@@ -6,6 +6,7 @@ from builders import table
 from files import SAMPLES, noted, sample, write
 
 import commonwatt as cw
+from commonwatt.core.facade import data_of
 
 
 def written(folder):
@@ -54,6 +55,6 @@ def test_coefficients_become_the_shares(tmp_path):
         text = sample("es_edistribucion.csv").replace("01AA", f"0{number}AA")
         files.append(write(tmp_path / f"{number}.csv", text))
     community = cw.init_community(tmp_path, files)
-    assert community._sharing.shares[0].tolist() == [0.333334, 0.333333, 0.333333]
+    assert data_of(community).sharing.shares[0].tolist() == [0.333334, 0.333333, 0.333333]
     with pytest.warns(cw.InputWarning, match=r"shares are not used yet.*intervals in 2023"):
         cw.init_community(tmp_path / "earlier", [files[0], SAMPLES / "pvgis_hourly.csv"])

@@ -29,7 +29,7 @@ def sweep(out=None, **study):
 @pytest.fixture
 def ran(monkeypatch):
     """The jobs that are really run."""
-    jobs, run = [], bench.WorkerState._run
+    jobs, run = [], bench.WorkerState._run  # noqa: SLF001
     monkeypatch.setattr(
         bench.WorkerState, "_run", lambda self, job, n: jobs.append(job) or run(self, job, n)
     )

@@ -10,6 +10,7 @@ from playwright.sync_api import expect
 from served import BAKERY, ELM, ROOF, SETTINGS
 
 import commonwatt as cw
+from commonwatt.core.facade import data_of
 
 MARKUP = "<img src=x onerror=alert(1)>{{7*7}}`${alert(2)}`</script>\"'"
 
@@ -197,7 +198,7 @@ def test_batteries_zones_and_lines_are_edited_in_tables(user):
     user.cell("Lines", 0, "ag-Grid-SelectionColumn").locator("input").check()
     user.click("Remove the ticked line")
     expect(user.cell("Lines", 0, "to")).to_have_count(0)
-    assert not cw.read_community(user.folder / "community")._network
+    assert not data_of(cw.read_community(user.folder / "community")).network
 
 
 def test_a_price_can_follow_a_dropped_file(user):

@@ -10,17 +10,16 @@ from typing import Any, TypeAlias, cast
 import numpy as np
 import pandas as pd
 
+from commonwatt.analysis.experiment import Experiment
 from commonwatt.analysis.outcome import Outcome
-from commonwatt.analysis.reference_cases import Yardsticks
 from commonwatt.analysis.seeds import seeds_from, spread_of
 from commonwatt.core.errors import InputError
-from commonwatt.dispatch.catalogue import Dispatch
 from commonwatt.io.atomic import write_file, write_files
 from commonwatt.markets.catalogue import Choice, catalogue, choose, is_pair
 from commonwatt.markets.congestion.management import PAPER_DESIGNS
 from commonwatt.markets.mechanism import Design
 from commonwatt.model.community import Community
-from commonwatt.simulation.blocks import Blocks
+from commonwatt.model.community_data import CommunityData
 from commonwatt.simulation.run import Progress
 
 Choices: TypeAlias = Choice | Iterable[Choice] | Mapping[str, Choice] | None
@@ -103,15 +102,15 @@ class Comparison:
         return f"<Comparison for {self.community.name!r}: {', '.join(self.outcomes)}>"
 
 
-def rank_designs(
-    yardsticks: Yardsticks,
+def _rank_designs(
+    experiment: Experiment,
     choices: Choices,
     seeds: list[int],
     congestion: str | None,
     progress: Progress | None,
 ) -> Comparison:
     """Clear each design in turn, once all of them are known to be valid."""
-    blocks = yardsticks.blocks
+    blocks = experiment.blocks
     designs, notes = _designs(choices, congestion, blocks.community)
     if congestion and any(design.congestion for design in designs):
         notes.append(f"Every design that names no other method has congestion={congestion}.")
@@ -130,7 +129,7 @@ def rank_designs(
             if progress:
                 progress(label, (finished + done) / len(jobs))
 
-        outcome = Outcome(yardsticks.run(own_blocks, design, overall), yardsticks)
+        outcome = Outcome(experiment.run(own_blocks, design, overall))
         if outcomes.setdefault(design.label, outcome) is not outcome:
             further[design.label].append(outcome.indicators)
     spreads = {
@@ -144,7 +143,7 @@ def rank_designs(
         )
     ranked = sorted(outcomes, key=lambda label: _merit(spreads[label]["mean"]))
     by_rank = {label: outcomes[label] for label in ranked}
-    return Comparison(blocks.community, by_rank, tuple(seeds), spreads, tuple(notes))
+    return Comparison(experiment.community, by_rank, tuple(seeds), spreads, tuple(notes))
 
 
 def _merit(indicators: "pd.Series[float]") -> tuple[float, float, float]:
@@ -155,7 +154,7 @@ def _merit(indicators: "pd.Series[float]") -> tuple[float, float, float]:
 
 
 def _whole_catalogue(
-    congestion: str | None, community: Community
+    congestion: str | None, community: CommunityData
 ) -> tuple[list[Design], list[str]]:
     designs, notes = [], []
     choose("none", congestion=congestion)  # a slip in its name is no reason to leave designs out
@@ -178,13 +177,13 @@ def _whole_catalogue(
             if not congestion:
                 raise
             notes.append(f"Left out: {refusal}")
-    if community._network and not congestion:
+    if community.network and not congestion:
         designs += map(choose, PAPER_DESIGNS)
     return designs, notes
 
 
 def _designs(
-    choices: Choices, congestion: str | None, community: Community
+    choices: Choices, congestion: str | None, community: CommunityData
 ) -> tuple[list[Design], list[str]]:
     if choices is None:
         return _whole_catalogue(congestion, community)
@@ -230,12 +229,9 @@ def compare(
             holds means and `spread` their intervals.
         dispatch, seed, threads, progress: As for `clear`.
     """
-    blocks = Blocks.of(community, seed, threads)
-    yardsticks, tried = (
-        Yardsticks(blocks, Dispatch.of(dispatch, community)),
-        seeds_from(blocks.seed, seeds),
-    )
-    return rank_designs(yardsticks, mechanisms, tried, congestion, progress)
+    experiment = Experiment.of(community, dispatch, seed, threads)
+    tried = seeds_from(experiment.blocks.seed, seeds)
+    return _rank_designs(experiment, mechanisms, tried, congestion, progress)
 
 
 def compare_for_report(

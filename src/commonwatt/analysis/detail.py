@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from commonwatt.core.arrays import FloatArray, IntArray
-from commonwatt.core.errors import InputError
+from commonwatt.core.errors import AuditError, InputError
 from commonwatt.dispatch.schedule import Flows, Schedule
 from commonwatt.model.allocation import Allocation, as_placed, gains_of, list_trades
 from commonwatt.model.book import Book
@@ -52,7 +52,7 @@ def detail_table(run: Run, schedule_alone: Schedule, span: slice) -> pd.DataFram
     flows_alone = run.blocks.under(schedule_alone).flows_during(span)
     for flows, book, allocation in cleared_again(run, span):
         alone = flows if run.blocks.schedule is schedule_alone else next(flows_alone)
-        buy, sell = community._buy.during(flows.span), community._sell.during(flows.span)
+        buy, sell = community.buy.during(flows.span), community.sell.during(flows.span)
         charges = 0.0 if allocation.charges is None else allocation.charges
         buyers_gain, sellers_gain = gains_of(book, allocation)
         storage_gain = (alone.demand - flows.demand) * buy - (alone.supply - flows.supply) * sell
@@ -69,7 +69,7 @@ def detail_table(run: Run, schedule_alone: Schedule, span: slice) -> pd.DataFram
         )
         parts.append(pd.DataFrame({name: values.ravel() for name, values in columns.items()}))
     return pd.concat(parts).set_axis(
-        pd.MultiIndex.from_product([community.times[span], community._labels])
+        pd.MultiIndex.from_product([community.times[span], community.labels])
     )
 
 
@@ -91,8 +91,8 @@ def sums_by_period(run: Run, periods: IntArray) -> PeriodSums:
     for flows, _, allocation in cleared_again(run, slice(0, len(periods))):
         imported = np.maximum(flows.demand - allocation.bought, 0.0)
         exported = np.maximum(flows.supply - allocation.sold, 0.0)
-        cost = imported * community._buy.during(flows.span)
-        revenue = exported * community._sell.during(flows.span)
+        cost = imported * community.buy.during(flows.span)
+        revenue = exported * community.sell.during(flows.span)
         own, firsts = np.unique(periods[flows.span], return_index=True)
         parts = (allocation.bought, imported, allocation.sold, exported, cost, revenue)
         for total, part in zip(sums, parts, strict=True):
@@ -117,8 +117,8 @@ def trades_table(run: Run, span: slice) -> pd.DataFrame:
         require_few(count, "trades")
         part = {
             "time": community.times[flows.span.start + row],
-            "seller": community._labels[seller],
-            "buyer": community._labels[buyer],
+            "seller": community.labels[seller],
+            "buyer": community.labels[buyer],
             "kwh": trades.kwh,
             "price": trades.price,
             "bid": placed.bid[row, buyer],
@@ -134,13 +134,20 @@ def rounds_table(run: Run, position: int) -> pd.DataFrame:
     """Give each seller's price in each round of one interval, and the demand that it met."""
     flows = next(run.blocks.flows_during(slice(position, position + 1)))
     rounds = run.rule.rounds(run.blocks.book(flows))
-    count, sellers = rounds.price.shape
+    seller, price = np.asarray(rounds.seller, np.intp), np.asarray(rounds.price, float)
+    count, sellers = len(price), len(seller)
+    shapes = np.shape(rounds.kwh), price.shape, np.shape(rounds.demand)
+    if shapes != ((sellers,), (count, sellers), (count - 1, sellers)):
+        raise AuditError(
+            f"mechanism {run.design.label!r} failed the audit: its rounds need a column a seller, "
+            "and one more row of prices than of demands."
+        )
     columns = {
-        "price": rounds.price.ravel(),
+        "price": price.ravel(),
         "demand_kwh": np.append(rounds.demand, np.full(sellers, np.nan)),
         "supply_kwh": np.tile(rounds.kwh, count),
     }
-    levels = (pd.RangeIndex(1, count + 1), run.blocks.community._labels[rounds.seller])
+    levels = (pd.RangeIndex(1, count + 1), run.blocks.community.labels[seller])
     return pd.DataFrame(columns, pd.MultiIndex.from_product(levels, names=["round", "seller"]))
 
 

@@ -9,12 +9,15 @@ import pandas as pd
 from commonwatt.analysis.detail import cleared_again, detail_table
 from commonwatt.core.arrays import ENERGY_TOLERANCE_KWH
 from commonwatt.core.errors import InputError, counted, unknown
+from commonwatt.core.facade import data_of
 from commonwatt.core.time_axis import Moment, show_step, show_time
 from commonwatt.dispatch.schedule import Flows, Schedule
 from commonwatt.markets.congestion.management import explain_lines
 from commonwatt.markets.explaining import figure, has_both_sides, kwh, part, rate
+from commonwatt.markets.mechanism import Design
 from commonwatt.model.book import Book
 from commonwatt.model.community import Community
+from commonwatt.model.community_data import CommunityData
 from commonwatt.model.gaps import TREATMENTS
 from commonwatt.simulation.run import Run
 
@@ -39,17 +42,25 @@ class Explanation:
         return "\n".join(self.sentences)
 
 
+def bearing_on(community: Community, design: Design, at: Moment) -> Community:
+    """Give as much of a community as must be cleared to explain one interval."""
+    axis = data_of(community).axis
+    start = axis.starts[axis.holding(at, "at")]
+    is_by_itself = design.is_slow and not community.is_flexible.any()
+    return community.between(start, start + axis.step) if is_by_itself else community
+
+
 def explain_interval(run: Run, alone: Schedule, at: Moment, member: object) -> Explanation:
     """Frame the mechanism's own account with the orders before it and the result after it."""
     community = run.blocks.community
-    position, column = community._axis.holding(at, "at"), _column(community, member)
+    position, column = community.axis.holding(at, "at"), _column(community, member)
     span, time = slice(position, position + 1), community.times[position]
     flows, book, allocation = next(cleared_again(run, span))
     demand, supply = flows.demand[0], flows.supply[0]
     price, traded = (float(run.series[name][position]) for name in ("price", "traded_kwh"))
 
     sentences = [
-        f"{run.design.label} in the {show_step(community._axis.step)} from {show_time(time)}. "
+        f"{run.design.label} in the {show_step(community.axis.step)} from {show_time(time)}. "
         f"Prices are in {community.currency} per kWh.",
         _orders(book),
     ]
@@ -62,7 +73,7 @@ def explain_interval(run: Run, alone: Schedule, at: Moment, member: object) -> E
     if run.design.congestion and has_both_sides(book):
         sentences.append("The market first cleared without regard to the lines.")
     sentences += run.rule.explain(book, column)
-    if (network := community._network) and run.line_flows:
+    if (network := community.network) and run.line_flows:
         physical = network.by_line(network.exports(flows.supply, flows.demand))
         on_lines = [*(each[span] for each in run.line_flows), physical]
         sentences += explain_lines(network, book.interval_hours, on_lines, allocation, run.design)
@@ -78,7 +89,7 @@ def explain_interval(run: Run, alone: Schedule, at: Moment, member: object) -> E
     )
 
 
-def _column(community: Community, member: object) -> int | None:
+def _column(community: CommunityData, member: object) -> int | None:
     if member is None:
         return None
     if str(member) not in community.names:
@@ -100,7 +111,7 @@ def _orders(book: Book) -> str:
     )
 
 
-def _dispatched(community: Community, flows: Flows, column: int) -> Iterator[str]:
+def _dispatched(community: CommunityData, flows: Flows, column: int) -> Iterator[str]:
     name, traits, at = repr(community.names[column]), community.traits, (flows.span.start, column)
     moved = flows.demand[0, column] - flows.supply[0, column]
     moved -= community.demand[at] - community.supply[at]
@@ -118,12 +129,12 @@ def _dispatched(community: Community, flows: Flows, column: int) -> Iterator[str
 
 
 def _standing(
-    community: Community, position: int, column: int, demand: float, supply: float
+    community: CommunityData, position: int, column: int, demand: float, supply: float
 ) -> Iterator[str]:
     name, traits, membership = (
         repr(community.names[column]),
         community.traits,
-        community._membership,
+        community.membership,
     )
     sides = [
         words.format(kwh(quantity))
@@ -131,9 +142,9 @@ def _standing(
         if quantity > 0
     ]
     yield f"{name} {' and '.join(sides) or 'neither needed energy nor had any to spare'}."
-    if position in community._missing.get(column, ()):
-        yield f"A reading of it is missing here. Gaps {TREATMENTS[community._gap_rule]}."
-    if position in community._estimated.get(column, ()):
+    if position in community.missing.get(column, ()):
+        yield f"A reading of it is missing here. Gaps {TREATMENTS[community.gap_rule]}."
+    if position in community.estimated.get(column, ()):
         yield "Its reading is the grid operator's estimate."
     if not membership.first[column] <= position < membership.stop[column]:
         yield "It was not in the community at that time."

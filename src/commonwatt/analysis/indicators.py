@@ -2,22 +2,18 @@
 
 import numpy as np
 
+from commonwatt.analysis.experiment import OutcomeData
 from commonwatt.analysis.lines import LineLoads
-from commonwatt.analysis.reference_cases import Yardsticks
 from commonwatt.core.arrays import ENERGY_TOLERANCE_KWH, FloatArray
 from commonwatt.simulation.audit import rounding_allowance, worse_off
 from commonwatt.simulation.run import Run
 
 
-def measure(run: Run, yardsticks: Yardsticks) -> dict[str, float]:
+def measure(outcome: OutcomeData) -> dict[str, float]:
     """Work out every indicator. docs/indicators.md defines them."""
-    community, metered, accounts = (
-        yardsticks.blocks.community,
-        yardsticks.metered(run),
-        run.accounts,
-    )
-    savings = yardsticks.savings(run)
-    saving, baseline_bill = float(savings.sum()), float(yardsticks.baseline.bill.sum())
+    run, community, metered = outcome.run, outcome.community, outcome.metered
+    accounts, savings = run.accounts, outcome.savings
+    saving, baseline_bill = float(savings.sum()), float(outcome.baseline.bill.sum())
     no_money = float(rounding_allowance(accounts.turnover.sum()))
     traded = float(accounts.bought.sum())
     mean_price, volatility = price_moments(run.series["price"], run.series["traded_kwh"])
@@ -35,7 +31,9 @@ def measure(run: Run, yardsticks: Yardsticks) -> dict[str, float]:
         "community_margin": run.margin if abs(run.margin) > no_money else 0.0,
         "fees": float(accounts.fees.sum()),
         "traded_kwh": traded,
-        "efficiency": _ratio(float(accounts.saving.sum()), yardsticks.best_saving(run), no_money),
+        "efficiency": _ratio(
+            float(accounts.saving.sum()), outcome.references.best_saving, no_money
+        ),
         "gross_profit_increase": _ratio(saving, abs(baseline_bill), no_money),
         "welfare": run.welfare,
         "inequality": gini_index(savings) if saving > no_money else np.nan,
@@ -47,17 +45,17 @@ def measure(run: Run, yardsticks: Yardsticks) -> dict[str, float]:
         "price_volatility": volatility,
         "peak_import_kw": max(0.0, float(net_kw.max())),
         "peak_export_kw": max(0.0, float(-net_kw.min())),
-        **_storage(run, yardsticks),
-        **_congestion(run, yardsticks.line_loads(run)),
+        **_storage(outcome),
+        **_congestion(run, outcome.line_loads),
     }
 
 
-def _storage(run: Run, yardsticks: Yardsticks) -> dict[str, float]:
+def _storage(outcome: OutcomeData) -> dict[str, float]:
     """The split clears a design a second time, which a slow one does only on request."""
-    metered, community = yardsticks.metered(run), run.blocks.community
+    metered, community = outcome.metered, outcome.community
     trading = storage = np.nan
-    if not (run.blocks.in_turn and community.is_flexible.any()):
-        trading, storage = (float(part.sum()) for part in yardsticks.split(run))
+    if not (outcome.run.blocks.in_turn and community.is_flexible.any()):
+        trading, storage = (float(part.sum()) for part in outcome.split)
     return {
         "trading_saving": trading,
         "storage_saving": storage,

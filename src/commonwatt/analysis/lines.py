@@ -10,7 +10,7 @@ from commonwatt.core.arrays import BoolArray, FloatArray
 from commonwatt.core.errors import InputError, counted
 from commonwatt.core.time_axis import show_time
 from commonwatt.grid.network import LINES_HINT, Network, excess
-from commonwatt.model.community import Community
+from commonwatt.model.community_data import CommunityData
 
 FLOWS = ("unmanaged", "contracted", "physical")
 _MAX_NOTED_LINES = 5
@@ -20,7 +20,7 @@ _MAX_NOTED_LINES = 5
 class LineLoads:
     """kWh by interval and line, positive in the direction in which the line was given."""
 
-    community: Community
+    community: CommunityData
     network: Network
     unmanaged: FloatArray
     """What the mechanism's trades would carry without congestion management."""

@@ -11,12 +11,21 @@ import pandas as pd
 
 from commonwatt.core.arrays import BoolArray, FloatArray
 from commonwatt.core.errors import counted
+from commonwatt.core.facade import data_of
 from commonwatt.io.atomic import write_file, write_files
 from commonwatt.markets.bilateral.admm import Admm, Stopping
 from commonwatt.markets.bilateral.feasibility import require_feasible
 from commonwatt.markets.bilateral.solvers import audited, find_solver
 from commonwatt.model.graph.market import Market, require_market
-from commonwatt.model.graph.problem import Problem, Solution, Solver
+from commonwatt.model.graph.problem import (
+    Problem,
+    Solution,
+    Solver,
+    by_end,
+    by_owner,
+    partner_counts,
+    unsold,
+)
 from commonwatt.model.graph.topologies import Layout
 
 _NOISE = 1e-6
@@ -55,7 +64,7 @@ class Negotiation:
         )
         if self.converged:  # what the tolerance leaves unbalanced counts at the agent's own price
             cost -= (
-                solution.agent_price * problem._unsold(solution.asset_kw, solution.link_kw)
+                solution.agent_price * unsold(problem, solution.asset_kw, solution.link_kw)
             ).sum()
         return 0.0 - float(cost)
 
@@ -72,7 +81,7 @@ class Negotiation:
     @property
     def fees(self) -> float:
         """What both ends of all links pay."""
-        return 2 * float((self.market._fees() * self._volume).sum())
+        return 2 * float((data_of(self.market).link_fees * self._volume).sum())
 
     @property
     def mean_price(self) -> float:
@@ -91,22 +100,22 @@ class Negotiation:
     def agents(self) -> pd.DataFrame:
         """A row an agent or manager: its power, its own price and its money."""
         problem, made, sold = self._problem, self._solution.asset_kw, self._solution.link_kw
-        links, volume = self.market._links, self._volume
+        links, volume = data_of(self.market).links, self._volume
         outward, inward = np.maximum(sold, 0.0), np.maximum(-sold, 0.0)
-        fee = self.market._fees() * volume
-        revenue = problem._by_end(self._price * sold, -self._price * sold)
+        fee = data_of(self.market).link_fees * volume
+        revenue = by_end(problem, self._price * sold, -self._price * sold)
         costs = {
-            "asset_cost": problem._by_owner(self._asset_cost),
-            "link_cost": problem._by_end(links.first_cost * volume, links.second_cost * volume),
-            "fees": problem._by_end(fee, fee),
+            "asset_cost": by_owner(problem, self._asset_cost),
+            "link_cost": by_end(problem, links.first_cost * volume, links.second_cost * volume),
+            "fees": by_end(problem, fee, fee),
         }
         columns = {
             "manager": [agent.manager for agent in self.market.agents],
-            "production_kw": problem._by_owner(np.maximum(made, 0.0)),
-            "consumption_kw": problem._by_owner(np.maximum(-made, 0.0)),
-            "net_kw": problem._by_owner(made),
-            "sold_kw": problem._by_end(outward, inward),
-            "bought_kw": problem._by_end(inward, outward),
+            "production_kw": by_owner(problem, np.maximum(made, 0.0)),
+            "consumption_kw": by_owner(problem, np.maximum(-made, 0.0)),
+            "net_kw": by_owner(problem, made),
+            "sold_kw": by_end(problem, outward, inward),
+            "bought_kw": by_end(problem, inward, outward),
             "price": self._own_price,
             "revenue": revenue,
             **costs,
@@ -154,11 +163,11 @@ class Negotiation:
     @cached_property
     def communities(self) -> pd.DataFrame:
         """A row a manager: what its members sell less what they buy, and its own price."""
-        inner, problem = self.market._links.inner.astype(float), self._problem
+        inner, problem = data_of(self.market).links.inner.astype(float), self._problem
         within = self._solution.link_kw * inner
         columns = {
-            "members": problem._by_end(inner, inner).astype(int),
-            "balance_kw": problem._by_end(-within, within),
+            "members": by_end(problem, inner, inner).astype(int),
+            "balance_kw": by_end(problem, -within, within),
             "inner_price": self._own_price,
         }
         table = pd.DataFrame(columns, self._names.rename("community"))
@@ -196,7 +205,7 @@ class Negotiation:
     def _own_price(self) -> FloatArray:
         """An agent with neither a link nor a choice has none."""
         problem = self._problem
-        choices = problem._partners() + problem._by_owner(problem.max_kw - problem.min_kw)
+        choices = partner_counts(problem) + by_owner(problem, problem.max_kw - problem.min_kw)
         return np.where(choices > 0, self._solution.agent_price, np.nan)
 
     @cached_property
@@ -289,7 +298,7 @@ def negotiate(
     admm = Admm(penalty, stopping, tolerance, dual_tolerance, max_rounds, progress)
     name, solve = find_solver(solver, admm)
     market = (market if layout is None else market.laid_out(layout)).with_fees(fee, community_fee)
-    problem = market._problem()
+    problem = data_of(market).problem()
     require_feasible(problem)
     if solve is admm:  # its tolerance, which the user sets, says how well agents balance
         return Negotiation(market, name, *admm.limits, problem, solve(problem))

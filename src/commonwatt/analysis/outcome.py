@@ -6,40 +6,39 @@ from typing import Any
 import pandas as pd
 
 from commonwatt.analysis.detail import detail_table, member_columns, rounds_table, trades_table
+from commonwatt.analysis.experiment import Experiment, OutcomeData
 from commonwatt.analysis.explanation import Explanation, explain_interval
 from commonwatt.analysis.indicators import measure
-from commonwatt.analysis.lines import LineLoads, require_lines
-from commonwatt.analysis.reference_cases import Yardsticks
+from commonwatt.analysis.lines import require_lines
 from commonwatt.analysis.stability import Stability
 from commonwatt.analysis.storage import Storage
 from commonwatt.core.errors import counted
+from commonwatt.core.facade import Facade, data_of, facade_of
 from commonwatt.core.time_axis import Moment
-from commonwatt.dispatch.catalogue import Dispatch
 from commonwatt.markets.catalogue import Choice, choose
 from commonwatt.markets.explaining import figure
 from commonwatt.markets.mechanism import Disclosure, Mechanism
 from commonwatt.model.community import Community
 from commonwatt.model.tariffs import looks_like_cents
 from commonwatt.simulation.audit import worse_off
-from commonwatt.simulation.blocks import Blocks
-from commonwatt.simulation.run import Progress, Run
+from commonwatt.simulation.run import Progress
 
 TRAFFIC = "traffic"
 """The table in which a protocol counts what its parties sent."""
 
 
-class Outcome:
+class Outcome(Facade[OutcomeData]):
     """The audited result of one mechanism on one community. `clear` makes it."""
 
-    def __init__(self, run: Run, yardsticks: Yardsticks) -> None:
-        self._run = run
-        self._yardsticks = yardsticks
-        self._baseline, self._metered = yardsticks.baseline, yardsticks.metered(run)
-        self._savings = yardsticks.savings(run)
+    def __init__(self, data: OutcomeData) -> None:
+        self._data, self._run = data, data.run
 
-    @property
+    @cached_property
     def community(self) -> Community:
-        return self._run.blocks.community
+        """Who traded, with any limit prices and columns that the design added."""
+        given = self._data.experiment.community
+        is_unchanged = self._data.community is data_of(given)
+        return given if is_unchanged else facade_of(type(given), self._data.community)
 
     @property
     def label(self) -> str:
@@ -71,27 +70,27 @@ class Outcome:
         """A row a member: its kWh, its local money, its bill and its saving."""
         accounts = self._run.accounts
         columns = member_columns(
-            demand=self._metered.member_demand,
-            supply=self._metered.member_supply,
+            demand=self._data.metered.member_demand,
+            supply=self._data.metered.member_supply,
             bought=accounts.bought,
             sold=accounts.sold,
             cost=accounts.cost,
             revenue=accounts.revenue,
             fees=accounts.fees,
-            baseline_bill=self._baseline.bill,
-            saving=self._savings,
+            baseline_bill=self._data.baseline.bill,
+            saving=self._data.savings,
         )
-        return pd.DataFrame(columns, index=self.community._labels)
+        return pd.DataFrame(columns, index=self._data.community.labels)
 
     @property
     def intervals(self) -> pd.DataFrame:
         """A row an interval: supply, demand, the kWh traded and the price (NaN without a trade)."""
         totals = {
-            "supply_kwh": self._metered.interval_supply,
-            "demand_kwh": self._metered.interval_demand,
+            "supply_kwh": self._data.metered.interval_supply,
+            "demand_kwh": self._data.metered.interval_demand,
         }
         if self.community.traits["battery_kwh"].any():
-            totals["stored_kwh"] = self._metered.interval_soc_kwh
+            totals["stored_kwh"] = self._data.metered.interval_soc_kwh
         return pd.DataFrame(totals | self._run.series, index=self.community.times)
 
     @property
@@ -101,67 +100,65 @@ class Outcome:
 
     @cached_property
     def _measured(self) -> dict[str, float]:
-        return measure(self._run, self._yardsticks)
+        return measure(self._data)
 
     @property
     def worse_off(self) -> "pd.Series[float]":
         """The negative savings of those who pay more than alone, the largest loss first."""
-        saving = pd.Series(self._savings, index=self.community._labels, name="saving")
-        return saving[worse_off(self._savings, self._run.accounts)].sort_values(kind="stable")
+        saving = pd.Series(self._data.savings, index=self._data.community.labels, name="saving")
+        return saving[worse_off(self._data.savings, self._run.accounts)].sort_values(kind="stable")
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What the user should know about the data and about this result."""
-        loads = self._line_loads
+        loads = self._data.line_loads
         of_lines = loads.notes(is_managed=bool(self._run.design.congestion)) if loads else ()
         return (*self.community.notes, *self.storage.notes, *of_lines, *self._own_notes())
 
     @property
     def storage(self) -> Storage:
         """How batteries and flexible load were run, and what they add."""
-        return Storage(self._run, self._yardsticks)
+        return Storage(self._data)
 
     @property
     def stability(self) -> Stability:
         """The group that would gain most by leaving, and how much, or that none would."""
-        return self._yardsticks.stability(self._run)
+        return self._data.stability
 
     @property
     def shapley_distance(self) -> float:
         """The part of the saving from trade that must change hands to give the Shapley shares."""
-        return self._yardsticks.shapley_distance(self._run)
+        return self._data.shapley_distance
 
     @property
     def confidence(self) -> pd.DataFrame:
         """A row a member: its `saving`, and the 95 % interval from `low` to `high` if sampled."""
-        saving, reach = self._savings, self._run.uncertainty
+        saving, reach = self._data.savings, self._run.uncertainty
         columns = {"saving": saving, "low": saving - reach, "high": saving + reach}
-        return pd.DataFrame(columns, index=self.community._labels)
+        return pd.DataFrame(columns, index=self._data.community.labels)
 
     @property
     def lines(self) -> pd.DataFrame:
         """A row a line: its peaks and its hours over the limit, contracted and physical."""
-        return require_lines(self._line_loads).by_line()
+        return require_lines(self._data.line_loads).by_line()
 
     def flows(self, start: Moment | None = None, end: Moment | None = None) -> pd.DataFrame:
         """Give the kW by time and line, contracted and physical, and where each is too much."""
-        return require_lines(self._line_loads).by_interval(self.community._axis.span(start, end))
-
-    @property
-    def _line_loads(self) -> LineLoads | None:
-        return self._yardsticks.line_loads(self._run)
+        return require_lines(self._data.line_loads).by_interval(
+            self._data.community.axis.span(start, end)
+        )
 
     def trades(self, start: Moment | None = None, end: Moment | None = None) -> pd.DataFrame:
         """List who sold to whom: `time`, `seller`, `buyer`, `kwh`, `price`, `bid` and `ask`.
 
         It covers the intervals that start at or after `start` and before `end`.
         """
-        return trades_table(self._run, self.community._axis.span(start, end))
+        return trades_table(self._run, self._data.community.axis.span(start, end))
 
     def detail(self, start: Moment | None = None, end: Moment | None = None) -> pd.DataFrame:
         """Give the columns of `members` by time and member, for the same stretch as `trades`."""
         return detail_table(
-            self._run, self._yardsticks.dispatch.alone(), self.community._axis.span(start, end)
+            self._run, self._data.schedule_alone, self._data.community.axis.span(start, end)
         )
 
     def rounds(self, at: Moment) -> pd.DataFrame:
@@ -170,7 +167,7 @@ class Outcome:
         It is for the interval that holds `at`. The last row of a seller is the price that it is
         paid, which no demand answered.
         """
-        return rounds_table(self._run, self.community._axis.holding(at, "at"))
+        return rounds_table(self._run, self._data.community.axis.holding(at, "at"))
 
     @property
     def traffic(self) -> pd.DataFrame:
@@ -194,10 +191,10 @@ class Outcome:
 
     def explain(self, at: Moment, member: str | None = None) -> Explanation:
         """Say how the price and the quantities came about in the interval that holds `at`."""
-        return explain_interval(self._run, self._yardsticks.dispatch.alone(), at, member)
+        return explain_interval(self._run, self._data.schedule_alone, at, member)
 
     def __repr__(self) -> str:
-        saving = f"{self._savings.sum():,.2f} {self.community.currency}"
+        saving = f"{self._data.savings.sum():,.2f} {self.community.currency}"
         return f"<Outcome of {self.label!r} for {self.community.name!r}: saves {saving}>"
 
     def _own_notes(self) -> list[str]:
@@ -246,6 +243,8 @@ def clear(
         **options: The mechanism's own options. With lines, also `congestion`: "zonal",
             "flexibility", "price-signal" (with `charge` "virtual" or "paid") or "central".
     """
-    blocks, design = Blocks.of(community, seed, threads), choose(mechanism, options)
-    yardsticks = Yardsticks(blocks, Dispatch.of(dispatch, community))
-    return Outcome(yardsticks.run(blocks.for_design(design), design, progress), yardsticks)
+    experiment, design = (
+        Experiment.of(community, dispatch, seed, threads),
+        choose(mechanism, options),
+    )
+    return Outcome(experiment.run(experiment.blocks.for_design(design), design, progress))

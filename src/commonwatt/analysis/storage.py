@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 
 from commonwatt.analysis.detail import require_few
-from commonwatt.analysis.reference_cases import Yardsticks
+from commonwatt.analysis.experiment import OutcomeData
 from commonwatt.core.time_axis import Moment
 from commonwatt.dispatch.schedule import Status
-from commonwatt.simulation.run import Run
 
 _HISTORY = ("cost", "regret", "price_error", "step")
 
@@ -15,14 +14,14 @@ _HISTORY = ("cost", "regret", "price_error", "step")
 class Storage:
     """`Outcome.storage` makes it."""
 
-    def __init__(self, run: Run, yardsticks: Yardsticks) -> None:
-        self._run, self._yardsticks = run, yardsticks
-        self._community, self._schedule = run.blocks.community, run.blocks.schedule
+    def __init__(self, outcome: OutcomeData) -> None:
+        self._outcome = outcome
+        self._community, self._schedule = outcome.community, outcome.run.blocks.schedule
 
     @property
     def dispatch(self) -> str:
         """Its name, with the options that were set."""
-        return self._yardsticks.dispatch.label
+        return self._outcome.experiment.dispatch.label
 
     @property
     def status(self) -> Status:
@@ -48,18 +47,18 @@ class Storage:
     @property
     def members(self) -> pd.DataFrame:
         """A row a member: its `idle_bill`, and what trading and storage take off that."""
-        yardsticks, traits = self._yardsticks, self._community.traits
-        metered, (trading, storage) = yardsticks.metered(self._run), yardsticks.split(self._run)
+        outcome, traits = self._outcome, self._community.traits
+        metered, (trading, storage) = outcome.metered, outcome.split
         columns = {
-            "idle_bill": yardsticks.idle.bill,
+            "idle_bill": outcome.idle.bill,
             "trading_saving": trading,
             "storage_saving": storage,
-            "storage_saving_alone": yardsticks.idle.bill - yardsticks.baseline.bill,
+            "storage_saving_alone": outcome.idle.bill - outcome.baseline.bill,
             "shifted_kwh": metered.member_shifted,
             "discomfort": metered.member_shifted * traits["shift_cost"],
             "stored_kwh": metered.final_soc_kwh,
         }
-        return pd.DataFrame(columns, index=self._community._labels)
+        return pd.DataFrame(columns, index=self._community.labels)
 
     def stored_kwh(self, start: Moment | None = None, end: Moment | None = None) -> pd.DataFrame:
         """Give the kWh in store at the end of each interval, with a column a battery."""
@@ -72,16 +71,16 @@ class Storage:
     @property
     def notes(self) -> tuple[str, ...]:
         """Those of `Outcome.notes` that concern the dispatch."""
-        yardsticks, traits = self._yardsticks, self._community.traits
-        notes, alone = [*self._schedule.notes], yardsticks.dispatch.alone()
+        outcome, traits = self._outcome, self._community.traits
+        notes, alone = [*self._schedule.notes], outcome.schedule_alone
         if alone is not self._schedule and alone.status == "stopped short":
             notes.append(f"In the baseline: {alone.notes[-1]}")
         if traits["battery_kwh"].any():
             at_end, alone_at_end = (
                 f"{totals.final_soc_kwh.sum():,.1f} kWh"
-                for totals in (yardsticks.metered(self._run), yardsticks.baseline)
+                for totals in (outcome.metered, outcome.baseline)
             )
-            in_baseline = f" ({alone_at_end} in the baseline)" * (at_end != alone_at_end)
+            in_baseline = "" if at_end == alone_at_end else f" ({alone_at_end} in the baseline)"
             notes.append(
                 f"The batteries hold {traits['battery_start_kwh'].sum():,.1f} kWh at the start and "
                 f"{at_end} at the end{in_baseline}. What is in store is in no bill."
@@ -94,8 +93,8 @@ class Storage:
     def _table(
         self, name: str, trait: str, start: Moment | None, end: Moment | None
     ) -> pd.DataFrame:
-        community, span = self._community, self._community._axis.span(start, end)
-        labels, times = community._labels[community.traits[trait] > 0], community.times[span]
+        community, span = self._community, self._community.axis.span(start, end)
+        labels, times = community.labels[community.traits[trait] > 0], community.times[span]
         require_few(len(times) * len(labels), name)
-        parts = [getattr(flows, name) for flows in self._run.blocks.flows_during(span)]
+        parts = [getattr(flows, name) for flows in self._outcome.run.blocks.flows_during(span)]
         return pd.DataFrame(0.0 if parts[0] is None else np.concatenate(parts), times, labels)

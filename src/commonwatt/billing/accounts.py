@@ -10,6 +10,7 @@ import numpy as np
 from commonwatt.analysis.detail import PeriodSums
 from commonwatt.analysis.outcome import Outcome
 from commonwatt.core.errors import AuditError
+from commonwatt.core.facade import data_of
 
 ZERO = Decimal("0.00")
 EXACT = Context(prec=60, rounding=ROUND_HALF_UP)
@@ -78,8 +79,8 @@ class Account:
 
 def open_accounts(outcome: Outcome, sums: PeriodSums, fees_billed_by: Biller) -> Iterator[Account]:
     """Give an account for everyone who is a member at some time in the period."""
-    community, totals = outcome.community, PeriodSums(*np.sum(sums, axis=1))
-    membership, traits = community._membership, community.traits
+    community, totals = data_of(outcome).community, PeriodSums(*np.sum(sums, axis=1))
+    membership, traits = community.membership, community.traits
     on_purchases = np.nan_to_num(traits["vat"])
     on_sales = np.where(np.isnan(traits["vat_on_sales"]), on_purchases, traits["vat_on_sales"])
     for at, row in enumerate(outcome.members.to_dict("records")):

@@ -25,14 +25,15 @@ from commonwatt.billing.periods import parts_of, period_in_words
 from commonwatt.billing.statement import file_names, render_statement
 from commonwatt.billing.treasurer import csv_text, workbook
 from commonwatt.core.errors import InputError, InputWarning, listing, unknown
+from commonwatt.core.facade import data_of
 from commonwatt.core.time_axis import Moment, show_time
 from commonwatt.core.version import VERSION
 from commonwatt.dispatch.catalogue import Dispatch
 from commonwatt.io.atomic import write_files
 from commonwatt.markets.catalogue import Choice
-from commonwatt.model.community import Community
-from commonwatt.model.fingerprint import fingerprint
-from commonwatt.simulation.blocks import require_community
+from commonwatt.model.community import Community, checked_data
+from commonwatt.model.community_data import CommunityData
+from commonwatt.model.fingerprint import FINGERPRINT_VERSION, fingerprint
 from commonwatt.simulation.run import Progress
 
 
@@ -45,8 +46,9 @@ class Settlement:
     def __init__(self, outcome: Outcome, settings: dict[str, Any], warnings: list[str]) -> None:
         self.outcome = outcome
         self._settings, self._warnings = settings, warnings
-        self._parts = parts_of(outcome.community._axis)
-        run, biller = outcome._run, settings["fees_billed_by"]
+        self._community = data_of(outcome).community
+        self._parts = parts_of(self._community.axis)
+        run, biller = data_of(outcome).run, settings["fees_billed_by"]
         self._sums = sums_by_period(run, self._parts.of_interval)
         with localcontext(EXACT):
             accounts = list(open_accounts(outcome, self._sums, biller))
@@ -58,12 +60,12 @@ class Settlement:
 
     @property
     def start(self) -> pd.Timestamp:
-        return self.outcome.community.times[0]
+        return self._community.times[0]
 
     @property
     def end(self) -> pd.Timestamp:
         """The first moment after the period."""
-        return self.outcome.community._axis.end
+        return self._community.axis.end
 
     @property
     def members(self) -> pd.DataFrame:
@@ -71,7 +73,7 @@ class Settlement:
         with localcontext(EXACT):
             rows = [self._row(account) for account in self._accounts.values()]
         positions = [account.position for account in self._accounts.values()]
-        return pd.DataFrame(rows, index=self.outcome.community._labels[positions])
+        return pd.DataFrame(rows, index=self._community.labels[positions])
 
     @property
     def line_items(self) -> pd.DataFrame:
@@ -87,10 +89,10 @@ class Settlement:
     @property
     def notes(self) -> tuple[str, ...]:
         """For the treasurer. They may name any member."""
-        names = self.outcome.community.names
+        names = self._community.names
         absent = [name for name in names if name not in self._accounts]
         left_out = [f"No member in this period, so without a statement: {listing(absent)}."]
-        return (*self._warnings, *self.outcome.notes, *left_out * bool(absent))
+        return (*self._warnings, *self.outcome.notes, *(left_out if absent else ()))
 
     def statement(self, member: str) -> str:
         """Give one member's statement as a page of HTML."""
@@ -124,11 +126,11 @@ class Settlement:
         return write_files(Path(folder), contents, lambda: outdated_files(Path(folder), files))
 
     def __repr__(self) -> str:
-        name, period = self.outcome.community.name, period_in_words(self.start, self.end)
+        name, period = self._community.name, period_in_words(self.start, self.end)
         return f"<Settlement of {self.outcome.label!r} for {name!r}: {period}>"
 
     def _row(self, account: Account) -> dict[str, Decimal | int | str]:
-        community, line = self.outcome.community, account.line
+        community, line = self._community, account.line
         return {
             "due": account.due,
             "local_bought_kwh": line(items.BOUGHT).kwh,
@@ -143,13 +145,13 @@ class Settlement:
             "bill": account.bill,
             "baseline_bill": account.baseline_bill,
             "saving": account.saving,
-            "missing_intervals": len(community._missing.get(account.position, ())),
-            "estimated_intervals": len(community._estimated.get(account.position, ())),
+            "missing_intervals": len(community.missing.get(account.position, ())),
+            "estimated_intervals": len(community.estimated.get(account.position, ())),
             "statement": self._files[account.name],
         }
 
     def _about(self) -> Iterator[tuple[str, str]]:
-        community = self.outcome.community
+        community = self._community
         yield "Community", community.name
         yield "Period", period_in_words(self.start, self.end)
         yield "Mechanism", self.outcome.label
@@ -164,7 +166,7 @@ class Settlement:
         yield from (("Note", note) for note in self.notes)
 
     def _facts(self) -> dict[str, Any]:
-        community = self.outcome.community
+        community = self._community
         return {
             "commonwatt": VERSION,
             "community": community.name,
@@ -176,11 +178,12 @@ class Settlement:
                 "end": self.end.isoformat(),
                 "timezone": self.start.tz and str(self.start.tz),
                 "interval_minutes": community.interval_hours * 60,
-                "gaps": community._gap_rule,
+                "gaps": community.gap_rule,
                 **self._settings,
             },
             "inputs": dict(community.sources),
             "data_sha256": fingerprint(community),
+            "data_sha256_version": FINGERPRINT_VERSION,
             "notes": self.notes,
         }
 
@@ -213,8 +216,8 @@ def settle(
         raise InputError(
             f"fees_billed_by: {unknown('value', str(fees_billed_by), get_args(Biller))}"
         )
-    require_community(community)
-    warnings = list(_warnings(community, Dispatch.of(dispatch, community).plans, start, end))
+    data = checked_data(community)
+    warnings = list(_warnings(data, Dispatch.of(dispatch, data).plans, start, end))
     period = community.between(start, end)
     outcome = clear(
         period,
@@ -232,9 +235,9 @@ def settle(
 
 
 def _warnings(
-    community: Community, moves_load: bool, start: Moment | None, end: Moment | None
+    community: CommunityData, moves_load: bool, start: Moment | None, end: Moment | None
 ) -> Iterator[str]:
-    axis = community._axis
+    axis = community.axis
     if start is not None and axis.moment(start, "start") <= axis.starts[0] - axis.step:
         yield f"The data begins only at {show_time(axis.starts[0])}, and so does the settlement."
     if end is not None and axis.moment(end, "end") > axis.end:

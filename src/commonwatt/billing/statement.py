@@ -18,6 +18,7 @@ from commonwatt.analysis.outcome import Outcome
 from commonwatt.billing.accounts import BOUGHT, FEE, IMPORTED, Account
 from commonwatt.billing.periods import Parts, period_in_words
 from commonwatt.core.errors import counted
+from commonwatt.core.facade import data_of
 from commonwatt.core.time_axis import show_step
 
 WIDTH, HEIGHT = 680, 190
@@ -99,13 +100,13 @@ def file_names(members: Sequence[str]) -> dict[str, str]:
 
 
 def render_statement(outcome: Outcome, account: Account, sums: PeriodSums, parts: Parts) -> str:
-    community = outcome.community
+    community = data_of(outcome).community
     bought, imported = account.line(BOUGHT).kwh, account.line(IMPORTED).kwh
     shown = [line for line in account.lines if line.net or (line.kwh and line.item != FEE)]
     return _template().render(
         community=community.name,
         currency=community.currency,
-        period=period_in_words(community.times[0], community._axis.end),
+        period=period_in_words(community.times[0], community.axis.end),
         account=account,
         local=[line for line in shown if line.billed_by == "community"],
         retail=[line for line in shown if line.billed_by == "retailer"],
@@ -126,24 +127,24 @@ def _plain(member: str) -> str:
 
 def _remarks(outcome: Outcome, member: int) -> Iterator[str]:
     """The outcome's notes may name others, so a statement has its own."""
-    community = outcome.community
-    axis, traits = community._axis, community.traits
-    first, stop = int(community._membership.first[member]), int(community._membership.stop[member])
+    community = data_of(outcome).community
+    axis, traits = community.axis, community.traits
+    first, stop = int(community.membership.first[member]), int(community.membership.stop[member])
     if community.synthetic:
         yield "These readings are synthetic and no meter's, so this is an example and not a bill."
     if stop - first < len(axis):
         own = period_in_words(axis.starts[first], axis.starts[stop - 1] + axis.step)
         yield f"You were a member from {own}. Energy outside that time is grid energy."
     of_all = f"of {counted(stop - first, 'interval')} of {show_step(axis.step)}"
-    if count := len(community._missing.get(member, ())):
-        yield f"Readings are missing for {count:,} {of_all}. {_GAPS[community._gap_rule]}"
-    if count := len(community._estimated.get(member, ())):
+    if count := len(community.missing.get(member, ())):
+        yield f"Readings are missing for {count:,} {of_all}. {_GAPS[community.gap_rule]}"
+    if count := len(community.estimated.get(member, ())):
         yield f"The grid operator estimated your readings for {count:,} {of_all}."
     if (participation := traits["participation"][member]) < 1:
         yield f"You take part with {100 * participation:g} % of your energy."
     if traits["battery_kwh"][member]:
         yield "These figures include a simulated battery, so they differ from your meter's."
-    if outcome._metered.member_shifted[member]:
+    if data_of(outcome).metered.member_shifted[member]:
         yield "Shifts of your load are simulated, so these figures differ from your meter's."
 
 

@@ -20,6 +20,7 @@ from commonwatt.cli.terminal import (
     progress_bar,
     warnings_held_back,
 )
+from commonwatt.core.facade import data_of
 from commonwatt.io.meters.file_summary import describe
 from commonwatt.markets.catalogue import choose
 from commonwatt.reports.comparison.findings import (
@@ -94,7 +95,7 @@ def _print_ranking(comparison: cw.Comparison) -> None:
     findings = find_findings(comparison)
     output.print(printable(findings.headline), style="bold")
     verdicts = [f"{each.question}: {each.answer}. {each.reason}" for each in findings.verdicts]
-    of_lines = lines_finding(comparison) if community._network else []
+    of_lines = lines_finding(comparison) if data_of(community).network else []
     further = (*stability_finding(comparison), *storage_finding(comparison), *of_lines)
     for line in (*verdicts, *findings.losses, *further, ""):
         output.print(printable(line), soft_wrap=True)

@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from numba.core import event
 
 from commonwatt.core.cores import usable_cores
+from commonwatt.core.facade import data_of
 from commonwatt.example import example_community
 from commonwatt.markets.catalogue import BUILT_IN, choose
 from commonwatt.simulation.blocks import Blocks
@@ -44,7 +45,7 @@ def compiling_on_two_cores() -> Iterator[None]:
 def _compile_from_the_end() -> None:
     """The demo goes through the catalogue from its start, so the two meet in the middle."""
     day = example_community().between("2017-06-01", "2017-06-02")
-    books = list(AllBooks(Blocks.of(day, seed=0, threads=1)))
+    books = list(AllBooks(Blocks.of(data_of(day), seed=0, threads=1)))
     for mechanism in reversed(BUILT_IN.values()):
         choose(mechanism).prepare(books)(books[0])
 

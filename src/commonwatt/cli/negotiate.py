@@ -15,6 +15,7 @@ from commonwatt.cli.terminal import (
     print_written,
     progress_bar,
 )
+from commonwatt.core.facade import data_of
 from commonwatt.markets.bilateral.admm import Admm
 from commonwatt.reports.negotiation.page import headline, key_figures, negotiation_facts
 
@@ -79,7 +80,7 @@ def negotiate_and_show(
 
 def _print_result(result: cw.Negotiation) -> None:
     market, agents = result.market, result.agents[~result.agents["manager"]]
-    print_facts(f"{market.name}: {', '.join(market._scope())}", {})
+    print_facts(f"{market.name}: {', '.join(data_of(market).scope())}", {})
     print_facts(headline(result), key_figures(result))
     if len(result.communities):
         print_frame(result.communities, _COMMUNITY_HEADINGS)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import commonwatt as cw
+from commonwatt.analysis.explanation import bearing_on
 from commonwatt.billing.periods import end_of, period_in_words
 from commonwatt.cli.terminal import (
     console,
@@ -95,11 +96,7 @@ def explain_and_show(
     design = choose(mechanism)
     with warnings_held_back() as warnings:
         community = cw.read_community(path, start=first, end=end_of(last, "--to"))
-    position = community._axis.holding(at, "at")
-    if design.is_slow and not community.is_flexible.any():  # nothing else bears on it
-        start = community.times[position]
-        community = community.between(start, start + community._axis.step)
-    outcome = cw.clear(community, mechanism, **settings)
+    outcome = cw.clear(bearing_on(community, design, at), mechanism, **settings)
     explanation = outcome.explain(at, member)
     written = cw.write_rounds(outcome, at, out) if out else []
     if as_json:

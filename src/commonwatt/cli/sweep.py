@@ -18,6 +18,7 @@ from commonwatt.cli.terminal import (
     progress_bar,
 )
 from commonwatt.core.errors import counted
+from commonwatt.core.facade import data_of
 from commonwatt.reports.study.page import MAX_ROWS, findings, value_rows
 from commonwatt.studies.cases import list_cases
 from commonwatt.studies.result import FILES
@@ -79,7 +80,7 @@ def sweep_and_show(
 
 
 def _print_result(result: cw.Sweep) -> None:
-    cases = result._cases
+    cases = data_of(result)
     print_facts(cases.tally(), {})
     for setting in cases.swept or cases.settings[:1]:
         rows = value_rows(cases, setting, cases.charted).head(MAX_ROWS)

@@ -15,7 +15,7 @@ from commonwatt.dispatch.reporting import by_rule, of_agents, of_two_stages, opt
 from commonwatt.dispatch.rules import offer_charge, self_consumption
 from commonwatt.dispatch.schedule import IDLE, Schedule, Tick, stage
 from commonwatt.dispatch.two_stage import plan_two_stage
-from commonwatt.model.community import Community
+from commonwatt.model.community_data import CommunityData
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +50,7 @@ class Dispatch:
     _shared: dict[str, Schedule] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, written: str, community: Community) -> Self:
+    def of(cls, written: str, community: CommunityData) -> Self:
         name, options = written_dispatch(written)
         return cls(written.strip(), name, options, Fleet(community))
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from commonwatt.core.arrays import FloatArray, IntArray, order_by_name
-from commonwatt.model.community import Community
+from commonwatt.model.community_data import CommunityData
 from commonwatt.model.stored import member_totals, row_blocks
 
 
@@ -23,7 +23,7 @@ class Batteries(NamedTuple):
     start: FloatArray
 
     @classmethod
-    def of(cls, community: Community, owners: IntArray | None = None) -> Self:
+    def of(cls, community: CommunityData, owners: IntArray | None = None) -> Self:
         """By default, those of the members that have one."""
         traits = community.traits
         owners = np.flatnonzero(traits["battery_kwh"]) if owners is None else owners
@@ -40,7 +40,7 @@ class Batteries(NamedTuple):
 class Fleet:
     """The flexible members. They are in the order of their names, so no other order matters."""
 
-    community: Community
+    community: CommunityData
 
     @cached_property
     def by_name(self) -> IntArray:
@@ -82,7 +82,7 @@ class Fleet:
     @cached_property
     def day_starts(self) -> IntArray:
         """The first interval of each calendar day, and then the number of intervals."""
-        days = np.maximum.accumulate(self.community._axis.clock.astype("datetime64[D]"))
+        days = np.maximum.accumulate(self.community.axis.clock.astype("datetime64[D]"))
         return np.flatnonzero(np.concatenate([[True], days[1:] != days[:-1], [True]]))
 
     def net(self, span: slice) -> FloatArray:
@@ -95,7 +95,7 @@ class Fleet:
         shape = span.stop - span.start, len(self.community.names)
         buy, sell = (
             np.broadcast_to(price.during(span), shape)[:, self.members]
-            for price in (self.community._buy, self.community._sell)
+            for price in (self.community.buy, self.community.sell)
         )
         return buy, sell
 

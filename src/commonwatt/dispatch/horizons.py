@@ -64,7 +64,7 @@ class Horizon:
     def shift_range(self) -> tuple[FloatArray, FloatArray]:
         """The most load that may leave each interval, and the most that may enter it."""
         community, shiftable = self.fleet.community, np.zeros(self.net.shape)
-        shiftable[:, self.fleet.shifters] = community._shiftable[self.span]
+        shiftable[:, self.fleet.shifters] = community.shiftable[self.span]
         step = community.traits["shift_kw"][self.fleet.members] * community.interval_hours
         down = np.minimum(shiftable, step)
         return down, np.minimum(np.add.reduceat(down, self.day_starts)[self.day_of_row], step)
@@ -130,11 +130,11 @@ class Orders(NamedTuple):
         demand, supply = community.demand[span].copy(), community.supply[span].copy()
         both = np.minimum(demand[:, fleet.members], supply[:, fleet.members])
         demand[:, fleet.members] = supply[:, fleet.members] = both
-        fee = community._fee.during(span)
-        terms = community._buy.during(span) - fee, community._sell.during(span)
+        fee = community.fee.during(span)
+        terms = community.buy.during(span) - fee, community.sell.during(span)
         bid, ask, buys, sells = (
             np.broadcast_to(each, demand.shape)
-            for each in (*terms, *taking_part(community, community._membership.during(span)))
+            for each in (*terms, *taking_part(community, community.membership.during(span)))
         )
         buyers, sellers = fleet.fixed_traders
         bids = _by_tariff((demand * buys)[:, buyers], bid[:, buyers])

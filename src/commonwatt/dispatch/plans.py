@@ -9,7 +9,7 @@ import numpy as np
 from commonwatt.core.arrays import FloatArray
 from commonwatt.dispatch.fleet import Fleet
 from commonwatt.dispatch.schedule import Flows
-from commonwatt.model.community import Community
+from commonwatt.model.community_data import CommunityData
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ class Plan:
             shifted=mixed(self.shifted, other.shifted),
         )
 
-    def flows(self, community: Community, spans: Iterable[slice]) -> Iterator[Flows]:
+    def flows(self, community: CommunityData, spans: Iterable[slice]) -> Iterator[Flows]:
         """Change each meter's net. What it both imports and exports in an interval stays."""
         fleet, members = self.fleet, self.fleet.members
         for span in spans:

@@ -11,12 +11,12 @@ from commonwatt.dispatch.fleet import Fleet
 from commonwatt.dispatch.horizons import PlanningOptions
 from commonwatt.dispatch.plans import ClearedSchedule, Plan
 from commonwatt.dispatch.schedule import Flows, Schedule
-from commonwatt.model.community import Community
+from commonwatt.model.community_data import CommunityData
 from commonwatt.model.stored import member_totals
 
 
 def by_rule(
-    name: str, flows: Callable[[Community, Iterable[slice]], Iterator[Flows]], fleet: Fleet
+    name: str, flows: Callable[[CommunityData, Iterable[slice]], Iterator[Flows]], fleet: Fleet
 ) -> Schedule:
     community, notes = fleet.community, []
     owners = fleet.members[fleet.storers]

@@ -8,10 +8,10 @@ from commonwatt.core.arrays import FloatArray, IntArray
 from commonwatt.core.kernels import bare_kernel, kernel, packed, row
 from commonwatt.dispatch.fleet import Batteries
 from commonwatt.dispatch.schedule import Flows, taking_part
-from commonwatt.model.community import Community
+from commonwatt.model.community_data import CommunityData
 
 
-def self_consumption(community: Community, spans: Iterable[slice]) -> Iterator[Flows]:
+def self_consumption(community: CommunityData, spans: Iterable[slice]) -> Iterator[Flows]:
     """Charge from the home's surplus and discharge into its deficit, as far as each allows."""
     batteries = Batteries.of(community)
     soc_kwh = batteries.start.copy()
@@ -49,7 +49,7 @@ def _serve_homes(
             soc_history[t, k] = soc_kwh[k] = min(max(held, 0.0), capacity[k])
 
 
-def offer_charge(community: Community, spans: Iterable[slice]) -> Iterator[Flows]:
+def offer_charge(community: CommunityData, spans: Iterable[slice]) -> Iterator[Flows]:
     """Offer generation plus charge less load, and ration the offers pro rata to the demand.
 
     Erdayandi and Mustafa (2024), section 5.5.2. Only the rationed offers go on the market.
@@ -58,7 +58,7 @@ def offer_charge(community: Community, spans: Iterable[slice]) -> Iterator[Flows
     soc_kwh = batteries.start.copy()
     for span in spans:
         demand, supply = community.demand[span].copy(), community.supply[span].copy()
-        buys, sells = map(packed, taking_part(community, community._membership.during(span)))
+        buys, sells = map(packed, taking_part(community, community.membership.during(span)))
         soc_history = np.empty((len(demand), len(soc_kwh)))
         offered = _offer(demand, supply, buys, sells, *batteries[:4], soc_kwh, soc_history)
         yield Flows(span, demand, supply, offered, soc_history)

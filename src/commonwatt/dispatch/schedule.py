@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from commonwatt.core.arrays import BoolArray, FloatArray
-from commonwatt.model.community import Community
+from commonwatt.model.community_data import CommunityData
 
 Status = Literal["by rule", "optimal", "stopped short", "constrained", "settled", "unsettled"]
 Tick = Callable[[float], None]
@@ -38,7 +38,7 @@ class Flows:
 class Schedule:
     """How one community's batteries and flexible load run over the whole period."""
 
-    flows: Callable[[Community, Iterable[slice]], Iterator[Flows]]
+    flows: Callable[[CommunityData, Iterable[slice]], Iterator[Flows]]
     """Yields the blocks in time order, so that it can carry a charge from one to the next."""
     notes: tuple[str, ...] = ()
     status: Status = "by rule"
@@ -53,7 +53,7 @@ def stage(tick: Tick, first: float, last: float) -> Tick:
     return lambda done: tick(first + (last - first) * done)
 
 
-def _as_metered(community: Community, spans: Iterable[slice]) -> Iterator[Flows]:
+def _as_metered(community: CommunityData, spans: Iterable[slice]) -> Iterator[Flows]:
     return (Flows(span, community.demand[span], community.supply[span]) for span in spans)
 
 
@@ -61,7 +61,7 @@ IDLE = Schedule(_as_metered)
 """No battery runs, and no load moves."""
 
 
-def taking_part(community: Community, belongs: BoolArray) -> tuple[FloatArray, FloatArray]:
+def taking_part(community: CommunityData, belongs: BoolArray) -> tuple[FloatArray, FloatArray]:
     """Give the fractions of demand and of supply that may go on the market, shaped as `belongs`."""
     traits = community.traits
     fraction = belongs * traits["participation"]

@@ -19,24 +19,19 @@ _KEYS = ("from", "to", "limit_kw")
 _LINE_HINT = "Give each line as (from, to, limit_kw), like ('north', 'south', 20)."
 
 
-def zone_attributes(
-    table: pd.DataFrame,
+def zones_and_network(
+    members: pd.DataFrame,
     names: tuple[str, ...],
     lines: LinesInput | None,
     zones: ZonesInput | None,
     grid_zone: str | None,
-) -> dict[str, Any]:
-    """Give those attributes of a Community that depend on the members' zones."""
-    zone_of = _zones_of_members(zones, names, table["zone"])
+) -> tuple[pd.DataFrame, Network | None]:
+    """Give the members table with each member's zone, and the network if there are lines."""
+    zone_of = _zones_of_members(zones, names, members["zone"])
     if zones is not None:
-        table = table.assign(zone=pd.Series(zone_of, table.index))
-    return {
-        "_network": _make_network(
-            lines, dict(zip(names, zone_of, strict=True)), zones or (), grid_zone
-        ),
-        "_traits": {column: read_only(table[column].to_numpy()) for column in table},
-        "_members": table,
-    }
+        members = members.assign(zone=pd.Series(zone_of, members.index))
+    by_name = dict(zip(names, zone_of, strict=True))
+    return members, _make_network(lines, by_name, zones or (), grid_zone)
 
 
 def _zones_of_members(

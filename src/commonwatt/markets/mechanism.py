@@ -9,6 +9,7 @@ from commonwatt.core.options import Option, options_of
 from commonwatt.markets.auctions.clearing import Matching
 from commonwatt.model.allocation import Allocation, Rounds
 from commonwatt.model.book import Book
+from commonwatt.model.member_columns import is_custom
 
 Audience = Literal["nobody", "manager", "manager and members"]
 Level = Literal["none", "low", "medium", "high"]
@@ -93,6 +94,8 @@ class Mechanism:
     depend on another, as `commonwatt explain` clears only the one that is asked for."""
     discloses: Callable[..., Disclosure] | None = None
     """Gets the options, if `disclosure` depends on them."""
+    member_columns: type | None = None
+    """A dataclass whose fields, each named custom_..., are its columns of the members table."""
     rounds: Callable[..., Rounds] | None = None
     """Gets a Book of one interval and then what the rule gets, for `Outcome.rounds`."""
     matching: Callable[..., Matching] | None = None
@@ -161,6 +164,18 @@ class Design:
         """Whether the mechanism promises this under these options."""
         may_lose = self.mechanism.may_lose
         return self.mechanism.nobody_worse_off and not (may_lose and may_lose(**self.options))
+
+    @property
+    def member_columns(self) -> dict[str, Option]:
+        declared = self.mechanism.member_columns
+        columns = options_of(declared, skip=0) if declared else {}
+        for name in columns:
+            if not is_custom(name):
+                raise InputError(
+                    f"mechanism {self.mechanism.name!r} declares the member column {name!r}. "
+                    f"Name it custom_{name}."
+                )
+        return columns
 
     @property
     def is_slow(self) -> bool:

@@ -1,11 +1,9 @@
 """A community's checked meter data, tariffs and members."""
 
-import copy
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
-from types import MappingProxyType
-from typing import Any, Self
+from typing import Any, Self, cast
 from warnings import warn
 
 import numpy as np
@@ -13,43 +11,39 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from commonwatt.core.arrays import BoolArray, FloatArray, read_only
-from commonwatt.core.errors import InputError, InputWarning, counted, listing
+from commonwatt.core.errors import InputError, InputWarning, counted
+from commonwatt.core.facade import Facade, data_of, facade_of
 from commonwatt.core.tables import location_of, member_names, require_table
 from commonwatt.core.time_axis import (
     Moment,
-    TimeAxis,
     find_zone,
     in_time_order,
     regular_axis,
     show_step,
 )
-from commonwatt.grid.lines import LinesInput, ZonesInput, zone_attributes
-from commonwatt.grid.network import Network
+from commonwatt.grid.lines import LinesInput, ZonesInput, zones_and_network
+from commonwatt.model.community_data import CommunityData
 from commonwatt.model.energy import EnergyTables, Metered
 from commonwatt.model.gaps import (
-    TREATMENTS,
     GapRule,
-    Positions,
-    by_member,
     check_rule,
     marked_estimates,
-    united,
-    within,
 )
 from commonwatt.model.members import (
     Membership,
+    as_arrays,
     members_table,
     shared_batteries,
     shared_battery_note,
 )
-from commonwatt.model.partnerships import ONLY_P2P, Partnerships, partnerships_of
+from commonwatt.model.partnerships import ONLY_P2P, partnerships_of
 from commonwatt.model.sharing import Sharing, SharingTables
-from commonwatt.model.stored import StoredKwh, cut_to
-from commonwatt.model.tariffs import OwnLimits, Price, PriceInput, PriceTables, unit_warning
+from commonwatt.model.stored import StoredKwh
+from commonwatt.model.tariffs import OwnLimits, PriceInput, PriceTables, unit_warning
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Community:
+class Community(Facade[CommunityData]):
     """Members, their demand and supply in every interval, and their tariffs.
 
     It is checked when made, copies what it is given, and never changes.
@@ -83,45 +77,6 @@ class Community:
         grid_zone: Where the public grid connects. By default, where the first line starts.
         notes: Sentences about the data, which every outcome repeats.
     """
-
-    name: str
-    currency: str
-    demand: FloatArray
-    """kWh that each member needs from outside its home: intervals x members, read-only.
-
-    Of a community `on_disk`, take a slice of intervals at a time."""
-    supply: FloatArray
-    """kWh that each member has to spare."""
-    synthetic: bool
-    """Whether its readings were generated. Every statement then says so."""
-    names: tuple[str, ...]
-    """The members' names as text, in the order of every array's columns."""
-    is_prosumer: BoolArray
-    """By member, whether it has any generation."""
-    sources: Mapping[str, str]
-    """The SHA-256 of each file that it was read from."""
-    _traits: Mapping[str, NDArray[Any]]
-    _axis: TimeAxis
-    _labels: pd.Index
-    """The members as the user gave them, who need not be text."""
-    _shiftable: FloatArray
-    """The kWh of load that may be moved, with a column for each member with a `shift_share`."""
-    _warnings: tuple[str, ...]
-    """Those of the notes that were also warnings."""
-    _membership: Membership
-    _buy: Price
-    _sell: Price
-    _fee: Price
-    _own_limits: OwnLimits
-    _network: Network | None
-    _partnerships: Partnerships | None
-    _sharing: Sharing
-    _gap_rule: GapRule
-    _missing: Positions
-    _estimated: Positions
-    _members: pd.DataFrame
-    _steady_notes: tuple[str, ...]
-    """The notes that do not depend on the period."""
 
     def __init__(
         self,
@@ -157,7 +112,7 @@ class Community:
                 raise InputError(f"{argument} is {value!r}. Give something like {example!r}.")
         check_rule(gaps)
         zone = find_zone(timezone)
-        on_disk = load if isinstance(load, Metered) else None
+        on_disk = load if isinstance(load, Metered) else None  # as our own readers may give it
         load = on_disk.outline if on_disk else load
         location = location_of(load, "load")
         load = in_time_order(require_table(load, location), location, zone)
@@ -170,8 +125,8 @@ class Community:
         labels = load.columns.to_flat_index().rename("member")
         axis = regular_axis(pd.DatetimeIndex(load.index), location, span_gaps=gaps != "refuse")
         table = members_table(members, names, axis).set_axis(labels)
-        zoned = zone_attributes(table, names, lines, zones, grid_zone)
-        partnerships = partnerships_of(zoned["_traits"], names, location_of(members, "members"))
+        table, network = zones_and_network(table, names, lines, zones, grid_zone)
+        partnerships = partnerships_of(as_arrays(table), names, location_of(members, "members"))
         membership = Membership.from_table(table, axis)
 
         if isinstance(generation, pd.DataFrame) and generation.columns.empty:
@@ -180,7 +135,7 @@ class Community:
             location = location_of(generation, "generation")
             generation = in_time_order(require_table(generation, location), location, zone)
         metered = on_disk or EnergyTables(axis, names, membership, gaps).metered(
-            load, generation, netting, zoned["_traits"]["shift_share"]
+            load, generation, netting, table["shift_share"].to_numpy()
         )
         missing = metered.missing
         if missing and gaps == "exclude":
@@ -206,46 +161,73 @@ class Community:
         own_notes = [notes] if isinstance(notes, str) else list(notes)
         own_notes += map(shared_battery_note, shared)
         steady_notes = (*own_notes, *warnings, *prices.notes, *([ONLY_P2P] if partnerships else []))
-        vars(self).update(
+        vars(self)["_data"] = CommunityData(
             name=name,
             currency=currency,
-            demand=metered.demand,
-            supply=metered.supply,
-            _shiftable=read_only(metered.shiftable),
-            synthetic=False,
-            _warnings=tuple(warnings),
-            sources={},
-            _axis=axis,
+            axis=axis,
             names=names,
-            _labels=labels,
-            _membership=membership,
+            labels=labels,
+            members=table,
+            membership=membership,
+            demand=cast(FloatArray, metered.demand),  # on disk, it acts as an array
+            supply=cast(FloatArray, metered.supply),
+            shiftable=read_only(metered.shiftable),
             is_prosumer=read_only(metered.is_prosumer),
-            _buy=buy,
-            _sell=sell,
-            _fee=fee,
-            _own_limits=limits,
-            _partnerships=partnerships,
-            _sharing=Sharing(
+            buy=buy,
+            sell=sell,
+            fee=fee,
+            own_limits=limits,
+            network=network,
+            partnerships=partnerships,
+            sharing=Sharing(
                 keys.shares(shares),
                 keys.allocation(allocated, "allocated"),
                 keys.allocation(allocated_sales, "allocated_sales"),
             ),
-            _gap_rule=gaps,
-            _missing=missing,
-            _estimated=metered.estimated or marked_estimates(estimated, axis, names, zone),
-            _steady_notes=steady_notes,
-            **zoned,
+            gap_rule=gaps,
+            missing=missing,
+            estimated=metered.estimated or marked_estimates(estimated, axis, names, zone),
+            steady_notes=steady_notes,
+            warnings=tuple(warnings),
         )
+
+    @property
+    def name(self) -> str:
+        """The title of reports."""
+        return self._data.name
+
+    @property
+    def currency(self) -> str:
+        """The unit of all money."""
+        return self._data.currency
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The members' names as text, in the order of every array's columns."""
+        return self._data.names
 
     @property
     def times(self) -> pd.DatetimeIndex:
         """The start of every interval."""
-        return self._axis.starts
+        return self._data.times
 
     @property
     def interval_hours(self) -> float:
         """The length of an interval."""
-        return self._axis.hours
+        return self._data.interval_hours
+
+    @property
+    def demand(self) -> FloatArray:
+        """kWh that each member needs from outside its home: intervals x members, read-only.
+
+        Of a community `on_disk`, take a slice of intervals at a time.
+        """
+        return self._data.demand
+
+    @property
+    def supply(self) -> FloatArray:
+        """kWh that each member has to spare, in the shape of `demand`."""
+        return self._data.supply
 
     @property
     def on_disk(self) -> bool:
@@ -253,55 +235,53 @@ class Community:
         return isinstance(self.demand, StoredKwh)
 
     @property
+    def synthetic(self) -> bool:
+        """Whether its readings were generated. Every statement then says so."""
+        return self._data.synthetic
+
+    @property
+    def sources(self) -> Mapping[str, str]:
+        """The SHA-256 of each file that it was read from."""
+        return self._data.sources
+
+    @property
+    def is_prosumer(self) -> BoolArray:
+        """By member, whether it has any generation."""
+        return self._data.is_prosumer
+
+    @property
     def is_flexible(self) -> BoolArray:
         """By member, whether it has a battery or load that can shift."""
-        return np.asarray((self.traits["battery_kwh"] > 0) | (self.traits["shift_share"] > 0))
+        return self._data.is_flexible
 
     @property
     def members(self) -> pd.DataFrame:
         """A copy of the members table, with every member and every column."""
-        return self._members.copy()
+        return self._data.members.copy()
 
     @property
     def traits(self) -> Mapping[str, NDArray[Any]]:
         """The columns of `members`, as read-only arrays."""
-        return MappingProxyType(self._traits)
+        return self._data.traits
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What the user should know about the data."""
-        of_lines = self._network.notes if self._network else ()
-        return tuple(dict.fromkeys((*self._steady_notes, *of_lines, *_period_notes(self))))
+        return self._data.notes
 
     @property
     def data_quality(self) -> pd.DataFrame:
         """A row a member: its `missing_intervals` and its `estimated_intervals`."""
+        data = self._data
         counts = {
-            column: [len(found.get(member, ())) for member in range(len(self.names))]
-            for column, found in (
-                ("missing_intervals", self._missing),
-                ("estimated_intervals", self._estimated),
-            )
+            f"{kind}_intervals": [len(found.get(member, ())) for member in range(len(data.names))]
+            for kind, found in (("missing", data.missing), ("estimated", data.estimated))
         }
-        return pd.DataFrame(counts, index=self._labels)
+        return pd.DataFrame(counts, index=data.labels)
 
     def between(self, start: Moment | None = None, end: Moment | None = None) -> Self:
         """Give the community in the intervals that start at or after `start` and before `end`."""
-        span = self._axis.span(start, end)
-        return self._with(
-            _axis=TimeAxis(self._axis.starts[span], self._axis.step),
-            demand=cut_to(self.demand, span),
-            supply=cut_to(self.supply, span),
-            _shiftable=self._shiftable[span],
-            _membership=self._membership.cut_to(span),
-            _buy=self._buy.cut_to(span),
-            _sell=self._sell.cut_to(span),
-            _fee=self._fee.cut_to(span),
-            _own_limits=self._own_limits.cut_to(span),
-            _sharing=self._sharing.during(span),
-            _missing=within(self._missing, span),
-            _estimated=within(self._estimated, span),
-        )
+        return facade_of(type(self), self._data.between(start, end))
 
     def with_lines(
         self,
@@ -310,84 +290,26 @@ class Community:
         grid_zone: str | None = None,
     ) -> Self:
         """Give the community with other lines. Without `zones`, its zones stay as they are."""
+        data = self._data
         if zones is not None:
-            return self._with(_members=self._members.assign(zone=None))._zoned(
-                lines, zones, grid_zone
-            )
-        if self._network and lines is not None:
-            zones = dict.fromkeys(self._network.zones, ())
-            grid_zone = grid_zone or (None if self._network.notes else self._network.zones[0])
-        return self._zoned(lines, zones, grid_zone)
-
-    def _zoned(
-        self, lines: LinesInput | None, zones: ZonesInput | None, grid_zone: str | None
-    ) -> Self:
-        return self._with(**zone_attributes(self._members, self.names, lines, zones, grid_zone))
-
-    def _with_bids(self, table: object) -> Self:
-        """Take the members' own limit prices from the option `bids`."""
-        prices = PriceTables(self._axis, self.names, self._axis.starts.tz)
-        limits = OwnLimits.from_table(table, prices)
-        warnings = list(limits.warnings(self.names, self.currency))[:1]
-        for warning in warnings:
-            warn(warning, InputWarning, stacklevel=4)
-        return self._with(
-            _own_limits=limits, _steady_notes=(*self._steady_notes, *warnings, *prices.notes)
-        )
-
-    def _with_gaps(self, marks: Mapping[str, BoolArray]) -> Self:
-        """Count intervals as missing although a part of their energy is known and was kept."""
-        if not marks:
-            return self
-        first, stop = self._membership.first, self._membership.stop
-        more = {self.names.index(name): np.flatnonzero(marked) for name, marked in marks.items()}
-        more = {at: found[(found >= first[at]) & (found < stop[at])] for at, found in more.items()}
-        missing = within(united(self._missing, more), slice(0, len(self._axis)))
-        if self._gap_rule != "exclude":
-            return self._with(_missing=missing)
-        return self._with(
-            _missing=missing, _membership=self._membership.without(missing, len(self._axis))
-        )
-
-    def _with_own_use(self, own_use: Mapping[str, FloatArray]) -> Self:
-        """Let load shift that was netted against generation before the community was made."""
-        shares, shiftable = self.traits["shift_share"], self._shiftable.copy()
-        for column, member in enumerate(np.flatnonzero(shares)):
-            shiftable[:, column] += shares[member] * own_use.get(self.names[member], 0.0)
-        return self._with(_shiftable=read_only(shiftable))
-
-    def _with(self, **changes: Any) -> Self:
-        changed = copy.copy(self)
-        vars(changed).update(changes)
-        return changed
+            data = replace(data, members=data.members.assign(zone=None))
+        elif data.network and lines is not None:
+            zones = dict.fromkeys(data.network.zones, ())
+            grid_zone = grid_zone or (None if data.network.notes else data.network.zones[0])
+        return facade_of(type(self), data.zoned(lines, zones, grid_zone))
 
     def __repr__(self) -> str:
         return (
             f"<Community {self.name!r}: {counted(len(self.names), 'member')}, "
-            f"{counted(len(self._axis), 'interval')} of {show_step(self._axis.step)}>"
+            f"{counted(len(self.times), 'interval')} of {show_step(self._data.axis.step)}>"
         )
 
 
-def _period_notes(community: Community) -> list[str]:
-    axis, names, membership = community._axis, community.names, community._membership
-    notes = []
-    if len(axis) == 1:
-        length = "an hour" if axis.hours == 1 else show_step(axis.step)
-        notes.append(f"There is only one interval, which is taken to last {length}.")
-    if community._missing:
-        notes.append(
-            f"Gaps {TREATMENTS[community._gap_rule]}: {by_member(community._missing, names, axis)}."
+def checked_data(community: object) -> CommunityData:
+    """Give the data of what a user passed as a community."""
+    if not isinstance(community, Community):
+        raise InputError(
+            f"community: give a Community, not a {type(community).__name__}. "
+            "Make one with Community(...) or read_community(path)."
         )
-    if community._estimated:
-        notes.append(
-            "The grid operator's estimates are used as given: "
-            f"{by_member(community._estimated, names, axis)}."
-        )
-    part_time = np.flatnonzero(membership.stop - membership.first < len(axis))
-    if len(part_time):
-        notes.append(
-            f"Not in the community for the whole period: {listing([names[i] for i in part_time])}. "
-            "Outside its membership a member does not trade, its readings are billed at its own "
-            "tariff, and an interval without a reading counts as nothing."
-        )
-    return notes
+    return data_of(community)

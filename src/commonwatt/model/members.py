@@ -1,62 +1,23 @@
 """The members table, and who belongs to the community in which interval."""
 
+import copy
 from bisect import bisect_left, bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from numpy.typing import NDArray
+from pydantic import ValidationError
 
-from commonwatt.core.arrays import LARGEST, MAX_WILLINGNESS, MIN_SLOPE, BoolArray, IntArray
+from commonwatt.core.arrays import BoolArray, IntArray, read_only
 from commonwatt.core.errors import InputError, suggestion, unknown
+from commonwatt.core.options import Option
 from commonwatt.core.tables import location_of, member_names, require_known
 from commonwatt.core.time_axis import TimeAxis, show_time
-
-MAX_BATTERY_KWH = 10_000_000
-"""Beside a larger one, a home's kWh would be lost in a solver's rounding."""
-
-_Size = Annotated[float, Field(ge=0)]
-_Price = Annotated[float, Field(ge=0, allow_inf_nan=False)]
-_Fraction = Annotated[float, Field(ge=0, le=1)]
-
-
-class _Traits(BaseModel):
-    """One row of the table, with its defaults."""
-
-    model_config = ConfigDict(coerce_numbers_to_str=True)
-
-    buys_locally: bool = True
-    sells_locally: bool = True
-    joined: Any = None
-    left: Any = None
-    battery_kwh: Annotated[_Size, Field(allow_inf_nan=False, le=MAX_BATTERY_KWH)] = 0.0
-    battery_kw: _Size = np.inf
-    battery_efficiency: Annotated[float, Field(gt=0, le=1)] = 1.0
-    battery_start_kwh: _Size = 0.0
-    shift_share: _Fraction = 0.0
-    shift_kw: _Size = np.inf
-    shift_cost: Annotated[_Price, Field(le=LARGEST)] = 0.0
-    share: _Fraction = np.nan
-    participation: _Fraction = 1.0
-    zone: str | None = None
-    flex_up_kw: _Size = np.inf
-    flex_down_kw: _Size = np.inf
-    flex_up_price: _Price = np.nan
-    flex_down_price: _Price = np.nan
-    partners: Any = None
-    preferences: Any = None
-    default_preference: _Price = 0.0
-    capacities_kw: Any = None
-    willingness_to_pay: Annotated[float, Field(ge=-MAX_WILLINGNESS, le=MAX_WILLINGNESS)] = np.nan
-    willingness_slope: Annotated[float, Field(ge=MIN_SLOPE, le=1 / MIN_SLOPE)] = np.nan
-    vat: _Fraction = np.nan
-    vat_on_sales: _Fraction = np.nan
-
-
-COLUMNS = tuple(_Traits.model_fields)
+from commonwatt.model.member_columns import COLUMNS, CUSTOM_HINT, DEFAULTS, MemberRow, is_custom
 
 
 def shared_batteries(given: object, names: Sequence[str]) -> list[str]:
@@ -75,19 +36,21 @@ def shared_battery_note(name: str) -> str:
 def members_table(given: pd.DataFrame | None, names: Sequence[str], axis: TimeAxis) -> pd.DataFrame:
     """Check the given rows and columns, and fill in the rest."""
     location = location_of(given, "members")
-    rows = dict.fromkeys(names, _Traits().model_dump())
+    rows = dict.fromkeys(names, DEFAULTS)
     if given is not None:
         if not isinstance(given, pd.DataFrame):
             raise InputError(f"{location}: give a DataFrame with a row a member, indexed by name.")
         for column in given.columns:
-            if column not in COLUMNS:
-                raise InputError(f"{location}: {unknown('column', str(column), COLUMNS)}")
+            if column not in COLUMNS and not is_custom(column):
+                raise InputError(
+                    f"{location}: {unknown('column', str(column), COLUMNS)} {CUSTOM_HINT}"
+                )
         if given.columns.has_duplicates:
             repeated = given.columns[given.columns.duplicated()][0]
             raise InputError(f"{location}: column {repeated!r} appears twice. Keep one.")
         listed = member_names(given.index, location)
         hint = " A shared battery of that name needs a column of zeros in the load."
-        require_known(listed, names, location, hint * ("battery_kwh" in given))
+        require_known(listed, names, location, hint if "battery_kwh" in given else "")
         for name, cells in zip(listed, given.to_dict("index").values(), strict=True):
             filled = {str(key): cell for key, cell in cells.items() if pd.isna(cell) is not True}
             rows[name] = _checked_row(filled, axis, f"{location}, member {name!r}")
@@ -97,21 +60,43 @@ def members_table(given: pd.DataFrame | None, names: Sequence[str], axis: TimeAx
     return table
 
 
+def as_arrays(members: pd.DataFrame) -> dict[str, NDArray[Any]]:
+    return {str(name): read_only(column.to_numpy()) for name, column in members.items()}
+
+
+def with_declared_columns(
+    members: pd.DataFrame, declared: Mapping[str, Option]
+) -> tuple[pd.DataFrame, list[str]]:
+    """Give the table with a mechanism's custom columns checked and filled in, and notes."""
+    columns, notes = {}, []
+    for name, option in declared.items():
+        if name not in members and not option.required:
+            hint = suggestion(name, list(filter(is_custom, members.columns)))
+            notes.append(f"No member has a {name}, so all take {option.default!r}. {hint}".strip())
+        cells = []
+        for member, cell in members.get(name, pd.Series(None, members.index, object)).items():
+            if pd.isna(cell) is not True:
+                cells.append(option.checked(cell, f"member {str(member)!r}"))
+            elif option.required:
+                raise InputError(f"member {str(member)!r} has no {name}. Add it to `members`.")
+            else:
+                cells.append(option.default)
+        columns[name] = pd.Series(cells, members.index)
+    return members.assign(**columns), notes
+
+
 def _checked_row(cells: dict[str, Any], axis: TimeAxis, location: str) -> dict[str, Any]:
     try:
-        traits = _Traits(**cells)
+        row = MemberRow(**cells).model_dump()  # which copies lists and dicts
     except ValidationError as error:
         fault = error.errors()[0]
+        if not fault["loc"]:  # a feature's own check of several columns
+            raise InputError(f"{location}: {fault['ctx']['error']}") from None
         hint = " Write 20 % as 0.2." if fault.get("ctx") == {"le": 1} else ""
         raise InputError(
             f"{location}: {fault['loc'][0]} is {fault['input']!r}. {fault['msg']}.{hint}"
         ) from None
-    if traits.battery_start_kwh > traits.battery_kwh:
-        raise InputError(
-            f"{location}: battery_start_kwh is {traits.battery_start_kwh:g}, more than the "
-            f"battery_kwh of {traits.battery_kwh:g}. Lower the one or raise the other."
-        )
-    row = traits.model_dump()  # which copies lists and dicts
+    row |= {column: copy.deepcopy(cell) for column, cell in cells.items() if is_custom(column)}
     for column in ("joined", "left"):
         if (value := row[column]) is not None:
             row[column] = axis.moment(value, f"{location}, {column}")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from commonwatt.core.arrays import IntArray
-from commonwatt.model.community import Community
+from commonwatt.model.community_data import CommunityData
 from commonwatt.model.energy import Metered
 from commonwatt.model.stored import StoredKwh
 
@@ -14,7 +14,7 @@ _MAX_IMPLAUSIBLE = 6
 _MORE_IMPLAUSIBLE = "Yet more members have implausible readings."
 
 
-def stacked(parts: Iterable[Community], times: pd.DatetimeIndex) -> Metered:
+def stacked(parts: Iterable[CommunityData], times: pd.DatetimeIndex) -> Metered:
     """Each part goes to disk before the next is made. All have the same intervals."""
     demand, supply = StoredKwh(len(times)), StoredKwh(len(times))
     names: list[str] = []
@@ -25,13 +25,15 @@ def stacked(parts: Iterable[Community], times: pd.DatetimeIndex) -> Metered:
     for part in parts:
         demand.append(part.demand)
         supply.append(part.supply)
-        shiftable.append(part._shiftable)
+        shiftable.append(part.shiftable)
         is_prosumer.append(part.is_prosumer)
-        for whole, own in ((missing, part._missing), (estimated, part._estimated)):
+        for whole, own in ((missing, part.missing), (estimated, part.estimated)):
             whole.update({len(names) + member: found for member, found in own.items()})
         names += part.names
-        warnings += part._warnings
+        warnings += part.warnings
         del part
+    if len(warnings) > _MAX_IMPLAUSIBLE:
+        warnings[_MAX_IMPLAUSIBLE:] = [_MORE_IMPLAUSIBLE]
     return Metered(
         outline=pd.DataFrame(np.broadcast_to(0.0, demand.shape), times, names, copy=False),
         demand=demand,
@@ -40,6 +42,5 @@ def stacked(parts: Iterable[Community], times: pd.DatetimeIndex) -> Metered:
         is_prosumer=np.concatenate(is_prosumer),
         missing=missing,
         estimated=estimated,
-        warnings=warnings[:_MAX_IMPLAUSIBLE]
-        + [_MORE_IMPLAUSIBLE] * (len(warnings) > _MAX_IMPLAUSIBLE),
+        warnings=warnings,
     )

@@ -46,8 +46,8 @@ class StoredKwh:
     def __init__(self, intervals: int) -> None:
         self.shape = intervals, 0
         self._scratch, self._pieces = _Scratch(), list[_Piece]()
-        self._first = 0
-        self._window: tuple[int, FloatArray] = 0, np.empty((0, 0))
+        self.first = 0
+        self.window: tuple[int, FloatArray] = 0, np.empty((0, 0))
 
     def append(self, kwh: FloatArray) -> None:
         """Add some members' columns. Those of nothing but zeros take no room."""
@@ -70,8 +70,8 @@ class StoredKwh:
     def during(self, span: slice) -> "StoredKwh":
         """Give a part of the period without reading it."""
         part = copy.copy(self)
-        part.shape, part._first = (span.stop - span.start, self.shape[1]), self._first + span.start
-        part._window = 0, np.empty((0, 0))
+        part.shape, part.first = (span.stop - span.start, self.shape[1]), self.first + span.start
+        part.window = 0, np.empty((0, 0))
         return part
 
     def __len__(self) -> int:
@@ -104,14 +104,14 @@ class StoredKwh:
         """Read ahead, as a read costs the same for one row as for dozens."""
         if start == stop:
             return np.empty((0, self.shape[1]))
-        first, window = self._window
+        first, window = self.window
         if not first <= start < stop <= first + len(window):
             blocks = max(_window_rows(self.shape[1]) // (stop - start), 1)
             first, window = (
                 start,
                 self._read(start, min(start + blocks * (stop - start), len(self))),
             )
-            self._window = first, window
+            self.window = first, window
         return window[start - first : stop - first]
 
     def _read(self, start: int, stop: int) -> FloatArray:
@@ -119,7 +119,7 @@ class StoredKwh:
         with self._scratch.lock:
             for offset, columns, width in self._pieces:
                 piece = np.empty((len(rows), width))
-                file.seek(offset + (self._first + start) * width * _CELL_BYTES)
+                file.seek(offset + (self.first + start) * width * _CELL_BYTES)
                 if file.readinto(piece.data) != piece.nbytes:
                     raise OSError("the scratch file of a community on disk was cut short")
                 rows[:, columns] = piece

@@ -10,6 +10,7 @@ import numpy as np
 
 from commonwatt.analysis.outcome import Outcome
 from commonwatt.core.errors import InputError
+from commonwatt.core.facade import data_of
 from commonwatt.core.time_axis import Moment, show_time
 from commonwatt.io.atomic import write_files
 from commonwatt.io.tables import as_text, csv_pieces
@@ -77,7 +78,7 @@ def game_view(outcome: Outcome, at: Moment) -> GameView:
         labels = [*map(str, range(1, shown)), "paid"]
         rounds |= {"tickvals": list(range(1, shown + 1)), "ticktext": labels}
     layout = {"showlegend": True, "xaxis": rounds}
-    position = community._axis.holding(at, "at")
+    position = data_of(community).axis.holding(at, "at")
     return GameView(
         show_time(community.times[position]),
         len(price) - 1,

@@ -10,6 +10,7 @@ import pandas as pd
 
 from commonwatt.analysis.comparison import Comparison
 from commonwatt.analysis.outcome import TRAFFIC
+from commonwatt.core.facade import data_of
 from commonwatt.io.tables import as_text, csv_pieces
 
 ByDesign: TypeAlias = Iterator[tuple[str, pd.DataFrame]]
@@ -64,7 +65,7 @@ def _spread(comparison: Comparison) -> ByDesign:
 
 
 def _lines(comparison: Comparison) -> ByDesign:
-    if comparison.community._network:
+    if data_of(comparison.community).network:
         yield from ((label, outcome.lines) for label, outcome in comparison.outcomes.items())
 
 

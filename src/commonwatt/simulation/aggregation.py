@@ -48,18 +48,21 @@ class SideTotals(NamedTuple):
 def accumulate(book: Book, allocation: Allocation) -> tuple[FloatArray, SideTotals, SideTotals]:
     """Give a block's totals: a row for each field of `MemberTotals`, and those of both sides."""
     accounts = np.zeros((len(MemberTotals._fields), len(book.members)))
+    totals = MemberTotals(*accounts)  # views of the rows
     bought, cost = packed(allocation.bought), packed(allocation.cost)
     sold, revenue = packed(allocation.sold), packed(allocation.revenue)
-    buyers = _accumulate_side(
-        bought, cost, packed(book.demand), distinct_rows(book.bid), *accounts[0:3]
-    )
+    buying = totals.bought, totals.cost, totals.avoided_cost
+    selling = totals.sold, totals.revenue, totals.forgone_revenue
+    buyers = _accumulate_side(bought, cost, packed(book.demand), distinct_rows(book.bid), *buying)
     sellers = _accumulate_side(
-        sold, revenue, packed(book.supply), distinct_rows(book.ask), *accounts[3:6]
+        sold, revenue, packed(book.supply), distinct_rows(book.ask), *selling
     )
     fee = distinct_rows(book.local_fee)
-    accounts[6] = accounts[0] * fee[0] if len(fee) == 1 else np.einsum("ti,ti->i", bought, fee)
+    totals.fees[:] = totals.bought * fee[0] if len(fee) == 1 else np.einsum("ti,ti->i", bought, fee)
     if allocation.charges is not None:  # like the fee, they lessen what a local kWh is worth
-        accounts[[2, 6]] += np.outer([-1, 1], allocation.charges.sum(axis=0))
+        charges = allocation.charges.sum(axis=0)
+        totals.fees[:] += charges
+        totals.avoided_cost[:] -= charges
     return accounts, SideTotals(*buyers), SideTotals(*sellers)
 
 

@@ -15,7 +15,7 @@ from commonwatt.core.time_axis import show_time
 from commonwatt.markets.mechanism import Design
 from commonwatt.model.allocation import Allocation
 from commonwatt.model.book import Book
-from commonwatt.model.community import Community
+from commonwatt.model.community_data import CommunityData
 from commonwatt.simulation.aggregation import MemberTotals, SideTotals, out_of_bounds
 
 OWN_COLUMNS = ("supply_kwh", "demand_kwh", "stored_kwh", "traded_kwh", "price")
@@ -41,7 +41,7 @@ def worse_off(savings: FloatArray, accounts: MemberTotals) -> BoolArray:
 class Audit:
     """Holds one design to the rules of the market and to its own promises."""
 
-    community: Community
+    community: CommunityData
     design: Design
 
     def well_formed(self, book: Book, allocation: object) -> Allocation:

@@ -32,7 +32,7 @@ class Baseline:
 def find_baseline(blocks: Blocks) -> Baseline:
     """Buy all demand from the grid and sell all supply to it."""
     community = blocks.community
-    by_interval, network = np.empty((2, len(community.times))), community._network
+    by_interval, network = np.empty((2, len(community.times))), community.network
     on_lines = np.empty((len(community.times), len(network.lines) if network else 0))
     start = community.traits["battery_start_kwh"]
     interval_soc_kwh, final_soc_kwh = np.full(len(community.times), start.sum()), start.copy()
@@ -40,7 +40,7 @@ def find_baseline(blocks: Blocks) -> Baseline:
     def add_up(flows: Flows) -> tuple[FloatArray, FloatArray]:
         by_member, shifted = np.zeros((2, 2, len(community.names))), np.zeros(len(start))
         for side, (kwh, price) in enumerate(
-            ((flows.demand, community._buy), (flows.supply, community._sell))
+            ((flows.demand, community.buy), (flows.supply, community.sell))
         ):
             prices = packed(for_each_member(price.during(flows.span), kwh.shape[1]))
             by_interval[side, flows.span] = _value(packed(kwh), prices, *by_member[side])

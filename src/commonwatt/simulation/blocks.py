@@ -16,7 +16,7 @@ from commonwatt.dispatch.schedule import IDLE, Flows, Schedule, taking_part
 from commonwatt.grid.network import LINES_HINT
 from commonwatt.markets.mechanism import Design
 from commonwatt.model.book import Book
-from commonwatt.model.community import Community
+from commonwatt.model.community_data import CommunityData
 from commonwatt.model.tariffs import Price
 
 
@@ -37,16 +37,16 @@ class TradingConditions:
     """Bids and asks, with the tariff for who has set none. None if nobody has."""
 
 
-def conditions_during(community: Community, span: slice) -> TradingConditions:
-    """Work the terms out for some intervals."""
+def conditions_during(community: CommunityData, span: slice) -> TradingConditions:
+    """Give the members' prices in some intervals, and who takes part."""
     members = len(community.names)
-    belongs = community._membership.during(span)
+    belongs = community.membership.during(span)
     traits = community.traits
     buys, sells = taking_part(community, belongs)
-    fee = community._fee.during(span)
-    bid = for_each_member(np.round(community._buy.during(span) - fee, PRICE_DECIMALS), members)
-    ask = for_each_member(np.round(community._sell.during(span), PRICE_DECIMALS), members)
-    own = community._own_limits
+    fee = community.fee.during(span)
+    bid = for_each_member(np.round(community.buy.during(span) - fee, PRICE_DECIMALS), members)
+    ask = for_each_member(np.round(community.sell.during(span), PRICE_DECIMALS), members)
+    own = community.own_limits
     return TradingConditions(
         bid=bid,
         ask=ask,
@@ -61,11 +61,11 @@ def conditions_during(community: Community, span: slice) -> TradingConditions:
     )
 
 
-def steady_conditions(community: Community) -> TradingConditions | None:
-    """Give the terms of the whole period if they never change, so that blocks can share them."""
+def steady_conditions(community: CommunityData) -> TradingConditions | None:
+    """Give those of the whole period if they never change, so that blocks can share them."""
     whole = slice(0, len(community.times))
-    prices = (community._buy, community._sell, community._fee, *filter(None, community._own_limits))
-    if community._membership.changes_within(whole) or any(len(price.table) > 1 for price in prices):
+    prices = (community.buy, community.sell, community.fee, *filter(None, community.own_limits))
+    if community.membership.changes_within(whole) or any(len(price.table) > 1 for price in prices):
         return None
     return conditions_during(community, whole)
 
@@ -93,7 +93,7 @@ _Result = TypeVar("_Result")
 class Blocks:
     """A community under one schedule and seed, as a stream of blocks that can be run again."""
 
-    community: Community
+    community: CommunityData
     schedule: Schedule
     seed: int
     threads: int
@@ -102,9 +102,8 @@ class Blocks:
     """For a slow design: it gets one interval at a time, and has the threads to itself."""
 
     @classmethod
-    def of(cls, community: Community, seed: int, threads: int | None) -> Self:
-        """Check the arguments that `clear` and `compare` share. Nothing is dispatched yet."""
-        require_community(community)
+    def of(cls, community: CommunityData, seed: int, threads: int | None) -> Self:
+        """Give the blocks with nothing dispatched."""
         if threads is None:
             threads = default_threads()
         require_whole(seed, "seed", 0)
@@ -113,15 +112,18 @@ class Blocks:
         return cls(community, IDLE, int(seed), int(threads), size)
 
     def for_design(self, design: Design) -> Self:
-        """Check that the community has what a design needs, and add the design's own limits."""
-        if design.congestion and not self.community._network:
+        """Check that the community has what a design needs, and add its limits and columns."""
+        if design.congestion and not self.community.network:
             raise InputError(
                 f"mechanism {design.label!r} manages congestion, but the community has no lines. "
                 f"{LINES_HINT}"
             )
         design.require_at_most(len(self.community.names))
-        limits = design.own_limits
-        community = self.community if limits is None else self.community._with_bids(limits)
+        community = self.community
+        if design.own_limits is not None:
+            community = community.with_bids(design.own_limits)
+        if declared := design.member_columns:
+            community = community.with_columns(declared)
         return replace(self, community=community, in_turn=design.is_slow)
 
     def under(self, schedule: Schedule) -> Self:
@@ -154,7 +156,7 @@ class Blocks:
     def book(self, flows: Flows, conditions: TradingConditions | None = None) -> Book:
         """Put a block on the market, leaving out who does not trade or does not belong."""
         community, span, shape = self.community, flows.span, flows.demand.shape
-        conditions, sharing = conditions or self.conditions(span), community._sharing.during(span)
+        conditions, sharing = conditions or self.conditions(span), community.sharing.during(span)
         own = conditions.own_limits
         return Book(
             demand=_only(flows.demand, conditions.buys),
@@ -166,8 +168,8 @@ class Blocks:
             local_fee=np.broadcast_to(conditions.fee, shape),
             members=community.names,
             traits=community.traits,
-            clock=community._axis.clock[span],
-            starts=community._axis.instants[span],
+            clock=community.axis.clock[span],
+            starts=community.axis.instants[span],
             first_interval=span.start,
             interval_hours=community.interval_hours,
             seed=self.seed,
@@ -177,7 +179,7 @@ class Blocks:
             allocated_sales=sharing.allocated_sales,
             own_bid=own and np.broadcast_to(own[0], shape),
             own_ask=own and np.broadcast_to(own[1], shape),
-            partnerships=community._partnerships,
+            partnerships=community.partnerships,
             may_buy=None
             if conditions.buys is None
             else np.broadcast_to(conditions.buys > 0, shape),
@@ -203,14 +205,6 @@ class Blocks:
                 yield pending.popleft().result()
         finally:
             executor.shutdown(cancel_futures=True)
-
-
-def require_community(community: object) -> None:
-    if not isinstance(community, Community):
-        raise InputError(
-            f"community: give a Community, not a {type(community).__name__}. "
-            "Make one with Community(...) or read_community(path)."
-        )
 
 
 def _only(kwh: FloatArray, takes_part: FloatArray | None) -> FloatArray:

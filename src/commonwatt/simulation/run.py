@@ -103,7 +103,7 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
     shaded = margin = 0.0
     squared_uncertainty = np.zeros(len(community.names))
     # Unmanaged, the two are the same, and are kept once.
-    kinds, network = 2 if design.congestion else 1, community._network
+    kinds, network = 2 if design.congestion else 1, community.network
     line_flows = np.empty((kinds, count, len(network.lines))) if network else None
     for block in blocks.map(lambda flows: _clear_block(blocks, rule, audit, flows)):
         accounts += block.accounts
@@ -148,7 +148,7 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
 
 def _allocate(rule: Rule, audit: Audit, book: Book) -> tuple[Allocation, Allocation]:
     """Give what the mechanism allocates, and that after any congestion management."""
-    allocation, network = audit.well_formed(book, rule(book)), audit.community._network
+    allocation, network = audit.well_formed(book, rule(book)), audit.community.network
     if not (rule.design.congestion and network):
         return allocation, allocation
     _, buyers, sellers = accumulate(book, allocation)
@@ -167,7 +167,7 @@ def _clear_block(blocks: Blocks, rule: Rule, audit: Audit, flows: Flows) -> _Cle
     if price is None:
         price = buyers.money / np.maximum(buyers.kwh, ENERGY_TOLERANCE_KWH)
     line_flows = None
-    if network := blocks.community._network:
+    if network := blocks.community.network:
         stages = (unmanaged, allocation) if rule.design.congestion else (allocation,)
         exports = (network.exports(each.sold, each.bought) for each in stages)
         line_flows = np.array([network.by_line(each) for each in exports])

@@ -13,6 +13,7 @@ import cloudpickle
 import pandas as pd
 
 from commonwatt.core.errors import InputError
+from commonwatt.core.facade import data_of
 from commonwatt.core.plugins import underlying
 from commonwatt.io.graphs.native import json_pieces
 from commonwatt.markets.mechanism import Mechanism
@@ -74,7 +75,7 @@ def digest_of(value: Any) -> str:
     parts: list[Any]
     if isinstance(value, Community):
         facts = value.currency, str(value.times.tz), value.interval_hours, value.notes
-        parts = [fingerprint(value), value.is_prosumer.tobytes(), repr(facts)]
+        parts = [fingerprint(data_of(value)), value.is_prosumer.tobytes(), repr(facts)]
     elif isinstance(value, Market):
         parts = [*json_pieces(value), *value.notes]
     elif isinstance(value, pd.DataFrame | pd.Series):

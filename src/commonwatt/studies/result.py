@@ -13,6 +13,7 @@ import pandas as pd
 import pyarrow as pa
 
 from commonwatt.core.errors import InputError, counted, unknown
+from commonwatt.core.facade import Facade
 from commonwatt.core.version import VERSION
 from commonwatt.io.atomic import Content, write_file, write_files
 from commonwatt.io.tables import as_text, csv_pieces, parquet_bytes
@@ -39,29 +40,29 @@ _OUR_COLUMNS = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep:
+class Sweep(Facade[StudyTable]):
     """Every case of a study, in `table`. `sweep` makes it."""
 
     name: str
     resumed: int
     """How many cases were stored already."""
     notes: tuple[str, ...]
-    _cases: StudyTable
+    _data: StudyTable
 
     @property
     def table(self) -> pd.DataFrame:
         """A row a case: its settings, its `seed`, its `status`, its indicators and any `error`."""
-        return self._cases.table.copy()
+        return self._data.table.copy()
 
     @property
     def settings(self) -> tuple[str, ...]:
         """The columns that tell cases apart, without the seed."""
-        return self._cases.settings
+        return self._data.settings
 
     @property
     def failed(self) -> pd.DataFrame:
         """The settings, seed and error of each case that failed."""
-        table = self._cases.table
+        table = self._data.table
         return table[table["status"] == "failed"][[*self.settings, "seed", "error"]]
 
     def summary(self, by: str | Iterable[str] | None = None) -> pd.DataFrame:
@@ -69,19 +70,19 @@ class Sweep:
 
         It has a row for each indicator and each combination of the settings `by`, by default all.
         """
-        return self._cases.summary(self._by(by))
+        return self._data.summary(self._by(by))
 
     def counts(self, by: str | Iterable[str] | None = None) -> pd.DataFrame:
         """Count the `cases`, and those `ok`, `infeasible`, `not_converged` and `failed`."""
-        return self._cases.counts(self._by(by))
+        return self._data.counts(self._by(by))
 
     def to_html(self, path: str | PathLike[str]) -> Path:
         """Write the report: one file that works offline."""
-        return write_file(Path(path), [render_study(self.name, self._cases, self.notes)])
+        return write_file(Path(path), [render_study(self.name, self._data, self.notes)])
 
     def to_folder(self, folder: str | PathLike[str]) -> list[Path]:
         """Write report.html, results.parquet, summary.csv and counts.csv."""
-        page = render_study(self.name, self._cases, self.notes)
+        page = render_study(self.name, self._data, self.notes)
         contents: list[Content] = [
             [page],
             [self._parquet()],
@@ -91,7 +92,7 @@ class Sweep:
         return write_files(Path(folder), dict(zip(FILES, contents, strict=True)))
 
     def __repr__(self) -> str:
-        return f"<Sweep of {self.name!r}: {self._cases.tally()}>"
+        return f"<Sweep of {self.name!r}: {self._data.tally()}>"
 
     def _by(self, by: str | Iterable[str] | None) -> list[str]:
         names = list(self.settings if by is None else [by] if isinstance(by, str) else by)
@@ -101,8 +102,8 @@ class Sweep:
 
     def _parquet(self) -> bytes:
         facts = {"format": FORMAT, "version": VERSION, "name": self.name, "settings": self.settings}
-        facts |= {"currency": self._cases.currency, "notes": self.notes}
-        table = pa.Table.from_pandas(self._cases.table, preserve_index=False)
+        facts |= {"currency": self._data.currency, "notes": self.notes}
+        table = pa.Table.from_pandas(self._data.table, preserve_index=False)
         return parquet_bytes(table, "commonwatt", json.dumps(facts))
 
 
@@ -129,7 +130,7 @@ def sweep_of(
         name=study.name,
         resumed=resumed,
         notes=(*study.notes, *[mixed] * (len(currencies) > 1), *_notes(records)),
-        _cases=StudyTable(
+        _data=StudyTable(
             table=table.assign(error=error.where(status != "ok")),
             settings=tuple(settings)[:-1],
             indicators=known,

@@ -4,17 +4,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from commonwatt.analysis.experiment import Experiment
+from commonwatt.analysis.indicators import measure
 from commonwatt.analysis.negotiation import negotiate
 from commonwatt.analysis.outcome import Outcome
-from commonwatt.analysis.reference_cases import Yardsticks
 from commonwatt.core.errors import InfeasibleError
-from commonwatt.dispatch.catalogue import Dispatch
+from commonwatt.core.facade import changed, data_of
 from commonwatt.io.meters.series.context import Section
 from commonwatt.markets.catalogue import choose
 from commonwatt.model.community import Community
 from commonwatt.model.graph.market import Market
 from commonwatt.model.tariffs import PriceTables, unit_warning
-from commonwatt.simulation.blocks import Blocks
 from commonwatt.studies.jobs import Record, without_result
 from commonwatt.studies.synthetic.community import community_from
 from commonwatt.studies.synthetic.community_recipe import CommunityRecipe
@@ -35,17 +35,17 @@ class Changes(Section):
 
     def made_to(self, community: Community) -> Community:
         community = community.between(self.start, self.end)
-        tables, names = PriceTables(community._axis, community.names, None), community.names
+        tables, names = PriceTables(data_of(community).axis, community.names, None), community.names
         for attribute, what, value in (
-            ("_buy", "buy price", self.buy),
-            ("_sell", "sell price", self.sell),
-            ("_fee", "local fee", self.local_fee),
+            ("buy", "buy price", self.buy),
+            ("sell", "sell price", self.sell),
+            ("fee", "local fee", self.local_fee),
         ):
             if value is not None:
                 price = tables.to_price(value, what)
                 warnings = filter(None, [unit_warning(price, what, names, community.currency)])
-                notes = (*community._steady_notes, *warnings)
-                community = community._with(**{attribute: price}, _steady_notes=notes)
+                notes = (*data_of(community).steady_notes, *warnings)
+                community = changed(community, **{attribute: price}, steady_notes=notes)
         return community
 
 
@@ -54,7 +54,7 @@ class CachedCommunity:
     """Its baseline, its pool and its batteries' plans serve every design."""
 
     community: Community
-    _yardsticks: dict[str, Yardsticks] = field(default_factory=dict)
+    _experiments: dict[str, Experiment] = field(default_factory=dict)
 
     @property
     def cells(self) -> int:
@@ -62,13 +62,11 @@ class CachedCommunity:
 
     def run(self, options: dict[str, Any], seed: int, threads: int) -> Record:
         dispatch, community = options.pop("dispatch", "self"), self.community
-        if dispatch not in self._yardsticks:
-            blocks = Blocks.of(community, 0, threads)
-            self._yardsticks[dispatch] = Yardsticks(blocks, Dispatch.of(dispatch, community))
-        yardsticks, design = self._yardsticks[dispatch], choose(options.pop("mechanism"), options)
-        run = yardsticks.run(replace(yardsticks.blocks, seed=seed).for_design(design), design)
-        outcome = Outcome(run, yardsticks)
-        indicators = dict(outcome._measured)
+        if dispatch not in self._experiments:
+            self._experiments[dispatch] = Experiment.of(community, dispatch, 0, threads)
+        experiment, design = self._experiments[dispatch], choose(options.pop("mechanism"), options)
+        outcome = experiment.run(replace(experiment.blocks, seed=seed).for_design(design), design)
+        indicators, run = measure(outcome), outcome.run
         if "rounds" in run.series and (played := run.series["traded_kwh"] > 0).any():
             indicators["mean_rounds"] = run.series["rounds"][played].mean()
         return Record(
@@ -76,7 +74,7 @@ class CachedCommunity:
             error=None,
             indicators={name: float(value) for name, value in indicators.items()},
             currency=community.currency,
-            notes=list(outcome.notes),
+            notes=list(Outcome(outcome).notes),
         )
 
 
@@ -87,7 +85,9 @@ class MarketAtHand:
 
     @property
     def cells(self) -> int:
-        return sum(len(each._links.first) for each in (self.market, *self._layouts.values()))
+        return sum(
+            len(data_of(each).links.first) for each in (self.market, *self._layouts.values())
+        )
 
     def run(self, options: dict[str, Any], seed: int, threads: int) -> Record:
         market = self.market
@@ -97,7 +97,7 @@ class MarketAtHand:
             market = self._layouts[layout]
         if thin := options.pop("thin", None):
             market = market.thinned(thin, seed)
-        links = len(market._links.first)
+        links = len(data_of(market).links.first)
         figures = {"agents": sum(not agent.manager for agent in market.agents), "links": links}
         try:
             result = negotiate(market, **options)

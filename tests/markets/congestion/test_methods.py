@@ -53,7 +53,7 @@ def test_flexibility_by_hand():
 
 
 def test_a_solver_that_stops_short_is_never_taken_as_optimal(monkeypatch):
-    first, second = program._ATTEMPTS
+    first, second = program._ATTEMPTS  # noqa: SLF001
     stalled = first | {"simplex_iteration_limit": 0}
     monkeypatch.setattr(program, "_ATTEMPTS", (stalled, second))
     outcome = cleared(two_zones(), "uniform-auction", congestion="flexibility")

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import commonwatt as cw
+from commonwatt.core.facade import data_of
 from commonwatt.model import stored
 from commonwatt.model.fingerprint import fingerprint
 
@@ -146,7 +147,7 @@ class TestOwnHomes:
         assert set(net(made).idxmax().dt.hour) == {7, 19}
         assert set(made.times[made.supply.any(axis=1)].hour) == {14}
         assert set(made.demand[:, ~made.is_prosumer].sum(axis=0).round()) == {34, 44}
-        assert (made.currency, made._buy.typical().max()) == ("CHF", 0.25)
+        assert (made.currency, data_of(made).buy.typical().max()) == ("CHF", 0.25)
         assert "only 10 days" in made.notes[1]
 
     def test_a_netted_home_is_not_taken(self, tables):
@@ -178,7 +179,7 @@ class TestMemberTable:
         assert read.names == ("Solar 5 kW", "007", "=Müller export")
         assert fingerprint(read) == fingerprint(made)
         assert list(net(read).sum()) == pytest.approx([3500, 2000 - 4500, 1000], abs=1)
-        assert list(read._buy.typical()) == [0.26, 0.30, 0.30]
+        assert list(data_of(read).buy.typical()) == [0.26, 0.30, 0.30]
         assert list(read.members["battery_kwh"]) == [0, 8, 0]
 
     def test_a_column_of_remarks_is_left_out_with_a_note(self, tmp_path):

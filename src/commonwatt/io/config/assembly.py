@@ -10,6 +10,7 @@ import pandas as pd
 
 from commonwatt.core.arrays import BoolArray, FloatArray
 from commonwatt.core.errors import InputError, listing, without_warnings
+from commonwatt.core.facade import data_of
 from commonwatt.core.tables import SOURCE
 from commonwatt.core.time_axis import show_minutes
 from commonwatt.io.config.assignment import MeterAssignment
@@ -20,6 +21,7 @@ from commonwatt.io.meters.series.channel import ENERGY, SUPPLY, Channel, Kind, b
 from commonwatt.io.meters.series.resample import Slots, resample
 from commonwatt.io.meters.series.time_text import HOUR
 from commonwatt.model.community import Community
+from commonwatt.model.community_data import CommunityData
 from commonwatt.model.gaps import GapRule
 
 _Column = TypeVar("_Column", FloatArray, BoolArray)
@@ -198,11 +200,11 @@ class Readings:
             "allocated_sales": assembly.table(sales, location) if sales else None,
         }
 
-    def community(self, **settings: Any) -> Community:
-        community = Community(**self._arguments, **settings)
-        return community._with_gaps(self._assembly.incomplete)._with_own_use(self._own_use)
+    def community(self, **settings: Any) -> CommunityData:
+        community = data_of(Community(**self._arguments, **settings))
+        return community.with_gaps(self._assembly.incomplete).with_own_use(self._own_use)
 
-    def alone(self, members: pd.DataFrame) -> Community:
+    def alone(self, members: pd.DataFrame) -> CommunityData:
         """Give these members without prices, as a part of a community on disk."""
         own = members.filter(_BEARING_ON_READINGS).loc[list(self._assembly.assignment.meters)]
         with without_warnings():

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import tzinfo
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, cast
@@ -14,6 +13,7 @@ from warnings import warn
 import pandas as pd
 
 from commonwatt.core.errors import InputError, InputWarning, unknown
+from commonwatt.core.facade import changed, data_of, facade_of
 from commonwatt.core.tables import SOURCE
 from commonwatt.core.time_axis import Moment, find_zone
 from commonwatt.io.config.assembly import Assembly, Readings
@@ -29,6 +29,7 @@ from commonwatt.io.meters.series.channel import ENERGY, Channel
 from commonwatt.io.meters.series.merge import require_all_zoned_or_none
 from commonwatt.io.meters.series.resample import Slots, slots_for, usual_step
 from commonwatt.model.community import Community
+from commonwatt.model.community_data import CommunityData
 from commonwatt.model.members import shared_battery_note
 from commonwatt.model.stacking import stacked
 
@@ -44,7 +45,7 @@ def read_community(
     notes = Notes()
     settings, path, sha256 = read_settings(Path(path), notes)
     community = community_of(settings, path, notes, start, end)
-    return community._with(sources={path.name: sha256} | dict(community.sources))
+    return changed(community, sources={path.name: sha256} | dict(community.sources))
 
 
 def read_settings(path: Path, notes: Notes) -> tuple[CommunityFile, Path, str]:
@@ -100,7 +101,11 @@ def community_of(
     for warning in notes.warnings:
         warn(warning, InputWarning, stacklevel=3)
 
-    make = readings.community if readings else partial(Community, cast(Any, metered))
+    def make(**settings: Any) -> CommunityData:
+        if readings:
+            return readings.community(**settings)
+        return data_of(Community(cast(Any, metered), **settings))
+
     community = make(
         buy_price=buy,
         sell_price=sell,
@@ -116,20 +121,21 @@ def community_of(
         notes=[*settings.notes, *notes.all],
     )
     community = _with_network(community, settings.network, assignment, location)
-    warnings = (*notes.warnings, *community._warnings)
-    return community._with(sources=inputs.hashes, _warnings=warnings, synthetic=settings.synthetic)
+    warnings = (*notes.warnings, *community.warnings)
+    facts: dict[str, Any] = {"sources": inputs.hashes, "synthetic": settings.synthetic}
+    return facade_of(Community, replace(community, warnings=warnings, **facts))
 
 
 def _with_network(
-    community: Community, network: Lines, assignment: MeterAssignment, location: str
-) -> Community:
+    community: CommunityData, network: Lines, assignment: MeterAssignment, location: str
+) -> CommunityData:
     """A zone may list a meter in the place of its member."""
     zones = {
         zone: [member for name in names for member in assignment.members_for(name) or [name]]
         for zone, names in network.zones.items()
     }
     try:
-        return community._zoned(network.lines, zones or None, network.grid_zone)
+        return community.zoned(network.lines, zones or None, network.grid_zone)
     except InputError as error:
         raise InputError(f"{location}, [network]: {error}") from None
 

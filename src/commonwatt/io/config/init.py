@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from commonwatt.core.errors import InputError, without_warnings
+from commonwatt.core.facade import data_of
 from commonwatt.core.time_axis import find_zone
 from commonwatt.io.atomic import write_file
 from commonwatt.io.config.assignment import in_one_spelling
@@ -72,7 +73,7 @@ def init_community(
             skipped.extend(file.notes)
     with without_warnings():
         community = draft.community(Notes())
-        draft = replace(draft, has_gaps=bool(community._missing))
+        draft = replace(draft, has_gaps=bool(data_of(community).missing))
         draft = draft.with_what_fits(skipped)
     community = draft.community(skipped)
     write_file(path, [draft.text()])

@@ -18,7 +18,7 @@ from commonwatt.io.files.notes import Notes
 from commonwatt.io.files.sources import read_source, to_utf8
 from commonwatt.io.meters.series.context import FileSettings, Minutes, Section, TableSettings
 from commonwatt.model.gaps import GapRule
-from commonwatt.model.members import COLUMNS
+from commonwatt.model.member_columns import COLUMNS, is_custom
 
 FORMAT = 1
 
@@ -110,6 +110,10 @@ class Member(Prices):
     @classmethod
     def known_keys(cls) -> list[str]:
         return [*cls.model_fields, *COLUMNS]
+
+    @classmethod
+    def takes(cls, key: str) -> bool:
+        return super().takes(key) or is_custom(key)
 
 
 class Lines(Section):

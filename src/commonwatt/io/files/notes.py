@@ -15,26 +15,26 @@ class NoDataError(InputError):
 class Notes:
     """Sentences, each with the files of which it is true."""
 
-    _locations: dict[tuple[str, bool], dict[str, None]] = field(default_factory=dict)
+    locations: dict[tuple[str, bool], dict[str, None]] = field(default_factory=dict)
 
     def add(self, location: str, sentence: str, *, warning: bool = False) -> None:
-        self._locations.setdefault((sentence, warning), {})[location] = None
+        self.locations.setdefault((sentence, warning), {})[location] = None
 
     def extend(self, other: "Notes") -> None:
-        for key, locations in other._locations.items():
-            self._locations.setdefault(key, {}).update(locations)
+        for key, locations in other.locations.items():
+            self.locations.setdefault(key, {}).update(locations)
 
     @property
     def warnings(self) -> list[str]:
         return [
             _written(text, locations)
-            for (text, warning), locations in self._locations.items()
+            for (text, warning), locations in self.locations.items()
             if warning
         ]
 
     @property
     def all(self) -> list[str]:
-        return [_written(text, locations) for (text, _), locations in self._locations.items()]
+        return [_written(text, locations) for (text, _), locations in self.locations.items()]
 
 
 def _written(sentence: str, locations: dict[str, None]) -> str:

@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 
 from commonwatt.core.errors import InputError, InputWarning
+from commonwatt.core.facade import changed, data_of
 from commonwatt.io.atomic import write_file
 from commonwatt.io.files import limits
 from commonwatt.io.files.notes import NoDataError, Notes
@@ -47,7 +48,7 @@ def read_market(path: str | PathLike[str]) -> Market:
             raise InputError(f"{path}: {error}") from None
     else:
         market = parse_csv(data, str(path), path.stem)
-    return market._with(_notes=(*notes.all, *market._notes))
+    return changed(market, notes=(*notes.all, *data_of(market).notes))
 
 
 def write_market(market: Market, path: str | PathLike[str]) -> Path:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar
 
 from commonwatt.core.errors import InputError, counted, listing
+from commonwatt.core.facade import changed
 from commonwatt.io.files.cells import cell_text
 from commonwatt.io.graphs.inert import GRAPH, StandIn, load_inert
 from commonwatt.io.graphs.table import distinct_names
@@ -29,7 +30,7 @@ def parse_pyp2p(data: bytes, stem: str) -> Market:
     if unused := [names[key] for key, vertex in vertices.items() if _has_unused_costs(vertex)]:
         notes.append(f"Import fees and constant costs are left out, for {listing(unused)}.")
     links, link_notes = _links(vertices, names)
-    return Market(agents, links, name=stem)._with(_notes=(*notes,), _link_notes=(*link_notes,))
+    return changed(Market(agents, links, name=stem), notes=(*notes,), link_notes=(*link_notes,))
 
 
 def _vertices(graph: object, max_entries: int) -> dict[str, _Vertex]:

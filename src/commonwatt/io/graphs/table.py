@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from commonwatt.core.errors import InputError, listing, suggestion
+from commonwatt.core.facade import changed, data_of
 from commonwatt.io.files.cells import clean
 from commonwatt.io.files.delimited import DelimitedTable
 from commonwatt.io.meters.series.numbers import plain_numbers
@@ -70,9 +71,10 @@ def parse_csv(data: bytes, location: str, stem: str) -> Market:
     except InputError as error:
         raise InputError(f"{location}: {error}") from None
     in_words = "connected communities" if layout == "community" else "a pool"
-    return market._with(
-        _notes=(*notes, *renamed),
-        _link_notes=(
+    return changed(
+        market,
+        notes=(*notes, *renamed),
+        link_notes=(
             f"The file has no links, so its agents are laid out as {in_words}.",
             *market.notes,
         ),
@@ -84,7 +86,7 @@ def csv_text(market: Market) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(COLUMNS)
-    for number, agent in enumerate(with_communities(market.agents, market._links)):
+    for number, agent in enumerate(with_communities(market.agents, data_of(market).links)):
         home = as_text(re.sub(r"^Community (?=[1-9]\d*$)", "", agent.community or ""))
         for asset in agent.assets or [Asset(min_kw=0.0, max_kw=0.0)]:
             kind = "Consumer" if asset.min_kw + asset.max_kw < 0 else "Producer"
@@ -96,14 +98,14 @@ def csv_text(market: Market) -> str:
 
 def lost_in_csv(market: Market) -> str:
     """Name what would differ in the market that is read back; nothing if it would trade alike."""
-    again = market.laid_out(_layout_for(with_communities(market.agents, market._links)))
+    again = market.laid_out(_layout_for(with_communities(market.agents, data_of(market).links)))
     links, links_again = (
         {(frozenset(link[:2]), link[-1]) for link in each.links.itertuples(index=False)}
         for each in (market, again)
     )
     lost = (
         ("these links", links != links_again),
-        ("the links' costs and capacities", market._links.has_terms.any()),
+        ("the links' costs and capacities", data_of(market).links.has_terms.any()),
         ("fees", market.fee or market.community_fee),
     )
     return " or ".join(what for what, applies in lost if applies)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from commonwatt.core.arrays import FloatArray
 from commonwatt.core.errors import InputError, InputWarning, counted
+from commonwatt.core.facade import data_of
 from commonwatt.core.time_axis import show_minutes, show_step
 from commonwatt.io.config.assignment import in_one_spelling
 from commonwatt.io.config.schema import checked
@@ -97,14 +98,15 @@ def check_file(path: str | PathLike[str], **settings: Any) -> FileSummary:
 
 def summary_of(community: Community) -> FileSummary:
     """Give the same for a whole community, with a row a member."""
-    membership, quality = community._membership, community.data_quality
+    data = data_of(community)
+    membership, quality = data.membership, community.data_quality
     meters = quality.assign(
         import_kwh=member_totals(community.demand), export_kwh=member_totals(community.supply)
     )
     meters.insert(0, "intervals", membership.stop - membership.first - quality["missing_intervals"])
     missing, estimated = (
         len(np.unique(np.concatenate([[], *found.values()])))
-        for found in (community._missing, community._estimated)
+        for found in (data.missing, data.estimated)
     )
     return FileSummary(
         format="community",
@@ -114,21 +116,22 @@ def summary_of(community: Community) -> FileSummary:
         interval_minutes=round(community.interval_hours * 60, 6),
         intervals=len(community.times),
         first_start=community.times[0],
-        last_end=community._axis.end,
+        last_end=data.axis.end,
         missing_intervals=missing,
         estimated_intervals=estimated,
         import_kwh=round(float(meters["import_kwh"].sum()), 9),
         export_kwh=round(float(meters["export_kwh"].sum()), 9),
         meters=meters.round(9),
         notes=community.notes,
-        warnings=community._warnings,
+        warnings=data.warnings,
     )
 
 
 def describe(community: Community) -> str:
+    data = data_of(community)
     return (
         f"{community.name}: {counted(len(community.names), 'member')}, "
-        f"{counted(len(community.times), 'interval')} of {show_step(community._axis.step)}, "
+        f"{counted(len(community.times), 'interval')} of {show_step(data.axis.step)}, "
         f"money in {community.currency}"
     )
 

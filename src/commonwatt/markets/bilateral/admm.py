@@ -18,7 +18,11 @@ from commonwatt.markets.bilateral.rounds import (
     hold_rounds,
     wire,
 )
-from commonwatt.model.graph.problem import Problem, Solution
+from commonwatt.model.graph.problem import (
+    Problem,
+    Solution,
+    by_owner,
+)
 
 Stopping = Literal["relative", "published"]
 TOLERANCES = {"relative": 1e-7, "published": 1e-4}
@@ -134,7 +138,7 @@ def _set_points(problem: Problem, graph: Graph, state: AdmmState) -> FloatArray:
         return np.asarray(kw)
     agents = len(problem.agents)
     sales = np.bincount(np.arange(agents).repeat(np.diff(graph.first_end)), state.offer, agents)
-    left = (sales - problem._by_owner(kw))[problem.owner]
+    left = (sales - by_owner(problem, kw))[problem.owner]
     room = np.where(left > 0, most - kw, kw - least) * undecided
-    all_room = np.maximum(problem._by_owner(room)[problem.owner], 1e-300)
+    all_room = np.maximum(by_owner(problem, room)[problem.owner], 1e-300)
     return np.asarray(kw + np.clip(left, -all_room, all_room) * (room / all_room))

@@ -11,7 +11,7 @@ import numpy as np
 from commonwatt.core.arrays import BoolArray, FloatArray, IntArray
 from commonwatt.core.errors import InfeasibleError, counted, listing
 from commonwatt.core.kernels import kernel, packed
-from commonwatt.model.graph.problem import Problem
+from commonwatt.model.graph.problem import Problem, by_end, by_owner, partner_counts
 
 _ROUNDING = 1e-11
 _MAX_NAMED_GROUPS = 3
@@ -43,7 +43,7 @@ def _faults(problem: Problem) -> Iterator[tuple[list[str], str]]:
         (problem.max_kw, "consume", "produce", "bring"),
         (-problem.min_kw, "produce", "consume", "take"),
     ):
-        spare = problem._by_owner(bounds)
+        spare = by_owner(problem, bounds)
         group, inside = island, np.ones(len(island), bool)
         if not unlimited.all():
             by_island = np.bincount(island, spare, len(island)).astype(float)
@@ -54,11 +54,11 @@ def _faults(problem: Problem) -> Iterator[tuple[list[str], str]]:
         if not (short > 0).any():
             continue
         outward = np.where(group[first] != group[second], capacity, 0.0)
-        helped = np.bincount(group, problem._by_end(outward, outward), len(group))
-        needed = np.bincount(group, problem._by_owner(np.maximum(-bounds, 0.0)), len(group))
+        helped = np.bincount(group, by_end(problem, outward, outward), len(group))
+        needed = np.bincount(group, by_owner(problem, np.maximum(-bounds, 0.0)), len(group))
         unmet = np.flatnonzero(short - helped > _ROUNDING * needed)
         # The best linked are named first: a manager stands for its community.
-        order = np.lexsort((-problem._partners(), group))
+        order = np.lexsort((-partner_counts(problem), group))
         for found, start, stop in zip(
             unmet, *group[order].searchsorted([unmet, unmet + 1]), strict=True
         ):

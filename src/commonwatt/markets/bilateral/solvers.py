@@ -10,7 +10,12 @@ from commonwatt.core.errors import AuditError, InputError, unknown
 from commonwatt.core.plugins import name_of, unloadable
 from commonwatt.markets.bilateral.admm import Admm
 from commonwatt.markets.bilateral.central import solve_centrally
-from commonwatt.model.graph.problem import Problem, Solution, Solver
+from commonwatt.model.graph.problem import (
+    Problem,
+    Solution,
+    Solver,
+    unsold,
+)
 
 ENTRY_POINT_GROUP = "commonwatt.solvers"
 _ALLOWANCE = 1e-4
@@ -76,7 +81,7 @@ def audited(problem: Problem, solution: object, name: str) -> Solution:
     for excess, agent, fault in (
         (np.abs(made - made.clip(problem.min_kw, problem.max_kw)), problem.owner, "past a bound"),
         (np.abs(sold) - problem.capacity_kw, problem.first, "past a link's capacity"),
-        (np.abs(problem._unsold(made, sold)), None, "out of balance"),
+        (np.abs(unsold(problem, made, sold)), None, "out of balance"),
     ):
         if excess.max(initial=0.0) > allowed:
             worst = int(excess.argmax() if agent is None else agent[excess.argmax()])

@@ -1,15 +1,16 @@
 """A market as a graph of agents and links."""
 
-import copy
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, Self
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from commonwatt.core.arrays import FloatArray, IntArray, order_by_name
+from commonwatt.core.arrays import FloatArray, order_by_name
 from commonwatt.core.errors import InputError, counted, require_whole
+from commonwatt.core.facade import Facade, changed
 from commonwatt.core.kernels import packed
 from commonwatt.model.graph.agents import Agent, checked_agents, finite
 from commonwatt.model.graph.links import Links, LinksInput, checked_links
@@ -17,8 +18,60 @@ from commonwatt.model.graph.problem import Problem
 from commonwatt.model.graph.topologies import Layout, lay_out
 
 
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MarketData:
+    """What a Market holds."""
+
+    agents: tuple[Agent, ...]
+    links: Links
+    fee: float
+    community_fee: float
+    name: str
+    currency: str | None
+    notes: tuple[str, ...] = ()
+    link_notes: tuple[str, ...] = ()
+    """The notes that another layout outdates."""
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(agent.name for agent in self.agents)
+
+    @property
+    def link_fees(self) -> FloatArray:
+        """By link, what each end pays."""
+        return np.where(self.links.inner, self.community_fee, self.fee)
+
+    def problem(self) -> Problem:
+        agents, links, fees = self.agents, self.links, self.link_fees
+        rows = [(each.a, each.b, each.min_kw, each.max_kw) for own in agents for each in own.assets]
+        a, b, min_kw, max_kw = packed(np.array(rows, float).reshape(-1, 4).T)
+        return Problem(
+            agents=self.names,
+            owner=packed(np.arange(len(agents)).repeat([len(agent.assets) for agent in agents])),
+            a=a,
+            b=b,
+            min_kw=min_kw,
+            max_kw=max_kw,
+            first=links.first,
+            second=links.second,
+            first_cost=packed(links.first_cost + fees),
+            second_cost=packed(links.second_cost + fees),
+            capacity_kw=links.capacity_kw,
+        )
+
+    def scope(self) -> list[str]:
+        """Count its parts, in words."""
+        managers = sum(agent.manager for agent in self.agents)
+        return [
+            counted(len(self.agents) - managers, "agent"),
+            *([counted(managers, "manager")] if managers else []),
+            counted(sum(len(agent.assets) for agent in self.agents), "asset"),
+            counted(len(self.links.first), "link"),
+        ]
+
+
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Market:
+class Market(Facade[MarketData]):
     """Agents with their assets, and the links over which they may trade for one hour.
 
     It is checked when made, and never changes.
@@ -31,20 +84,6 @@ class Market:
         name: The title of reports.
         currency: The unit of all money, if it is known.
     """
-
-    agents: tuple[Agent, ...]
-    fee: float
-    community_fee: float
-    name: str
-    currency: str | None
-    _names: tuple[str, ...]
-    _owner: IntArray
-    _assets: FloatArray
-    """A row for each of a, b, min_kw and max_kw."""
-    _links: Links
-    _notes: tuple[str, ...]
-    _link_notes: tuple[str, ...]
-    """The notes that another layout outdates."""
 
     def __init__(
         self,
@@ -59,34 +98,57 @@ class Market:
         if not isinstance(name, str) or not isinstance(currency, str | None):
             raise InputError("name and currency: give text, like 'Elm Street' and 'EUR'.")
         checked = checked_agents(agents)
-        vars(self).update(
-            _attributes_of(checked),
-            _links=checked_links(links, checked),
+        vars(self)["_data"] = MarketData(
+            agents=checked,
+            links=checked_links(links, checked),
             fee=_checked_fee(fee, "fee"),
             community_fee=_checked_fee(community_fee, "community_fee"),
             name=name,
             currency=currency,
-            _notes=(),
-            _link_notes=(),
         )
+
+    @property
+    def agents(self) -> tuple[Agent, ...]:
+        """The agents and the managers."""
+        return self._data.agents
+
+    @property
+    def fee(self) -> float:
+        """Per kWh, at each end of a link between peers."""
+        return self._data.fee
+
+    @property
+    def community_fee(self) -> float:
+        """Per kWh, at each end of a link between a manager and a member."""
+        return self._data.community_fee
+
+    @property
+    def name(self) -> str:
+        """The title of reports."""
+        return self._data.name
+
+    @property
+    def currency(self) -> str | None:
+        """The unit of all money, if it is known."""
+        return self._data.currency
 
     @property
     def links(self) -> pd.DataFrame:
         """A row a link, with the fields of `Link` as columns."""
-        return self._links.table(self._names)
+        return self._data.links.table(self._data.names)
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What the user should know about how it was read and laid out."""
-        return (*self._notes, *self._link_notes)
+        return (*self._data.notes, *self._data.link_notes)
 
     def laid_out(self, layout: Layout) -> Self:
         """Give the same agents as a "pool", as "p2p", or in communities.
 
         Under "community" the managers are linked with one another, and under "isolated" not.
         """
-        agents, links, notes = lay_out(layout, self.agents, self._links)
-        return self._with(**_attributes_of(agents), _links=links, _link_notes=notes)
+        agents, links, notes = lay_out(layout, self.agents, self._data.links)
+        return changed(self, agents=agents, links=links, link_notes=notes)
 
     def thinned(self, share: float, seed: int = 0) -> Self:
         """Remove this share of the links at random. A larger share removes the same and more."""
@@ -94,65 +156,22 @@ class Market:
             raise InputError(f"The share of links to remove is {share}. Write 20 % as 0.2.")
         require_whole(seed, "seed", 0)
         # By name, so that the order of agents and links changes nothing.
-        rank = np.argsort(order_by_name(self._names))
-        order = np.random.default_rng(seed).permutation(np.argsort(self._links.pairs(rank)))
+        rank = np.argsort(order_by_name(self._data.names))
+        order = np.random.default_rng(seed).permutation(np.argsort(self._data.links.pairs(rank)))
         kept = np.ones(len(order), bool)
         kept[order[: round(share * len(order))]] = False
-        return self._with(_links=self._links.only(kept))
+        return changed(self, links=self._data.links.only(kept))
 
     def with_fees(self, fee: float | None = None, community_fee: float | None = None) -> Self:
         """Give the market with other fees. One that is not named stays as it is."""
         given = {"fee": fee, "community_fee": community_fee}
-        return self._with(
-            **{key: _checked_fee(value, key) for key, value in given.items() if value is not None}
+        return changed(
+            self,
+            **{key: _checked_fee(value, key) for key, value in given.items() if value is not None},
         )
-
-    def _fees(self) -> FloatArray:
-        """By link, what each end pays."""
-        return np.where(self._links.inner, self.community_fee, self.fee)
-
-    def _problem(self) -> Problem:
-        links, fees, (a, b, min_kw, max_kw) = self._links, self._fees(), self._assets
-        return Problem(
-            agents=self._names,
-            owner=self._owner,
-            a=a,
-            b=b,
-            min_kw=min_kw,
-            max_kw=max_kw,
-            first=links.first,
-            second=links.second,
-            first_cost=packed(links.first_cost + fees),
-            second_cost=packed(links.second_cost + fees),
-            capacity_kw=links.capacity_kw,
-        )
-
-    def _with(self, **changes: Any) -> Self:
-        changed = copy.copy(self)
-        vars(changed).update(changes)
-        return changed
-
-    def _scope(self) -> list[str]:
-        managers = sum(agent.manager for agent in self.agents)
-        return [
-            counted(len(self.agents) - managers, "agent"),
-            *([counted(managers, "manager")] if managers else []),
-            counted(len(self._owner), "asset"),
-            counted(len(self._links.first), "link"),
-        ]
 
     def __repr__(self) -> str:
-        return f"<Market {self.name!r}: {', '.join(self._scope())}>"
-
-
-def _attributes_of(agents: tuple[Agent, ...]) -> dict[str, Any]:
-    rows = [(each.a, each.b, each.min_kw, each.max_kw) for agent in agents for each in agent.assets]
-    return {
-        "agents": agents,
-        "_names": tuple(agent.name for agent in agents),
-        "_owner": packed(np.arange(len(agents)).repeat([len(agent.assets) for agent in agents])),
-        "_assets": packed(np.array(rows, float).reshape(-1, 4).T),
-    }
+        return f"<Market {self.name!r}: {', '.join(self._data.scope())}>"
 
 
 def _checked_fee(fee: float, name: str) -> float:

@@ -34,24 +34,6 @@ class Problem:
     capacity_kw: FloatArray
     """Infinite where there is none."""
 
-    def _by_owner(self, by_asset: FloatArray) -> FloatArray:
-        """Add up each agent's assets."""
-        return np.bincount(self.owner, by_asset, len(self.agents)).astype(float, copy=False)
-
-    def _by_end(self, at_first: FloatArray, at_second: FloatArray) -> FloatArray:
-        """Add up each agent's ends of its links."""
-        count = len(self.agents)
-        sums = np.bincount(self.first, at_first, count) + np.bincount(self.second, at_second, count)
-        return sums.astype(float, copy=False)
-
-    def _partners(self) -> FloatArray:
-        """Count each agent's links."""
-        return self._by_end(*np.ones((2, len(self.first))))
-
-    def _unsold(self, asset_kw: FloatArray, link_kw: FloatArray) -> FloatArray:
-        """Give what each agent makes less what it sells, which a solution leaves at zero."""
-        return self._by_owner(asset_kw) - self._by_end(link_kw, -link_kw)
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Solution:
@@ -71,3 +53,24 @@ class Solution:
 
 
 Solver: TypeAlias = Callable[[Problem], Solution]
+
+
+def by_owner(problem: Problem, by_asset: FloatArray) -> FloatArray:
+    """Add up each agent's assets."""
+    return np.bincount(problem.owner, by_asset, len(problem.agents)).astype(float, copy=False)
+
+
+def by_end(problem: Problem, at_first: FloatArray, at_second: FloatArray) -> FloatArray:
+    """Add up each agent's ends of its links."""
+    first, second, count = problem.first, problem.second, len(problem.agents)
+    sums = np.bincount(first, at_first, count) + np.bincount(second, at_second, count)
+    return sums.astype(float, copy=False)
+
+
+def partner_counts(problem: Problem) -> FloatArray:
+    return by_end(problem, *np.ones((2, len(problem.first))))
+
+
+def unsold(problem: Problem, asset_kw: FloatArray, link_kw: FloatArray) -> FloatArray:
+    """Give what each agent makes less what it sells, which a solution leaves at zero."""
+    return by_owner(problem, asset_kw) - by_end(problem, link_kw, -link_kw)

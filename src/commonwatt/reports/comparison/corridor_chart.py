@@ -9,6 +9,7 @@ import pandas as pd
 from commonwatt.analysis.comparison import Comparison
 from commonwatt.analysis.outcome import Outcome
 from commonwatt.core.arrays import ENERGY_TOLERANCE_KWH, FloatArray
+from commonwatt.core.facade import data_of
 from commonwatt.core.time_axis import TimeAxis
 from commonwatt.reports import style
 from commonwatt.reports.style import Figure, axis, figure, literal, values
@@ -30,12 +31,12 @@ def corridor_view(comparison: Comparison) -> CorridorView | None:
     if not tables:
         return None
     community, first = comparison.community, next(iter(tables))
-    week = busiest_week(tables[first]["traded_kwh"].to_numpy(), community._axis)
+    week = busiest_week(tables[first]["traded_kwh"].to_numpy(), data_of(community).axis)
     edges = corridor_edges(comparison.outcomes[first], week)
     prices = {label: table["price"].to_numpy()[week] for label, table in tables.items()}
 
-    start = pd.Timestamp(community._axis.clock[week.start])
-    end = start + (week.stop - week.start) * community._axis.step
+    start = pd.Timestamp(data_of(community).axis.clock[week.start])
+    end = start + (week.stop - week.start) * data_of(community).axis.step
     step_ms = community.interval_hours * 3_600_000
     steps = {
         "type": "scatter",
@@ -72,7 +73,7 @@ def busiest_week(kwh: FloatArray, time: TimeAxis) -> slice:
 
 def corridor_edges(outcome: Outcome, span: slice) -> FloatArray:
     """Give the lowest and highest ask, then bid: of those with an order, or of all if none has."""
-    blocks, parts = outcome._run.blocks, []
+    blocks, parts = data_of(outcome).run.blocks, []
     for flows in blocks.flows_during(span):
         book, sides = blocks.book(flows), []
         for limits, kwh in ((book.ask, book.supply), (book.bid, book.demand)):

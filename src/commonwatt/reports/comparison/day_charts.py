@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from commonwatt.analysis.outcome import Outcome
+from commonwatt.core.facade import data_of
 from commonwatt.model.community import Community
 from commonwatt.model.stored import row_blocks
 from commonwatt.reports import style
@@ -20,7 +21,7 @@ _DAY_MS = 86_400_000
 
 def by_day(community: Community, amounts: NDArray[Any]) -> "pd.Series[float]":
     """Add up an amount for each interval, by the wall clock's dates."""
-    return pd.Series(amounts).groupby(community._axis.clock.astype("datetime64[D]")).sum()
+    return pd.Series(amounts).groupby(data_of(community).axis.clock.astype("datetime64[D]")).sum()
 
 
 def readings_chart(community: Community) -> Figure:
@@ -34,8 +35,8 @@ def readings_chart(community: Community) -> Figure:
         mode = "lines" if len(days) > 31 else "lines+markers"
         line = {"color": colour, "width": 2, "dash": dash}
         traces.append(_daily(days, name, "%{y:,.1f} kWh") | {"mode": mode, "line": line})
-    if community._missing:
-        positions = np.concatenate(list(community._missing.values()))
+    if data_of(community).missing:
+        positions = np.concatenate(list(data_of(community).missing.values()))
         gaps = by_day(community, np.bincount(positions, minlength=len(community.times)))
         gaps = gaps[gaps > 0]
         traces.append(

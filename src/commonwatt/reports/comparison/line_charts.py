@@ -8,6 +8,7 @@ import pandas as pd
 
 from commonwatt.analysis.comparison import Comparison
 from commonwatt.analysis.outcome import Outcome
+from commonwatt.core.facade import data_of
 from commonwatt.reports import style
 from commonwatt.reports.comparison.market_charts import MAX_POINTS, duration_curve
 from commonwatt.reports.style import Figure, axis, figure, values
@@ -38,7 +39,7 @@ def line_views(comparison: Comparison) -> dict[str, LineView]:
     charted = loading.sort_values(ascending=False, kind="stable").index[:MAX_CHARTED_LINES]
     views = {}
     for label, outcome in comparison.outcomes.items():
-        flows, is_managed = outcome.flows(), outcome._run.design.congestion is not None
+        flows, is_managed = outcome.flows(), data_of(outcome).run.design.congestion is not None
         charts = {
             name: _duration_chart(
                 outcome,

@@ -8,6 +8,7 @@ import pandas as pd
 
 from commonwatt.analysis.outcome import Outcome
 from commonwatt.core.arrays import FloatArray
+from commonwatt.core.facade import data_of
 from commonwatt.reports import style
 from commonwatt.reports.style import Figure, axis, figure, literal, values
 
@@ -100,7 +101,7 @@ def typical_day_chart(outcome: Outcome) -> Figure:
     """Show the mean day: how demand is covered above the axis, and where supply goes below."""
     community, intervals = outcome.community, outcome.intervals
     step, parts = community.interval_hours, energy_parts(intervals)
-    clock = pd.DatetimeIndex(community._axis.clock)
+    clock = pd.DatetimeIndex(data_of(community).axis.clock)
     hour_of_day = (clock.hour + clock.minute / 60).to_numpy()
     width = min(step, 24.0)
     traces = []

@@ -6,6 +6,7 @@ import pandas as pd
 
 from commonwatt.analysis.comparison import Comparison
 from commonwatt.core.errors import counted
+from commonwatt.core.facade import data_of
 from commonwatt.io.atomic import Content
 from commonwatt.markets.cooperative.shapley import MAX_EXACT
 from commonwatt.markets.mechanism import DISCLOSED_DATA, Disclosure
@@ -84,8 +85,8 @@ def _content(comparison: Comparison) -> dict[str, Any]:
         "outcomes": outcomes,
         "corridor": corridor_view(comparison),
         "day": _day,
-        "lines_finding": lines_finding(comparison) if community._network else [],
-        "line_views": line_views(comparison) if community._network else {},
+        "lines_finding": lines_finding(comparison) if data_of(community).network else [],
+        "line_views": line_views(comparison) if data_of(community).network else {},
         "storage_finding": storage_finding(comparison),
         "storage": storage_view(comparison),
         "stability_finding": stability_finding(comparison),

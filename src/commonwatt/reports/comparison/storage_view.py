@@ -8,6 +8,7 @@ import pandas as pd
 from commonwatt.analysis.comparison import Comparison
 from commonwatt.analysis.outcome import Outcome
 from commonwatt.core.errors import counted
+from commonwatt.core.facade import data_of
 from commonwatt.reports import style
 from commonwatt.reports.comparison.corridor_chart import busiest_week
 from commonwatt.reports.comparison.money_charts import stacked_by_design
@@ -39,11 +40,11 @@ def storage_view(comparison: Comparison) -> StorageView | None:
     }
     sharing: dict[object, list[str]] = {}
     for label, outcome in comparison.outcomes.items():
-        sharing.setdefault(outcome._run.blocks.schedule, []).append(label)
+        sharing.setdefault(data_of(outcome).run.blocks.schedule, []).append(label)
     first, charts, times = next(iter(comparison.outcomes.values())), {}, community.times
     if community.traits["battery_kwh"].any():
         stored = first.intervals["stored_kwh"].to_numpy()
-        week = busiest_week(np.abs(np.diff(stored, prepend=stored[0])), community._axis)
+        week = busiest_week(np.abs(np.diff(stored, prepend=stored[0])), data_of(community).axis)
         times = times[week]
         for labels in sharing.values():
             charts[in_words(labels)] = _charge_chart(comparison.outcomes[labels[0]], week)
@@ -95,7 +96,7 @@ def storage_finding(comparison: Comparison) -> list[str]:
 def _charge_chart(outcome: Outcome, week: slice) -> Figure:
     """Stack the batteries. Beyond the colours, the smallest are drawn as one."""
     community = outcome.community
-    first, step = community.times[week.start], community._axis.step
+    first, step = community.times[week.start], data_of(community).axis.step
     charge = outcome.storage.stored_kwh(first, community.times[week.stop - 1] + step)
     capacity = community.traits["battery_kwh"][community.traits["battery_kwh"] > 0]
     order = np.argsort(-capacity, kind="stable")
@@ -109,7 +110,7 @@ def _charge_chart(outcome: Outcome, week: slice) -> Figure:
             "mode": "lines" if len(charge) > 1 else "markers",
             "stackgroup": "charge",
             "name": literal(name),
-            "x0": str(pd.Timestamp(community._axis.clock[week.start]) + step),
+            "x0": str(pd.Timestamp(data_of(community).axis.clock[week.start]) + step),
             "dx": community.interval_hours * 3_600_000,
             "y": values(kwh, 3),
             "line": {"color": colour, "width": 1},

@@ -8,6 +8,7 @@ import pandas as pd
 
 from commonwatt.analysis.negotiation import Negotiation
 from commonwatt.core.arrays import FloatArray, IntArray
+from commonwatt.core.facade import data_of
 from commonwatt.model.graph.market import Market
 from commonwatt.reports.formats import number
 from commonwatt.reports.style import (
@@ -47,10 +48,10 @@ class GraphView(NamedTuple):
 
 def graph_view(result: Negotiation) -> GraphView:
     """Draw the agents with the largest flows, and the largest flows among them."""
-    agents, links = result.agents, result.market._links
+    agents, links = result.agents, data_of(result.market).links
     largest_flow = np.zeros(len(agents))
     for end in (links.first, links.second):
-        np.maximum.at(largest_flow, end, result._volume)
+        np.maximum.at(largest_flow, end, result.links["kw"].abs().to_numpy())
     shown = np.sort(np.argsort(-largest_flow, kind="stable")[:MAX_AGENTS])
     spots = np.full((2, len(agents)), np.nan)
     spots[:, shown], angle = place_agents(result.market, shown)
@@ -222,7 +223,7 @@ def place_agents(market: Market, shown: IntArray) -> tuple[FloatArray, FloatArra
 
     Members ring their manager. Those rings, and all other agents, lie on one large ring.
     """
-    agents, links = market.agents, market._links
+    agents, links = market.agents, data_of(market).links
     given = [agents[at].position for at in shown]
     if all(given):
         return np.array(given, float).T, np.full(len(shown), np.pi / 2)

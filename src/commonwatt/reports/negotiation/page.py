@@ -7,6 +7,7 @@ import pandas as pd
 
 from commonwatt.analysis.negotiation import Negotiation
 from commonwatt.core.errors import counted
+from commonwatt.core.facade import data_of
 from commonwatt.io.tables import as_text, csv_pieces
 from commonwatt.reports.formats import number
 from commonwatt.reports.frame import render
@@ -45,7 +46,7 @@ def render_negotiation(result: Negotiation) -> str:
     content = {
         "title": result.market.name,
         "kicker": "Market graph negotiated",
-        "scope": result.market._scope(),
+        "scope": data_of(result.market).scope(),
         "result": result,
         "headline": headline(result),
         "figures": key_figures(result),
@@ -56,7 +57,7 @@ def render_negotiation(result: Negotiation) -> str:
         "agents": agents[agents.index.isin(largest)],
         "agent_count": len(agents),
         "trades": result.trades.nlargest(MAX_TRADE_ROWS, "kw"),
-        "has_capacities": (result.market._links.capacity_kw < float("inf")).any(),
+        "has_capacities": (data_of(result.market).links.capacity_kw < float("inf")).any(),
     }
     return render("negotiation.html.jinja", content)
 

@@ -9,12 +9,14 @@ import pandas as pd
 import pyarrow as pa
 
 from commonwatt.core.errors import InputError, without_warnings
+from commonwatt.core.facade import changed, data_of
 from commonwatt.io.atomic import Content, require_absent, write_files
 from commonwatt.io.config.schema import FORMAT, as_toml
 from commonwatt.io.files import limits
 from commonwatt.io.tables import parquet_bytes
 from commonwatt.model import stored
 from commonwatt.model.community import Community
+from commonwatt.model.community_data import CommunityData
 from commonwatt.model.stacking import stacked
 from commonwatt.studies.synthetic.community_recipe import CommunityRecipe, with_inputs
 from commonwatt.studies.synthetic.synthesis import Synthesis
@@ -57,16 +59,16 @@ def community_from(synthesis: Synthesis) -> Community:
         tables = synthesis.load(piece), synthesis.generation(piece)
         return [table.rename(columns=names) for table in tables]
 
-    def alone(piece: slice) -> Community:
+    def alone(piece: slice) -> CommunityData:
         with without_warnings():
-            return Community(*readings(piece), buy_price=0.0, sell_price=0.0)
+            return data_of(Community(*readings(piece), buy_price=0.0, sell_price=0.0))
 
     if is_large(synthesis):
         stored.require_room(2 * len(members) * len(synthesis.times), "generate community")
     tables = (
         [stacked(map(alone, pieces), synthesis.times)] if is_large(synthesis) else readings(*pieces)
     )
-    return Community(
+    community = Community(
         *tables,
         buy_price=members["buy"],
         sell_price=members["sell"],
@@ -77,7 +79,8 @@ def community_from(synthesis: Synthesis) -> Community:
         lines=synthesis.lines,
         grid_zone=synthesis.zones[0] if synthesis.lines else None,
         notes=synthesis.notes,
-    )._with(synthetic=True)
+    )
+    return changed(community, synthetic=True)
 
 
 def is_large(synthesis: Synthesis) -> bool:

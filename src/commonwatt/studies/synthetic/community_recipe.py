@@ -13,7 +13,7 @@ from commonwatt.core.arrays import LARGEST
 from commonwatt.core.errors import InputError
 from commonwatt.core.time_axis import find_zone
 from commonwatt.model.community import Community
-from commonwatt.model.members import MAX_BATTERY_KWH
+from commonwatt.model.member_columns import MAX_BATTERY_KWH
 from commonwatt.studies.synthetic.member_table import checked_member_table, read_member_table
 from commonwatt.studies.synthetic.recipe import Fraction, Recipe
 from commonwatt.studies.synthetic.shapes import Source, read_source, source_of

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from commonwatt.core.arrays import LARGEST
+from commonwatt.core.facade import changed
 from commonwatt.io.meters.series.context import Section
 from commonwatt.model.graph.agents import Agent, Asset
 from commonwatt.model.graph.market import Market
@@ -130,7 +131,7 @@ class MarketRecipe(Recipe):
             for agent, at in zip(agents, order, strict=True)
         ]
         market = Market(placed, name=self.name, currency=self.currency)
-        return market.laid_out(self.layout)._with(_notes=tuple(notes))
+        return changed(market.laid_out(self.layout), notes=tuple(notes))
 
     def _agents(self, attempt: int) -> Iterator[Agent]:
         for number, (name, (title, _)) in enumerate(KINDS.items()):

@@ -14,6 +14,7 @@ import pyarrow.parquet
 
 from commonwatt.core.arrays import FloatArray, IntArray
 from commonwatt.core.errors import InputError, counted
+from commonwatt.core.facade import data_of
 from commonwatt.core.time_axis import show_step
 from commonwatt.io.config.community_file import community_of, read_settings
 from commonwatt.io.files.notes import Notes
@@ -122,7 +123,8 @@ def read_source(path: Path) -> Source:
 
 def source_of(community: Community) -> Source:
     """Take the members whose load or generation is known by itself, and nearly complete."""
-    axis, origin = community._axis, f"of {community.name!r}"
+    data = data_of(community)
+    axis, origin = data.axis, f"of {community.name!r}"
     minutes, misfit = divmod(int(axis.step.total_seconds()), 60)
     if misfit or not 1 <= minutes <= 60 or MINUTES_A_DAY % minutes:
         raise InputError(f"source: its step is {show_step(axis.step)}. Give an hour or less.")
@@ -133,7 +135,7 @@ def source_of(community: Community) -> Source:
         both += ((load > 0) & (made > 0)).sum(axis=0)
     # Import and export registers seldom run at once, where load and generation mostly do.
     is_gross = (using == 0) | (both >= _NEARLY_ALL * making)
-    known = community._membership.stop - community._membership.first
+    known = data.membership.stop - data.membership.first
     known = known - community.data_quality["missing_intervals"].to_numpy()
     usable = is_gross & (known >= _NEARLY_ALL * len(axis))
     homes, roofs = (np.flatnonzero(usable & (each > 0))[:_MAX_SHAPES] for each in (using, making))
@@ -155,9 +157,9 @@ def source_of(community: Community) -> Source:
         yearly_kwh=None,
         timezone=None if axis.starts.tz is None else getattr(axis.starts.tz, "key", "UTC"),
         currency=community.currency,
-        buy=round(float(community._buy.typical().mean()), 4),
-        sell=round(float(community._sell.typical().mean()), 4),
-        notes=community._steady_notes,
+        buy=round(float(data.buy.typical().mean()), 4),
+        sell=round(float(data.sell.typical().mean()), 4),
+        notes=data.steady_notes,
     )
 
 

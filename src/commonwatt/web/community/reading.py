@@ -15,6 +15,7 @@ import numpy as np
 import commonwatt as cw
 from commonwatt.billing.periods import period_in_words
 from commonwatt.core.errors import InputError, counted
+from commonwatt.core.facade import data_of
 from commonwatt.core.time_axis import Moment, show_step, show_time
 from commonwatt.io.config.community_file import community_of
 from commonwatt.io.config.schema import CommunityFile, checked
@@ -77,7 +78,7 @@ def overview(progress: Progress) -> Overview:
     facts = {
         "Members": f"{len(community.names):,}",
         "Prosumers": f"{community.is_prosumer.sum():,}",
-        "Intervals": f"{len(times):,} of {show_step(community._axis.step)}",
+        "Intervals": f"{len(times):,} of {show_step(data_of(community).axis.step)}",
         "Needed": f"{number(summary.import_kwh or 0.0, 0)} kWh",
         "To spare": f"{number(summary.export_kwh or 0.0, 0)} kWh",
         "With a gap": counted(summary.missing_intervals, "interval"),
@@ -93,10 +94,10 @@ def overview(progress: Progress) -> Overview:
         chart=readings_chart(community),
         notes=()
         if problem
-        else [each for each in community.notes if each not in community._warnings],
-        warnings=() if problem else list(dict.fromkeys(community._warnings)),
+        else [each for each in community.notes if each not in data_of(community).warnings],
+        warnings=() if problem else list(dict.fromkeys(data_of(community).warnings)),
         currency=community.currency,
-        period=period_in_words(times[0], community._axis.end),
+        period=period_in_words(times[0], data_of(community).axis.end),
         days=(f"{times[0]:%Y-%m-%d}", f"{times[-1]:%Y-%m-%d}"),
     )
 
@@ -119,8 +120,8 @@ def _only_the_readings() -> cw.Community | None:
 
 
 def _gaps(community: cw.Community) -> Iterator[dict[str, Any]]:
-    times, step = community.times, community._axis.step
-    for member, positions in sorted(community._missing.items()):
+    times, step = community.times, data_of(community).axis.step
+    for member, positions in sorted(data_of(community).missing.items()):
         for run in np.split(positions, np.flatnonzero(np.diff(positions) > 1) + 1):
             start, end = show_time(times[run[0]]), show_time(times[run[-1]] + step)
             yield {"member": community.names[member], "from": start, "until": end, "size": len(run)}

@@ -12,6 +12,7 @@ import commonwatt as cw
 from commonwatt.analysis.comparison import compare_for_report
 from commonwatt.billing.periods import end_of
 from commonwatt.core.errors import InputError, unknown
+from commonwatt.core.facade import data_of
 from commonwatt.io.tables import from_text
 from commonwatt.reports.comparison.day_charts import by_day, clock_times, day_chart, days_chart
 from commonwatt.reports.comparison.money_charts import one_member_chart
@@ -77,7 +78,7 @@ def day(progress: Progress, label: str, date: str | None, member: str | None) ->
     outcome = _outcome(progress, label)
     community, intervals = outcome.community, outcome.intervals
     traded = by_day(community, intervals["traded_kwh"].to_numpy())
-    dates = pd.DatetimeIndex(community._axis.clock).normalize()
+    dates = pd.DatetimeIndex(data_of(community).axis.clock).normalize()
     chosen = traded.index[int(traded.argmax())] if date is None else _date(date, dates)
     positions = np.flatnonzero(dates == chosen)
     span = slice(int(positions[0]), int(positions[-1]) + 1)
@@ -86,7 +87,7 @@ def day(progress: Progress, label: str, date: str | None, member: str | None) ->
     if member is not None:
         if member not in community.names:
             raise InputError(unknown("member", member, community.names))
-        detail = outcome.detail(times[0], times[-1] + community._axis.step)
+        detail = outcome.detail(times[0], times[-1] + data_of(community).axis.step)
         table = detail.iloc[community.names.index(member) :: len(community.names)]
     return Day(
         date=f"{chosen:%Y-%m-%d}",

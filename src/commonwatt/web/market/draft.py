@@ -8,6 +8,7 @@ from typing import Any
 
 import commonwatt as cw
 from commonwatt.core.errors import InputError
+from commonwatt.core.facade import data_of
 
 MARKET = "market.json"
 _MAX_UNDONE = 50
@@ -70,7 +71,7 @@ class Draft:
 
 def terms_of(market: cw.Market) -> str:
     """Give a hash of all that a negotiation depends on. Moving an agent does not change it."""
-    problem = market._problem()
+    problem = data_of(market).problem()
     digest = hashlib.sha256(ascii(problem.agents).encode())
     for name, array in sorted(vars(problem).items()):
         if name != "agents":

@@ -10,6 +10,7 @@ import pandas as pd
 
 import commonwatt as cw
 from commonwatt.core.errors import InputError
+from commonwatt.core.facade import changed, data_of
 from commonwatt.model.graph.topologies import Layout, with_communities
 from commonwatt.reports.negotiation.charts import place_agents
 
@@ -53,7 +54,7 @@ def exists(market: cw.Market, names: Sequence[str]) -> bool:
     """Tell whether it has this agent, or a link between these two."""
     if len(names) == 2:
         return bool(touching(market.links, *names).any())
-    return set(names) <= set(market._names)
+    return set(names) <= set(data_of(market).names)
 
 
 def with_new_agent(market: cw.Market | None, role: str, spot: Spot, title: str) -> cw.Market:
@@ -111,7 +112,7 @@ def with_settings(market: cw.Market, settings: Mapping[str, Any]) -> cw.Market:
 
 def laid_out(market: cw.Market, layout: Layout) -> cw.Market:
     """Link and arrange the agents anew. The result's notes say what was lost or assumed."""
-    members = with_communities(market.agents, market._links)
+    members = with_communities(market.agents, data_of(market).links)
     homes = {agent.name: agent.community for agent in members if agent.community != "Pool"}
     notes = []
     if layout in ("community", "isolated") and members and not any(homes.values()):
@@ -123,7 +124,7 @@ def laid_out(market: cw.Market, layout: Layout) -> cw.Market:
     homed = [replace(a, community=homes.get(a.name), position=None) for a in market.agents]
     # As peers, or the pool's manager would pass for its members' community.
     arranged = _rebuilt(market, homed, market.links.assign(kind="peer")).laid_out(layout)
-    return arranged._with(_notes=tuple(notes))
+    return changed(arranged, notes=tuple(notes))
 
 
 def _rebuilt(

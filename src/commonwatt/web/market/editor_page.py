@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, get_args
 from nicegui import ui
 
 import commonwatt as cw
+from commonwatt.core.facade import data_of
 from commonwatt.io.graphs.files import market_content
 from commonwatt.markets.bilateral.admm import MAX_ROUNDS, Stopping
 from commonwatt.model.graph.topologies import Layout
@@ -225,6 +226,6 @@ class EditorPage(ProjectPage):
                 self._inspected = [link_form(self, market, self.chosen)]
             elif market:
                 choose = self.acting(lambda name: self.choose([name]))
-                finder("Find an agent", market._names, choose)
+                finder("Find an agent", data_of(market).names, choose)
                 text("Or click an agent or a link, to edit it.", "hint")
         self._inspector.visible = market is not None

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import commonwatt as cw
+from commonwatt.core.facade import data_of
 from commonwatt.reports.formats import strict_json
 from commonwatt.web.market.editing import placed
 from commonwatt.web.market.tasks import Run
@@ -31,9 +32,9 @@ def scene_of(market: cw.Market | None, run: Run | None) -> Scene:
     """Too many links would hide one another, so a sample stands for them."""
     if market is None:
         return Scene(strict_json({"agents": [], "links": [], "flows": []}), "")
-    agents, links = placed(market)[:MAX_AGENTS], market._links
+    agents, links = placed(market)[:MAX_AGENTS], data_of(market).links
     number = {agent.name: at for at, agent in enumerate(agents)}
-    caption = [f"{', '.join(market._scope())}."]
+    caption = [f"{', '.join(data_of(market).scope())}."]
     if len(agents) < len(market.agents):
         caption.append(f"The first {MAX_AGENTS:,} agents are drawn; find the others by name.")
     drawn = np.flatnonzero(np.maximum(links.first, links.second) < len(agents))
@@ -71,6 +72,6 @@ def _agent(agent: cw.Agent, run: Run | None) -> dict[str, Any]:
 
 
 def partners_of(market: cw.Market, name: str) -> list[int]:
-    links, own = market._links, market._names.index(name)
+    links, own = data_of(market).links, data_of(market).names.index(name)
     found = np.concatenate([links.second[links.first == own], links.first[links.second == own]])
     return sorted(found.tolist())

@@ -9,6 +9,7 @@ import pandas as pd
 
 import commonwatt as cw
 from commonwatt.core.errors import InputError
+from commonwatt.core.facade import data_of
 from commonwatt.markets.bilateral.admm import Admm
 from commonwatt.reports.negotiation.charts import MAX_FLOWS, convergence_charts
 from commonwatt.reports.negotiation.page import headline, key_figures, negotiation_facts
@@ -56,7 +57,7 @@ def negotiate(progress: Progress, settings: Mapping[str, Any]) -> None:
     record = {key: value for key, value in facts.items() if key not in _BULKY} | {
         "headline": headline(result),
         "figures": key_figures(result),
-        "scope": market._scope(),
+        "scope": data_of(market).scope(),
         "settings": settings,
         "fee": market.fee,
         "community_fee": market.community_fee,

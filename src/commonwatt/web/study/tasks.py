@@ -9,6 +9,7 @@ from typing import Any
 
 import commonwatt as cw
 from commonwatt.core.errors import InputError
+from commonwatt.core.facade import data_of
 from commonwatt.model.stored import member_totals
 from commonwatt.studies.cases import list_cases
 from commonwatt.studies.study import MAX_CASES, Study, read_study
@@ -89,7 +90,8 @@ def _of_market(settings: dict[str, Any]) -> str:
         sum(max(each.max_kw, 0) for each in assets),
         sum(max(-each.min_kw, 0) for each in assets),
     )
-    return f"{', '.join(market._scope()[:-1])}; up to {made:,.0f} kW made and {used:,.0f} kW used"
+    *counts, _links = data_of(market).scope()
+    return f"{', '.join(counts)}; up to {made:,.0f} kW made and {used:,.0f} kW used"
 
 
 def _of_community(settings: dict[str, Any]) -> str:

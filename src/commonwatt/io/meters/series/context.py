@@ -29,13 +29,17 @@ class Section(BaseModel):
     def known_keys(cls) -> list[str]:
         return list(cls.model_fields)
 
+    @classmethod
+    def takes(cls, key: str) -> bool:
+        return key in cls.known_keys()
+
     @model_validator(mode="before")
     @classmethod
     def _only_known_keys(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
         for key in given:
-            if key not in cls.known_keys():
+            if not cls.takes(key):
                 raise ValueError(unknown("key", key, cls.known_keys()))
         return {key: cls._as_keyword(key, value) for key, value in given.items()}
 

@@ -1,4 +1,4 @@
-"""Clears a dispatch's plans under a design, so that it can see bills and prices."""
+"""Dispatches and clears one design. A dispatch may try plans first, to see bills and prices."""
 
 from dataclasses import replace
 from functools import partial
@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 
 from commonwatt.core.arrays import FloatArray, IntArray
+from commonwatt.dispatch.catalogue import Dispatch
 from commonwatt.dispatch.plans import ClearedSchedule, Plan, Quotes
-from commonwatt.dispatch.schedule import Flows, Schedule
+from commonwatt.dispatch.schedule import Flows, Schedule, stage
 from commonwatt.markets.mechanism import Design
 from commonwatt.model.allocation import gains_of
 from commonwatt.simulation.baseline import find_baseline
@@ -16,9 +17,29 @@ from commonwatt.simulation.run import Progress, Run, run_design
 
 _PROBE_KWH = 1e-4
 """Who has no order learns its price from one of this size."""
+_PLANNING_SHARE = 0.9
 
 
-def try_plan(blocks: Blocks, design: Design, still_going: Progress, plan: Plan) -> ClearedSchedule:
+def simulate(
+    blocks: Blocks, dispatch: Dispatch, design: Design, progress: Progress | None, *, alone: bool
+) -> Run:
+    """With `alone`, batteries and flexible load run as they would without a market."""
+    reached = 0.0
+
+    def tick(done: float) -> None:
+        nonlocal reached
+        reached = done
+        if progress:
+            progress(design.label, done)
+
+    planned = _PLANNING_SHARE if dispatch.plans else 0.0
+    planning, clearing = stage(tick, 0.0, planned), stage(tick, planned, 1.0)
+    try_plan = partial(_try_plan, blocks, design, lambda label, done: tick(reached))
+    schedule = dispatch.alone(planning) if alone else dispatch.under(try_plan, planning)
+    return run_design(blocks.under(schedule), design, lambda label, done: clearing(done))
+
+
+def _try_plan(blocks: Blocks, design: Design, still_going: Progress, plan: Plan) -> ClearedSchedule:
     run = run_design(blocks.under(Schedule(plan.flows)), design, still_going)
     bills = find_baseline(run.blocks).bill - run.accounts.saving
     return ClearedSchedule(plan, bills, run.margin, partial(_quotes, run, plan))

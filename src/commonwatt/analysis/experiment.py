@@ -1,0 +1,114 @@
+"""Runs designs on one community under one dispatch, and holds each run to its reference cases."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from commonwatt.analysis.lines import LineLoads
+from commonwatt.analysis.reference_cases import ReferenceCases
+from commonwatt.analysis.stability import Stability, check_stability
+from commonwatt.core.arrays import FloatArray
+from commonwatt.dispatch.catalogue import Dispatch
+from commonwatt.dispatch.schedule import IDLE, Schedule
+from commonwatt.markets.mechanism import Design
+from commonwatt.markets.pricing.no_trade import NO_TRADE
+from commonwatt.model.community import Community, checked_data
+from commonwatt.model.community_data import CommunityData
+from commonwatt.simulation.audit import rounding_allowance
+from commonwatt.simulation.baseline import Baseline
+from commonwatt.simulation.blocks import Blocks
+from commonwatt.simulation.run import Progress, Run, run_design
+from commonwatt.simulation.simulation import simulate
+
+
+@dataclass(eq=False)
+class Experiment:
+    """What all designs share: the community, its dispatch, and their reference cases."""
+
+    community: Community
+    blocks: Blocks
+    dispatch: Dispatch
+    _shared: dict[Schedule, ReferenceCases] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, community: Community, dispatch: str, seed: int, threads: int | None) -> Self:
+        """Check the arguments that `clear` and `compare` share. Nothing is dispatched yet."""
+        data = checked_data(community)
+        return cls(community, Blocks.of(data, seed, threads), Dispatch.of(dispatch, data))
+
+    def run(
+        self, blocks: Blocks, design: Design, progress: Progress | None = None
+    ) -> "OutcomeData":
+        """Clear a design on `blocks.for_design(design)`."""
+        alone = design.mechanism == NO_TRADE  # it is the baseline, so devices run as in that
+        run = simulate(blocks, self.dispatch, design, progress, alone=alone)
+        references = self.references(run.blocks.schedule)
+        references.remember(run)
+        baseline = self.references(self.dispatch.alone()).totals
+        return OutcomeData(self, run, references, baseline, references.totals)
+
+    def references(self, schedule: Schedule) -> ReferenceCases:
+        cases = self._shared.get(schedule) or ReferenceCases(self.blocks.under(schedule))
+        if self.dispatch.is_shared(schedule):  # one design's own go when its outcome does
+            self._shared[schedule] = cases
+        return cases
+
+
+@dataclass(frozen=True, eq=False)
+class OutcomeData:
+    """What an Outcome holds."""
+
+    experiment: Experiment
+    run: Run
+    references: ReferenceCases
+    baseline: Baseline
+    """Everyone alone."""
+    metered: Baseline
+    """The totals of the flows on which the design was cleared."""
+
+    @property
+    def community(self) -> CommunityData:
+        return self.run.blocks.community
+
+    @property
+    def schedule_alone(self) -> Schedule:
+        return self.experiment.dispatch.alone()
+
+    @property
+    def idle(self) -> Baseline:
+        """Everyone alone, with no battery run and no load moved."""
+        return self.experiment.references(IDLE).totals
+
+    @property
+    def savings(self) -> FloatArray:
+        """What each member gains by trading, and by running its devices otherwise."""
+        return self.run.accounts.saving + (self.baseline.bill - self.metered.bill)
+
+    @property
+    def line_loads(self) -> LineLoads | None:
+        network, traded = self.community.network, self.run.line_flows
+        if network is None or traded is None:
+            return None
+        return LineLoads(self.community, network, *traded, self.metered.line_flows)
+
+    @cached_property
+    def split(self) -> tuple[FloatArray, FloatArray]:
+        """What each member would gain by trading with nothing moved, and what moving adds."""
+        run = self.run
+        if run.blocks.schedule is IDLE:
+            return run.accounts.saving, np.zeros(len(run.accounts.saving))
+        trading = run_design(run.blocks.under(IDLE), run.design).accounts.saving
+        return trading, self.idle.bill - self.metered.bill + run.accounts.saving - trading
+
+    @cached_property
+    def stability(self) -> Stability:
+        return check_stability(self.run, self.references.coalitions)
+
+    @property
+    def shapley_distance(self) -> float:
+        own, shapley = self.run.accounts.saving, self.references.shapley_savings
+        if min(own.sum(), shapley.sum()) <= rounding_allowance(self.run.accounts.turnover.sum()):
+            return np.nan
+        return float(np.abs(own / own.sum() - shapley / shapley.sum()).sum() / 2)
