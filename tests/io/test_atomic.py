@@ -114,7 +114,7 @@ def test_the_next_run_undoes_one_that_was_killed(tmp_path):
     earlier_output(tmp_path)
     script = f"""
 import os, pathlib
-from commonwatt.report.files import write_files
+from commonwatt.io.atomic import write_files
 pathlib.Path.unlink = lambda *_: os._exit(9)
 write_files(pathlib.Path({str(tmp_path)!r}), {NEW!r}, lambda: ["gone"])
 """

@@ -44,8 +44,8 @@ def test_a_worker_that_is_cancelled_or_dies_leaves_what_was_saved_and_is_replace
 
 TASKS = """
 import os, pathlib, time, warnings
-from commonwatt.model.errors import LongRunWarning
-from commonwatt.web.workspace import replacing
+from commonwatt.core.errors import LongRunWarning
+from commonwatt.io.atomic import replacing
 
 def write(progress, text, seconds):
     with replacing(pathlib.Path("out")) as folder:

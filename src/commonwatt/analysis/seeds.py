@@ -3,26 +3,32 @@
 import math
 from collections.abc import Iterable, Sequence
 from functools import cache
+from itertools import islice
 from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
 from commonwatt.core.arrays import CONFIDENCE
-from commonwatt.core.errors import InputError
+from commonwatt.core.errors import InputError, brief
 
 MAX_SEEDS = 10_000
+_MAX_LISTED = 1_000_000
 
 
 def seeds_from(seed: int, seeds: int | Iterable[int]) -> list[int]:
     """A count means that many, from `seed` upward."""
     if isinstance(seeds, Integral) and not isinstance(seeds, bool):
         if not 1 <= (count := int(seeds)) <= MAX_SEEDS:
-            raise InputError(f"seeds is {seeds}. Give a count from 1 to {MAX_SEEDS:,}.")
+            raise InputError(f"seeds is {brief(count)}. Give a count from 1 to {MAX_SEEDS:,}.")
         return list(range(seed, seed + count))
-    listed = list(seeds) if isinstance(seeds, Iterable) else []
-    if not listed or not all(isinstance(each, Integral) and each >= 0 for each in listed):
-        raise InputError(f"seeds is {seeds!r}. Give a count, or a list of whole numbers from 0 up.")
+    listed = list(islice(seeds, _MAX_LISTED + 1)) if isinstance(seeds, Iterable) else []
+    if len(listed) > _MAX_LISTED:
+        raise InputError(f"seeds lists more than {_MAX_LISTED:,}. Give fewer.")
+    if not listed or not all(isinstance(each, Integral) and 0 <= each < 1e300 for each in listed):
+        raise InputError(
+            f"seeds is {brief(seeds)}. Give a count, or a list of whole numbers from 0 up."
+        )
     if len(set(listed)) < len(listed):
         raise InputError(
             "seeds: one is listed twice, which would count its result twice. Remove it."

@@ -55,7 +55,7 @@ def _listed(folder: Path) -> dict[str, str] | None:
     try:
         content = json.loads((folder / MANIFEST).read_bytes())
         outputs = content["outputs"] if "commonwatt" in content else None
-    except (OSError, ValueError, TypeError, KeyError):
+    except (OSError, ValueError, TypeError, KeyError, RecursionError):
         return None
     if not isinstance(outputs, dict):
         return None

@@ -17,6 +17,7 @@ from commonwatt.cli.terminal import (
 )
 from commonwatt.core.errors import InputError
 from commonwatt.core.time_axis import show_time
+from commonwatt.io.files.sources import usable_path
 from commonwatt.io.meters.file_summary import summary_of
 from commonwatt.reports.formats import number
 
@@ -34,6 +35,7 @@ _HEADINGS = {
 
 
 def check_and_show(path: Path, settings: Mapping[str, Any], as_json: bool) -> None:
+    usable_path(path)
     is_community = path.suffix.lower() == ".toml" or (path / "community.toml").is_file()
     if is_community and settings:
         raise InputError(f"{path}: a community has its settings in its file. Leave the flags out.")

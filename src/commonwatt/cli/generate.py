@@ -1,5 +1,6 @@
 """What the commands under `generate` do and print."""
 
+import re
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,17 +8,18 @@ from typing import Any
 
 from commonwatt.cli.terminal import print_facts, print_json, print_notes, progress_bar
 from commonwatt.core.errors import InputError, counted, unknown
-from commonwatt.io.atomic import require_absent, write_files
+from commonwatt.io.atomic import write_files
 from commonwatt.io.graphs.files import market_content
 from commonwatt.model.tariffs import looks_like_cents
 from commonwatt.studies.synthetic.community import synthesis_of, write_community
 from commonwatt.studies.synthetic.market import KINDS, MarketRecipe
 
 MAX_MARKETS = 100_000
+_MAX_NOTES = 5
 
 
 def community_and_show(out: Path, replace: bool, as_json: bool, settings: dict[str, Any]) -> None:
-    if settings.get("members", "").lstrip("-").isdecimal():
+    if re.fullmatch(r"-?\d{1,300}", settings.get("members", "")):
         settings["members"] = int(settings["members"])
     with progress_bar() as progress:
         progress("Reading", 0.0)
@@ -63,16 +65,12 @@ def markets_and_show(
     recipe = MarketRecipe.of(_with_ranges(settings, ranges), "generate market")
     if not 1 <= cases <= MAX_MARKETS:
         raise InputError(f"--cases is {cases}. Give a count from 1 to {MAX_MARKETS:,}.")
-    seeds, is_file = (
-        range(recipe.seed, recipe.seed + cases),
-        out.suffix.lower() in (".json", ".csv"),
-    )
+    seeds = range(recipe.seed, recipe.seed + cases)
+    is_file = out.suffix.lower() in (".json", ".csv")
     if is_file and cases > 1:
         raise InputError(f"{out}: a file holds one market. For {cases:,} cases, name a folder.")
     ending, digits = ".csv" if as_csv else ".json", max(4, len(str(seeds[-1])))
     paths = [out] if is_file else [out / f"market-{seed:0{digits}}{ending}" for seed in seeds]
-    if not replace:
-        require_absent(paths[0].parent, [path.name for path in paths])
     made: list[dict[str, Any]] = []
     notes: dict[str, None] = {}
     with progress_bar() as progress:
@@ -86,11 +84,12 @@ def markets_and_show(
             made.append({"file": path, "seed": seed, "agents": len(agents), "assets": assets})
             notes.update((f"{path.name}: {note}", None) for note in market.notes[1:])
             pieces, lost = market_content(market, path)
-            notes.update(dict.fromkeys([f"A CSV cannot hold {lost}. JSON does."] * bool(lost)))
+            if lost:
+                notes[f"A CSV cannot hold {lost}. JSON does."] = None
             yield from pieces
 
-        pairs = zip(seeds, paths, strict=True)
-        write_files(paths[0].parent, {path.name: content(seed, path) for seed, path in pairs})
+        files = {path.name: content(seed, path) for seed, path in zip(seeds, paths, strict=True)}
+        write_files(paths[0].parent, files, replace=replace)
     if as_json:
         print_json({"markets": made, "notes": list(notes)})
     else:
@@ -99,8 +98,9 @@ def markets_and_show(
             for key in ("agents", "assets", "seed")
         }
         print_facts(counted(cases, "synthetic market"), facts)
-    print_notes([*list(notes)[:5], *[f"And {len(notes) - 5:,} more."] * (len(notes) > 5)], ())
-    print(f"\nWrote {paths[0]}" + f" to {paths[-1].name}" * (cases > 1), file=sys.stderr)
+    more = [f"And {len(notes) - _MAX_NOTES:,} more."] if len(notes) > _MAX_NOTES else []
+    print_notes([*list(notes)[:_MAX_NOTES], *more], ())
+    print(f"\nWrote {paths[0]}" + (f" to {paths[-1].name}" if cases > 1 else ""), file=sys.stderr)
 
 
 def _with_ranges(settings: dict[str, Any], ranges: list[str]) -> dict[str, Any]:
@@ -119,4 +119,4 @@ def _with_ranges(settings: dict[str, Any], ranges: list[str]) -> dict[str, Any]:
 
 
 def _span(counts: list[int]) -> str:
-    return f"{min(counts):,}" + f" to {max(counts):,}" * (min(counts) < max(counts))
+    return " to ".join(f"{end:,}" for end in sorted({min(counts), max(counts)}))

@@ -15,6 +15,7 @@ from commonwatt.cli.terminal import (
     print_written,
     progress_bar,
 )
+from commonwatt.io.files.sources import usable_path
 from commonwatt.markets.bilateral.admm import Admm
 from commonwatt.reports.negotiation.page import headline, key_figures, negotiation_facts
 
@@ -52,7 +53,7 @@ def negotiate_and_show(
         market = cw.read_market(path).with_fees(*fees)
         market = market if layout is None else market.laid_out(layout)
         market = market if thin is None else market.thinned(thin, seed)
-        if save and save.exists() and save.samefile(path):
+        if save and usable_path(save).exists() and save.samefile(path):
             raise cw.InputError(
                 f"{save}: this is the market that is read. Save under another name."
             )

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 def serve_and_show(workspace: Path, host: str, port: int, upload_mb: int, opens: bool) -> None:
     require_whole(upload_mb, "--max-upload-mb", 1)
-    if not all(map(find_spec, ("nicegui", "tomlkit"))):
+    if not find_spec("nicegui"):
         raise InputError(
             "The web app needs NiceGUI. In a clone, install it with: pip install '.[web]'"
         )

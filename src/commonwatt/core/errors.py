@@ -1,14 +1,17 @@
 """What commonwatt raises, and the wording that its messages share."""
 
+import reprlib
+import sys
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 from numbers import Integral
+from typing import Any
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the place and the mend."""
+    """Input that cannot be used. The message names the location, and gives a hint."""
 
 
 class InfeasibleError(InputError):
@@ -23,7 +26,7 @@ class InputWarning(UserWarning):
 
 
 class LongRunWarning(InputWarning):
-    """A run that is about to take long. Unlike other doubts, it must be shown at once."""
+    """A run that is about to take long. Unlike other warnings, it must be shown at once."""
 
 
 class AuditError(RuntimeError):
@@ -41,21 +44,42 @@ def located(location: str) -> Iterator[None]:
 
 @contextmanager
 def without_warnings() -> Iterator[None]:
-    """For work whose doubts are told later, by the whole community or as a result's notes."""
+    """For work whose warnings are given later, by the whole community or as a result's notes."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)
         yield
 
 
-def require_whole(value: object, name: str, least: int) -> None:
-    if not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} is {value!r}. Give a whole number of {least} or more.")
+def require_whole(value: object, name: str, minimum: int) -> None:
+    if not isinstance(value, Integral) or int(value) < minimum:
+        raise InputError(f"{name} is {brief(value)}. Give a whole number of {minimum} or more.")
+    if int(value) > sys.float_info.max:
+        raise InputError(f"{name} is {brief(value)}. Give a smaller one.")
 
 
-def listing(names: Sequence[str], most: int = 12) -> str:
+class _Brief(reprlib.Repr):
+    def repr_int(self, x: int, level: int) -> str:
+        # Python refuses to write out thousands of digits.
+        return "a number of over 300 digits" if abs(x) > 10**300 else super().repr_int(x, level)
+
+
+def brief(value: object) -> str:
+    """Quote a value, cut short if it is long or deeply nested."""
+    writer = _Brief()
+    writer.maxstring = writer.maxother = 120
+    return writer.repr(value)
+
+
+def invalid(name: str, fault: Mapping[str, Any]) -> str:
+    """Word one of the `errors()` of pydantic's ValidationError, for the setting of that name."""
+    hint = " Write 20 % as 0.2." if fault.get("ctx") == {"le": 1} else ""
+    return f"{name} is {brief(fault['input'])}. {fault['msg']}.{hint}"
+
+
+def listing(names: Sequence[str], limit: int = 12) -> str:
     """Quote the first few names, and count the rest."""
-    shown = ", ".join(map(repr, names[:most]))
-    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+    shown = ", ".join(map(repr, names[:limit]))
+    return shown if len(names) <= limit else f"{shown} and {len(names) - limit:,} more"
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-from commonwatt.core.errors import InputError
+from commonwatt.core.errors import InputError, invalid
 
 _LENIENT_TYPES = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False)
 
@@ -38,9 +38,8 @@ class Option:
         try:
             return self._adapter.validate_python((value,))[0]
         except ValidationError as error:
-            raise InputError(
-                f"{owner}: option {self.name} is {value!r}. {error.errors()[0]['msg']}."
-            ) from None
+            fault = {**error.errors()[0], "input": value}
+            raise InputError(invalid(f"{owner}: option {self.name}", fault)) from None
 
     def schema(self) -> dict[str, Any]:
         """Describe the option as a JSON Schema, for listings and forms."""
@@ -96,5 +95,5 @@ def once_each(pairs: Iterable[tuple[str, Any]], owner: str) -> dict[str, Any]:
 def _literal(text: str) -> Any:
     try:
         return json.loads(text)
-    except ValueError:
+    except (ValueError, RecursionError):
         return text

@@ -1,5 +1,6 @@
 """What a study says, checked for its form and counted, before any of its files is read."""
 
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,9 +10,11 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from commonwatt.analysis.seeds import seeds_from
-from commonwatt.core.errors import InputError, counted, located, unknown
-from commonwatt.io.config.schema import FORMAT, parse_toml, read_toml
+from commonwatt.core.errors import InputError, brief, counted, located, unknown
+from commonwatt.io import toml
+from commonwatt.io.files.limits import require_plain
 from commonwatt.io.files.notes import Notes
+from commonwatt.io.files.sources import usable_path
 from commonwatt.model.community import Community
 from commonwatt.model.graph.market import Market
 from commonwatt.reports.study.table import INDICATORS
@@ -20,6 +23,8 @@ from commonwatt.studies.synthetic.recipe import plain
 from commonwatt.studies.values import Setting, Settings, count_of, is_steps, setting_of
 from commonwatt.studies.variants import Variants, variants_of
 
+FORMAT = 1
+"""The version of a study's file."""
 MAX_CASES = 100_000
 
 Kind = Literal["community", "market"]
@@ -87,6 +92,7 @@ class Study:
 def read_study(study: str | PathLike[str] | Mapping[str, Any]) -> Study:
     """Take a .toml file, or a dict of the same keys, whose paths start at the working folder."""
     if isinstance(study, Mapping):
+        require_plain(study, "study")
         if study.get("format", FORMAT) != FORMAT:
             raise InputError(
                 f"study: format is {study['format']!r}. Give {FORMAT}, or leave it out."
@@ -94,8 +100,8 @@ def read_study(study: str | PathLike[str] | Mapping[str, Any]) -> Study:
         return _study(study, "study", Path(), "Study")
     if not isinstance(study, str | PathLike):
         raise InputError(f"study: give a .toml file or a dict, not a {type(study).__name__}.")
-    path = Path(study)
-    content = parse_toml(read_toml(path, Notes())[0], str(path))
+    text, _ = toml.read(path := Path(study), Notes())
+    content = toml.parse(text, str(path), FORMAT)
     return _study(content, str(path), path.parent, path.stem)
 
 
@@ -178,23 +184,26 @@ def _found(file: Any, kind: Kind, location: str, folder: Path) -> list[tuple[str
         raise InputError(
             f"{location}: {file!r} is no {kind}. Give a path, or a section of settings."
         )
-    is_market_folder = kind == "market" and (folder / written).is_dir()
-    if is_market_folder:
-        inside = (each.name for each in (folder / written).iterdir() if each.name[0] != ".")
+    with located(location):
+        path = usable_path(folder / written)
+    if kind == "market" and path.is_dir():
+        inside = (each.name for each in path.iterdir() if each.name[0] != ".")
         names = [
             f"{written}/{each}" for each in inside if each.endswith((".json", ".csv", ".pyp2p"))
         ]
-    elif (folder / written).exists() or not set("*?[") & set(written):
+    elif path.exists() or not set("*?[") & set(written):
         names = [written]
     else:
         names = glob(written, root_dir=folder, recursive=True)  # noqa: PTH207
     if not names:
-        raise InputError(f"{location}: there is no {kind} at {folder / written}. Check the path.")
+        raise InputError(f"{location}: there is no {kind} at {path}. Check the path.")
     return [(Path(name).as_posix(), folder / name) for name in sorted(names)]
 
 
 def _seeds(given: Any, location: str) -> Sequence[int]:
     if type(count := plain(given)) is int and count >= 1:
+        if count > sys.maxsize:  # a smaller excess is held against max_cases
+            raise InputError(f"{location}: seeds is {brief(count)}. Give a smaller count.")
         return range(count)
     with located(location):
         return seeds_from(0, setting_of(given, "seeds").values if is_steps(given) else given)

@@ -34,6 +34,8 @@ def setting_of(given: Any, location: str, tuple_is_range: bool = False) -> Setti
         tuple_is_range and isinstance(given, tuple)
     ):
         return Setting([plain(given)], False)
+    if isinstance(given, range) and given[_MAX_STEPS:]:
+        raise _too_many_steps(location)
     values = [DEFAULT if each is None else plain(each) for each in given]
     if not values:
         raise InputError(f"{location} is an empty list, which leaves no case. Give a value.")
@@ -75,15 +77,19 @@ def _shown(value: Any, position: int) -> str | int | float:
 
 def _steps(given: Mapping[str, Any], location: str) -> list[int] | list[float]:
     """Count in decimals, so that three steps of 0.05 are 0.15."""
-    numbers = [plain(given.get(key)) for key in ("from", "to", "step")]
+    start, stop, stride = numbers = [plain(given.get(key)) for key in ("from", "to", "step")]
     are_numbers = all(type(each) in (int, float) and math.isfinite(each) for each in numbers)
-    if len(given) != 3 or not are_numbers or numbers[2] <= 0 or numbers[1] < numbers[0]:
+    if len(given) != 3 or not are_numbers or stride <= 0 or stop < start:
         raise InputError(
             f"{location} is {dict(given)!r}. Write rising steps like "
             "{ from = 0, to = 0.5, step = 0.1 }."
         )
     first, last, step = (Decimal(repr(each)) for each in numbers)
     if (count := int((last - first) / step) + 1) > _MAX_STEPS:
-        raise InputError(f"{location} has more than {_MAX_STEPS:,} steps. Take larger ones.")
+        raise _too_many_steps(location)
     values = [first + nth * step for nth in range(count)]
     return list(map(int, values)) if {*map(type, numbers)} == {int} else list(map(float, values))
+
+
+def _too_many_steps(location: str) -> InputError:
+    return InputError(f"{location} has more than {_MAX_STEPS:,} steps. Take larger ones.")

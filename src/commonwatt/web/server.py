@@ -3,9 +3,8 @@
 import gc
 import os
 import socket
-import sys
 from collections.abc import AsyncIterator, Callable, Iterator
-from contextlib import asynccontextmanager, contextmanager, suppress
+from contextlib import ExitStack, asynccontextmanager, contextmanager, suppress
 from pathlib import Path
 
 import uvicorn
@@ -15,6 +14,7 @@ from nicegui import app as nicegui_app
 from nicegui import ui
 
 from commonwatt.core.errors import InputError
+from commonwatt.io.atomic import locked
 from commonwatt.markets.catalogue import catalogue
 from commonwatt.web.guard import OWN_ADDRESS, Access, Guard
 from commonwatt.web.routes import add_pages
@@ -93,8 +93,9 @@ def _listening(host: str, port: int) -> socket.socket:
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         return socket.create_server((host, port), family=family)
-    except OSError as error:
-        reason = os.strerror(error.errno) if error.errno and error.errno > 0 else "no such address"
+    except (OSError, TypeError) as error:  # a TypeError for a name that is too long to encode
+        code = getattr(error, "errno", None) or 0
+        reason = os.strerror(code) if code > 0 else "no such address"
         raise InputError(
             f"Cannot listen on {host}, port {port} ({reason}). Give another --port or --host."
         ) from None
@@ -103,23 +104,17 @@ def _listening(host: str, port: int) -> socket.socket:
 @contextmanager
 def _alone_in(workspace: Workspace) -> Iterator[None]:
     """Two servers would overwrite each other's edits."""
-    try:
-        lock = (workspace.folder / ".lock").open("w")
-    except OSError as error:
-        raise InputError(
-            f"{workspace.folder}: cannot write there ({error.strerror}). Name another --workspace."
-        ) from None
-    with lock:
-        if sys.platform != "win32":
-            import fcntl
-
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(
-                    f"{workspace.folder} is being served already. Use that server, or name "
-                    "another --workspace."
-                ) from None
-            except OSError:  # some network file systems cannot lock
-                pass
+    with ExitStack() as held:
+        try:
+            held.enter_context(locked(workspace.folder / ".lock", wait=False))
+        except TimeoutError:
+            raise InputError(
+                f"{workspace.folder} is being served already. Use that server, or name another "
+                "--workspace."
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"{workspace.folder}: cannot write there ({error.strerror}). Name another "
+                "--workspace."
+            ) from None
         yield

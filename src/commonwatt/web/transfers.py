@@ -1,5 +1,6 @@
 """The routes by which files come in and go out."""
 
+import os
 import tempfile
 import zipfile
 from collections.abc import Iterator
@@ -29,7 +30,7 @@ def transfer_routes(services: Services) -> APIRouter:
         project = services.workspace.find(kind, name)
         if not project or (path and not is_inside(path)) or is_hidden(path):
             raise HTTPException(404)
-        if not (project.folder / path).exists():
+        if not os.path.exists(project.folder / path):  # noqa: PTH110 (Path raises for a long name)
             raise HTTPException(404)
         return project.folder / path
 

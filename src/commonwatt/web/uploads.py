@@ -13,20 +13,20 @@ from commonwatt.core.errors import InputError
 from commonwatt.io.atomic import is_inside
 from commonwatt.io.files import limits
 
-_LONGEST_PART, _LONGEST_NAME = 200, 800
+_MAX_PART_BYTES, _MAX_NAME_BYTES = 200, 800
 _DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.I)
 
 
 def inside(folder: Path, name: str) -> Path:
-    """Give the place for a file's name from a browser or an archive, or refuse the name."""
+    """Give the path for a file's name from a browser or an archive, or refuse the name."""
     parts = name.split("/")
     if not is_inside(name) or re.search(r"[\x00-\x1f\ud800-\udfff]", name):
         raise InputError(
             f"{name!r} cannot be a file's name here. Rename it without .., a colon, a backslash, "
             "a control character or a slash at its start."
         )
-    if len(name.encode()) > _LONGEST_NAME or any(
-        len(part.encode()) > _LONGEST_PART or _DEVICE.fullmatch(part) or not part.strip(". ")
+    if len(name.encode()) > _MAX_NAME_BYTES or any(
+        len(part.encode()) > _MAX_PART_BYTES or _DEVICE.fullmatch(part) or not part.strip(". ")
         for part in parts
     ):
         raise InputError(f"{name!r} cannot be a file's name on every system. Give it a plain one.")

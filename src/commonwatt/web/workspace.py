@@ -10,12 +10,16 @@ from pathlib import Path
 from typing import Any, Literal
 from urllib.parse import quote
 
+from commonwatt.billing import manifest
 from commonwatt.core.errors import InputError
 from commonwatt.io.atomic import write_file
+from commonwatt.io.files.limits import require_plain
+from commonwatt.io.files.sources import usable_path
 from commonwatt.reports.formats import strict_json
 
-FORMAT = 1
 PROJECT = "project.json"
+FORMATS = {PROJECT: 1, "comparison.json": 1, "run.json": 1, "result.json": 1, "study.json": 1}
+"""The version of each of the app's own records."""
 Kind = Literal["communities", "markets", "studies"]
 _NOUNS = {"communities": "community", "markets": "market", "studies": "study"}
 
@@ -49,7 +53,7 @@ class Project:
 
 class Workspace:
     def __init__(self, folder: Path) -> None:
-        self.folder = folder.resolve()
+        self.folder = usable_path(folder).resolve()
         try:
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)  # meter data is personal
         except OSError as error:
@@ -81,23 +85,25 @@ class Workspace:
 
 
 def read_record(path: Path) -> dict[str, Any] | None:
-    """Read one of the app's own JSON files; None if it is not there."""
+    """Read one of the app's own JSON files, or a settlement's manifest; None if it is not there."""
+    version = manifest.FORMAT if path.name == manifest.MANIFEST else FORMATS[path.name]
     try:
         content = json.loads(path.read_bytes())
     except FileNotFoundError:
         return None
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, RecursionError) as error:
         raise InputError(f"{path}: cannot be read ({error}). Restore it, or delete it.") from None
-    if not isinstance(content, dict) or content.pop("format", None) != FORMAT:
+    require_plain(content, str(path))
+    if not isinstance(content, dict) or content.pop("format", None) != version:
         raise InputError(
-            f"{path}: this commonwatt reads format {FORMAT}. Upgrade it if a later version wrote "
+            f"{path}: this commonwatt reads format {version}. Upgrade it if a later version wrote "
             "the file."
         )
     return content
 
 
 def write_record(path: Path, content: Mapping[str, Any], indent: int | None = 2) -> None:
-    write_file(path, [strict_json({"format": FORMAT, **content}, indent), "\n"])
+    write_file(path, [strict_json({"format": FORMATS[path.name], **content}, indent), "\n"])
 
 
 def numbered(folder: Path) -> list[Path]:
@@ -108,21 +114,3 @@ def numbered(folder: Path) -> list[Path]:
 
 def next_numbered(folder: Path) -> Path:
     return folder / str(max((int(each.name) for each in numbered(folder)), default=0) + 1)
-
-
-@contextmanager
-def replacing(folder: Path) -> Iterator[Path]:
-    """Give a folder to fill. It takes the place of this one only once it is complete."""
-    new, old = (folder.with_name(f".{folder.name}.{which}") for which in ("new", "old"))
-    shutil.rmtree(new, ignore_errors=True)
-    try:
-        yield new
-        if folder.exists():
-            shutil.rmtree(old, ignore_errors=True)
-            folder.rename(old)
-        new.rename(folder)
-    finally:
-        if old.exists() and not folder.exists():
-            old.rename(folder)
-        for each in (new, old):
-            shutil.rmtree(each, ignore_errors=True)

@@ -16,6 +16,7 @@ import pandas as pd
 from commonwatt.core.errors import InputError, InputWarning, unknown
 from commonwatt.core.tables import SOURCE
 from commonwatt.core.time_axis import Moment, find_zone
+from commonwatt.io import toml
 from commonwatt.io.config.assembly import Assembly, Readings
 from commonwatt.io.config.assignment import MeterAssignment, assign_meters
 from commonwatt.io.config.input_files import InputFiles
@@ -23,8 +24,9 @@ from commonwatt.io.config.member_traits import member_traits, periods_of
 from commonwatt.io.config.meter_data import read_channels
 from commonwatt.io.config.on_disk import find_on_disk
 from commonwatt.io.config.rates import Tariffs, read_shares
-from commonwatt.io.config.schema import CommunityFile, Lines, parse_settings, read_toml
+from commonwatt.io.config.schema import CommunityFile, Lines, parse_settings
 from commonwatt.io.files.notes import Notes
+from commonwatt.io.files.sources import usable_path
 from commonwatt.io.meters.series.channel import ENERGY, Channel
 from commonwatt.io.meters.series.merge import require_all_zoned_or_none
 from commonwatt.io.meters.series.resample import Slots, slots_for, usual_step
@@ -49,9 +51,9 @@ def read_community(
 
 def read_settings(path: Path, notes: Notes) -> tuple[CommunityFile, Path, str]:
     """Give a community.toml's settings, its own path and its hash."""
-    if path.is_dir():
+    if usable_path(path).is_dir():
         path /= "community.toml"
-    text, data = read_toml(path, notes)
+    text, data = toml.read(path, notes)
     return parse_settings(text, str(path)), path, hashlib.sha256(data).hexdigest()
 
 

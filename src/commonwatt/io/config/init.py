@@ -11,12 +11,14 @@ from typing import Any
 
 from commonwatt.core.errors import InputError, without_warnings
 from commonwatt.core.time_axis import find_zone
-from commonwatt.io.atomic import write_file
+from commonwatt.io import toml
+from commonwatt.io.atomic import write_files
 from commonwatt.io.config.assignment import in_one_spelling
 from commonwatt.io.config.community_file import community_of
 from commonwatt.io.config.input_files import find_files, read_all
-from commonwatt.io.config.schema import FORMAT, as_toml, checked, parse_settings
+from commonwatt.io.config.schema import FORMAT, checked, parse_settings
 from commonwatt.io.files.notes import Notes
+from commonwatt.io.files.sources import usable_path
 from commonwatt.io.meters.data_file import DataFile
 from commonwatt.io.meters.layouts.portals import SMARD_AREAS
 from commonwatt.io.meters.series.channel import ENERGY
@@ -53,9 +55,8 @@ def init_community(
         timezone: An IANA name. By default, that of the files' layouts.
         **settings: Those of `[data]` that settle ambiguities, such as `unit` and `dates`.
     """
-    path = Path(folder) / "community.toml"
-    if path.exists():
-        raise InputError(f"{path} is there already. Edit it, move it away, or name another folder.")
+    path = usable_path(Path(folder) / "community.toml")
+    _require_new(path)
     shared = checked(TableSettings, settings, "init").model_dump(exclude_unset=True)
     entries = _entries(path.parent, files, generation)
     jobs = [
@@ -75,8 +76,14 @@ def init_community(
         draft = replace(draft, has_gaps=bool(community._missing))
         draft = draft.with_what_fits(skipped)
     community = draft.community(skipped)
-    write_file(path, [draft.text()])
+    write_files(path.parent, {path.name: [draft.text()]}, lambda: _require_new(path))
     return community
+
+
+def _require_new(path: Path) -> tuple[()]:
+    if path.exists():
+        raise InputError(f"{path} is there already. Edit it, move it away, or name another folder.")
+    return ()
 
 
 def _base(path: Path) -> Path:
@@ -155,11 +162,9 @@ class _Draft:
 
     def _head(self) -> Iterator[str]:
         zone = self._zone()
-        yield f"format = {FORMAT}"
-        yield f"name = {as_toml(_base(self.path).name or 'Energy community')}"
-        yield f"timezone = {as_toml(zone)}" if zone else '# timezone = "Europe/Vienna"'
-        yield f"currency = {as_toml(self._currency())}"
-        yield f"notes = [{as_toml(PLACEHOLDER)}]"
+        yield from toml.pairs(format=FORMAT, name=_base(self.path).name or "Energy community")
+        yield f"timezone = {toml.value(zone)}" if zone else '# timezone = "Europe/Vienna"'
+        yield from toml.pairs(currency=self._currency(), notes=[PLACEHOLDER])
 
     def _data(self) -> Iterator[str]:
         yield "\n[data]"
@@ -171,18 +176,20 @@ class _Draft:
             if not own and None not in file.assumed and len(set(file.assumed)) == 1:
                 own = {"direction": file.assumed[0]}
                 remark += "; it states no direction, so check this one"
-            yield f"    {as_toml({'file': file.name, **own} if own else file.name)},  # {remark}"
+            entry = {"file": file.name, **own} if own else file.name
+            yield f"    {toml.value(entry)},  # {remark}"
         yield "]"
         if shares := [file.name for file in self._share_files()]:
-            yield self._if_used("shares", f"shares = {as_toml(shares)}  # for -m fixed:key=static")
+            line = f"shares = {toml.value(shares)}  # for -m fixed:key=static"
+            yield self._if_used("shares", line)
         yield "\n# A member without a reading is left out of the market (exclude), or the gap"
         yield "# counts as nothing (zero), or it is filled (interpolate). Unset, it is refused."
         yield 'gaps = "exclude"  # these files have gaps' if self.has_gaps else '# gaps = "exclude"'
         yield "\n# For ordinary tables that leave something open:"
         for key, example in (("unit", "kWh"), ("stamps", "start"), ("dates", "day-first")):
             if key not in self.shared:
-                yield f"# {key} = {as_toml(example)}"
-        yield from (f"{key} = {as_toml(value)}" for key, value in self.shared.items())
+                yield f"# {key} = {toml.value(example)}"
+        yield from toml.pairs(**self.shared)
 
     def _tariff(self) -> Iterator[str]:
         currency = self._currency()
@@ -200,10 +207,10 @@ class _Draft:
                 "plus": 0.0,
             }
             if len(columns) > 1:
-                yield f"# The columns are {as_toml(columns)}."
-            yield self._if_used("prices", f"sell = {as_toml(link)}")
+                yield f"# The columns are {toml.value(columns)}."
+            yield self._if_used("prices", f"sell = {toml.value(link)}")
             yield from (
-                f"# Further prices: {as_toml(file.name)}"
+                f"# Further prices: {toml.value(file.name)}"
                 for file in prices
                 if file.name not in same
             )
@@ -218,5 +225,6 @@ class _Draft:
         yield "# It also takes buy, sell, local_fee, vat, joined, left, share and participation."
         channels = [each for file in self.files for each in file.channels if each.kind in ENERGY]
         for meter, label in {each.meter: each.label for each in in_one_spelling(channels)}.items():
-            yield f"\n[members.{as_toml(meter)}]" + (f"  # {as_toml(label)}" if label else "")
-            yield f"meters = {as_toml([meter])}"
+            remark = f"  # {toml.value(label)}" if label else ""
+            yield f"\n[members.{toml.value(meter)}]{remark}"
+            yield from toml.pairs(meters=[meter])

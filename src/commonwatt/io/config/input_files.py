@@ -12,31 +12,31 @@ from commonwatt.core.cores import default_threads
 from commonwatt.core.errors import InputError
 from commonwatt.io.config.schema import Data, FileEntry
 from commonwatt.io.files.notes import NoDataError, Notes
-from commonwatt.io.files.sources import is_data_name
+from commonwatt.io.files.sources import is_data_name, usable_path
 from commonwatt.io.meters.data_file import DataFile, read_data_file
 from commonwatt.io.meters.series.context import FileSettings, Role
 
 
-def located(folder: Path, name: str) -> Path:
+def path_in(folder: Path, name: str) -> Path:
     """`init` tries its paths out before it makes the folder, where ".." leads nowhere yet."""
-    return folder / name if folder.is_dir() else Path(os.path.normpath(folder / name))
+    return usable_path(folder / name if folder.is_dir() else os.path.normpath(folder / name))
 
 
 def find_files(folder: Path, written: str) -> list[str]:
     """Expand a folder or a pattern. A name with brackets in it is first tried as it stands."""
     if "\0" in written:
         raise InputError(f"{written!r} is no file's name. Correct it.")
-    if located(folder, written).is_dir():
+    if path_in(folder, written).is_dir():
         inside = (path.relative_to(folder / written) for path in (folder / written).rglob("*"))
         names = [
             (Path(written) / path).as_posix() for path in inside if is_data_name(path.as_posix())
         ]
-    elif located(folder, written).exists() or not set("*?[") & set(written):
+    elif path_in(folder, written).exists() or not set("*?[") & set(written):
         return [written]
     else:
         found = map(Path, glob(written, root_dir=folder, recursive=True))  # noqa: PTH207
         names = [path.as_posix() for path in found if not path.name.startswith("~$")]
-    if not (names := sorted(name for name in names if (folder / name).is_file())):
+    if not (names := sorted(name for name in names if usable_path(folder / name).is_file())):
         raise InputError(f"{folder / written}: there are no meter files there. Check the path.")
     return names
 
@@ -53,7 +53,7 @@ def read_all(
     def read(job: tuple[str, FileSettings, bool]) -> DataFile:
         name, settings, is_one_of_many = job
         try:
-            return read_data_file(located(folder, name), name, settings, role, zone, spreads_gaps)
+            return read_data_file(path_in(folder, name), name, settings, role, zone, spreads_gaps)
         except NoDataError as error:
             if not is_one_of_many:
                 raise

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from commonwatt.io.config.assignment import MeterAssignment
-from commonwatt.io.config.input_files import InputFiles, find_files, located
+from commonwatt.io.config.input_files import InputFiles, find_files, path_in
 from commonwatt.io.config.meter_data import read_channels
 from commonwatt.io.config.schema import CommunityFile
 from commonwatt.io.files.notes import Notes
@@ -28,7 +28,7 @@ class _SomeColumns(InputFiles):
         spreads, found = self.data.gaps == "interpolate", []
         if self.meters is None:
             for name, settings, _ in self.jobs(entries, role):
-                path = located(self.folder, name)
+                path = path_in(self.folder, name)
                 self.files[name, role] = WideParquet(path, name, settings, role, self.zone, spreads)
                 found.append(self.files[name, role].outline.file)
         else:
@@ -132,7 +132,7 @@ def _periods(files: Iterable[WideParquet]) -> list[Channel]:
 def _cells(folder: Path, written: str) -> int:
     total = 0
     for name in find_files(folder, written):
-        path = located(folder, name)
+        path = path_in(folder, name)
         if (cells := cells_in(path)) is None:
             fault = "this is no Parquet file" if path.exists() else "there is no such file"
             raise NotWideError(f"{name}: {fault}.")

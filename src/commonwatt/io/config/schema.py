@@ -1,26 +1,21 @@
 """What community.toml may hold, and messages for what it may not."""
 
-import json
 import re
-import tomllib
 import unicodedata
 from collections.abc import Mapping
-from datetime import date
-from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, ValidationError
 
-from commonwatt.core.errors import InputError
-from commonwatt.io.files import limits
+from commonwatt.core.errors import InputError, brief, invalid
+from commonwatt.io import toml
 from commonwatt.io.files.cells import clean
-from commonwatt.io.files.notes import Notes
-from commonwatt.io.files.sources import read_source, to_utf8
 from commonwatt.io.meters.series.context import FileSettings, Minutes, Section, TableSettings
 from commonwatt.model.gaps import GapRule
 from commonwatt.model.members import COLUMNS
 
 FORMAT = 1
+"""The version of community.toml."""
 
 _FileName = Annotated[str, Field(min_length=1)]
 _Fraction = Annotated[float, Field(ge=0, le=1)]
@@ -133,35 +128,9 @@ class CommunityFile(Section):
     members: dict[str, Member] = {}
 
 
-def parse_toml(text: str, location: str) -> dict[str, Any]:
-    """Parse any of our TOML files, and check its format version."""
-    try:
-        content = tomllib.loads(re.sub(r"\r\n?", "\n", text))
-    except tomllib.TOMLDecodeError as error:
-        hint = (
-            "Put text in straight quotes, and write decimals with a point and paths with "
-            "forward slashes."
-        )
-        if re.search(r"^[^\"'#\n]*\xa0", text, re.M):
-            hint = "It has a no-break space, as text from a web page may: type that line again."
-        elif text.lstrip().startswith("```"):
-            hint = "Remove the lines of ``` around it."
-        raise InputError(f"{location}: this is not valid TOML: {error}. {hint}") from None
-    if "format" not in content:
-        raise InputError(
-            f"{location}: the format version is missing. Start with: format = {FORMAT}"
-        )
-    if content["format"] != FORMAT:
-        raise InputError(
-            f"{location}: format is {content['format']!r}, and this commonwatt reads format = "
-            f"{FORMAT}. Correct it, or upgrade commonwatt if a later version wrote the file."
-        )
-    return content
-
-
 def parse_settings(text: str, location: str) -> CommunityFile:
     """Parse and check the file, without opening the tables that it names."""
-    content = parse_toml(text, location)
+    content = toml.parse(text, location, FORMAT)
     for key in content.keys() - CommunityFile.known_keys():
         for name, section in (("data", Data), ("tariff", Tariff), ("network", Lines)):
             if key in section.known_keys():
@@ -175,23 +144,6 @@ def parse_settings(text: str, location: str) -> CommunityFile:
     return settings
 
 
-def as_toml(value: Any) -> str:
-    """JSON's strings are TOML's too, apart from one control character."""
-    if isinstance(value, dict):
-        return f"{{ {', '.join(f'{key} = {as_toml(each)}' for key, each in value.items())} }}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(as_toml, value))}]"
-    if isinstance(value, float | date):
-        return str(value)
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
-def read_toml(path: Path, notes: Notes) -> tuple[str, bytes]:
-    """Give a settings file's text, and its bytes as they are."""
-    source = read_source(path, path.name, limits.SETTINGS_BYTES)
-    return to_utf8(source, None, notes).decode(), source.data
-
-
 def checked(section: type[_Settings], content: Mapping[str, Any], location: str) -> _Settings:
     try:
         return section.model_validate(content)
@@ -203,21 +155,21 @@ def _describe(fault: Mapping[str, Any]) -> str:
     parts = [part for part in fault["loc"] if isinstance(part, str) and not part.startswith("<")]
     is_bare_name = parts[-1:] == ["file"] and fault["type"] != "missing"
     key = ".".join(parts[:-1] if is_bare_name else parts)
+    given = brief(fault["input"])
     if fault["type"] == "missing":
         return f"{key} is missing. Add it."
     if fault["type"] == "value_error":
         return (f"in [{key}], " if key else "") + str(fault["ctx"]["error"])
     if key == "network.lines":
         return (
-            f"{key} has {fault['input']!r}. Write it like "
+            f"{key} has {given}. Write it like "
             'lines = [{ from = "north", to = "south", limit_kw = 20 }]'
         )
     if fault["type"] in ("model_type", "dict_type"):
-        return f"{key} is {fault['input']!r}. Make it a section, [{key}], with its keys below."
+        return f"{key} is {given}. Make it a section, [{key}], with its keys below."
     if "<number>" in fault["loc"]:
         return (
-            f"{key} is {fault['input']!r}. Give a number without quotes, like 0.30, "
+            f"{key} is {given}. Give a number without quotes, like 0.30, "
             'or a series, like { series = "spot.csv", factor = 1.0, plus = 0.2 }.'
         )
-    hint = " Write 20 % as 0.2." if fault.get("ctx") == {"le": 1} else ""
-    return f"{key} is {fault['input']!r}. {fault['msg']}.{hint}"
+    return invalid(key, fault)

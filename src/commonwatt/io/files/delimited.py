@@ -22,7 +22,7 @@ _NAMED_SEPARATOR = re.compile(r'"?sep=(.)"?\s*', re.I)
 # A point that cannot be one between thousands.
 _DECIMAL_POINT = re.compile(r"-?(0\.\d+|\d*\.(\d\d?|\d{4,}))")
 _WORTH_THREADS = 1 << 24
-_LONGEST_LINE = 200 * limits.COLUMNS
+_MAX_LINE_BYTES = 200 * limits.COLUMNS
 
 
 def _line_ends(data: bytes, offset: int) -> int:
@@ -42,7 +42,7 @@ class DelimitedTable(CellTable):
 
     def __init__(self, name: str, data: bytes, is_telling: Callable[[str], bool]) -> None:
         self.name = name
-        if b"\n" not in data[:_LONGEST_LINE]:
+        if b"\n" not in data[:_MAX_LINE_BYTES]:
             data = data.replace(b"\r", b"\n")
         self._data = data
         ends = [found.end() for found in islice(_LINE_END.finditer(data), TOP_ROWS)]
@@ -50,7 +50,7 @@ class DelimitedTable(CellTable):
             ends.append(len(data))
         starts = [0, *ends]
         longest = int(np.diff(starts).max(initial=0))
-        limits.require_within(longest, _LONGEST_LINE, "bytes in one line", name)
+        limits.require_within(longest, _MAX_LINE_BYTES, "bytes in one line", name)
         lines = [data[start:end].decode() for start, end in zip(starts, ends, strict=False)]
         if not any(map(str.strip, lines)):
             raise NoDataError(f"{name}: the file is empty. Export or download it again.")

@@ -1,5 +1,8 @@
 """How much is read at most. Each limit is checked before the work that it guards."""
 
+import sys
+from collections.abc import Mapping
+
 from commonwatt.core.errors import InputError
 
 FILE_BYTES = 4 * 10**9
@@ -15,6 +18,7 @@ PICKLE_BYTES = 100 * 10**6
 COLUMNS = 100_000
 CELLS = 10**9
 WORKBOOK_CELLS = 50 * 10**6
+NESTING = 50
 
 
 def require_within(amount: int, limit: int, unit: str, location: str) -> None:
@@ -28,3 +32,21 @@ def require_within(amount: int, limit: int, unit: str, location: str) -> None:
 def require_unpackable(packed: int, unpacked: int, location: str) -> None:
     limit = min(UNPACKED_BYTES, max(FREELY_UNPACKED_BYTES, PACKING_RATIO * packed))
     require_within(unpacked, limit, "unpacked bytes", location)
+
+
+def require_plain(content: object, location: str, keys: tuple[object, ...] = ()) -> None:
+    """Refuse settings that are too deep to be walked, or hold a number that no float can."""
+    if len(keys) > NESTING:
+        fault = f"is nested more than {NESTING} deep. Remove the extra brackets or dots."
+    elif isinstance(content, int) and abs(content) > sys.float_info.max:
+        fault = "has a number of over 300 digits. Correct it."
+    else:
+        if isinstance(content, Mapping):
+            for key, value in content.items():
+                require_plain(value, location, (*keys, key))
+        elif isinstance(content, list | tuple):
+            for value in content:
+                require_plain(value, location, (*keys, None))
+        return
+    named = [str(key) for key in keys if key is not None]
+    raise InputError(f"{location}: {'.'.join(named[:3]) or 'it'} {fault}")

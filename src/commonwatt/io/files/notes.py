@@ -1,4 +1,4 @@
-"""What readers assumed or doubted, gathered so that 200 files do not give 200 notes."""
+"""What readers assumed or warn of, gathered so that 200 files do not give 200 notes."""
 
 from dataclasses import dataclass, field
 

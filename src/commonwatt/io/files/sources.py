@@ -1,6 +1,7 @@
 """The one place where a user's file is opened, unpacked and decoded."""
 
 import codecs
+import errno
 import gzip
 import io
 import re
@@ -9,6 +10,7 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
+from os import PathLike
 from pathlib import Path, PurePosixPath
 
 from commonwatt.core.errors import InputError, suggestion
@@ -17,7 +19,7 @@ from commonwatt.io.files.notes import NoDataError, Notes, setting
 
 _ENDINGS = re.compile(r"(\.(csv|tsv|tab|txt|dat|xlsx|xlsm|xml|parquet|pq|zip|gz))+$", re.I)
 _ZIP, _GZIP = (b"PK\x03\x04", b"PK\x05\x06"), b"\x1f\x8b"
-_DEEPEST = 2
+_MAX_DEPTH = 2
 ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError)
 
 
@@ -44,8 +46,24 @@ def is_data_name(name: str) -> bool:
     return not hidden and _ENDINGS.search(name) is not None
 
 
+def usable_path(given: str | PathLike[str]) -> Path:
+    """Refuse a path that the system will not look up, for which even `Path.exists` raises."""
+    path = Path(given)
+    try:
+        path.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        pass
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        is_long = getattr(error, "errno", None) == errno.ENAMETOOLONG
+        hint = "Give a shorter one." if is_long else "Correct it, or name another."
+        raise InputError(f"{path}: this path cannot be used ({reason}). {hint}") from None
+    return path
+
+
 def read_source(path: Path, name: str, max_bytes: int | None = None) -> Source:
     """Read a file whole, or say why that cannot be done."""
+    usable_path(path)
     try:
         size = path.stat().st_size
         if not path.is_file():
@@ -113,7 +131,7 @@ class _Unpacking:
             self._spend(sum(entry.file_size for entry in archive.infolist()), source)
         if is_workbook or (archive is None and not source.data.startswith(_GZIP)):
             yield source
-        elif depth == _DEEPEST:
+        elif depth == _MAX_DEPTH:
             raise broken(source, "it is an archive in an archive in an archive")
         elif archive is None:
             yield from self.files(Source(source.name, self._gunzip(source)), depth + 1)

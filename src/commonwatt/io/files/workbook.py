@@ -94,7 +94,7 @@ def _unmarked(cell: Any) -> str:
     """Write 0.25 as 25e-2, so that it fits beside text with either decimal mark."""
     if isinstance(cell, float) and not cell.is_integer() and abs(cell) < np.inf:
         sign, digits, exponent = Decimal(repr(cell)).as_tuple()
-        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+        return f"{'-' if sign else ''}{''.join(map(str, digits))}e{exponent}"
     return _text(cell)
 
 

@@ -31,8 +31,8 @@ def read_market(path: str | PathLike[str]) -> Market:
         raise InputError(f"{path}: this is a workbook or a zip archive. {_HINT}")
     data = next(unpack(source), source).data
     is_pickle = bool(_PICKLE.match(data)) or path.suffix.lower() == ".pyp2p"
-    most = limits.PICKLE_BYTES if is_pickle else limits.MARKET_BYTES
-    limits.require_within(len(data), most, "bytes", str(path))
+    max_bytes = limits.PICKLE_BYTES if is_pickle else limits.MARKET_BYTES
+    limits.require_within(len(data), max_bytes, "bytes", str(path))
     if not is_pickle:
         try:
             data = to_utf8(Source(str(path), data), None, notes)

@@ -9,8 +9,9 @@ import pandas as pd
 import pyarrow as pa
 
 from commonwatt.core.errors import InputError, without_warnings
-from commonwatt.io.atomic import Content, require_absent, write_files
-from commonwatt.io.config.schema import FORMAT, as_toml
+from commonwatt.io import toml
+from commonwatt.io.atomic import Content, write_files
+from commonwatt.io.config.schema import FORMAT
 from commonwatt.io.files import limits
 from commonwatt.io.tables import parquet_bytes
 from commonwatt.model import stored
@@ -111,10 +112,7 @@ def write_community(
             "generate community: so many members with settings of their own are too much for one "
             "community.toml. Give fewer, or leave out batteries, zones and price_spread."
         )
-    contents = {"community.toml": [text], **tables}
-    if not replace:
-        require_absent(folder, contents)
-    return write_files(folder, contents)
+    return write_files(folder, {"community.toml": [text], **tables}, replace=replace)
 
 
 def _pieces(synthesis: Synthesis) -> list[slice]:
@@ -129,20 +127,17 @@ def _pieces(synthesis: Synthesis) -> list[slice]:
 def _settings(synthesis: Synthesis, files: Iterable[str]) -> Iterator[str]:
     recipe, (buy, sell) = synthesis.recipe, synthesis.tariff
     given = recipe.model_dump(include=recipe.model_fields_set - {"members", "source"} | {"seed"})
-    shown = ", ".join(f"{key} = {as_toml(value)}" for key, value in given.items())
-    yield f"# Generated with {shown}.\nformat = {FORMAT}"
-    yield from _pairs(name=recipe.name, timezone=synthesis.timezone, currency=synthesis.currency)
-    yield from _pairs(synthetic=True, notes=synthesis.notes)
-    yield "\n[data]"
+    yield f"# Generated with {', '.join(toml.pairs(**given))}."
+    yield from toml.pairs(format=FORMAT, name=recipe.name, timezone=synthesis.timezone)
+    yield from toml.pairs(currency=synthesis.currency, synthetic=True, notes=synthesis.notes)
+    data = {}
     for side in ("load", "generation"):
         names = [name for name in files if name.startswith(side)]
-        yield from _pairs(**{side: names[0] if len(names) == 1 else names or None})
-    yield from _pairs(unit="kWh", stamps="start", cumulative=False)
-    yield "\n[tariff]"
-    yield from _pairs(buy=buy, sell=sell, local_fee=recipe.local_fee)
+        data[side] = names[0] if len(names) == 1 else names or None
+    yield from toml.section("data", **data, unit="kWh", stamps="start", cumulative=False)
+    yield from toml.section("tariff", buy=buy, sell=sell, local_fee=recipe.local_fee)
     if synthesis.lines:
-        yield "\n[network]"
-        yield from _pairs(grid_zone=synthesis.zones[0], lines=synthesis.lines)
+        yield from toml.section("network", grid_zone=synthesis.zones[0], lines=synthesis.lines)
     members = synthesis.members
     own = synthesis.traits.assign(
         buy=members["buy"].where(members["buy"] != buy),
@@ -150,9 +145,5 @@ def _settings(synthesis: Synthesis, files: Iterable[str]) -> Iterator[str]:
         meters=members["meter"].where(members["meter"] != members.index),
     )
     for name, cells in own.dropna(how="all").to_dict("index").items():
-        yield f"\n[members.{as_toml(name)}]"
-        yield from _pairs(**{str(key): cell for key, cell in cells.items() if not pd.isna(cell)})
-
-
-def _pairs(**settings: Any) -> Iterator[str]:
-    return (f"{key} = {as_toml(value)}" for key, value in settings.items() if value is not None)
+        filled = {str(key): cell for key, cell in cells.items() if not pd.isna(cell)}
+        yield from toml.section(f"members.{toml.value(name)}", **filled)

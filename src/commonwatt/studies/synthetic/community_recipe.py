@@ -10,7 +10,7 @@ import pandas as pd
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from commonwatt.core.arrays import LARGEST
-from commonwatt.core.errors import InputError
+from commonwatt.core.errors import InputError, brief
 from commonwatt.core.time_axis import find_zone
 from commonwatt.model.community import Community
 from commonwatt.model.members import MAX_BATTERY_KWH
@@ -22,6 +22,7 @@ MAX_MEMBERS = 1_000_000
 MAX_DAYS = 3_660
 MAX_READINGS = 10**11
 
+_MEMBERS_HINT = f"Give a count from 1 to {MAX_MEMBERS:,}, or a table of members."
 _SET_BY_COLUMN = {
     "yearly_kwh": ("yearly_kwh", "size_spread", "prosumer_share", "pv_kwp"),
     "battery_kwh": ("battery_share", "battery_kwh"),
@@ -43,10 +44,7 @@ def _as_date(given: Any) -> Any:
 def _count_or_table(given: Any) -> Any:
     is_count = type(given) is int and 1 <= given <= MAX_MEMBERS
     if not (is_count or isinstance(given, pd.DataFrame)):
-        raise ValueError(
-            f"{given!r} cannot be used. Give a count from 1 to {MAX_MEMBERS:,}, or a table of "
-            "members."
-        )
+        raise ValueError(f"{brief(given)} cannot be used. {_MEMBERS_HINT}")
     return given
 
 
@@ -123,7 +121,8 @@ def with_inputs(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     found, members, source = dict(settings), settings.get("members"), settings.get("source")
     if isinstance(members, str | PathLike):
         if str(members).isdecimal():
-            raise InputError(f"members is the text {members!r}. Give the count without quotes.")
+            hint = "Give the count without quotes." if len(str(members)) < 20 else _MEMBERS_HINT
+            raise InputError(f"members is the text {brief(members)}. {hint}")
         found["members"] = read_member_table(folder / members)
     elif isinstance(members, pd.DataFrame):
         found["members"] = checked_member_table(members, "members")

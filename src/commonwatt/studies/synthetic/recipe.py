@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from commonwatt.io.config.schema import checked
+from commonwatt.io.files.limits import require_plain
 from commonwatt.io.meters.series.context import Section
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
@@ -20,6 +21,7 @@ class Recipe(Section):
     @classmethod
     def of(cls, settings: Mapping[str, Any], location: str) -> Self:
         """None leaves a setting at its default."""
+        require_plain(settings, location)
         return checked(cls, {k: plain(v) for k, v in settings.items() if v is not None}, location)
 
     def random(self, *stream: int) -> np.random.Generator:

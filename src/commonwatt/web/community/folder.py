@@ -12,7 +12,7 @@ from commonwatt.core.errors import InputError
 from commonwatt.io.atomic import is_inside
 from commonwatt.io.config.input_files import find_files
 from commonwatt.io.config.schema import Data, FileEntry, Prices
-from commonwatt.io.files.sources import Source, open_zip, read_entry
+from commonwatt.io.files.sources import Source, open_zip, read_entry, usable_path
 from commonwatt.web.toml_files import as_list, content_of, table_at
 from commonwatt.web.uploads import files_in, inside, is_hidden
 
@@ -105,14 +105,14 @@ def _unpack_if_a_community(dropped: Path, name: str) -> None:
     if not any(PurePosixPath(each).name == SETTINGS for each in archive.namelist()):
         return
     entries = [each for each in archive.infolist() if not each.is_dir()]
-    places = [inside(dropped, entry.filename.removeprefix("./")) for entry in entries]
+    paths = [inside(dropped, entry.filename.removeprefix("./")) for entry in entries]
     (dropped / name).unlink()
-    for entry, place in zip(entries, places, strict=True):
-        if place.exists() or any(each.is_file() for each in place.parents):
+    for entry, path in zip(entries, paths, strict=True):
+        if path.exists() or any(each.is_file() for each in path.parents):
             raise InputError(f"{name}: {entry.filename!r} is there twice. Drop the archive alone.")
-        if not is_hidden(place.relative_to(dropped).as_posix()):
-            place.parent.mkdir(parents=True, exist_ok=True)
-            place.write_bytes(read_entry(source, archive, entry))
+        if not is_hidden(path.relative_to(dropped).as_posix()):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(read_entry(source, archive, entry))
 
 
 def _as_seen_from_the_settings(names: list[str]) -> dict[str, str]:
@@ -126,12 +126,13 @@ def _as_seen_from_the_settings(names: list[str]) -> dict[str, str]:
 
 def _missed(folder: Path) -> dict[str, str]:
     """A file that is dropped by itself goes where community.toml looks for one of its name."""
-    try:
-        written = [use.written for use in named_files(content_of(folder / SETTINGS))]
-    except InputError:
-        return {}
-    absent = (name for name in written if is_inside(name) and not (folder / name).exists())
-    return {PurePosixPath(name).name: name for name in absent if not is_hidden(name)}
+    missed = {}
+    with suppress(InputError):
+        for name in (use.written for use in named_files(content_of(folder / SETTINGS))):
+            with suppress(InputError):  # a name that no file can have
+                if is_inside(name) and not (is_hidden(name) or usable_path(folder / name).exists()):
+                    missed[PurePosixPath(name).name] = name
+    return missed
 
 
 def _free_name(source: Path, folder: Path, name: str) -> str:

@@ -8,11 +8,12 @@ from nicegui import ui
 
 from commonwatt.core.errors import InputError
 from commonwatt.io.config.init import PLACEHOLDER
+from commonwatt.io.toml import value_at
 from commonwatt.web.community.folder import PRICES, data_files, uses
 from commonwatt.web.community.page import CommunityPage
 from commonwatt.web.fields import YES_OR_NO, Field, choice, shown
 from commonwatt.web.services import Services
-from commonwatt.web.toml_files import as_list, table_at, value_at
+from commonwatt.web.toml_files import as_list, table_at
 from commonwatt.web.widgets.basics import box, button, callout, card, text
 from commonwatt.web.widgets.forms import Form
 from commonwatt.web.widgets.grid import Grid

@@ -21,12 +21,13 @@ from commonwatt.io.config.schema import CommunityFile, checked
 from commonwatt.io.files.notes import Notes
 from commonwatt.io.meters.file_summary import summary_of
 from commonwatt.io.meters.series.context import FileSettings, TableSettings
+from commonwatt.io.toml import value_at
 from commonwatt.reports.comparison.day_charts import readings_chart
 from commonwatt.reports.formats import number
 from commonwatt.reports.style import Figure
 from commonwatt.web.community.folder import PRICES, SETTINGS, require_confined, stamp, uses
 from commonwatt.web.community.settings import Settings
-from commonwatt.web.toml_files import content_of, table_at, value_at
+from commonwatt.web.toml_files import content_of, table_at
 from commonwatt.web.worker import Progress
 
 HERE = Path()

@@ -6,31 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from commonwatt.core.errors import InputError
+from commonwatt.io import toml
 from commonwatt.io.atomic import write_file
 from commonwatt.io.config.init import PLACEHOLDER
-from commonwatt.io.config.schema import FORMAT, as_toml
+from commonwatt.io.config.schema import FORMAT
+from commonwatt.io.toml import KeyPath, value_at
 from commonwatt.web.community.folder import ROLES, SETTINGS, data_files
-from commonwatt.web.toml_files import (
-    Location,
-    as_list,
-    content_of,
-    edit,
-    table_at,
-    text_of,
-    value_at,
-)
+from commonwatt.web.toml_files import as_list, content_of, edit, table_at, text_of
 
 _BY_PARTNER = ("partners", "preferences", "capacities_kw")
-_BLANK = f"""format = {FORMAT}
-notes = [{as_toml(PLACEHOLDER)}]
-
-[data]
-meters = []
-
-[tariff]
-buy = 0.30
-sell = 0.08
-"""
+_GRID_ZONE = ("network", "grid_zone")
 
 
 class Settings:
@@ -48,7 +33,7 @@ class Settings:
     def replace_text(self, text: str) -> None:
         write_file(self._path, [text])
 
-    def set(self, changes: Mapping[Location, Any]) -> None:
+    def set(self, changes: Mapping[KeyPath, Any]) -> None:
         edit(self._made(), changes)
 
     def confirm_prices(self) -> None:
@@ -57,7 +42,7 @@ class Settings:
 
     def use_files(self, roles: Mapping[str, str | None]) -> None:
         """Name each file under another key of [data], or with None under none."""
-        content, changes = self.content(), dict[Location, Any]()
+        content, changes = self.content(), dict[KeyPath, Any]()
         entries = {role: as_list(value_at(content, ("data", role))) for role in ROLES}
         own = {_file_of(each): each for listed in entries.values() for each in listed}
         for role, listed in entries.items():
@@ -91,7 +76,7 @@ class Settings:
 
     def set_of_member(self, name: str, key: str, value: Any) -> None:
         content = self.content()
-        changes: dict[Location, Any] = {("members", name, key): value}
+        changes: dict[KeyPath, Any] = {("members", name, key): value}
         own = [name, *as_list(value_at(content, ("members", name, "meters")))]
         for zone, listed in table_at(content, ("network", "zones")).items():
             if key == "zone" and any(each in own for each in as_list(listed)):
@@ -142,11 +127,9 @@ class Settings:
 
     def _made(self) -> Path:
         if not self._path.exists():
-            self.replace_text(_BLANK)
+            lines = toml.pairs(format=FORMAT, notes=[PLACEHOLDER]) + toml.section("data", meters=[])
+            self.replace_text("\n".join([*lines, *toml.section("tariff", buy=0.3, sell=0.08), ""]))
         return self._path
-
-
-_GRID_ZONE = ("network", "grid_zone")
 
 
 def _file_of(entry: Any) -> str:
@@ -161,17 +144,13 @@ def _undirected(entry: Any) -> Any:
     return kept if len(kept) > 1 else _file_of(entry)
 
 
-def _mentions(content: Mapping[str, Any], old: str, new: str) -> Iterator[tuple[Location, Any]]:
+def _mentions(content: Mapping[str, Any], old: str, new: str) -> Iterator[tuple[KeyPath, Any]]:
     """Find where zones and other members name a member, and give those with its new name."""
-    locations: list[Location] = [
-        ("network", "zones", z) for z in table_at(content, ("network", "zones"))
-    ]
-    locations += [
-        ("members", m, key) for m in table_at(content, ("members",)) for key in _BY_PARTNER
-    ]
-    for location in locations:
-        value = value_at(content, location)
+    zones = [("network", "zones", zone) for zone in table_at(content, ("network", "zones"))]
+    own = [("members", m, key) for m in table_at(content, ("members",)) for key in _BY_PARTNER]
+    for keys in (*zones, *own):
+        value = value_at(content, keys)
         if isinstance(value, dict) and old in value:
-            yield location, {new if key == old else key: each for key, each in value.items()}
+            yield keys, {new if key == old else key: each for key, each in value.items()}
         elif old in as_list(value):
-            yield location, [new if each == old else each for each in as_list(value)]
+            yield keys, [new if each == old else each for each in as_list(value)]

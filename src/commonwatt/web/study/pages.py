@@ -9,6 +9,7 @@ from typing import Any, get_args
 from nicegui import ui
 
 import commonwatt as cw
+from commonwatt.io.toml import value_at
 from commonwatt.markets.bilateral.admm import MAX_ROUNDS, Stopping
 from commonwatt.model.graph.topologies import Layout
 from commonwatt.reports.study.table import INDICATORS
@@ -22,7 +23,7 @@ from commonwatt.web.market import tasks as market_tasks
 from commonwatt.web.market.start_page import open_market
 from commonwatt.web.services import Services
 from commonwatt.web.study import tasks
-from commonwatt.web.toml_files import as_list, content_of, edit, table_at, value_at
+from commonwatt.web.toml_files import as_list, content_of, edit, table_at
 from commonwatt.web.widgets.basics import box, button, callout, card, empty, text
 from commonwatt.web.widgets.files import report_card, when
 from commonwatt.web.widgets.forms import Form

@@ -3,12 +3,14 @@
 import shutil
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from nicegui import ui
 
 from commonwatt.core.errors import InputError
+from commonwatt.io import toml
 from commonwatt.io.atomic import write_file
-from commonwatt.io.config.schema import FORMAT, as_toml
+from commonwatt.studies.study import FORMAT
 from commonwatt.web.community.folder import FOLDER
 from commonwatt.web.fields import choice
 from commonwatt.web.market.draft import MARKET
@@ -20,28 +22,23 @@ from commonwatt.web.widgets.forms import Form
 from commonwatt.web.widgets.page import Page
 from commonwatt.web.workspace import Project
 
-_OF_MARKETS = """seeds = {seeds}
 
-[market]
-{subject}
+def _of_markets(seeds: int, layouts: list[str], **market: Any) -> list[str]:
+    fee = {"from": 0, "to": 0.03, "step": 0.01}
+    options = toml.section("options", layout=layouts, fee=fee)
+    return [*toml.pairs(seeds=seeds), *toml.section("market", **market), *options]
 
-[options]
-layout = ["pool", "p2p", "community"]
-fee = {{ from = 0, to = 0.03, step = 0.01 }}
-"""
-_OF_COMMUNITIES = """seeds = {seeds}
-mechanisms = ["mmr", "sdr", "pool"]
 
-[community]
-{subject}
-"""
+def _of_communities(seeds: int, **community: Any) -> list[str]:
+    head = toml.pairs(seeds=seeds, mechanisms=["mmr", "sdr", "pool"])
+    return [*head, *toml.section("community", **community)]
 
 
 def start_page(services: Services) -> None:
     page = Page(services, "studies", "Studies")
     saved = [*services.workspace.projects("communities"), *services.workspace.projects("markets")]
-    markets = _OF_MARKETS.format(seeds=10, subject='currency = "EUR"')
-    communities = _OF_COMMUNITIES.format(seeds=5, subject="prosumer_share = [0.2, 0.4, 0.6]")
+    markets = _of_markets(10, ["pool", "p2p", "community"], currency="EUR")
+    communities = _of_communities(5, prosumer_share=[0.2, 0.4, 0.6])
     begin = page.acting(partial(_begin, page))
     with page.main:
         text("What holds across many cases?", tag="h1")
@@ -88,18 +85,20 @@ async def _of_own(page: Page, source: Project) -> None:
     original = source.folder / (MARKET if is_market else FOLDER)
     if not original.exists():
         raise InputError(f"{source.name} is still empty. Choose another.")
-    template = _OF_MARKETS.replace(', "community"]', "]") if is_market else _OF_COMMUNITIES
-    body = template.format(seeds=1, subject=f"file = {as_toml(original.name)}")
+    file = original.name
+    body = (
+        _of_markets(1, ["pool", "p2p"], file=file) if is_market else _of_communities(1, file=file)
+    )
     await _begin(page, f"Study of {source.name}", body, original)
 
 
-async def _begin(page: Page, name: str, body: str, original: Path | None = None) -> None:
+async def _begin(page: Page, name: str, body: list[str], original: Path | None = None) -> None:
     def fill(folder: Path) -> None:
         if original:
             (shutil.copytree if original.is_dir() else shutil.copy)(
                 original, folder / original.name
             )
-        write_file(folder / STUDY, [f"format = {FORMAT}\nname = {as_toml(name)}\n{body}"])
+        write_file(folder / STUDY, ["\n".join([*toml.pairs(format=FORMAT, name=name), *body, ""])])
 
     with page.services.workspace.creating("studies", name) as project:
         await page.services.in_turn(project, fill, project.folder)
