@@ -1,7 +1,7 @@
 """Array types, and the smallest amount of energy that counts."""
 
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import SupportsFloat, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +29,14 @@ MAX_WILLINGNESS, MIN_SLOPE = 1e15, 1e-9
 """Bounds of a buyer's λ and θ, within which no sum of welfare overflows."""
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
+
+
+def as_float(number: SupportsFloat) -> float:
+    """Give infinity for an integer that no float can hold, where `float` raises."""
+    try:
+        return float(number)
+    except OverflowError:
+        return np.inf if number > 0 else -np.inf  # type: ignore[operator]
 
 
 def read_only(array: NDArray[_Scalar]) -> NDArray[_Scalar]:

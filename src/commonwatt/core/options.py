@@ -5,11 +5,15 @@ import json
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import ConfigDict, TypeAdapter, ValidationError
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
+from commonwatt.core.arrays import LARGEST
 from commonwatt.core.errors import InputError, invalid
+
+Price = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
+"""Per kWh, of a size at which no bill overflows."""
 
 _LENIENT_TYPES = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False)
 

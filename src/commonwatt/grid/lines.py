@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from commonwatt.core.arrays import read_only
+from commonwatt.core.arrays import as_float, read_only
 from commonwatt.core.errors import InputError, listing, unknown
 from commonwatt.core.tables import require_known
 from commonwatt.grid.network import Line, Network
@@ -122,13 +122,13 @@ def _line(given: Any, number: int) -> Line:
     if not isinstance(given, tuple | list) or len(given) != len(_KEYS):
         raise InputError(f"Entry {number} of lines is {given!r}. {_LINE_HINT}")
     start, end, limit = str(given[0]), str(given[1]), given[2]
-    if isinstance(limit, bool) or not isinstance(limit, Real) or not float(limit) >= 0:
+    if isinstance(limit, bool) or not isinstance(limit, Real) or not as_float(limit) >= 0:
         shown = repr(limit) if isinstance(limit, str) else limit
         raise InputError(
             f"The line from {start!r} to {end!r}: limit_kw is {shown}. Give a number of 0 or "
             "more, or inf. It holds in both directions."
         )
-    return Line(start, end, float(limit))
+    return Line(start, end, as_float(limit))
 
 
 def _neighbours(lines: Sequence[Line], known: Sequence[str]) -> dict[str, list[str]]:

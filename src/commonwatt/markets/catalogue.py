@@ -7,7 +7,7 @@ from dataclasses import replace
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any, TypeAlias, cast
 
-from commonwatt.core.errors import InputError, InputWarning, unknown
+from commonwatt.core.errors import InputError, InputWarning, brief, unknown
 from commonwatt.core.options import once_each, written_options
 from commonwatt.core.plugins import name_of, underlying, unloadable
 from commonwatt.markets.auctions import rules as auctions
@@ -135,4 +135,6 @@ def label_of(mechanism: Mechanism, given: Mapping[str, Any]) -> str:
 
 
 def _shown(value: object) -> str:
+    if isinstance(value, int) and abs(value) > 1e300:
+        return brief(value)
     return str(value) if isinstance(value, str | int | float | None) else type(value).__name__

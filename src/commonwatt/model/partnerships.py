@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from commonwatt.core.arrays import FloatArray, read_only
-from commonwatt.core.errors import InputError, unknown
+from commonwatt.core.arrays import FloatArray, as_float, read_only
+from commonwatt.core.errors import InputError, brief, unknown
 
 ONLY_P2P = "Members' partners, preferences and capacities count under the mechanism p2p alone."
 
@@ -104,7 +104,9 @@ def _amounts(cell: object, own: str, position: Mapping[str, int], where: str) ->
     is_cost = where.endswith("preferences")
     for other, value in cell.items():
         is_number = isinstance(value, Real) and not isinstance(value, bool)
-        if not (is_number and value >= 0 and (value < np.inf or not is_cost)):
+        if not (is_number and value >= 0 and (as_float(value) < np.inf or not is_cost)):
             hint = " To favour a member, give it 0 and set `default_preference`." * is_cost
-            raise InputError(f"{where}: {other!r} has {value!r}. Give a number of 0 or more.{hint}")
-    return {_other(other, own, position, where): float(value) for other, value in cell.items()}
+            raise InputError(
+                f"{where}: {other!r} has {brief(value)}. Give a number of 0 or more.{hint}"
+            )
+    return {_other(other, own, position, where): as_float(value) for other, value in cell.items()}

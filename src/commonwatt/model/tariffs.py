@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from commonwatt.core.arrays import LARGEST, FloatArray, IntArray, read_only
+from commonwatt.core.arrays import LARGEST, FloatArray, IntArray, as_float, read_only
 from commonwatt.core.errors import InputError, listing
 from commonwatt.core.tables import location_of, member_names, require_known
 from commonwatt.core.time_axis import TimeAxis
@@ -150,9 +150,9 @@ def _number(value: object, location: str) -> float:
             f"{location}: a {type(value).__name__} is not a price. Give a number such as 0.30, "
             "a Series by member or by time, or a DataFrame with a column a member."
         )
-    if not abs(float(value)) <= LARGEST:
-        raise InputError(f"{location}: the price is {value}. Give a number such as 0.30.")
-    return float(value)
+    if not abs(price := as_float(value)) <= LARGEST:
+        raise InputError(f"{location}: the price is {price:g}. Give a number such as 0.30.")
+    return price
 
 
 def looks_like_cents(typical: float, currency: str) -> bool:

@@ -142,8 +142,9 @@ def sweep_of(
 def _column(values: list[Any]) -> "pd.Series[Any]":
     """Keep numbers as numbers, unless text stands among them. None is where it does not apply."""
     kinds = {type(each) for each in values} - {type(None)}
-    if kinds <= {int, float} or (kinds == {bool} and None not in values):
-        return pd.Series(values)
+    is_plain = kinds <= {int, float} or (kinds == {bool} and None not in values)
+    if is_plain and (column := pd.Series(values)).dtype != object:  # as it is beyond 64 bits
+        return column
     return pd.Series([each if each is None else str(each) for each in values])
 
 

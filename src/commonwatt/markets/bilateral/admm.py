@@ -8,8 +8,8 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from commonwatt.core.arrays import LARGEST, FloatArray
-from commonwatt.core.errors import InputError, unknown
+from commonwatt.core.arrays import LARGEST, FloatArray, as_float
+from commonwatt.core.errors import InputError, brief, unknown
 from commonwatt.markets.bilateral.rounds import (
     CONVERGED,
     ROUNDS,
@@ -46,10 +46,13 @@ class Admm:
         for name in ("penalty", "tolerance", "dual_tolerance", "max_rounds"):
             value, kind = getattr(self, name), Integral if name == "max_rounds" else Real
             if value is not None and not (
-                isinstance(value, kind) and 1e-100 < float(value) < 1e100
+                isinstance(value, kind) and 1e-100 < as_float(value) < 1e100
             ):
                 wanted = "a whole number" if kind is Integral else "a number"
-                raise InputError(f"{name} is {value!r}. Give {wanted} above 0, or leave it out.")
+                raise InputError(
+                    f"{name} is {brief(value)}. Give {wanted} above 0 and below 1e100, or leave "
+                    "it out."
+                )
 
     @property
     def limits(self) -> tuple[float, float]:

@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from commonwatt.core.arrays import ENERGY_TOLERANCE_KWH, PRICE_DECIMALS, FloatArray
+from commonwatt.core.arrays import ENERGY_TOLERANCE_KWH, LARGEST, PRICE_DECIMALS, FloatArray
 from commonwatt.core.errors import InputError
 from commonwatt.core.kernels import distinct_rows
 from commonwatt.markets.auctions.clearing import Matching
@@ -22,7 +22,10 @@ from commonwatt.model.book import Book
 
 ADMIN_COST = 0.0001
 AdminCost = Annotated[
-    float, Field(ge=0, description="What a buyer pays on each local kWh for running the market.")
+    float,
+    Field(
+        ge=0, le=LARGEST, description="What a buyer pays on each local kWh for running the market."
+    ),
 ]
 
 

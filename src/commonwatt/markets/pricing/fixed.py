@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from commonwatt.core.errors import InputError
+from commonwatt.core.options import Price
 from commonwatt.markets.explaining import explain_corridor, rate
 from commonwatt.markets.mechanism import Mechanism
 from commonwatt.markets.pricing.corridor import Corridor, find_corridor
@@ -19,11 +20,11 @@ from commonwatt.model.book import Book
 OUTSIDE = "The fixed price was worse than the grid's for a buyer or a seller, who traded anyway"
 
 OnePrice = Annotated[
-    float | None,
+    Price | None,
     Field(description="The price per kWh. Unset, it is the period's mean mid-market rate."),
 ]
-BuyerPrice = Annotated[float | None, Field(description="What buyers pay, with seller_price.")]
-SellerPrice = Annotated[float | None, Field(description="What sellers get, with buyer_price.")]
+BuyerPrice = Annotated[Price | None, Field(description="What buyers pay, with seller_price.")]
+SellerPrice = Annotated[Price | None, Field(description="What sellers get, with buyer_price.")]
 
 
 class Agreed(NamedTuple):

@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Real
 
 from commonwatt.core.arrays import LARGEST
-from commonwatt.core.errors import InputError
+from commonwatt.core.errors import InputError, brief
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,7 +78,7 @@ def finite(value: object, what: str) -> float:
     """Refuse anything but a number of a size that leaves sums of its squares finite."""
     is_number = type(value) is float or (isinstance(value, Real) and not isinstance(value, bool))
     if not (is_number and abs(value) <= LARGEST):  # type: ignore[arg-type]
-        shown = value if is_number else repr(value)
+        shown = value if is_number and not isinstance(value, int) else brief(value)
         raise InputError(f"{what} is {shown}. Give a number from {-LARGEST:g} to {LARGEST:g}.")
     return float(value)  # type: ignore[arg-type]
 
