@@ -9,10 +9,13 @@ from typing import Any
 
 import pandas as pd
 
+from commonwatt.core.errors import InputError, brief
 from commonwatt.io.tables import BYTE_ORDER_MARK, as_text
 
 _NO_PARTICULAR_DAY = datetime(2000, 1, 1, tzinfo=UTC)  # so that the same input gives the same file
-_WIDEST = 48
+_MAX_WIDTH = 48
+MAX_ROWS, MAX_COLUMNS, MAX_CHARACTERS = 1_048_576, 16_384, 32_767
+"""Of a sheet and a cell in Excel. XlsxWriter drops what lies beyond them."""
 
 
 def csv_text(table: pd.DataFrame) -> str:
@@ -25,7 +28,10 @@ def csv_text(table: pd.DataFrame) -> str:
 
 
 def workbook(tables: Mapping[str, pd.DataFrame], about: Sequence[tuple[str, str]]) -> bytes:
-    """Text is written as text and figures as values, so no cell is ever a formula."""
+    """Text is written as text and figures as values, so no cell is ever a formula.
+
+    A table that is too long for a sheet goes on in further sheets, and a note in further rows.
+    """
     import xlsxwriter
 
     file = io.BytesIO()
@@ -33,12 +39,19 @@ def workbook(tables: Mapping[str, pd.DataFrame], about: Sequence[tuple[str, str]
     book.set_properties({"created": _NO_PARTICULAR_DAY})
     styles = _Styles(book)
     for name, table in tables.items():
-        _write_table(book.add_worksheet(name), table, styles)
+        rows = _rows_of(name, table)
+        for number, start in enumerate(range(0, len(rows), MAX_ROWS - 1), start=1):
+            sheet = book.add_worksheet(name if number == 1 else f"{name} {number}")
+            _write_rows(sheet, table, rows[start : start + MAX_ROWS - 1], start, styles)
     sheet = book.add_worksheet("About")
     sheet.set_column(0, 0, 14)
     sheet.set_column(1, 1, 110)
     sheet.fit_to_pages(1, 0)
-    for row, (label, text) in enumerate(about):
+    step = MAX_CHARACTERS // 2  # Excel counts some characters twice
+    pieces = [
+        (key, text[at : at + step]) for key, text in about for at in range(0, len(text) or 1, step)
+    ]
+    for row, (label, text) in enumerate(pieces):
         sheet.write_string(row, 0, label, styles.of(bold=True, valign="top"))
         sheet.write_string(row, 1, text, styles.of(text_wrap=True, valign="top"))
     book.close()
@@ -57,19 +70,35 @@ class _Styles:
         return self._made[key]
 
 
-def _write_table(sheet: Any, table: pd.DataFrame, styles: _Styles) -> None:
+def _rows_of(name: str, table: pd.DataFrame) -> list[Sequence[Any]]:
+    """Give the table's rows and their total, if cells can hold them."""
+    if len(table.columns) > MAX_COLUMNS:
+        raise InputError(f"{name}: a sheet holds at most {MAX_COLUMNS:,} columns. Give fewer.")
+    columns = [list(values) for _, values in table.items()]
+    for text in (cell for cells in columns for cell in cells if isinstance(cell, str)):
+        if len(text.encode("utf-16-le", "surrogatepass")) > 2 * MAX_CHARACTERS:
+            raise InputError(
+                f"{name}: {brief(text)} is longer than the {MAX_CHARACTERS:,} characters that a "
+                "workbook's cell holds. Give it a shorter name."
+            )
+    rows: list[Sequence[Any]] = list(zip(*columns, strict=True))
     # What the community bills and what retailers bill must never stand in one sum.
-    has_total = "billed_by" not in table
-    for column, (title, values) in enumerate(table.items()):
-        cells, is_text = list(values), isinstance(values.iloc[0], str)
+    if "billed_by" not in table:
+        rows.append(["Total", *("" if isinstance(c[0], str) else sum(c) for c in columns[1:])])
+    return rows
+
+
+def _write_rows(
+    sheet: Any, table: pd.DataFrame, rows: Sequence[Sequence[Any]], start: int, styles: _Styles
+) -> None:
+    for column, (title, cells) in enumerate(zip(table, zip(*rows, strict=True), strict=True)):
+        is_text = isinstance(cells[0], str)
         heading = styles.of(bold=True, bottom=1, align="left" if is_text else "right")
         sheet.write_string(0, column, str(title), heading)
-        if has_total:
-            cells.append("Total" if column == 0 else "" if is_text else sum(cells))
         longest = max([len(str(title)), *(len(str(cell)) + 2 for cell in cells)])
-        sheet.set_column(column, column, min(longest + 2, _WIDEST))
+        sheet.set_column(column, column, min(longest + 2, _MAX_WIDTH))
         for row, cell in enumerate(cells, start=1):
-            style = {"bold": True, "top": 1} if row > len(table) else {}
+            style = {"bold": True, "top": 1} if start + row > len(table) else {}
             if is_text:
                 sheet.write_string(row, column, cell, styles.of(**style, num_format="@"))
             elif cell is not None:
