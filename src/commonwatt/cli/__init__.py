@@ -3,8 +3,10 @@
 import signal
 import sys
 import warnings
+from contextlib import redirect_stderr, redirect_stdout
 
 from commonwatt.cli.commands import app
+from commonwatt.cli.escapes import PrintableStream, printable
 from commonwatt.core.errors import AuditError, InputError, InputWarning
 
 
@@ -15,13 +17,17 @@ def main() -> None:
             reconfigure(errors="backslashreplace")  # a name must not crash a narrow code page
     # Being told to stop then unwinds like Ctrl-C, so that unfinished output is taken back.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    with warnings.catch_warnings():
+    with (
+        redirect_stdout(PrintableStream(sys.stdout)),
+        redirect_stderr(PrintableStream(sys.stderr)),
+        warnings.catch_warnings(),
+    ):
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = lambda message, *_, **__: print(
-            f"Warning: {message}", file=sys.stderr
+            f"Warning: {printable(str(message))}", file=sys.stderr
         )
         try:
             app(prog_name="commonwatt")
         except (InputError, AuditError) as error:
-            print(f"Error: {error}", file=sys.stderr)
+            print(f"Error: {printable(str(error))}", file=sys.stderr)
             sys.exit(2 if isinstance(error, InputError) else 1)

@@ -6,28 +6,31 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-from unicodedata import category
 
 import pandas as pd
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
+from rich.text import Text
 
+from commonwatt.cli.escapes import printable as printable
 from commonwatt.core.errors import InputWarning
 from commonwatt.reports.formats import number, strict_json
 
 _UNLIMITED_WIDTH = 10_000
 
 
+class _Console(Console):
+    def render_str(self, text: str, **settings: Any) -> Text:
+        return super().render_str(printable(text, keep="\n"), **settings)
+
+
 def console(stderr: bool = False) -> Console:
-    """Give a console that prints users' text as it is."""
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
-
-
-def printable(text: str) -> str:
-    """Spell control characters out, so that a name cannot steer the terminal."""
-    return "".join(repr(char)[1:-1] if category(char) == "Cc" else char for char in text)
+    """Give a console that prints users' text as text. Only its own styles pass as escapes."""
+    stream = sys.stderr if stderr else sys.stdout
+    file: Any = getattr(stream, "unfiltered", stream)
+    return _Console(file=file, markup=False, emoji=False, highlight=False)
 
 
 def print_table(table: Table) -> None:
@@ -77,13 +80,14 @@ def print_notes(notes: Iterable[str], warned: Collection[str]) -> None:
 def print_written(written: Sequence[Path]) -> None:
     """Name a report, which comes first, and its tables."""
     if written:
-        tables = ", ".join(path.name for path in written[1:])
-        print(f"\nReport: {written[0]}\nBeside it: {tables}", file=sys.stderr)
+        report, *tables = written
+        names = ", ".join(path.name for path in tables)
+        print(f"\nReport: {report}\nBeside it: {names}", file=sys.stderr)
 
 
 @contextmanager
 def warnings_held_back() -> Iterator[list[str]]:
-    """Gather doubts about the input, which are printed after the result with the other notes."""
+    """Gather warnings about the input, which are printed after the result with the other notes."""
     held_back: list[str] = []
     with warnings.catch_warnings():
         show = warnings.showwarning
