@@ -17,7 +17,8 @@ from commonwatt.io.meters.series.context import FileSettings
 from commonwatt.model.members import COLUMNS
 from commonwatt.reports.study.table import MARKET_INDICATORS
 from commonwatt.studies.synthetic.community_recipe import CommunityRecipe
-from commonwatt.studies.synthetic.market import KINDS, MarketRecipe
+from commonwatt.studies.synthetic.defaults import KINDS
+from commonwatt.studies.synthetic.market import MarketRecipe
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

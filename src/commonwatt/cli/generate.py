@@ -12,7 +12,8 @@ from commonwatt.io.atomic import write_files
 from commonwatt.io.graphs.files import market_content
 from commonwatt.model.tariffs import looks_like_cents
 from commonwatt.studies.synthetic.community import synthesis_of, write_community
-from commonwatt.studies.synthetic.market import KINDS, MarketRecipe
+from commonwatt.studies.synthetic.defaults import KINDS
+from commonwatt.studies.synthetic.market import MarketRecipe
 
 MAX_MARKETS = 100_000
 _MAX_NOTES = 5

@@ -18,7 +18,8 @@ from commonwatt.simulation.blocks import Blocks
 from commonwatt.studies.jobs import Record, without_result
 from commonwatt.studies.synthetic.community import community_from
 from commonwatt.studies.synthetic.community_recipe import CommunityRecipe
-from commonwatt.studies.synthetic.market import KINDS, MarketRecipe
+from commonwatt.studies.synthetic.defaults import KINDS
+from commonwatt.studies.synthetic.market import MarketRecipe
 from commonwatt.studies.synthetic.synthesis import Synthesis
 
 _MARKET_FIGURES = ("welfare", "mean_price", "production_kw", "traded_kw", "fees")

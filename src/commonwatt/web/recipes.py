@@ -3,20 +3,22 @@
 from dataclasses import replace
 
 from commonwatt.studies.synthetic.community_recipe import CommunityRecipe
-from commonwatt.studies.synthetic.market import KINDS
+from commonwatt.studies.synthetic.defaults import DEFAULTS, KINDS
+from commonwatt.studies.synthetic.shapes import DAYS_A_YEAR
 from commonwatt.web.fields import Field, from_model
 
 _SHARE = "0 to 1"
-_FROM_THE_SOURCE = {"yearly_kwh": 4000, "days": 365, "buy": 0.3, "sell": 0.08, "currency": "EUR"}
+_SHOWN = DEFAULTS | {"days": DAYS_A_YEAR}
+"""Also what a recipe leaves to its source."""
 
 
 def _of_community(wording: dict[str, tuple[str, str]]) -> list[Field]:
     fields = from_model(CommunityRecipe, wording)
-    return [replace(each, default=_FROM_THE_SOURCE.get(each.key, each.default)) for each in fields]
+    return [replace(each, default=_SHOWN.get(each.key, each.default)) for each in fields]
 
 
 COMMUNITY = [
-    Field("members", "Homes", "integer", default=CommunityRecipe.model_fields["members"].default),
+    Field("members", "Homes", "integer", default=DEFAULTS["members"]),
     *_of_community(
         {
             "prosumer_share": ("Share with solar panels", _SHARE),
@@ -61,14 +63,15 @@ _RANGES = {
 
 
 def _of_kind(kind: str, key: str, label: str, unit: str = "") -> Field:
-    ends = KINDS[kind][1][key]
+    _, ranges = KINDS[kind]
+    ends = ranges[key]
     default = "..".join(map(str, ends)) if isinstance(ends, tuple) else ends
     return Field(f"{kind}.{key}", label, "text", unit, default)
 
 
 MARKET = [
     *(_of_kind(kind, "count", kind.capitalize()) for kind in KINDS),
-    Field("communities", "Communities", "integer", default=3),
+    Field("communities", "Communities", "integer", default=DEFAULTS["communities"]),
     Field("currency", "Currency", "text"),
 ]
 MORE_OF_MARKET = [
@@ -76,4 +79,4 @@ MORE_OF_MARKET = [
     for kind in KINDS
     for key, (words, unit) in _RANGES.items()
 ]
-SEED = Field("seed", "Seed", "integer", default=0)
+SEED = Field("seed", "Seed", "integer", default=DEFAULTS["seed"])

@@ -11,9 +11,11 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from commonwatt.core.arrays import LARGEST
 from commonwatt.core.errors import InputError, brief
+from commonwatt.core.options import Price
 from commonwatt.core.time_axis import find_zone
 from commonwatt.model.community import Community
 from commonwatt.model.members import MAX_BATTERY_KWH
+from commonwatt.studies.synthetic.defaults import DEFAULTS
 from commonwatt.studies.synthetic.member_table import checked_member_table, read_member_table
 from commonwatt.studies.synthetic.recipe import Fraction, Recipe
 from commonwatt.studies.synthetic.shapes import Source, read_source, source_of
@@ -49,7 +51,6 @@ def _count_or_table(given: Any) -> Any:
 
 
 _Size = Annotated[float, Field(gt=0, le=LARGEST / 1e4)]
-_Price = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 _Plants = Annotated[int, Field(ge=0, le=1_000)]
 
 
@@ -58,37 +59,37 @@ class CommunityRecipe(Recipe):
 
     model_config = ConfigDict(arbitrary_types_allowed=True)
 
-    members: Annotated[Any, BeforeValidator(_count_or_table)] = 20
+    members: Annotated[Any, BeforeValidator(_count_or_table)] = DEFAULTS["members"]
     source: Any = None
     yearly_kwh: _Size | None = None
-    size_spread: Fraction = 0.3
-    shift_days: Annotated[int, Field(ge=0, le=182)] = 14
-    noise: Fraction = 0.2
-    prosumer_share: Fraction = 0.5
-    prosumers_buy_locally: bool = True
-    pv_kwp: _Size = 5.0
-    pv_kwh_per_kwp: Annotated[float, Field(gt=0, le=8_760)] = 1_000.0
-    battery_share: Fraction = 0.0
-    battery_kwh: Annotated[float, Field(ge=0, le=MAX_BATTERY_KWH)] = 10.0
+    size_spread: Fraction = DEFAULTS["size_spread"]
+    shift_days: Annotated[int, Field(ge=0, le=182)] = DEFAULTS["shift_days"]
+    noise: Fraction = DEFAULTS["noise"]
+    prosumer_share: Fraction = DEFAULTS["prosumer_share"]
+    prosumers_buy_locally: bool = DEFAULTS["prosumers_buy_locally"]
+    pv_kwp: _Size = DEFAULTS["pv_kwp"]
+    pv_kwh_per_kwp: Annotated[float, Field(gt=0, le=8_760)] = DEFAULTS["pv_kwh_per_kwp"]
+    battery_share: Fraction = DEFAULTS["battery_share"]
+    battery_kwh: Annotated[float, Field(ge=0, le=MAX_BATTERY_KWH)] = DEFAULTS["battery_kwh"]
     battery_kw: _Size | None = None
-    battery_efficiency: Annotated[float, Field(gt=0, le=1)] = 0.9
-    wind_plants: _Plants = 0
-    wind_kw: _Size = 100.0
-    biogas_plants: _Plants = 0
-    biogas_kw: _Size = 20.0
-    zones: Annotated[int, Field(ge=1, le=1_000)] = 1
+    battery_efficiency: Annotated[float, Field(gt=0, le=1)] = DEFAULTS["battery_efficiency"]
+    wind_plants: _Plants = DEFAULTS["wind_plants"]
+    wind_kw: _Size = DEFAULTS["wind_kw"]
+    biogas_plants: _Plants = DEFAULTS["biogas_plants"]
+    biogas_kw: _Size = DEFAULTS["biogas_kw"]
+    zones: Annotated[int, Field(ge=1, le=1_000)] = DEFAULTS["zones"]
     line_kw: Annotated[float, Field(ge=0, allow_inf_nan=True)] = float("inf")
-    interval_minutes: Literal[5, 10, 15, 20, 30, 60] = 60
+    interval_minutes: Literal[5, 10, 15, 20, 30, 60] = DEFAULTS["interval_minutes"]
     start: (
         Annotated[date, BeforeValidator(_as_date), Field(ge=date(1900, 1, 1), le=date(2200, 1, 1))]
         | None
     ) = None
     days: Annotated[int, Field(ge=1, le=MAX_DAYS)] | None = None
     timezone: str | None = None
-    buy: _Price | None = None
-    sell: _Price | None = None
-    local_fee: _Price = 0.0
-    price_spread: Fraction = 0.0
+    buy: Price | None = None
+    sell: Price | None = None
+    local_fee: Price = DEFAULTS["local_fee"]
+    price_spread: Fraction = DEFAULTS["price_spread"]
     currency: str | None = None
     name: str = "Synthetic community"
 

@@ -12,6 +12,7 @@ from commonwatt.core.arrays import LARGEST
 from commonwatt.io.meters.series.context import Section
 from commonwatt.model.graph.agents import Agent, Asset
 from commonwatt.model.graph.market import Market
+from commonwatt.studies.synthetic.defaults import DEFAULTS, KINDS
 from commonwatt.studies.synthetic.recipe import Recipe, plain
 
 MAX_OF_A_KIND = 100_000
@@ -72,20 +73,6 @@ class Kind(Section):
         return self
 
 
-KINDS: dict[str, tuple[str, dict[str, Any]]] = {
-    kind: (title, dict(zip(Kind.model_fields, ranges, strict=True)))
-    for kind, title, *ranges in (
-        ("consumers", "Consumer", 20, (2, 20), (20, 120), (0.10, 0.135), (0.15, 0.18), 0),
-        ("producers", "Producer", 10, 0, (100, 450), (0.12, 0.14), (0.17, 0.19), 0),
-        ("houses", "House", 8, (2, 4), (5, 8), (0.11, 0.135), (0.145, 0.165), (2, 6)),
-        ("flats", "Flats", 6, (35, 70), (75, 245), (0.11, 0.135), (0.145, 0.17), (10, 70)),
-        ("stores", "Store", 3, (5, 15), (15, 90), (0.105, 0.115), (0.16, 0.19), (10, 30)),
-        ("factories", "Factory", 3, (5, 9), (40, 100), (0.09, 0.10), (0.15, 0.18), (20, 150)),
-    )
-}
-"""Each kind's name for one agent, and its defaults: 50 agents, of about the paper's sizes."""
-
-
 def _over_defaults(kind: str) -> BeforeValidator:
     def filled(given: Any) -> Any:
         return KINDS[kind][1] | (dict(given) if isinstance(given, Mapping) else {"count": given})
@@ -103,7 +90,7 @@ class MarketRecipe(Recipe):
     flats: Annotated[Kind, _over_defaults("flats")] = _Defaults
     stores: Annotated[Kind, _over_defaults("stores")] = _Defaults
     factories: Annotated[Kind, _over_defaults("factories")] = _Defaults
-    communities: Annotated[int, Field(ge=1, le=MAX_OF_A_KIND)] = 3
+    communities: Annotated[int, Field(ge=1, le=MAX_OF_A_KIND)] = DEFAULTS["communities"]
     layout: Literal["pool", "p2p", "community"] = "community"
     name: str = "Synthetic market"
     currency: str | None = None

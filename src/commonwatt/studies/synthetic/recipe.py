@@ -9,6 +9,7 @@ from pydantic import Field
 from commonwatt.io.config.schema import checked
 from commonwatt.io.files.limits import require_plain
 from commonwatt.io.meters.series.context import Section
+from commonwatt.studies.synthetic.defaults import DEFAULTS
 
 Fraction = Annotated[float, Field(ge=0, le=1)]
 
@@ -16,7 +17,7 @@ Fraction = Annotated[float, Field(ge=0, le=1)]
 class Recipe(Section):
     """The same settings serve as flags, as keywords and as keys of a study."""
 
-    seed: Annotated[int, Field(ge=0)] = 0
+    seed: Annotated[int, Field(ge=0)] = DEFAULTS["seed"]
 
     @classmethod
     def of(cls, settings: Mapping[str, Any], location: str) -> Self:

@@ -19,6 +19,7 @@ from commonwatt.io.config.community_file import community_of, read_settings
 from commonwatt.io.files.notes import Notes
 from commonwatt.model.community import Community
 from commonwatt.model.stored import row_blocks
+from commonwatt.studies.synthetic.defaults import DEFAULTS
 
 DAYS_A_YEAR = 365
 MINUTES_A_DAY = 1440
@@ -90,13 +91,13 @@ class Source:
 
     homes: Shapes
     roofs: Shapes
-    start: date = date(2025, 1, 1)
-    yearly_kwh: float | None = 4_000.0
+    start: date = DEFAULTS["start"]
+    yearly_kwh: float | None = DEFAULTS["yearly_kwh"]
     """None for each home's own."""
     timezone: str | None = None
-    currency: str = "EUR"
-    buy: float = 0.30
-    sell: float = 0.08
+    currency: str = DEFAULTS["currency"]
+    buy: float = DEFAULTS["buy"]
+    sell: float = DEFAULTS["sell"]
     notes: tuple[str, ...] = ()
 
 
