@@ -32,8 +32,7 @@ from commonwatt.model.graph.topologies import Layout
 from commonwatt.studies import study
 from commonwatt.studies.synthetic.community_recipe import CommunityRecipe
 from commonwatt.studies.synthetic.market import Kind, MarketRecipe
-from commonwatt.web.routes import PAGES
-from commonwatt.web.transfers import transfer_routes
+from commonwatt.web.routes import PAGES, transfer_routes
 
 RELEASED = Path(__file__).with_name("released")
 PINNED, SAMPLES = RELEASED / "surface.json", RELEASED / "format-1"

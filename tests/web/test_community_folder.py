@@ -11,7 +11,7 @@ import commonwatt as cw
 from commonwatt.io.config.schema import CommunityFile
 from commonwatt.web.community import reading
 from commonwatt.web.community.folder import move_in, require_confined
-from commonwatt.web.community.settings import Settings
+from commonwatt.web.community.settings import SettingsFile
 from commonwatt.web.uploads import files_in
 
 
@@ -144,7 +144,7 @@ def test_edits_keep_comments_and_what_no_form_knows(drop, folder):
         "[members.bakery]\nbuy = 0.4  # until June\n"
     )
     drop(ELM | {"community.toml": text.replace("\n", "\r\n").encode("utf-16")})
-    settings = Settings(folder)
+    settings = SettingsFile(folder)
     settings.set_of_member("bakery", "buy", 0.5)
     assert "buy = 0.5  # until June" in settings.text()
     for old, new in (("bakery", 'The "B" shop'), ('The "B" shop', "a.b")):
@@ -164,7 +164,7 @@ def test_edits_keep_comments_and_what_no_form_knows(drop, folder):
 
 def test_removing_a_file_takes_its_member_out(drop, folder):
     reading.adopt(silent, drop({"bakery.csv": BAKERY, "roof.csv": ROOF}), "Elm")
-    Settings(folder).remove_file("roof.csv")
+    SettingsFile(folder).remove_file("roof.csv")
     assert reading.read().names == ("bakery",)
     assert files_in(folder) == ["bakery.csv", "community.toml"]
 
@@ -173,5 +173,5 @@ def test_prices_alone_ask_for_readings_and_a_misspelt_key_is_named(folder, drop)
     names = drop({"prices.csv": sample("price_smard.csv")})
     reading.adopt(silent, names, "Elm Street")
     assert "No file is used as meter readings" in reading.overview(silent).problem
-    Settings(folder).set({("data", "metres"): ["prices.csv"]})
+    SettingsFile(folder).set({("data", "metres"): ["prices.csv"]})
     assert "metres" in reading.overview(silent).problem

@@ -5,9 +5,9 @@ from commonwatt.dispatch.catalogue import DISPATCHES, dispatch_options
 from commonwatt.markets.catalogue import choose
 from commonwatt.web import recipes
 from commonwatt.web.community.designs_page import written
-from commonwatt.web.fields import Field, from_schema, nested, shown
+from commonwatt.web.fields import FormField, from_schema, nested, shown
 
-FEE, FEES = Field("fee", "Fee"), Field("fee", "Fee", many=True)
+FEE, FEES = FormField("fee", "Fee"), FormField("fee", "Fee", many=True)
 
 
 @pytest.mark.parametrize(

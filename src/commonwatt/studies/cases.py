@@ -22,7 +22,7 @@ from commonwatt.studies.variants import check_design, check_negotiation
 
 
 @dataclass(frozen=True)
-class Cases:
+class CaseList:
     rows: list[dict[str, Any]]
     """By case, its settings as the table shows them."""
     jobs: list[Job]
@@ -38,7 +38,7 @@ class _Variant(NamedTuple):
     """Whether the seed can change its result."""
 
 
-def list_cases(study: Study, on_each: Callable[[], None] = lambda: None) -> Cases:
+def list_cases(study: Study, on_each: Callable[[], None] = lambda: None) -> CaseList:
     """A slip anywhere in the study is refused here, before the first case runs."""
     inputs, rows, jobs = Inputs(), [], []
     with located(study.location):
@@ -55,7 +55,7 @@ def list_cases(study: Study, on_each: Callable[[], None] = lambda: None) -> Case
                     key = key_of(VERSION, subject.key, variant.key, drawn)
                     jobs.append(Job(key, subject, variant.options, drawn))
                     rows.append({study.kind: entry.label, **shown, **variant.shown, "seed": seed})
-    return Cases(rows, jobs, inputs)
+    return CaseList(rows, jobs, inputs)
 
 
 def _subject(study: Study, settings: Mapping[str, Any], seed: int) -> Subject:

@@ -20,7 +20,7 @@ from commonwatt.model.community import Community
 from commonwatt.model.fingerprint import fingerprint
 from commonwatt.model.graph.market import Market
 from commonwatt.studies.jobs import Ref
-from commonwatt.studies.synthetic.shapes import Source
+from commonwatt.studies.synthetic.shapes import SourceProfiles
 
 _MAX_KEPT_BYTES = 10**9
 """Further communities are read again when their turn comes."""
@@ -40,7 +40,8 @@ class Inputs:
             return value
         if id(value) not in self._refs:
             self._refs[id(value)] = value, self._keep(value)
-        return self._refs[id(value)][1]
+        _, ref = self._refs[id(value)]
+        return ref
 
     def from_file(self, read: Callable[[], Community | Market], name: str) -> Ref:
         value = read()
@@ -79,9 +80,9 @@ def digest_of(value: Any) -> str:
         parts = [*json_pieces(value), *value.notes]
     elif isinstance(value, pd.DataFrame | pd.Series):
         parts = [value.to_csv(lineterminator="\n")]
-    elif isinstance(value, Source):
-        homes, roofs, *defaults = astuple(value)
-        parts = [repr(defaults), homes[-1], *(each.tobytes() for each in homes[:-1] + roofs[:-1])]
+    elif isinstance(value, SourceProfiles):
+        (*homes, origin), (*roofs, _), *defaults = astuple(value)
+        parts = [repr(defaults), origin, *(each.tobytes() for each in homes + roofs)]
     else:
         parts = [_pickled(value), code_digest(value[0] if isinstance(value, tuple) else value)]
     digest = hashlib.sha256()

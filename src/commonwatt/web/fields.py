@@ -17,7 +17,7 @@ YES_OR_NO = {True: "yes", False: "no"}
 
 
 @dataclass(frozen=True)
-class Field:
+class FormField:
     """An empty field stands for its default, and gives None."""
 
     key: str
@@ -56,7 +56,7 @@ class Field:
         if self.kind == "number" and _NUMBER.fullmatch(plain):
             return float(plain)
         wanted = "a whole number" if self.kind == "integer" else "a number with a point, like 0.25"
-        several = " Put a semicolon between several." * self.many
+        several = " Put a semicolon between several." if self.many else ""
         raise InputError(f"{self.label} is {text!r}. Give {wanted}.{several}")
 
 
@@ -71,12 +71,12 @@ def shown(value: Any) -> str:
     return "" if value is None else YES_OR_NO[value] if isinstance(value, bool) else str(value)
 
 
-def choice(key: str, label: str, values: Any, **more: Any) -> Field:
+def choice(key: str, label: str, values: Any, **more: Any) -> FormField:
     choices = values if isinstance(values, Mapping) else {each: str(each) for each in values}
-    return Field(key, label, "choice", choices=choices, **more)
+    return FormField(key, label, "choice", choices=choices, **more)
 
 
-def from_schema(key: str, schema: Mapping[str, Any]) -> Field:
+def from_schema(key: str, schema: Mapping[str, Any]) -> FormField:
     """Make the field for a typed option of the catalogue."""
     typed = next((each for each in schema.get("anyOf", ()) if each.get("type") != "null"), schema)
     label, hint = key.replace("_", " ").capitalize(), schema.get("description", "")
@@ -86,10 +86,10 @@ def from_schema(key: str, schema: Mapping[str, Any]) -> Field:
     if "enum" in typed or typed.get("type") == "boolean":
         return choice(key, label, typed.get("enum", YES_OR_NO), **about)
     kind: Any = typed["type"] if typed.get("type") in ("number", "integer") else "text"
-    return Field(key, label, kind, **about)
+    return FormField(key, label, kind, **about)
 
 
-def from_model(model: type[BaseModel], wording: Mapping[str, tuple[str, str]]) -> list[Field]:
+def from_model(model: type[BaseModel], wording: Mapping[str, tuple[str, str]]) -> list[FormField]:
     """Make fields for a generator's settings, each with the given label and unit."""
     schemas = model.model_json_schema()["properties"]
     return [

@@ -5,20 +5,20 @@ from dataclasses import replace
 from commonwatt.studies.synthetic.community_recipe import CommunityRecipe
 from commonwatt.studies.synthetic.defaults import DEFAULTS, KINDS
 from commonwatt.studies.synthetic.shapes import DAYS_A_YEAR
-from commonwatt.web.fields import Field, from_model
+from commonwatt.web.fields import FormField, from_model
 
 _SHARE = "0 to 1"
 _SHOWN = DEFAULTS | {"days": DAYS_A_YEAR}
 """Also what a recipe leaves to its source."""
 
 
-def _of_community(wording: dict[str, tuple[str, str]]) -> list[Field]:
+def _of_community(wording: dict[str, tuple[str, str]]) -> list[FormField]:
     fields = from_model(CommunityRecipe, wording)
     return [replace(each, default=_SHOWN.get(each.key, each.default)) for each in fields]
 
 
 COMMUNITY = [
-    Field("members", "Homes", "integer", default=DEFAULTS["members"]),
+    FormField("members", "Homes", "integer", default=DEFAULTS["members"]),
     *_of_community(
         {
             "prosumer_share": ("Share with solar panels", _SHARE),
@@ -62,21 +62,21 @@ _RANGES = {
 }
 
 
-def _of_kind(kind: str, key: str, label: str, unit: str = "") -> Field:
+def _of_kind(kind: str, key: str, label: str, unit: str = "") -> FormField:
     _, ranges = KINDS[kind]
     ends = ranges[key]
     default = "..".join(map(str, ends)) if isinstance(ends, tuple) else ends
-    return Field(f"{kind}.{key}", label, "text", unit, default)
+    return FormField(f"{kind}.{key}", label, "text", unit, default)
 
 
 MARKET = [
     *(_of_kind(kind, "count", kind.capitalize()) for kind in KINDS),
-    Field("communities", "Communities", "integer", default=DEFAULTS["communities"]),
-    Field("currency", "Currency", "text"),
+    FormField("communities", "Communities", "integer", default=DEFAULTS["communities"]),
+    FormField("currency", "Currency", "text"),
 ]
 MORE_OF_MARKET = [
     _of_kind(kind, key, f"{kind.capitalize()}: {words}", unit)
     for kind in KINDS
     for key, (words, unit) in _RANGES.items()
 ]
-SEED = Field("seed", "Seed", "integer", default=DEFAULTS["seed"])
+SEED = FormField("seed", "Seed", "integer", default=DEFAULTS["seed"])

@@ -17,9 +17,8 @@ from commonwatt.core.errors import InputError
 from commonwatt.io.atomic import locked
 from commonwatt.markets.catalogue import catalogue
 from commonwatt.web.guard import OWN_ADDRESS, Access, Guard
-from commonwatt.web.routes import add_pages
+from commonwatt.web.routes import add_pages, transfer_routes
 from commonwatt.web.services import Services
-from commonwatt.web.transfers import transfer_routes
 from commonwatt.web.workspace import Workspace
 
 _ASSETS = Path(__file__).with_name("assets")

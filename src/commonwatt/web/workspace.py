@@ -20,7 +20,7 @@ from commonwatt.reports.formats import strict_json
 PROJECT = "project.json"
 FORMATS = {PROJECT: 1, "comparison.json": 1, "run.json": 1, "result.json": 1, "study.json": 1}
 """The version of each of the app's own records."""
-Kind = Literal["communities", "markets", "studies"]
+ProjectKind = Literal["communities", "markets", "studies"]
 _NOUNS = {"communities": "community", "markets": "market", "studies": "study"}
 
 
@@ -62,17 +62,17 @@ class Workspace:
                 "write to, with --workspace."
             ) from None
 
-    def projects(self, kind: Kind) -> list[Project]:
+    def projects(self, kind: ProjectKind) -> list[Project]:
         """The one that was changed last comes first."""
         found = [each for each in (self.folder / kind).glob("[!.]*") if each.is_dir()]
         return [Project(each) for each in sorted(found, key=lambda each: -each.stat().st_mtime)]
 
-    def find(self, kind: Kind, name: str) -> Project | None:
+    def find(self, kind: ProjectKind, name: str) -> Project | None:
         """A name from an address is only ever compared with those that are there."""
         return next((each for each in self.projects(kind) if each.folder.name == name), None)
 
     @contextmanager
-    def creating(self, kind: Kind, name: str) -> Iterator[Project]:
+    def creating(self, kind: ProjectKind, name: str) -> Iterator[Project]:
         """Give a project to fill, and take it back if that fails. No name goes into its path."""
         folders = (self.folder / kind / f"{_NOUNS[kind]}-{number}" for number in count(1))
         project = Project(next(each for each in folders if not each.exists()))

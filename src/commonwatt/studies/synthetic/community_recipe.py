@@ -18,7 +18,7 @@ from commonwatt.model.members import MAX_BATTERY_KWH
 from commonwatt.studies.synthetic.defaults import DEFAULTS
 from commonwatt.studies.synthetic.member_table import checked_member_table, read_member_table
 from commonwatt.studies.synthetic.recipe import Fraction, Recipe
-from commonwatt.studies.synthetic.shapes import Source, read_source, source_of
+from commonwatt.studies.synthetic.shapes import SourceProfiles, read_source, source_of
 
 MAX_MEMBERS = 1_000_000
 MAX_DAYS = 3_660
@@ -111,7 +111,7 @@ class CommunityRecipe(Recipe):
             "zones" in self.model_fields_set or (is_table and "zone" in self.members)
         ):
             raise ValueError("line_kw needs zones, between which the lines run. Set `zones` too.")
-        if not isinstance(self.source, Source | None):
+        if not isinstance(self.source, SourceProfiles | None):
             raise ValueError("source: give a community.toml, its folder, or a Community.")
         find_zone(self.timezone)
         return self

@@ -86,7 +86,7 @@ class Shapes:
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class SourceProfiles:
     """The shapes, and the defaults that come with them."""
 
     homes: Shapes
@@ -102,17 +102,17 @@ class Source:
 
 
 @cache
-def shipped_source() -> Source:
+def shipped_source() -> SourceProfiles:
     """The example's tables have load and generation before netting."""
     shapes = []
     for name in ("load", "generation"):
         with (files("commonwatt") / "example" / f"{name}.parquet").open("rb") as file:
             table = pyarrow.parquet.read_table(file, use_threads=False).to_pandas(use_threads=False)
         shapes.append(Shapes.of(table.to_numpy(), table.index, 60, _CREDIT))
-    return Source(homes=shapes[0], roofs=shapes[1])
+    return SourceProfiles(homes=shapes[0], roofs=shapes[1])
 
 
-def read_source(path: Path) -> Source:
+def read_source(path: Path) -> SourceProfiles:
     """Read a community.toml without netting, which would take the PV out of the load."""
     notes = Notes()
     settings, path, _ = read_settings(path, notes)
@@ -121,7 +121,7 @@ def read_source(path: Path) -> Source:
     return source_of(community_of(settings, path, notes, None, None))
 
 
-def source_of(community: Community) -> Source:
+def source_of(community: Community) -> SourceProfiles:
     """Take the members whose load or generation is known by itself, and nearly complete."""
     axis, origin = community._axis, f"of {community.name!r}"
     minutes, misfit = divmod(int(axis.step.total_seconds()), 60)
@@ -149,7 +149,7 @@ def source_of(community: Community) -> Source:
         )
     roof_shapes = Shapes.of(community.supply[:, roofs], sun_clock(axis.starts), minutes, origin)
     first_days = clock[_day_numbers(clock) == home_shapes.days[0]]
-    return Source(
+    return SourceProfiles(
         home_shapes,
         _sunny(roof_shapes, home_shapes.days),
         start=first_days[-1].date(),
@@ -173,7 +173,7 @@ def _sunny(own: Shapes, days: IntArray) -> Shapes:
     return replace(own, kwh=kwh, yearly_kwh=kwh.sum(axis=(1, 2)) / part_of_year)
 
 
-def origins(source: Source) -> str:
+def origins(source: SourceProfiles) -> str:
     homes, roofs = source.homes, source.roofs
     both = f"{counted(len(homes.kwh), 'home')} {homes.origin * (homes.origin != roofs.origin)}"
     return f"{both.strip()} and {counted(len(roofs.kwh), 'roof')} {roofs.origin}"

@@ -17,7 +17,7 @@ from commonwatt.studies.synthetic.member_table import NOTES
 from commonwatt.studies.synthetic.shapes import (
     DAYS_A_YEAR,
     Shapes,
-    Source,
+    SourceProfiles,
     origins,
     shipped_source,
     sun_clock,
@@ -38,7 +38,7 @@ class Synthesis:
     recipe: CommunityRecipe
 
     @cached_property
-    def source(self) -> Source:
+    def source(self) -> SourceProfiles:
         return self.recipe.source or shipped_source()
 
     @property

@@ -13,12 +13,12 @@ from commonwatt.model.gaps import GapRule
 from commonwatt.web.community import reading
 from commonwatt.web.community.folder import PRICES, SETTINGS, Use, data_files, move_in, uses
 from commonwatt.web.community.page import CommunityPage
-from commonwatt.web.fields import Field, choice, from_model
+from commonwatt.web.fields import FormField, choice, from_model
 from commonwatt.web.services import Services
 from commonwatt.web.toml_files import table_at
 from commonwatt.web.widgets.basics import (
-    Chart,
-    Column,
+    PlotlyChart,
+    TableColumn,
     box,
     callout,
     card,
@@ -45,9 +45,9 @@ _ROLES = {
 }
 _GAP_RULES = ("Refuse them", "Count as zero", "Interpolate", "Leave the member out")
 _OF_THE_COMMUNITY = [
-    Field("name", "Name", "text", required=True),
-    Field("currency", "Currency", "text", default="EUR"),
-    Field("timezone", "Time zone", "text", hint="Like Europe/Vienna."),
+    FormField("name", "Name", "text", required=True),
+    FormField("currency", "Currency", "text", default="EUR"),
+    FormField("timezone", "Time zone", "text", hint="Like Europe/Vienna."),
     choice("gaps", "Gaps", dict(zip(get_args(GapRule), _GAP_RULES, strict=True)), default="refuse"),
 ]
 _OF_TABLES = from_model(
@@ -62,18 +62,18 @@ _OF_TABLES = from_model(
     },
 )
 _MEMBERS = (
-    Column("member", "Member"),
-    Column("import_kwh", "Needed", "kWh", 1),
-    Column("export_kwh", "To spare", "kWh", 1),
-    Column("intervals", "Read", "intervals", 0),
-    Column("missing_intervals", "Missing", "intervals", 0),
-    Column("estimated_intervals", "Estimated", "intervals", 0),
+    TableColumn("member", "Member"),
+    TableColumn("import_kwh", "Needed", "kWh", 1),
+    TableColumn("export_kwh", "To spare", "kWh", 1),
+    TableColumn("intervals", "Read", "intervals", 0),
+    TableColumn("missing_intervals", "Missing", "intervals", 0),
+    TableColumn("estimated_intervals", "Estimated", "intervals", 0),
 )
 _GAPS = (
-    Column("member", "Member"),
-    Column("from", "From"),
-    Column("until", "Until"),
-    Column("size", "Missing", "intervals", 0),
+    TableColumn("member", "Member"),
+    TableColumn("from", "From"),
+    TableColumn("until", "Until"),
+    TableColumn("size", "Missing", "intervals", 0),
 )
 
 
@@ -145,7 +145,7 @@ class DataPage(CommunityPage):
                 hint = f"{overview.period}. Energy is counted beyond what each home covers itself."
                 with card("What was read", hint):
                     figures(overview.facts)
-                    Chart(overview.chart, "Energy needed and to spare on each day")
+                    PlotlyChart(overview.chart, "Energy needed and to spare on each day")
         with self._warnings.clear():
             if overview.gaps and not overview.problem:
                 callout("Readings are missing. Check the gaps below, and the rule for them.")

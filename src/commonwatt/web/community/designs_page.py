@@ -14,7 +14,7 @@ from commonwatt.markets.catalogue import choose
 from commonwatt.markets.mechanism import METHOD_DESCRIPTIONS
 from commonwatt.web.community import tasks
 from commonwatt.web.community.page import CommunityPage
-from commonwatt.web.fields import Field, choice, from_schema
+from commonwatt.web.fields import FormField, choice, from_schema
 from commonwatt.web.services import Services
 from commonwatt.web.widgets.basics import box, button, card, having, icon_button, text
 from commonwatt.web.widgets.forms import Form
@@ -39,8 +39,10 @@ _SETTINGS = [
         default="self",
     ),
     CONGESTION,
-    Field("seed", "Seed", "integer", default=0, hint="For designs that draw at random."),
-    Field("seeds", "Seeds to try", "integer", default=1, hint="Several give means with intervals."),
+    FormField("seed", "Seed", "integer", default=0, hint="For designs that draw at random."),
+    FormField(
+        "seeds", "Seeds to try", "integer", default=1, hint="Several give means with intervals."
+    ),
 ]
 
 

@@ -11,11 +11,11 @@ from commonwatt.reports.comparison.day_charts import marked
 from commonwatt.reports.formats import number
 from commonwatt.web.community import tasks
 from commonwatt.web.community.page import CommunityPage
-from commonwatt.web.fields import Field, choice
+from commonwatt.web.fields import FormField, choice
 from commonwatt.web.services import Services
 from commonwatt.web.widgets.basics import (
-    Chart,
-    Column,
+    PlotlyChart,
+    TableColumn,
     box,
     button,
     callout,
@@ -36,7 +36,7 @@ class ExplorePage(CommunityPage):
         self._turn = asyncio.Lock()
         self._wanted: dict[str, Any] = {}
         self._day: tasks.Day | None = None
-        self._charts: list[Chart] = []
+        self._charts: list[PlotlyChart] = []
         self.when_done[tasks.compare] = lambda _: self.go("explore")
         self.load(self._fill)
 
@@ -60,7 +60,7 @@ class ExplorePage(CommunityPage):
         fields = [
             choice("design", "Design", record["designs"], required=True),
             choice("member", "Member", members),
-            Field("day", "Day", "date"),
+            FormField("day", "Day", "date"),
         ]
         with box("beside"):
             with card("By day", "Click a day in the upper chart, and an interval in the lower."):
@@ -119,8 +119,8 @@ class ExplorePage(CommunityPage):
             self._charts[0].show(day.days_chart)
             return
         with self._plots:
-            days = Chart(day.days_chart, "Energy traded on each day")
-            hours = Chart(day.chart, "The price and the energy in each interval of the day")
+            days = PlotlyChart(day.days_chart, "Energy traded on each day")
+            hours = PlotlyChart(day.chart, "The price and the energy in each interval of the day")
         choose = self.acting(self._choose)
         days.on("pick", lambda event: choose("day", str(event.args)[:10]))
         hours.on("pick", lambda event: self._interval.set_value(int(event.args)))
@@ -152,14 +152,14 @@ class ExplorePage(CommunityPage):
             money = self._currency
             rows, savings = await self.ask("Reading", self.folder, tasks.one_member, member, money)
         columns = (
-            Column("mechanism", "Design"),
-            Column("saving", "Saving", money, 2),
-            Column("bill", "Bill", money, 2),
-            Column("local_bought_kwh", "Bought locally", "kWh", 1),
-            Column("local_sold_kwh", "Sold locally", "kWh", 1),
+            TableColumn("mechanism", "Design"),
+            TableColumn("saving", "Saving", money, 2),
+            TableColumn("bill", "Bill", money, 2),
+            TableColumn("local_bought_kwh", "Bought locally", "kWh", 1),
+            TableColumn("local_sold_kwh", "Sold locally", "kWh", 1),
         )
         bill = f"{number(rows[0]['baseline_bill'])} {money}"
         alone = f"Over the whole period. Alone, its bill would be {bill}."
         with self._of_member.clear(), card(f"{member} under each design", alone), box("columns"):
-            Chart(savings, f"The saving of {member} under each design")
+            PlotlyChart(savings, f"The saving of {member} under each design")
             table(columns, rows, "The member's bill under each design", 40)

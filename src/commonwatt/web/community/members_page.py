@@ -11,12 +11,12 @@ from commonwatt.io.config.init import PLACEHOLDER
 from commonwatt.io.toml import value_at
 from commonwatt.web.community.folder import PRICES, data_files, uses
 from commonwatt.web.community.page import CommunityPage
-from commonwatt.web.fields import YES_OR_NO, Field, choice, shown
+from commonwatt.web.fields import YES_OR_NO, FormField, choice, shown
 from commonwatt.web.services import Services
 from commonwatt.web.toml_files import as_list, table_at
 from commonwatt.web.widgets.basics import box, button, callout, card, text
+from commonwatt.web.widgets.editable_table import EditableTable
 from commonwatt.web.widgets.forms import Form
-from commonwatt.web.widgets.grid import Grid
 from commonwatt.web.workspace import Project
 
 _PRICES = {"buy": "Buy price", "sell": "Sell price", "local_fee": "Local fee"}
@@ -28,31 +28,33 @@ _MEANINGS = {
 _UNSET = {"local_fee": 0}
 _FIXED = ""
 _LINES = [
-    Field("from", "From zone", "text", required=True),
-    Field("to", "To zone", "text", required=True),
-    Field("limit_kw", "Limit", unit="kW", required=True),
+    FormField("from", "From zone", "text", required=True),
+    FormField("to", "To zone", "text", required=True),
+    FormField("limit_kw", "Limit", unit="kW", required=True),
 ]
 
 
-def _member_fields(per_kwh: str, tariff: Mapping[str, Any]) -> list[Field]:
+def _member_fields(per_kwh: str, tariff: Mapping[str, Any]) -> list[FormField]:
     return [
-        Field("name", "Member", "text", required=True),
+        FormField("name", "Member", "text", required=True),
         *(
-            Field(k, words, unit=per_kwh, default=_price(tariff.get(k, _UNSET.get(k))))
+            FormField(k, words, unit=per_kwh, default=_price(tariff.get(k, _UNSET.get(k))))
             for k, words in _PRICES.items()
         ),
-        Field("battery_kwh", "Battery", unit="kWh", default=0),
-        Field("battery_kw", "Battery power", unit="kW", default="no limit"),
-        Field("battery_efficiency", "Round trip", unit="0 to 1", default=1),
-        Field("zone", "Zone", "text"),
+        FormField("battery_kwh", "Battery", unit="kWh", default=0),
+        FormField("battery_kw", "Battery power", unit="kW", default="no limit"),
+        FormField("battery_efficiency", "Round trip", unit="0 to 1", default=1),
+        FormField("zone", "Zone", "text"),
         choice("buys_locally", "Buys locally", YES_OR_NO, default=True),
         choice("sells_locally", "Sells locally", YES_OR_NO, default=True),
-        Field("joined", "Joined", "text", "date", hint="Like 2025-03-01."),
-        Field("left", "Left", "text", "date", hint="The first day outside, like 2025-10-01."),
-        Field("participation", "Takes part with", unit="0 to 1", default=1),
-        Field("share", "Fixed share", unit="0 to 1", hint="Of the supply, under the key static."),
-        Field("shift_share", "Flexible load", unit="0 to 1", default=0),
-        Field("vat", "VAT", unit="0 to 1", default=tariff.get("vat")),
+        FormField("joined", "Joined", "text", "date", hint="Like 2025-03-01."),
+        FormField("left", "Left", "text", "date", hint="The first day outside, like 2025-10-01."),
+        FormField("participation", "Takes part with", unit="0 to 1", default=1),
+        FormField(
+            "share", "Fixed share", unit="0 to 1", hint="Of the supply, under the key static."
+        ),
+        FormField("shift_share", "Flexible load", unit="0 to 1", default=0),
+        FormField("vat", "VAT", unit="0 to 1", default=tariff.get("vat")),
     ]
 
 
@@ -93,7 +95,7 @@ class MembersPage(CommunityPage):
         ):
             for key in _PRICES:
                 self._price_form(box("stack tight"), key, tariff.get(key), series, per_kwh)
-            vat = [Field("vat", "VAT", unit="0 to 1", default=0, hint="Added on statements.")]
+            vat = [FormField("vat", "VAT", unit="0 to 1", default=0, hint="Added on statements.")]
             Form(vat, tariff, self.acting(self._set_tariff), "single")
         hint = (
             "Click a cell to edit it. An empty one takes its faint value. Each change is saved. "
@@ -105,14 +107,16 @@ class MembersPage(CommunityPage):
                 with box("actions"):
                     button("Add a shared battery", self.acting(self._add_battery), "add")
                     button("Reset the ticked row", self.acting(self._reset), "restart_alt")
-            self._members = Grid(self, "Members", _member_fields(per_kwh, tariff), self._set_member)
+            self._members = EditableTable(
+                self, "Members", _member_fields(per_kwh, tariff), self._set_member
+            )
             search.on_value_change(lambda event: self._members.search(event.value or ""))
             self._state = text("", "hint").props("role=status")
         hint = "To study congestion, give every member a zone above, and join the zones as a tree."
         with card("Lines between zones", hint):
-            self._lines = Grid(self, "Lines", _LINES, self._set_line)
+            self._lines = EditableTable(self, "Lines", _LINES, self._set_line)
             with box("title"):
-                zone = Field("grid_zone", "Zone of the grid connection", "text")
+                zone = FormField("grid_zone", "Zone of the grid connection", "text")
                 Form([zone], table_at(content, ("network",)), self.acting(self._set_grid_zone))
                 with box("actions"):
                     button("Add a line", self.acting(self._add_line), "add")
@@ -141,14 +145,16 @@ class MembersPage(CommunityPage):
         with place.clear():
             values = dict(setting) if is_linked else {key: setting, "series": _FIXED}
             fields = [
-                Field(key, _PRICES[key], unit=per_kwh, default=_UNSET.get(key), hint=_MEANINGS[key])
+                FormField(
+                    key, _PRICES[key], unit=per_kwh, default=_UNSET.get(key), hint=_MEANINGS[key]
+                )
             ]
             if is_linked:
                 values["series"] = shown(values.get("series"))
                 fields = [
-                    Field("factor", f"{_PRICES[key]}: times", default=1),
-                    Field("plus", f"{_PRICES[key]}: plus", unit=per_kwh, default=0),
-                    Field("column", f"{_PRICES[key]}: column", "text"),
+                    FormField("factor", f"{_PRICES[key]}: times", default=1),
+                    FormField("plus", f"{_PRICES[key]}: plus", unit=per_kwh, default=0),
+                    FormField("column", f"{_PRICES[key]}: column", "text"),
                 ]
             if series or is_linked:
                 files = {_FIXED: "nothing: it is fixed"} | {name: name for name in series}

@@ -11,11 +11,11 @@ from commonwatt.io.config.init import PLACEHOLDER
 from commonwatt.web.community import reading, tasks
 from commonwatt.web.community.folder import FOLDER, SETTINGS, stamp
 from commonwatt.web.community.reading import Overview
-from commonwatt.web.community.settings import Settings
+from commonwatt.web.community.settings import SettingsFile
 from commonwatt.web.jobs import Job
 from commonwatt.web.services import Services
 from commonwatt.web.widgets.basics import box, button, callout, card, empty, text
-from commonwatt.web.widgets.project_page import ProjectPage
+from commonwatt.web.widgets.page import ProjectPage
 from commonwatt.web.workspace import Project, read_record
 
 STEPS = {
@@ -32,7 +32,7 @@ class CommunityPage(ProjectPage):
     def __init__(self, services: Services, project: Project, step: str) -> None:
         super().__init__(services, "communities", project, STEPS, step)
         self.folder = project.folder / FOLDER
-        self.settings, self._step = Settings(self.folder), step
+        self.settings, self._step = SettingsFile(self.folder), step
         self._checking = asyncio.Lock()
         self.when_done[reading.adopt] = lambda _: None
         with self.tools:

@@ -26,7 +26,7 @@ from commonwatt.reports.comparison.day_charts import readings_chart
 from commonwatt.reports.formats import number
 from commonwatt.reports.style import Figure
 from commonwatt.web.community.folder import PRICES, SETTINGS, require_confined, stamp, uses
-from commonwatt.web.community.settings import Settings
+from commonwatt.web.community.settings import SettingsFile
 from commonwatt.web.toml_files import content_of, table_at
 from commonwatt.web.worker import Progress
 
@@ -170,7 +170,7 @@ def _in_a_line(summary: cw.FileSummary) -> str:
 
 def adopt(progress: Progress, names: Sequence[str], title: str) -> None:
     """Use newly dropped files. One that cannot be read stays unused, and spoils no other."""
-    settings = Settings(HERE)
+    settings = SettingsFile(HERE)
     if (HERE / SETTINGS).exists():
         used = uses(HERE, settings.content())
         roles = _roles(progress, [name for name in names if name not in used], settings.content())

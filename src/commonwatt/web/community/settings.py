@@ -18,7 +18,7 @@ _BY_PARTNER = ("partners", "preferences", "capacities_kw")
 _GRID_ZONE = ("network", "grid_zone")
 
 
-class Settings:
+class SettingsFile:
     """Each edit is saved, even one that leaves the community unreadable until the next."""
 
     def __init__(self, folder: Path) -> None:

@@ -11,18 +11,18 @@ from commonwatt.core.errors import InputError
 from commonwatt.web import recipes
 from commonwatt.web.community import reading
 from commonwatt.web.community.folder import FOLDER, SETTINGS, move_in
-from commonwatt.web.fields import Field
+from commonwatt.web.fields import FormField
 from commonwatt.web.services import Services
 from commonwatt.web.toml_files import content_of
 from commonwatt.web.widgets.basics import box, button, card, text
 from commonwatt.web.widgets.files import DropZone, saved_projects
 from commonwatt.web.widgets.forms import Form
-from commonwatt.web.widgets.page import Page
+from commonwatt.web.widgets.page import AppPage
 from commonwatt.web.workspace import Project
 
 
 def start_page(services: Services) -> None:
-    page = Page(services, "communities", "Communities")
+    page = AppPage(services, "communities", "Communities")
     with page.main:
         text("Who should pay what?", tag="h1")
         text(
@@ -52,7 +52,7 @@ def start_page(services: Services) -> None:
         saved_projects(page, "communities", "Saved communities", nothing)
 
 
-async def new_community(page: Page, fill: Callable[[Project], Awaitable[Any]]) -> None:
+async def new_community(page: AppPage, fill: Callable[[Project], Awaitable[Any]]) -> None:
     """Make a project and open it. If it cannot be filled, none is left behind."""
     with page.services.workspace.creating("communities", "Untitled community") as project:
         await fill(project)
@@ -62,12 +62,12 @@ async def new_community(page: Page, fill: Callable[[Project], Awaitable[Any]]) -
     ui.navigate.to(project.url)
 
 
-async def _example(page: Page) -> None:
+async def _example(page: AppPage) -> None:
     copy = reading.copy_example
     await new_community(page, lambda new: page.services.in_turn(new, copy, new.folder / FOLDER))
 
 
-async def _from_files(page: Page, dropped: Path) -> None:
+async def _from_files(page: AppPage, dropped: Path) -> None:
     async def fill(project: Project) -> None:
         folder, jobs = project.folder / FOLDER, page.services.jobs
         names = await page.services.in_turn(project, move_in, dropped, folder)
@@ -77,7 +77,7 @@ async def _from_files(page: Page, dropped: Path) -> None:
     await new_community(page, fill)
 
 
-def _ask_for_recipe(page: Page) -> None:
+def _ask_for_recipe(page: AppPage) -> None:
     async def generate() -> None:
         settings = form.given()
         await new_community(
@@ -90,7 +90,7 @@ def _ask_for_recipe(page: Page) -> None:
     with page.dialog("Generate a community", "wide") as dialog:
         text("An empty field takes the value that it shows faintly.", "hint")
         form = Form(
-            [Field("name", "Name", "text", default="Synthetic community"), *recipes.COMMUNITY]
+            [FormField("name", "Name", "text", default="Synthetic community"), *recipes.COMMUNITY]
         )
         form.add_folded("Plants, lines and more", [*recipes.MORE_OF_COMMUNITY, recipes.SEED])
         with box("actions end"):

@@ -14,10 +14,10 @@ from commonwatt.billing.periods import period_in_words
 from commonwatt.markets.catalogue import named
 from commonwatt.web.community import tasks
 from commonwatt.web.community.page import CommunityPage
-from commonwatt.web.fields import Field, choice
+from commonwatt.web.fields import FormField, choice
 from commonwatt.web.services import Services
 from commonwatt.web.widgets.basics import (
-    Column,
+    TableColumn,
     box,
     button,
     card,
@@ -51,8 +51,8 @@ class StatementsPage(CommunityPage):
         designs = dict.fromkeys((*record.get("designs", ()), *cw.catalogue()))
         fields = [
             choice("design", "Design", designs.keys(), required=True),
-            Field("first", "First day", "date"),
-            Field("last", "Last day", "date"),
+            FormField("first", "First day", "date"),
+            FormField("last", "Last day", "date"),
             choice(
                 "fees_billed_by", "The local fee is collected by", _BILLERS, default="community"
             ),
@@ -109,12 +109,12 @@ class StatementsPage(CommunityPage):
     def _show_one(self, folder: Path, manifest: dict[str, Any], members: pd.DataFrame) -> None:
         money, within = manifest.get("currency", ""), f"{tasks.SETTLEMENTS}/{folder.name}"
         columns = (
-            Column("member", "Statement of"),
-            Column("local_bought_kwh", "Bought locally", "kWh", 3),
-            Column("local_sold_kwh", "Sold locally", "kWh", 3),
-            Column("due", "Owes the community", money, 2),
-            Column("retailer_bill", "Retailer's bill", money, 2),
-            Column("saving", "Saving", money, 2),
+            TableColumn("member", "Statement of"),
+            TableColumn("local_bought_kwh", "Bought locally", "kWh", 3),
+            TableColumn("local_sold_kwh", "Sold locally", "kWh", 3),
+            TableColumn("due", "Owes the community", money, 2),
+            TableColumn("retailer_bill", "Retailer's bill", money, 2),
+            TableColumn("saving", "Saving", money, 2),
         )
         with card():
             with box("title"):

@@ -12,7 +12,7 @@ import commonwatt as cw
 from commonwatt.io.graphs.files import market_content
 from commonwatt.markets.bilateral.admm import MAX_ROUNDS, Stopping
 from commonwatt.model.graph.topologies import Layout
-from commonwatt.web.fields import Field, choice
+from commonwatt.web.fields import FormField, choice
 from commonwatt.web.market import editing, tasks
 from commonwatt.web.market.canvas import Canvas
 from commonwatt.web.market.draft import Draft, terms_of
@@ -22,14 +22,14 @@ from commonwatt.web.market.scene import Scene, partners_of, scene_of
 from commonwatt.web.services import Services
 from commonwatt.web.widgets.basics import box, button, card, empty, having, icon_button, notes, text
 from commonwatt.web.widgets.forms import Form
-from commonwatt.web.widgets.project_page import ProjectPage
+from commonwatt.web.widgets.page import ProjectPage
 from commonwatt.web.workspace import Project
 
 _SOLVING = [
-    Field("penalty", "Penalty", default="adapts"),
-    Field("max_rounds", "Round limit", "integer", "rounds", MAX_ROUNDS),
-    Field("tolerance", "Primal tolerance", default="by the rule"),
-    Field("dual_tolerance", "Dual tolerance", default="the same"),
+    FormField("penalty", "Penalty", default="adapts"),
+    FormField("max_rounds", "Round limit", "integer", "rounds", MAX_ROUNDS),
+    FormField("tolerance", "Primal tolerance", default="by the rule"),
+    FormField("dual_tolerance", "Dual tolerance", default="the same"),
     choice("stopping", "Stopping rule", get_args(Stopping), default="relative"),
     choice("solver", "Solver", ("admm", "central"), default="admm"),
 ]
@@ -197,10 +197,10 @@ class EditorPage(ProjectPage):
     def _show_settings(self, market: cw.Market | None) -> None:
         per_kwh = f"{(market and market.currency) or ''}/kWh"
         fields = [
-            Field("name", "Market's name", "text", required=True),
-            Field("currency", "Currency", "text"),
-            Field("fee", "Peer fee", unit=per_kwh, default=0),
-            Field("community_fee", "Community fee", unit=per_kwh, default=0),
+            FormField("name", "Market's name", "text", required=True),
+            FormField("currency", "Currency", "text"),
+            FormField("fee", "Peer fee", unit=per_kwh, default=0),
+            FormField("community_fee", "Community fee", unit=per_kwh, default=0),
         ]
         values = {each.key: getattr(market, each.key, None) or None for each in fields}
         with self._of_market.clear():

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 from nicegui import ui
 
 import commonwatt as cw
-from commonwatt.web.fields import Field, choice
+from commonwatt.web.fields import FormField, choice
 from commonwatt.web.market import editing
 from commonwatt.web.market.scene import partners_of, role_of
 from commonwatt.web.widgets.basics import box, button, icon_button, text
@@ -51,8 +51,8 @@ class AgentForm:
             text(role_of(agent).capitalize(), tag="h2")
             button("Remove", act(lambda: editor.remove([self._name])), "delete_outline", "quiet")
         fields = [
-            Field("name", "Name", "text", required=True),
-            Field("community", "Community", "text"),
+            FormField("name", "Name", "text", required=True),
+            FormField("community", "Community", "text"),
         ]
         values = {"name": name, "community": agent.community}
         about = Form(
@@ -83,11 +83,11 @@ class AgentForm:
 
     def _asset(self, market: cw.Market, number: int, asset: cw.Asset) -> Form:
         fields = [
-            Field("name", "Asset's name", "text"),
-            Field("min_kw", "Least power", unit="kW", required=True),
-            Field("max_kw", "Most power", unit="kW", required=True),
-            Field("b", "Price b", unit=_per_kwh(market), default=0),
-            Field("a", "Slope a", unit="per kW", default=0),
+            FormField("name", "Asset's name", "text"),
+            FormField("min_kw", "Least power", unit="kW", required=True),
+            FormField("max_kw", "Most power", unit="kW", required=True),
+            FormField("b", "Price b", unit=_per_kwh(market), default=0),
+            FormField("a", "Slope a", unit="per kW", default=0),
         ]
         with box("asset").props(f'role=group aria-label="Asset {number + 1}"'):
             with box("title"):
@@ -137,10 +137,10 @@ def link_form(editor: Editor, market: cw.Market, ends: Sequence[str]) -> Form:
     values = {str(key): cell for key, cell in link.items() if cell not in (0, math.inf)}
     fields = [
         *(
-            Field(f"{end}_cost", f"Cost to {link[end]}", unit=_per_kwh(market), default=0)
+            FormField(f"{end}_cost", f"Cost to {link[end]}", unit=_per_kwh(market), default=0)
             for end in ("first", "second")
         ),
-        Field("capacity_kw", "Capacity", unit="kW", default="no limit"),
+        FormField("capacity_kw", "Capacity", unit="kW", default="no limit"),
     ]
     if sum(editing.find_agent(market, name).manager for name in ends) == 1:
         fields.append(choice("kind", "Both ends pay", _KINDS, required=True))

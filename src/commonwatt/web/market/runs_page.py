@@ -17,8 +17,8 @@ from commonwatt.web.market.draft import MARKET, Draft
 from commonwatt.web.market.scene import Scene, scene_of
 from commonwatt.web.services import Services
 from commonwatt.web.widgets.basics import (
-    Chart,
-    Column,
+    PlotlyChart,
+    TableColumn,
     box,
     button,
     callout,
@@ -30,7 +30,7 @@ from commonwatt.web.widgets.basics import (
     text,
 )
 from commonwatt.web.widgets.files import when
-from commonwatt.web.widgets.project_page import ProjectPage
+from commonwatt.web.widgets.page import ProjectPage
 from commonwatt.web.workspace import Project
 
 STEPS = {"graph": "Graph", "runs": "Runs"}
@@ -48,7 +48,9 @@ def show_outcome(run: tasks.Run, title: str, with_figures: bool = True) -> None:
         figures(run.record["figures"])
     if run.residuals:
         layout = run.residuals["layout"] | {"height": 220}
-        Chart(run.residuals | {"layout": layout}, f"The residuals of {title.lower()} by round")
+        PlotlyChart(
+            run.residuals | {"layout": layout}, f"The residuals of {title.lower()} by round"
+        )
 
 
 class RunsPage(ProjectPage):
@@ -125,8 +127,8 @@ class RunsPage(ProjectPage):
             runs = [run for run, _ in views]
             with card("Side by side", classes="wordy"):
                 columns = [
-                    Column("what", "Figure"),
-                    *(Column(each.folder.name, f"Run {each.folder.name}") for each in runs),
+                    TableColumn("what", "Figure"),
+                    *(TableColumn(each.folder.name, f"Run {each.folder.name}") for each in runs),
                 ]
                 table(columns, _figure_rows(runs), "The runs' figures", 40)
             with box("columns runs"):
@@ -179,18 +181,18 @@ def _figures(record: _Record) -> dict[str, str]:
     }
 
 
-def _agent_table(runs: Sequence[tasks.Run]) -> tuple[list[Column], list[dict[str, Any]]]:
+def _agent_table(runs: Sequence[tasks.Run]) -> tuple[list[TableColumn], list[dict[str, Any]]]:
     money = runs[0].record["currency"] or "money"
     wanted = (
         ("net_kw", "net", "kW", 2),
         ("price", "price", "per kWh", 4),
         ("surplus", "surplus", money, 2),
     )
-    columns, rows = [Column("agent", "Agent")], dict[str, dict[str, Any]]()
+    columns, rows = [TableColumn("agent", "Agent")], dict[str, dict[str, Any]]()
     for key, words, unit, decimals in wanted:
         for run in runs:
             columns.append(
-                Column(
+                TableColumn(
                     own := f"{key} {run.folder.name}",
                     f"Run {run.folder.name}: {words}",
                     unit,

@@ -7,7 +7,7 @@ from nicegui import ui
 import commonwatt as cw
 from commonwatt.core.errors import InputError
 from commonwatt.web import recipes
-from commonwatt.web.fields import Field, choice, nested
+from commonwatt.web.fields import FormField, choice, nested
 from commonwatt.web.market import tasks
 from commonwatt.web.market.draft import MARKET
 from commonwatt.web.market.editing import LAYOUTS
@@ -16,11 +16,11 @@ from commonwatt.web.uploads import files_in
 from commonwatt.web.widgets.basics import box, button, card, text
 from commonwatt.web.widgets.files import DropZone, saved_projects
 from commonwatt.web.widgets.forms import Form
-from commonwatt.web.widgets.page import Page
+from commonwatt.web.widgets.page import AppPage
 
 
 def start_page(services: Services) -> None:
-    page = Page(services, "markets", "Market graphs")
+    page = AppPage(services, "markets", "Market graphs")
     with page.main:
         text("Who may trade with whom?", tag="h1")
         text(
@@ -50,7 +50,7 @@ def start_page(services: Services) -> None:
         saved_projects(page, "markets", "Saved graphs", nothing)
 
 
-async def open_market(page: Page, market: cw.Market | None) -> None:
+async def open_market(page: AppPage, market: cw.Market | None) -> None:
     """Make a project of it, and go to its editor."""
     services = page.services
     with services.workspace.creating(
@@ -62,13 +62,13 @@ async def open_market(page: Page, market: cw.Market | None) -> None:
     ui.navigate.to(project.url)
 
 
-async def _from_file(page: Page, dropped: Path) -> None:
+async def _from_file(page: AppPage, dropped: Path) -> None:
     if len(names := files_in(dropped)) > 1:
         raise InputError(f"These are {len(names):,} files, and a graph is one. Drop one at a time.")
     await open_market(page, await page.ask("Reading", dropped, tasks.open_file, names[0]))
 
 
-def _ask_for_recipe(page: Page) -> None:
+def _ask_for_recipe(page: AppPage) -> None:
     async def generate() -> None:
         folder, settings = page.services.workspace.folder, nested(form.values())
         await open_market(page, await page.ask("Generating", folder, tasks.generate, settings))
@@ -78,7 +78,7 @@ def _ask_for_recipe(page: Page) -> None:
             "A count is a number, or a range like 5..10. An empty field takes its faint value.",
             "hint",
         )
-        name = Field("name", "Name", "text", default="Synthetic market")
+        name = FormField("name", "Name", "text", default="Synthetic market")
         layout = choice("layout", "Layout", LAYOUTS, default="community")
         form = Form([name, *recipes.MARKET, layout, recipes.SEED], {"currency": "EUR"})
         form.add_folded("Ranges of powers and prices", recipes.MORE_OF_MARKET, "fives")

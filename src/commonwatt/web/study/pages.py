@@ -18,7 +18,7 @@ from commonwatt.web.community import reading
 from commonwatt.web.community.designs_page import CONGESTION, DISPATCH_WORDS
 from commonwatt.web.community.folder import FOLDER
 from commonwatt.web.community.start_page import new_community
-from commonwatt.web.fields import Field, choice, from_schema, shown
+from commonwatt.web.fields import FormField, choice, from_schema, shown
 from commonwatt.web.market import tasks as market_tasks
 from commonwatt.web.market.start_page import open_market
 from commonwatt.web.services import Services
@@ -27,34 +27,34 @@ from commonwatt.web.toml_files import as_list, content_of, edit, table_at
 from commonwatt.web.widgets.basics import box, button, callout, card, empty, text
 from commonwatt.web.widgets.files import report_card, when
 from commonwatt.web.widgets.forms import Form
-from commonwatt.web.widgets.project_page import ProjectPage
+from commonwatt.web.widgets.page import ProjectPage
 from commonwatt.web.workspace import Project, read_record
 
 STEPS = {"cases": "Cases", "analysis": "Analysis"}
 _SEVERAL = "Several values are swept: write 0.2; 0.4; 0.6, or 0 to 0.5 step 0.1."
 _OF_A_SAVED_COMMUNITY = [
-    Field(key, words, unit="per kWh", default="its own")
+    FormField(key, words, unit="per kWh", default="its own")
     for key, words in (("buy", "Buy price"), ("sell", "Sell price"), ("local_fee", "Local fee"))
 ]
 _OF_NEGOTIATION = [
     choice("layout", "Layouts", get_args(Layout)),
-    Field("fee", "Peer fee", unit="per kWh", default=0),
-    Field("community_fee", "Community fee", unit="per kWh", default=0),
-    Field("thin", "Share of links removed", unit="0 to 1", default=0),
-    Field("penalty", "Penalty", default="adapts"),
-    Field("tolerance", "Tolerance", default="by the rule"),
-    Field("max_rounds", "Round limit", "integer", default=MAX_ROUNDS),
+    FormField("fee", "Peer fee", unit="per kWh", default=0),
+    FormField("community_fee", "Community fee", unit="per kWh", default=0),
+    FormField("thin", "Share of links removed", unit="0 to 1", default=0),
+    FormField("penalty", "Penalty", default="adapts"),
+    FormField("tolerance", "Tolerance", default="by the rule"),
+    FormField("max_rounds", "Round limit", "integer", default=MAX_ROUNDS),
     choice("stopping", "Stopping rule", get_args(Stopping), default="relative"),
 ]
 
 
-def _swept(section: str, fields: Iterable[Field]) -> list[Field]:
+def _swept(section: str, fields: Iterable[FormField]) -> list[FormField]:
     return [
         replace(each, key=f"{section}.{each.key}", many=True, hint=_hint(each)) for each in fields
     ]
 
 
-def _hint(field: Field) -> str:
+def _hint(field: FormField) -> str:
     """An empty list of choices cannot show its default faintly."""
     if field.kind != "choice" or field.default is None:
         return field.hint
@@ -87,8 +87,8 @@ class CasesPage(_StudyPage):
                     button("Generate cases", self.acting(self._generate), "casino")
                     button("Run the batch", self.acting(self._run), "play_arrow", "primary")
             fields = [
-                Field("name", "Name", "text", required=True),
-                Field(
+                FormField("name", "Name", "text", required=True),
+                FormField(
                     "seeds",
                     "Seeds",
                     "integer",
@@ -134,9 +134,9 @@ class CasesPage(_StudyPage):
     def _form(
         self,
         name: str,
-        fields: list[Field],
+        fields: list[FormField],
         content: Mapping[str, Any],
-        later: Iterable[Field] = (),
+        later: Iterable[FormField] = (),
         classes: str = "roomy",
     ) -> Form:
         values = {

@@ -19,7 +19,7 @@ from commonwatt.web.study.tasks import STUDY
 from commonwatt.web.widgets.basics import box, button, card, text
 from commonwatt.web.widgets.files import saved_projects
 from commonwatt.web.widgets.forms import Form
-from commonwatt.web.widgets.page import Page
+from commonwatt.web.widgets.page import AppPage
 from commonwatt.web.workspace import Project
 
 
@@ -35,7 +35,7 @@ def _of_communities(seeds: int, **community: Any) -> list[str]:
 
 
 def start_page(services: Services) -> None:
-    page = Page(services, "studies", "Studies")
+    page = AppPage(services, "studies", "Studies")
     saved = [*services.workspace.projects("communities"), *services.workspace.projects("markets")]
     markets = _of_markets(10, ["pool", "p2p", "community"], currency="EUR")
     communities = _of_communities(5, prosumer_share=[0.2, 0.4, 0.6])
@@ -80,7 +80,7 @@ def start_page(services: Services) -> None:
         saved_projects(page, "studies", "Saved studies", nothing)
 
 
-async def _of_own(page: Page, source: Project) -> None:
+async def _of_own(page: AppPage, source: Project) -> None:
     is_market = source.folder.parent.name == "markets"
     original = source.folder / (MARKET if is_market else FOLDER)
     if not original.exists():
@@ -92,7 +92,7 @@ async def _of_own(page: Page, source: Project) -> None:
     await _begin(page, f"Study of {source.name}", body, original)
 
 
-async def _begin(page: Page, name: str, body: list[str], original: Path | None = None) -> None:
+async def _begin(page: AppPage, name: str, body: list[str], original: Path | None = None) -> None:
     def fill(folder: Path) -> None:
         if original:
             (shutil.copytree if original.is_dir() else shutil.copy)(

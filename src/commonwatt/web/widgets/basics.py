@@ -96,7 +96,7 @@ def notes(sentences: Iterable[str]) -> None:
             text(sentence, tag="li")
 
 
-class Chart(ui.element, component="chart.js"):
+class PlotlyChart(ui.element, component="chart.js"):
     """A figure of the report's, drawn by its Plotly. The event `pick` gives a click's x."""
 
     def __init__(self, figure: Figure, label: str) -> None:
@@ -108,7 +108,7 @@ class Chart(ui.element, component="chart.js"):
         self.style(f"height: {figure['layout']['height']}px")
 
 
-class Column(NamedTuple):
+class TableColumn(NamedTuple):
     key: str
     title: str
     unit: str = ""
@@ -117,7 +117,10 @@ class Column(NamedTuple):
 
 
 def table(
-    columns: Sequence[Column], rows: Sequence[Mapping[str, Any]], label: str, page_rows: int = 15
+    columns: Sequence[TableColumn],
+    rows: Sequence[Mapping[str, Any]],
+    label: str,
+    page_rows: int = 15,
 ) -> ui.table:
     """Give a table that sorts, and has pages if it is long. NaN shows as a dash."""
     cells = [
@@ -133,7 +136,7 @@ def _cell(value: Any) -> Any:
     return None if value != value else value
 
 
-def _column(column: Column) -> dict[str, Any]:
+def _column(column: TableColumn) -> dict[str, Any]:
     unit = f" ({column.unit})" if column.unit else ""
     described = {"name": column.key, "field": column.key, "label": column.title + unit}
     if column.decimals is None:

@@ -1,4 +1,4 @@
-"""The place to drop files, the report within a page, and the list of what is saved."""
+"""The zone to drop files, the report within a page, and the list of what is saved."""
 
 from collections.abc import Awaitable, Callable
 from datetime import datetime
@@ -8,15 +8,15 @@ from pathlib import Path
 from nicegui import ui
 
 from commonwatt.web.widgets.basics import box, button, card, empty, having, icon_button, link, text
-from commonwatt.web.widgets.page import Page
-from commonwatt.web.workspace import Kind, Project
+from commonwatt.web.widgets.page import AppPage
+from commonwatt.web.workspace import Project, ProjectKind
 
 
 class DropZone(ui.element, component="drop_zone.js"):
     """`take` gets a folder of what was dropped, and moves out what it wants to keep."""
 
     def __init__(
-        self, page: Page, title: str, hint: str, take: Callable[[Path], Awaitable[None]]
+        self, page: AppPage, title: str, hint: str, take: Callable[[Path], Awaitable[None]]
     ) -> None:
         super().__init__()
         uploads = page.services.uploads
@@ -47,7 +47,9 @@ def report_card(project: Project, folder: str, made: str, title: str) -> ui.elem
     return actions
 
 
-def saved_projects(page: Page, kind: Kind, title: str, nothing: tuple[str, str, str]) -> None:
+def saved_projects(
+    page: AppPage, kind: ProjectKind, title: str, nothing: tuple[str, str, str]
+) -> None:
     """List a section's projects. `nothing` is the title, advice and icon while there is none."""
 
     async def delete(project: Project) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 from nicegui import events, ui
 
 from commonwatt.core.errors import InputError
-from commonwatt.web.fields import Field, shown
+from commonwatt.web.fields import FormField, shown
 from commonwatt.web.toml_files import as_list
 from commonwatt.web.widgets.basics import box, having, text
 
@@ -21,26 +21,27 @@ class Form:
 
     def __init__(
         self,
-        fields: Iterable[Field],
+        fields: Iterable[FormField],
         values: Mapping[str, Any] | None = None,
         on_change: OnChange | None = None,
         classes: str = "",
     ) -> None:
-        self._inputs: dict[str, tuple[Field, ui.input | ui.select]] = {}
+        self._fields: dict[str, FormField] = {}
+        self._inputs: dict[str, ui.input | ui.select] = {}
         self._refusals: dict[str, str] = {}
         self._values, self._on_change = values or {}, on_change
         self.add(fields, classes)
 
-    def add(self, fields: Iterable[Field], classes: str = "") -> None:
+    def add(self, fields: Iterable[FormField], classes: str = "") -> None:
         with box(f"fields {classes}"):
             for field in fields:
                 value = self._values.get(field.key)
                 made = (self._select if field.kind == "choice" else self._input)(field, value)
                 made.props("outlined dense stack-label hide-bottom-space no-error-icon")
                 having(made, **{"hint": field.hint} if field.hint else {})
-                self._inputs[field.key] = field, made
+                self._fields[field.key], self._inputs[field.key] = field, made
 
-    def add_folded(self, title: str, fields: Iterable[Field], classes: str = "") -> None:
+    def add_folded(self, title: str, fields: Iterable[FormField], classes: str = "") -> None:
         """Put fields that are rarely needed under a title, open if any of them is set."""
         fields = list(fields)
         with box(tag="details") as folded:
@@ -67,16 +68,16 @@ class Form:
         self._refusals.clear()
 
     def __getitem__(self, key: str) -> ui.input | ui.select:
-        return self._inputs[key][1]
+        return self._inputs[key]
 
-    def _input(self, field: Field, value: Any) -> ui.input:
+    def _input(self, field: FormField, value: Any) -> ui.input:
         made = ui.input(field.label, value=shown(value), placeholder=shown(field.default))
         having(made, suffix=field.unit or None, autocomplete="off", spellcheck=False)
         if field.kind == "date":
             made.props("type=date")
         return made.on("change", partial(self._entered, field.key))
 
-    def _select(self, field: Field, value: Any) -> ui.select:
+    def _select(self, field: FormField, value: Any) -> ui.select:
         choices, given = dict(field.choices), as_list(value)
         known = (str, int, float)
         choices |= {each: str(each) for each in given if isinstance(each, known)} | choices
@@ -91,7 +92,7 @@ class Form:
         return made.on_value_change(partial(self._changed, field.key))
 
     def _read(self, key: str) -> Any:
-        field, made = self._inputs[key]
+        field, made = self._fields[key], self._inputs[key]
         try:
             value = field.parsed(made.value)
         except InputError as error:

@@ -1,22 +1,22 @@
-"""The frame of every page, with its messages and its progress bar."""
+"""The frame of every page, with its messages and its progress bar, and that of a project's."""
 
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from contextlib import contextmanager
 from inspect import isawaitable
 from pathlib import Path
 from time import monotonic
-from typing import Any
+from typing import Any, TypeVar
 
 from nicegui import ui
 
 from commonwatt.core.errors import InputError
 from commonwatt.web.jobs import Job
-from commonwatt.web.services import Services
+from commonwatt.web.services import DELETED, Services
 from commonwatt.web.widgets.basics import box, button, callout, having, icon_button, link, text
 from commonwatt.web.worker import Task
-from commonwatt.web.workspace import Kind
+from commonwatt.web.workspace import Project, ProjectKind
 
-SECTIONS: dict[Kind, str] = {
+SECTIONS: dict[ProjectKind, str] = {
     "communities": "Communities",
     "markets": "Market graphs",
     "studies": "Studies",
@@ -24,14 +24,15 @@ SECTIONS: dict[Kind, str] = {
 _LOOK_SECONDS = 0.15
 _UNSEEN_SECONDS = 0.5
 """A question that is answered sooner gets no progress bar."""
+_Result = TypeVar("_Result")
 
 
 class AbandonedError(Exception):
     """The user has cancelled, or has left the page."""
 
 
-class Page:
-    def __init__(self, services: Services, section: Kind, title: str) -> None:
+class AppPage:
+    def __init__(self, services: Services, section: ProjectKind, title: str) -> None:
         self.services, self._client = services, ui.context.client
         self._asked: list[Job] = []
         self._shown: Job | None = None
@@ -151,3 +152,71 @@ def menu(label: str, entries: Mapping[str, str], current: str, classes: str = ""
     with having(box(classes, "nav"), aria_label=label):
         for href, words in entries.items():
             having(link(words, href), **{"aria-current": "page"} if href == current else {})
+
+
+class ProjectPage(AppPage):
+    def __init__(
+        self,
+        services: Services,
+        kind: ProjectKind,
+        project: Project,
+        steps: Mapping[str, str],
+        step: str,
+    ) -> None:
+        super().__init__(services, kind, f"{steps[step]} · {project.name}")
+        self.project, self._deletions = project, services.deletions[project]
+        self.when_done: dict[Task, Callable[[Job], Any]] = {}
+        """What this page does once a job of the project has succeeded."""
+        self._followed = services.jobs.latest(project)
+        if self._followed and self._followed.succeeded:
+            self._followed = None
+        with self.main:
+            with box("title"):
+                self.heading = text(project.name, tag="h1")
+                self.tools = box("actions")
+            entries = {f"{project.url}/{key}": words for key, words in steps.items()}
+            menu("Steps", entries, f"{project.url}/{step}", "steps")
+
+    async def in_turn(self, work: Callable[..., _Result], *given: Any) -> _Result:
+        if self.services.deletions[self.project] != self._deletions:
+            raise InputError(DELETED)
+        result = await self.services.in_turn(self.project, work, *given)
+        if self._client.is_deleted:
+            raise AbandonedError
+        return result
+
+    async def remember(self, **changes: Any) -> None:
+        await self.in_turn(self.project.remember, changes)
+        self.heading.text = changes.get("name") or self.heading.text
+
+    async def start(self, title: str, folder: Path, task: Task, *given: Any) -> None:
+        """Begin a job, once every edit before it is saved."""
+        await self.in_turn(lambda: None)
+        self._followed = self.services.jobs.start(self.project, title, folder, task, *given)
+        await self._look()
+
+    def go(self, step: str) -> None:
+        ui.navigate.to(f"{self.project.url}/{step}")
+
+    def _job_for(self, title: str, folder: Path, task: Task, *given: Any) -> Job:
+        return self.services.jobs.ask(self.project, title, folder, task, *given)
+
+    def _running(self) -> Job | None:
+        job = self.services.jobs.latest(self.project)
+        return job if job and not job.ended.is_set() else super()._running()
+
+    async def _look(self) -> None:
+        await super()._look()
+        job, latest = self._followed, self.services.jobs.latest(self.project)
+        self._followed = latest if latest and not latest.ended.is_set() else None
+        if not (job and job.ended.is_set()):
+            return
+        if job.succeeded and job.task in self.when_done:
+            done = self.when_done[job.task]
+            self.load(lambda: self._attempt(done, job))
+        elif job.succeeded:
+            self.say(f"{job.title} is finished.", "good")
+        else:
+            self.services.jobs.forget(self.project)
+            stopped = f"{job.title} was cancelled. What was there before is unchanged."
+            self.say(job.error or stopped, "error" if job.error else "warning")

@@ -6,22 +6,24 @@ from typing import Any
 from nicegui import events, ui
 
 from commonwatt.core.errors import InputError
-from commonwatt.web.fields import Field, shown
+from commonwatt.web.fields import FormField, shown
 from commonwatt.web.widgets.basics import having
-from commonwatt.web.widgets.page import Page
+from commonwatt.web.widgets.page import AppPage
 
 _ROW_PIXELS, _HEADER_PIXELS, _MAX_SHOWN_ROWS = 36, 56, 14
 _TAKEN_BACK = "taken back"
 OnEdit = Callable[[int, str, Any], Awaitable[None]]
 
 
-class Grid:
+class EditableTable:
     """`on_edit` gets the row, the field's key and its value. A refused value is taken back.
 
     An empty cell shows its field's default, faintly.
     """
 
-    def __init__(self, page: Page, label: str, fields: Sequence[Field], on_edit: OnEdit) -> None:
+    def __init__(
+        self, page: AppPage, label: str, fields: Sequence[FormField], on_edit: OnEdit
+    ) -> None:
         self._fields, self._on_edit = {field.key: field for field in fields}, on_edit
         options = {
             "columnDefs": [_column(field, at == 0) for at, field in enumerate(fields)],
@@ -83,7 +85,7 @@ class Grid:
             self._grid.options["rowData"][row][key] = typed
 
 
-def _column(field: Field, is_first: bool) -> dict[str, Any]:
+def _column(field: FormField, is_first: bool) -> dict[str, Any]:
     column = {
         "field": field.key,
         "headerName": field.label + (f" ({field.unit})" if field.unit else ""),
