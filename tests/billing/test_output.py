@@ -11,6 +11,7 @@ from builders import from_net, table, worked_example
 from files import community_of, sample
 
 import commonwatt as cw
+from commonwatt.billing import treasurer
 
 HOSTILE = [
     "../../up",
@@ -167,3 +168,33 @@ def test_a_manifest_cannot_point_outside_its_folder(tmp_path):
     )
     cw.settle(worked_example(), "mmr").to_folder(tmp_path / "out")
     assert (tmp_path / "keep").exists()
+
+
+@pytest.mark.parametrize("max_rows", [2, 4, 5, 6])
+def test_a_table_that_is_too_long_for_a_sheet_goes_on_in_the_next(tmp_path, monkeypatch, max_rows):
+    settlement = cw.settle(worked_example(), "pool")
+    whole = openpyxl.load_workbook(settlement.to_folder(tmp_path / "whole")[0])
+    monkeypatch.setattr(treasurer, "MAX_ROWS", max_rows)
+    split = openpyxl.load_workbook(settlement.to_folder(tmp_path / "split")[0])
+    assert "Line items 2" in split
+    for name in ("Members", "Line items", "Books"):
+        heading, *rows = whole[name].values
+        sheets = [list(sheet.values) for sheet in split if sheet.title.startswith(name)]
+        assert all(sheet[0] == heading and len(sheet) <= max_rows for sheet in sheets)
+        assert [row for sheet in sheets for row in sheet[1:]] == rows
+
+
+def test_a_note_that_is_too_long_for_a_cell_goes_on_in_the_next_row(tmp_path):
+    note = "".join(map(str, range(20_000)))
+    written = cw.settle(worked_example(notes=[note]), "pool").to_folder(tmp_path)
+    about = openpyxl.load_workbook(written[0])["About"].values
+    assert note in "".join(text for label, text in about if label == "Note")
+
+
+def test_what_no_sheet_can_hold_is_refused_before_anything_is_written(tmp_path):
+    settlement = cw.settle(from_net([[1, -1]], names=["a" * 32_768, "b"]), "pool")
+    with pytest.raises(cw.InputError, match="longer than the 32,767 characters"):
+        settlement.to_folder(tmp_path / "out")
+    assert list(tmp_path.iterdir()) == []
+    with pytest.raises(cw.InputError, match="at most 16,384 columns"):
+        treasurer.workbook({"Wide": pd.DataFrame([[0] * 16_385])}, [])

@@ -375,6 +375,14 @@ def test_every_setting_of_a_generator_has_its_flag():
         assert set(recipe.model_fields) <= set(inspect.signature(command).parameters)
 
 
+def test_a_generators_help_gives_the_defaults_that_it_uses(run):
+    shown = " ".join(run("generate community --help")[1].split())
+    use = cw.generate_community(members=1, size_spread=0, prosumer_share=0).demand.sum()
+    assert f"A home's mean use ({use:.0f})." in shown
+    assert f"A roof's mean size ({CommunityRecipe().pv_kwp:g})." in shown
+    assert f"Plants ({MarketRecipe().producers.count[0]:g})." in run("generate market --help")[1]
+
+
 def test_generate_markets_and_sweep_them(run, tmp_path):
     ranges = "--stores 1..4 --range houses.pv_kw=1..2"
     code, out, _ = run(f"generate market --out cases --cases 3 --seed 5 {ranges} --json")

@@ -4,12 +4,13 @@ import os
 import subprocess
 import sys
 
+import filelock
 import pandas as pd
 import pytest
 from builders import from_net, worked_example
 
 import commonwatt as cw
-from commonwatt.io.atomic import STAGE, write_files
+from commonwatt.io.atomic import LOCK, STAGE, locked, replacing, write_files
 
 
 def test_the_folder_holds_the_report_and_the_tables(tmp_path):
@@ -128,3 +129,98 @@ def test_a_failed_first_run_leaves_no_folder(tmp_path):
     with pytest.raises(ZeroDivisionError):
         write_files(tmp_path / "new" / "out", {"a/b": (str(1 / zero) for zero in [0])})
     assert list(tmp_path.iterdir()) == []
+
+
+HOLDER = """
+import pathlib, sys
+from commonwatt.io.atomic import write_files
+
+def waiting():
+    print("writing", flush=True)
+    yield input()
+
+write_files(pathlib.Path(sys.argv[1]), {"one": ["first"], "two": waiting()})
+"""
+
+
+def started(script, *arguments):
+    command = [sys.executable, "-c", script, *arguments]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+
+
+@pytest.mark.parametrize("is_killed", [False, True])
+def test_a_folder_is_locked_while_another_process_writes_to_it(tmp_path, is_killed):
+    with started(HOLDER, tmp_path) as first:
+        assert first.stdout.readline() == "writing\n"
+        with pytest.raises(TimeoutError), locked(tmp_path / LOCK, wait=False):
+            pass
+        if is_killed:
+            first.kill()
+        else:
+            first.communicate("first\n")
+    write_files(tmp_path, {"one": ["second"]})
+    assert held(tmp_path) == {"one": "second"} | ({} if is_killed else {"two": "first"})
+
+
+def test_processes_that_write_to_one_folder_take_turns(tmp_path):
+    script = """
+import pathlib, sys
+from commonwatt.io.atomic import write_files
+
+def one_more(path):
+    yield str(int(path.read_text()) + 1)
+
+folder = pathlib.Path(sys.argv[1])
+print("ready", flush=True), input()
+for _ in range(40):
+    write_files(folder, {name: one_more(folder / name) for name in ("one", "two")})
+"""
+    write_files(tmp_path, {"one": ["0"], "two": ["0"]})
+    with started(script, tmp_path) as first, started(script, tmp_path) as second:
+        assert first.stdout.readline() == second.stdout.readline() == "ready\n"
+        for process in (first, second):
+            print(file=process.stdin, flush=True)
+    assert (first.returncode, second.returncode) == (0, 0)
+    assert held(tmp_path) == {"one": "80", "two": "80"}
+
+
+def test_a_file_system_without_locks_is_still_written_to(tmp_path, monkeypatch):
+    def refuse(*_, **__):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr(filelock.FileLock, "acquire", refuse)
+    write_files(tmp_path, {"one": ["new"]})
+    assert held(tmp_path) == {"one": "new"}
+
+
+def test_a_folder_is_replaced_whole_while_files_beside_it_are_written(tmp_path):
+    earlier_output(tmp_path / "out")
+    with replacing(tmp_path / "out") as draft:
+        write_files(draft, {"one": ["new"]})
+        write_files(tmp_path, {"beside": ["new"]})
+        assert held(tmp_path / "out") == OLD
+    assert held(tmp_path) == {"out/one": "new", "beside": "new"}
+
+
+@pytest.mark.parametrize("step", range(3))
+def test_a_folder_that_was_being_replaced_by_a_killed_run_is_put_back(tmp_path, step):
+    earlier_output(tmp_path / "out")
+    script = f"""
+import os, pathlib
+from commonwatt.io.atomic import replacing
+replace, calls = os.replace, iter(range(9))
+os.replace = lambda *paths: os._exit(9) if next(calls) == {step} else replace(*paths)
+with replacing(pathlib.Path({str(tmp_path / "out")!r})) as draft:
+    draft.mkdir()
+"""
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 9
+    write_files(tmp_path, {})
+    assert held(tmp_path / "out") == OLD
+
+
+@pytest.mark.parametrize("journal", ["{", "[]", "[" * 5000], ids=["cut", "list", "deep"])
+def test_a_damaged_journal_is_named(tmp_path, journal):
+    (tmp_path / STAGE).mkdir()
+    (tmp_path / STAGE / "journal").write_text(journal)
+    with pytest.raises(cw.InputError, match=r"journal: .* is damaged"):
+        write_files(tmp_path, {"one": ["new"]})

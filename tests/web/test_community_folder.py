@@ -175,3 +175,9 @@ def test_prices_alone_ask_for_readings_and_a_misspelt_key_is_named(folder, drop)
     assert "No file is used as meter readings" in reading.overview(silent).problem
     SettingsFile(folder).set({("data", "metres"): ["prices.csv"]})
     assert "metres" in reading.overview(silent).problem
+
+
+def test_a_path_that_is_too_long_in_the_settings_does_not_stop_a_drop(tmp_path):
+    write(tmp_path / "own" / "community.toml", SETTINGS.replace("bakery", "x" * 300))
+    write(tmp_path / "dropped" / "roof.csv", ROOF)
+    assert move_in(tmp_path / "dropped", tmp_path / "own") == ["roof.csv"]

@@ -117,6 +117,8 @@ def test_only_our_own_pages_are_shown_and_only_a_projects_files_are_sent(server)
         f"{base}/download/%2E%2E/%2E%2E/%2E%2E/beside.txt",
         f"{base}/download/{server.workspace.parent}/beside.txt",
         "/communities/%2E%2E/download/",
+        f"{base}/download/{'x' * 300}",
+        f"{base}/view/results/{'x' * 300}.html",
     ):
         assert status(server, "GET", path) == 404, path
 

@@ -61,7 +61,14 @@ def die(progress):
 
 
 @pytest.mark.parametrize(
-    ("text", "message"), [("{", "cannot be read"), ('{"format": 2}', "Upgrade it")]
+    ("text", "message"),
+    [
+        ("{", "cannot be read"),
+        ('{"format": 2}', "Upgrade it"),
+        pytest.param("[" * 5000, "cannot be read", id="deep"),
+        pytest.param("[" * 600 + "]" * 600, "nested more than", id="too deep to write"),
+        pytest.param("9" * 5000, "cannot be read", id="digits"),
+    ],
 )
 def test_a_record_that_cannot_be_read_is_named_and_never_overwritten(tmp_path, text, message):
     with Workspace(tmp_path).creating("markets", "Trial") as project:
