@@ -4,6 +4,7 @@ import shutil
 import sys
 from typing import Any
 
+import pandas as pd
 import pytest
 from builders import worked_example
 from surface import ELM, SAMPLES
@@ -138,6 +139,8 @@ def test_no_option_of_a_mechanism_overflows(name, option):
         given = {option: value}
         if option in ("buyer_price", "seller_price"):
             given = {"buyer_price": 0.1, "seller_price": 0.1} | given
+        if option == "step":
+            given["stepping"] = "published"
         try:
             outcome = cw.settle(worked_example(), name, **given).books.sum()
         except cw.InputError as error:
@@ -179,6 +182,7 @@ def test_a_seed_beyond_64_bits_is_kept_whole_in_a_studys_table():
     ("call", "message"),
     [
         (lambda number: cw.clear(worked_example(), "continuous", seed=number), "seed is"),
+        (lambda number: cw.settle(worked_example(), "mmr", start=number), "start"),
         (lambda number: worked_example(local_fee=number), "the price is"),
         (lambda number: cw.negotiate(cw.read_market("market.json"), fee=number), "fee is"),
         (lambda number: cw.negotiate(cw.read_market("market.json"), penalty=number), "penalty is"),
@@ -200,3 +204,28 @@ def test_endless_json(tmp_path, value):
         cw.read_market("manifest.json")
     with pytest.raises(cw.InputError, match=r"manifest.json is not from a settlement"):
         cw.settle(worked_example(), "mmr").to_folder(tmp_path)
+
+
+def test_amounts_that_floats_cannot_hold_to_the_cent(example):
+    with pytest.raises(cw.InputError, match="too large to settle to the cent"):
+        cw.settle(example, "fixed", price=1e12)
+
+
+def test_a_huge_limit_is_written_as_it_is(tmp_path):
+    path = tmp_path / "elm" / "community.toml"
+    path.write_text(path.read_text().replace("limit_kw = 2", "limit_kw = 1e300"))
+    cw.compare(cw.read_community(path), ["mmr"]).to_folder("out")
+    assert pd.read_csv("out/lines.csv")["limit_kw"].tolist() == [1e300]
+
+
+def test_text_that_has_no_encoding():
+    with pytest.raises(cw.InputError, match=r"the encoding .* is unknown"):
+        cw.check_file("elm/load.csv", encoding="a\0")
+    with pytest.raises(cw.InputError, match="cannot be written in this system's encoding"):
+        cw.generate_community(members=2, days=1, name="\udcff", folder="new")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems have only Unicode names")
+def test_a_community_in_a_folder_whose_name_is_not_utf8():
+    made = cw.generate_community(members=2, days=1, folder="M\udcfcller")
+    assert cw.read_community("M\udcfcller").names == made.names

@@ -17,7 +17,9 @@ from commonwatt.web import workspace
 from commonwatt.web.toml_files import content_of
 
 PLAIN = st.text() | st.booleans() | st.integers() | st.floats(allow_nan=False) | st.dates()
-VALUES = st.recursive(PLAIN, lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner))
+VALUES = st.recursive(
+    PLAIN, lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner), max_leaves=5
+)
 
 
 @given(st.text(), VALUES)

@@ -9,7 +9,8 @@ import numpy as np
 
 from commonwatt.analysis.detail import PeriodSums
 from commonwatt.analysis.outcome import Outcome
-from commonwatt.core.errors import AuditError
+from commonwatt.core.arrays import LARGEST
+from commonwatt.core.errors import AuditError, InputError
 
 ZERO = Decimal("0.00")
 EXACT = Context(prec=60, rounding=ROUND_HALF_UP)
@@ -120,6 +121,10 @@ def balance_books(
     }
     difference = _sum(books.values())
     if abs(difference) > Decimal("0.005") * (3 * len(accounts) + 2):
+        if (largest := max(map(abs, books.values()))) > LARGEST:
+            raise InputError(
+                f"Amounts of {largest:.2e} are too large to settle to the cent. Check the prices."
+            )
         raise AuditError(f"the books are off by {difference}, which rounding does not explain.")
     return books | {"Rounding difference": -difference}
 

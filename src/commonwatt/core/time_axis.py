@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from commonwatt.core.arrays import read_only
-from commonwatt.core.errors import InputError, counted, unknown
+from commonwatt.core.errors import InputError, brief, counted, unknown
 
 Moment = str | date | datetime | np.datetime64
 _Table = TypeVar("_Table", pd.DataFrame, "pd.Series[Any]")
@@ -63,7 +63,8 @@ class TimeAxis:
     def moment(self, value: Moment, location: str) -> pd.Timestamp:
         """Read a point in time. A date is its first instant; no offset means the wall clock."""
         # A bare number would be read as nanoseconds since 1970.
-        value = value if isinstance(value, date | np.datetime64) else str(value)
+        if not isinstance(value, date | np.datetime64):
+            value = brief(value) if isinstance(value, int) else str(value)
         try:
             # Only ISO text: 01/02/2024 is two different days on two continents.
             stamp = pd.Timestamp(datetime.fromisoformat(value) if isinstance(value, str) else value)

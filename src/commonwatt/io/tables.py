@@ -3,7 +3,9 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
@@ -31,9 +33,10 @@ def csv_pieces(tables: Iterable[pd.DataFrame], decimals: int = 9) -> Iterator[st
     # Names are quoted and come first, so they stay one cell even where ';' is the separator.
     yield BYTE_ORDER_MARK
     for position, table in enumerate(tables):
-        yield table.round(decimals).to_csv(
-            header=position == 0, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n"
-        )
+        # Rounding multiplies, which would make a limit of 1e300 kW infinite.
+        with suppress(FloatingPointError), np.errstate(over="raise"):
+            table = table.round(decimals)
+        yield table.to_csv(header=position == 0, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
 
 
 def parquet_bytes(table: pa.Table, key: str, facts: str, **settings: object) -> bytes:

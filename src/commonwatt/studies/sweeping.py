@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Mapping
 from contextlib import closing
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from commonwatt.core.cores import MAX_DEFAULT_THREADS, usable_cores
 from commonwatt.core.errors import InputError, require_whole
+from commonwatt.io.files.sources import usable_path
 from commonwatt.simulation.run import Progress
 from commonwatt.studies.cases import list_cases
 from commonwatt.studies.cluster import Cluster
@@ -56,7 +56,7 @@ def sweep(
     cases = list_cases(read, lambda: report(f"Reading for {read.describe()}", 0.0))
     jobs, cases_of = {job.key: job for job in cases.jobs}, Counter(job.key for job in cases.jobs)
 
-    with closing(Store(None if folder is None else Path(folder))) as store:
+    with closing(Store(None if folder is None else usable_path(folder))) as store:
         records = store.finished(jobs)
         done = resumed = sum(cases_of[key] for key in records)
 

@@ -193,10 +193,6 @@ def to_utf8(source: Source, encoding: str | None, notes: Notes) -> bytes:
         return data
     try:
         text = data.decode(encoding or "utf-8")
-    except LookupError:
-        raise InputError(
-            f"{source.name}: the encoding {encoding!r} is unknown. Name one such as cp1250."
-        ) from None
     except UnicodeDecodeError as error:
         if encoding or _is_mostly_utf8(data):
             line = data.count(b"\n", 0, error.start) + 1
@@ -205,6 +201,10 @@ def to_utf8(source: Source, encoding: str | None, notes: Notes) -> bytes:
                 "the lines around it. Type its special characters again, and save it as UTF-8."
             ) from None
         return _from_code_page(source, notes)
+    except (LookupError, ValueError):
+        raise InputError(
+            f"{source.name}: the encoding {encoding!r} is unknown. Name one such as cp1250."
+        ) from None
     return data if encoding in (None, "utf-8") else text.removeprefix("\ufeff").encode()
 
 

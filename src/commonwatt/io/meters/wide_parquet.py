@@ -39,7 +39,7 @@ def cells_in(path: Path) -> int | None:
     """Count from the footer. None if it is no Parquet file."""
     try:
         facts = pa.parquet.read_metadata(path)
-    except (pa.ArrowException, OSError):
+    except (pa.ArrowException, OSError, UnicodeEncodeError):  # Arrow opens only UTF-8 paths
         return None
     return int(facts.num_rows * facts.num_columns)
 

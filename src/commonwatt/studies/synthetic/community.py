@@ -106,8 +106,8 @@ def write_community(
         tables[f"load{ending}"] = packed(synthesis.load, piece)
         if makes.iloc[piece].any():
             tables[f"generation{ending}"] = packed(synthesis.generation, piece)
-    text = "\n".join([*_settings(synthesis, tables), ""]).encode()
-    if len(text) > limits.SETTINGS_BYTES:
+    text = "\n".join([*_settings(synthesis, tables), ""])
+    if len(text.encode(errors="replace")) > limits.SETTINGS_BYTES:
         raise InputError(
             "generate community: so many members with settings of their own are too much for one "
             "community.toml. Give fewer, or leave out batteries, zones and price_spread."
