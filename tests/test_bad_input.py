@@ -1,5 +1,7 @@
 """Absurd paths and numbers, wherever Python or a command takes one."""
 
+import errno
+import os
 import shutil
 import sys
 from typing import Any
@@ -14,6 +16,7 @@ from commonwatt.cli import main
 from commonwatt.cli.terminal import console
 from commonwatt.core.options import Option
 from commonwatt.dispatch.catalogue import dispatch_options
+from commonwatt.io.files.sources import usable_path
 
 LONG = "x" * 300
 STUDY = {"community": {"members": 2, "days": 1}, "mechanisms": ["mmr"]}
@@ -110,6 +113,16 @@ def test_a_long_path_in_a_community_file(tmp_path, key):
     path.write_text(path.read_text().replace(key, key + LONG))
     with pytest.raises(cw.InputError, match=LONG):
         cw.read_community(path)
+
+
+def test_a_pattern_passes_where_the_system_calls_it_invalid(monkeypatch):
+    def as_on_windows(*_, **__):
+        raise OSError(errno.EINVAL, "The filename syntax is incorrect")
+
+    with monkeypatch.context() as patched:
+        patched.setattr(os, "stat", as_on_windows)
+        path = usable_path("meters/*.csv")
+    assert path.as_posix() == "meters/*.csv"
 
 
 @pytest.mark.parametrize("line", WITH_A_PATH[:-1])

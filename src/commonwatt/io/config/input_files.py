@@ -36,7 +36,7 @@ def find_files(folder: Path, written: str) -> list[str]:
     else:
         found = map(Path, glob(written, root_dir=folder, recursive=True))  # noqa: PTH207
         names = [path.as_posix() for path in found if not path.name.startswith("~$")]
-    if not (names := sorted(name for name in names if usable_path(folder / name).is_file())):
+    if not (names := sorted(name for name in names if (folder / name).is_file())):
         raise InputError(f"{folder / written}: there are no meter files there. Check the path.")
     return names
 

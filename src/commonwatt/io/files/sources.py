@@ -51,13 +51,12 @@ def usable_path(given: str | PathLike[str]) -> Path:
     path = Path(given)
     try:
         path.stat()
-    except (FileNotFoundError, NotADirectoryError):
-        pass
     except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        is_long = getattr(error, "errno", None) == errno.ENAMETOOLONG
-        hint = "Give a shorter one." if is_long else "Correct it, or name another."
-        raise InputError(f"{path}: this path cannot be used ({reason}). {hint}") from None
+        # Windows calls a pattern such as *.csv invalid, where others do not find it.
+        if (code := getattr(error, "errno", 0)) not in (errno.ENOENT, errno.ENOTDIR, errno.EINVAL):
+            reason = getattr(error, "strerror", None) or error
+            hint = "Give a shorter one." if code == errno.ENAMETOOLONG else "Name another."
+            raise InputError(f"{path}: this path cannot be used ({reason}). {hint}") from None
     return path
 
 
