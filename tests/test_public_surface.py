@@ -25,7 +25,7 @@ def test_every_public_name_loads_and_is_documented(name):
 
 
 def test_other_names_do_not_exist():
-    with pytest.raises(AttributeError, match="no attribute 'claer'"):
+    with pytest.raises(AttributeError, match="No commonwatt attribute claer"):
         _ = cw.claer
 
 

@@ -5,11 +5,15 @@ import json
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import ConfigDict, TypeAdapter, ValidationError
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
-from commonwatt.core.errors import InputError
+from commonwatt.core.arrays import LARGEST
+from commonwatt.core.errors import InputError, invalid
+
+Price = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
+"""Per kWh, of a size at which no bill overflows."""
 
 _LENIENT_TYPES = ConfigDict(arbitrary_types_allowed=True, allow_inf_nan=False)
 
@@ -31,16 +35,15 @@ class Option:
         # Inside a tuple, as pydantic refuses a config beside a model or a dataclass.
         return TypeAdapter(tuple[self.annotation], config=_LENIENT_TYPES)  # type: ignore[name-defined]
 
-    def checked(self, value: Any, owner: str) -> Any:
+    def checked(self, value: Any, owner: str, kind: str = "option") -> Any:
         """Convert a value, which may be text from the command line, to the option's type."""
         if self.annotation is Any and isinstance(value, str) and not isinstance(self.default, str):
             return _literal(value)
         try:
             return self._adapter.validate_python((value,))[0]
         except ValidationError as error:
-            raise InputError(
-                f"{owner}: option {self.name} is {value!r}. {error.errors()[0]['msg']}."
-            ) from None
+            fault = {**error.errors()[0], "input": value}
+            raise InputError(invalid(f"{owner}: {kind} {self.name}", fault)) from None
 
     def schema(self) -> dict[str, Any]:
         """Describe the option as a JSON Schema, for listings and forms."""
@@ -96,5 +99,5 @@ def once_each(pairs: Iterable[tuple[str, Any]], owner: str) -> dict[str, Any]:
 def _literal(text: str) -> Any:
     try:
         return json.loads(text)
-    except ValueError:
+    except (ValueError, RecursionError):
         return text

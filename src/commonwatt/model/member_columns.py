@@ -15,7 +15,7 @@ MAX_BATTERY_KWH = 10_000_000
 """Beside a larger one, a home's kWh would be lost in a solver's rounding."""
 
 _Size = Annotated[float, Field(ge=0)]
-_Price = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+_Price = Annotated[float, Field(ge=0, le=LARGEST, allow_inf_nan=False)]
 _Fraction = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -33,7 +33,7 @@ class _Belonging(_Feature):
 class _Battery(_Feature):
     battery_kwh: Annotated[_Size, Field(allow_inf_nan=False, le=MAX_BATTERY_KWH)] = 0.0
     battery_kw: _Size = np.inf
-    battery_efficiency: Annotated[float, Field(gt=0, le=1)] = 1.0
+    battery_efficiency: Annotated[float, Field(ge=1 / LARGEST, le=1)] = 1.0
     battery_start_kwh: _Size = 0.0
 
     @model_validator(mode="after")
@@ -49,7 +49,7 @@ class _Battery(_Feature):
 class _LoadShifting(_Feature):
     shift_share: _Fraction = 0.0
     shift_kw: _Size = np.inf
-    shift_cost: Annotated[_Price, Field(le=LARGEST)] = 0.0
+    shift_cost: _Price = 0.0
 
 
 class _SharingKeys(_Feature):

@@ -12,8 +12,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import ValidationError
 
-from commonwatt.core.arrays import BoolArray, IntArray, read_only
-from commonwatt.core.errors import InputError, suggestion, unknown
+from commonwatt.core.arrays import BoolArray, IntArray, as_float, read_only
+from commonwatt.core.errors import InputError, invalid, suggestion, unknown
 from commonwatt.core.options import Option
 from commonwatt.core.tables import location_of, member_names, require_known
 from commonwatt.core.time_axis import TimeAxis, show_time
@@ -25,7 +25,8 @@ def shared_batteries(given: object, names: Sequence[str]) -> list[str]:
     if not isinstance(given, pd.DataFrame) or list(given.columns).count("battery_kwh") != 1:
         return []
     known = set(names)
-    with_battery = map(str, given.index[pd.to_numeric(given["battery_kwh"], errors="coerce") > 0])
+    sizes = given["battery_kwh"].map(lambda kwh: as_float(kwh) if isinstance(kwh, int) else kwh)
+    with_battery = map(str, given.index[pd.to_numeric(sizes, errors="coerce") > 0])
     return [name for name in with_battery if name not in known and not suggestion(name, names)]
 
 
@@ -76,7 +77,7 @@ def with_declared_columns(
         cells = []
         for member, cell in members.get(name, pd.Series(None, members.index, object)).items():
             if pd.isna(cell) is not True:
-                cells.append(option.checked(cell, f"member {str(member)!r}"))
+                cells.append(option.checked(cell, f"member {str(member)!r}", "column"))
             elif option.required:
                 raise InputError(f"member {str(member)!r} has no {name}. Add it to `members`.")
             else:
@@ -92,10 +93,7 @@ def _checked_row(cells: dict[str, Any], axis: TimeAxis, location: str) -> dict[s
         fault = error.errors()[0]
         if not fault["loc"]:  # a feature's own check of several columns
             raise InputError(f"{location}: {fault['ctx']['error']}") from None
-        hint = " Write 20 % as 0.2." if fault.get("ctx") == {"le": 1} else ""
-        raise InputError(
-            f"{location}: {fault['loc'][0]} is {fault['input']!r}. {fault['msg']}.{hint}"
-        ) from None
+        raise InputError(invalid(f"{location}: {fault['loc'][0]}", fault)) from None
     row |= {column: copy.deepcopy(cell) for column, cell in cells.items() if is_custom(column)}
     for column in ("joined", "left"):
         if (value := row[column]) is not None:
