@@ -69,7 +69,7 @@ def explain_interval(run: Run, alone: Schedule, at: Moment, member: object) -> E
         row = detail_table(run, alone, span).iloc[column]
         figures = {str(name): float(value) for name, value in row.items()}
         sentences += _dispatched(community, flows, column)
-        sentences += _standing(community, position, column, demand[column], supply[column])
+        sentences += _member_status(community, position, column, demand[column], supply[column])
     if run.design.congestion and has_both_sides(book):
         sentences.append("The market first cleared without regard to the lines.")
     sentences += run.rule.explain(book, column)
@@ -128,7 +128,7 @@ def _dispatched(community: CommunityData, flows: Flows, column: int) -> Iterator
         yield f"The battery of {name} {deed}, and then held {kwh(charge)}."
 
 
-def _standing(
+def _member_status(
     community: CommunityData, position: int, column: int, demand: float, supply: float
 ) -> Iterator[str]:
     name, traits, membership = (

@@ -30,15 +30,15 @@ class Stability:
         return self.sentence
 
 
-def check_stability(run: Run, groups: Coalitions) -> Stability:
+def check_stability(run: Run, coalitions: Coalitions) -> Stability:
     community = run.blocks.community
-    nothing = float(rounding_allowance(groups.of_everyone[0].sum()))
-    inside, gain, most = find_blocking_coalition(groups, run.accounts.saving, nothing)
+    nothing = float(rounding_allowance(coalitions.of_everyone[0].sum()))
+    inside, gain, max_gain = find_blocking_coalition(coalitions, run.accounts.saving, nothing)
     group = tuple(name for name, is_in in zip(community.names, inside, strict=True) if is_in)
-    more, at_most = (f"{figure(amount, 2)} {community.currency}" for amount in (gain, most))
+    more, at_most = (f"{figure(amount, 2)} {community.currency}" for amount in (gain, max_gain))
     if not group:
         sentence = "No group would do better on its own."
-        if most > gain:
+        if max_gain > gain:
             sentence = "The search found no group that would do better on its own."
     elif len(group) == len(community.names):
         sentence = f"All members together would save {more} more as a pool."
@@ -52,8 +52,8 @@ def check_stability(run: Run, groups: Coalitions) -> Stability:
             f"{len(group):,} of the {len(community.names):,} members would save {more} more as a "
             f"pool of their own: {who}."
         )
-    if most > gain:
+    if max_gain > gain:
         sentence += (
             f" It is not proven that no other would gain more, but none gains over {at_most}."
         )
-    return Stability(not group, most <= gain, group, gain, most, sentence)
+    return Stability(not group, max_gain <= gain, group, gain, max_gain, sentence)

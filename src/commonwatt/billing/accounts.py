@@ -89,7 +89,7 @@ def open_accounts(outcome: Outcome, sums: PeriodSums, fees_billed_by: Biller) ->
             continue
         bought, fee_rate = (
             row["local_bought_kwh"],
-            on_purchases[at] * (fees_billed_by == "community"),
+            on_purchases[at] if fees_billed_by == "community" else 0.0,
         )
         lines = [
             _line("community", BOUGHT, bought, row["local_cost"], 1, on_purchases[at]),

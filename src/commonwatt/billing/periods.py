@@ -44,14 +44,14 @@ def parts_of(axis: TimeAxis) -> Parts:
     return Parts(unit, numbers, labels)
 
 
-def end_of(last: str | None, place: str) -> str | None:
+def end_of(last: str | None, location: str) -> str | None:
     """A day that is given is the period's last. A time is its end."""
     if last is None or not re.fullmatch(r"\d{4}-?\d\d-?\d\d", last):
         return last
     try:
         return (date.fromisoformat(last) + timedelta(days=1)).isoformat()
     except (ValueError, OverflowError):
-        raise InputError(f"{place}: there is no day {last}. Write it like 2025-03-31.") from None
+        raise InputError(f"{location}: there is no day {last}. Write it like 2025-03-31.") from None
 
 
 def period_in_words(start: pd.Timestamp, end: pd.Timestamp) -> str:

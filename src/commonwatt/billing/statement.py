@@ -69,10 +69,10 @@ def draw(sums: PeriodSums, member: int, labels: Sequence[str]) -> Chart:
     return Chart(bars, levels, shown, round(zero, 1))
 
 
-def _round_step(least: float) -> float:
-    least = max(least, 0.001)
-    power = 10.0 ** math.floor(math.log10(least))
-    return next(power * factor for factor in (1, 2, 5, 10) if power * factor >= least)
+def _round_step(min_step: float) -> float:
+    min_step = max(min_step, 0.001)
+    power = 10.0 ** math.floor(math.log10(min_step))
+    return next(power * factor for factor in (1, 2, 5, 10) if power * factor >= min_step)
 
 
 _DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.I)  # Windows opens these, not a file

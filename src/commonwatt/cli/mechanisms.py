@@ -8,6 +8,7 @@ from rich.padding import Padding
 
 import commonwatt as cw
 from commonwatt.cli.terminal import console, print_json
+from commonwatt.core.arrays import LARGEST
 from commonwatt.dispatch.catalogue import DISPATCHES, Strategy
 from commonwatt.markets.mechanism import METHOD_DESCRIPTIONS
 
@@ -77,7 +78,7 @@ def _option_line(name: str, schema: dict[str, Any]) -> str:
     facts = []
     if "enum" in schema:
         facts.append(" | ".join(map(str, schema["enum"])))
-    if "minimum" in schema and "maximum" in schema:
+    if "minimum" in schema and schema.get("maximum", LARGEST) < LARGEST:
         facts.append(f"{schema['minimum']:g} to {schema['maximum']:g}")
     if schema.get("default") is not None:
         facts.append(f"default {schema['default']}")

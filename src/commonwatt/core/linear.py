@@ -74,9 +74,17 @@ class Program:
         matrix = csc_array((factor[used], (row[used], column[used])), (self.height, self.width))
         starts, indices = (each.astype(np.int32) for each in (matrix.indptr[:-1], matrix.indices))
         cost, lower, upper, whole = _joined(self._columns)
-        (least, most), factors = _joined(self._rows), matrix.data.astype(float)
+        (row_lower, row_upper), factors = _joined(self._rows), matrix.data.astype(float)
         return Arrays(
-            cost, lower, upper, least, most, starts, indices, factors, whole.astype(np.int32)
+            cost,
+            lower,
+            upper,
+            row_lower,
+            row_upper,
+            starts,
+            indices,
+            factors,
+            whole.astype(np.int32),
         )
 
 

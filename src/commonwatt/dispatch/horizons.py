@@ -76,7 +76,7 @@ class Horizon:
         return TIE_BREAK * np.where(highest > 0, highest, 1.0)
 
     @cached_property
-    def closing_worth(self) -> FloatArray:
+    def closing_value(self) -> FloatArray:
         """By member, the worth of a kWh that is in store at the horizon's end.
 
         It is the export that storing it forgoes, so a surplus is kept for days that are not yet
@@ -131,10 +131,10 @@ class Orders(NamedTuple):
         both = np.minimum(demand[:, fleet.members], supply[:, fleet.members])
         demand[:, fleet.members] = supply[:, fleet.members] = both
         fee = community.fee.during(span)
-        terms = community.buy.during(span) - fee, community.sell.during(span)
+        limits = community.buy.during(span) - fee, community.sell.during(span)
         bid, ask, buys, sells = (
             np.broadcast_to(each, demand.shape)
-            for each in (*terms, *taking_part(community, community.membership.during(span)))
+            for each in (*limits, *taking_part(community, community.membership.during(span)))
         )
         buyers, sellers = fleet.fixed_traders
         bids = _by_tariff((demand * buys)[:, buyers], bid[:, buyers])

@@ -34,7 +34,7 @@ def _unsolved(plan: Plan, horizon: Horizon) -> list[IntArray]:
     """Plan the batteries that need no solver, and group the other members into programs."""
     fleet, batteries = plan.fleet, plan.fleet.batteries
     members = np.array(
-        [*batteries[1:4], horizon.start, horizon.closing_worth, horizon.tie_break_cost]
+        [*batteries[1:4], horizon.start, horizon.closing_value, horizon.tie_break_cost]
     )
     soc_kwh, is_convex = plan_batteries(
         *map(packed, (horizon.net, horizon.buy, horizon.sell, members))

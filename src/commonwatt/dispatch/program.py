@@ -22,7 +22,7 @@ _Vertex = tuple[FloatArray, FloatArray, bool]
 
 
 class OperatingPoints(NamedTuple):
-    """An entry a corner, in the order of the intervals."""
+    """An entry a vertex, in the order of the intervals."""
 
     row: IntArray
     member: IntArray
@@ -36,7 +36,7 @@ class OperatingPoints(NamedTuple):
 
     @classmethod
     def at_meters(cls, horizon: Horizon, members: IntArray, has_market: bool) -> Self:
-        """Give the corners of each meter, whose weights add up to 1."""
+        """Give the vertices of each meter, whose weights add up to 1."""
         parts = []
         for group, batteries, shifts in _groups(horizon, members):
             net, routes = horizon.net[:, group], (False, True)[: 1 + has_market]
@@ -143,7 +143,7 @@ class HorizonProgram:
         if orders:
             traded = points.is_local * _by_side(points, orders.buys, orders.sells) * points.net
             cost -= traded * _by_side(points, orders.bid, orders.ask)
-        # No two members' nudges are the same, as ties cost the solver many steps.
+        # No two members' tie-break costs are the same, as ties cost the solver many steps.
         intervals, count = horizon.net.shape
         tie_break_costs = horizon.tie_break_cost[points.member] * (1 + points.row / intervals)
         tie_break_costs *= 1 + points.member / (2 * count)
@@ -208,11 +208,11 @@ def _carry_soc(
 ) -> None:
     batteries, rows = horizon.fleet.batteries, len(horizon.net)
     owners = np.intersect1d(members, horizon.fleet.storers)
-    worth = np.zeros((rows, len(owners)))
-    worth[-1] = horizon.closing_worth[owners] / unit
+    stored_value = np.zeros((rows, len(owners)))
+    stored_value[-1] = horizon.closing_value[owners] / unit
     # What changes from day to day is a variable's bounds, so that the matrix can stay.
     start = program.variables(0.0, horizon.start[owners], horizon.start[owners])
-    soc_kwh = program.variables(-worth, batteries.capacity[owners])
+    soc_kwh = program.variables(-stored_value, batteries.capacity[owners])
     program.likely_basic.append(soc_kwh)
     carried = program.rows(np.zeros(soc_kwh.shape), 0.0)
     program.add(carried, soc_kwh, -1.0)
@@ -246,11 +246,11 @@ def _share_one_meter(
 def _complementarity_risks(horizon: Horizon, orders: Orders | None) -> tuple[BoolArray, BoolArray]:
     """Compare the least that a kWh could cost each member with the most that it could fetch."""
     buy, sell = horizon.buy, horizon.sell
-    least, may_resell = np.minimum(buy, sell), sell > buy
+    min_cost, may_resell = np.minimum(buy, sell), sell > buy
     if orders:
         fee, tie = buy - orders.bid, horizon.tie_break_cost / TIE_BREAK * 1e-9
         lowest_ask = np.hstack([orders.asks.limit, orders.ask]).min(axis=1, keepdims=True)
         highest_bid = np.hstack([orders.bids.limit, orders.bid]).max(axis=1, keepdims=True)
-        least = np.minimum(least, lowest_ask + np.minimum(fee, 0.0))
+        min_cost = np.minimum(min_cost, lowest_ask + np.minimum(fee, 0.0))
         may_resell |= (highest_bid > buy + tie) | (lowest_ask + fee < sell - tie) | (fee < 0)
-    return (least < 0) & (horizon.fleet.batteries.one_way_efficiency < 1), may_resell
+    return (min_cost < 0) & (horizon.fleet.batteries.one_way_efficiency < 1), may_resell

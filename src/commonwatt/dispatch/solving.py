@@ -19,9 +19,9 @@ from commonwatt.dispatch.plans import Plan
 from commonwatt.dispatch.program import HorizonProgram
 
 _PROVEN_WITHIN = 1e-3
-"""In the program's units: a few nudges."""
+"""In the program's units: a few tie-break costs."""
 
-# The nudges make the solver's own perturbation needless, and taking it back doubles the work.
+# Tie-break costs make the solver's own perturbation needless. Taking it back doubles the work.
 _warm_solver = partial(
     Solver, presolve="off", dual_simplex_cost_perturbation_multiplier=0.0, simplex_scale_strategy=4
 )
@@ -84,9 +84,9 @@ class Planner:
         for kwh, is_open in choices:
             number = is_open.cumsum().reshape(is_open.shape)[points.row, points.member] - 1
             goes_up = program.variables(np.zeros(is_open.sum()), 1.0, whole=True)
-            for sign, most in ((1.0, 0.0), (-1.0, 1.0)):
+            for sign, bound in ((1.0, 0.0), (-1.0, 1.0)):
                 at = np.flatnonzero((sign * kwh > 0) & is_open[points.row, points.member])
-                rows = program.rows(-np.inf, np.full(len(goes_up), most))
+                rows = program.rows(-np.inf, np.full(len(goes_up), bound))
                 program.add(rows[number[at]], at, 1.0)
                 program.add(rows, goes_up, -sign)
         return True

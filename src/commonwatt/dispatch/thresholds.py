@@ -1,6 +1,6 @@
 """One battery's least cost against its own prices, without a solver.
 
-Going back in time, the worth of what is in store is a falling staircase, and each interval adds up
+Going back in time, the value of what is in store is a falling staircase, and each interval adds up
 to four steps to it. Going forward, the battery charges or discharges as far as a price beats it.
 """
 
@@ -18,7 +18,8 @@ def plan_batteries(
 ) -> tuple[FloatArray, BoolArray]:
     """Give the charge by interval and member, and for whom it is the least cost.
 
-    `members` has the rows capacity, step, one-way efficiency, start, closing worth and nudge. The
+    `members` has the rows capacity, step, one-way efficiency, start, closing value and tie-break
+    cost. The
     method fails where prices reward burning energy, or importing and exporting at once.
     """
     soc_kwh, solved = np.empty(net.shape), np.empty(net.shape[1], dtype=bool)
@@ -39,14 +40,14 @@ def _plan_each(
     solved: BoolArray,
 ) -> None:
     """`uses` gets each use's kWh of charge, and the charge at which its price stops paying."""
-    rows, worth, width = len(net), stairs[0], stairs[1]
+    rows, stored_value, width = len(net), stairs[0], stairs[1]
     for k in range(net.shape[1]):
         capacity, step_kwh, one_way_efficiency = members[0, k], members[1, k], members[2, k]
         max_in, max_out = (
             min(step_kwh, capacity / one_way_efficiency),
             min(step_kwh, capacity * one_way_efficiency),
         )
-        worth[0], width[0], steps, solved[k] = members[4, k], capacity, 1, True
+        stored_value[0], width[0], steps, solved[k] = members[4, k], capacity, 1, True
         for t in range(rows - 1, -1, -1):
             spare, needed = min(max(-net[t, k], 0.0), max_in), min(max(net[t, k], 0.0), max_out)
             kwh = (
@@ -64,7 +65,7 @@ def _plan_each(
             )
             for use in range(_USES):
                 above, step = 0.0, 0
-                while step < steps and worth[step] > prices[use]:
+                while step < steps and stored_value[step] > prices[use]:
                     above, step = above + width[step], step + 1
                 uses[t, use, 0], uses[t, use, 1] = kwh[use], above
                 if kwh[use] > 0:
@@ -74,9 +75,9 @@ def _plan_each(
                     )
             for use in range(_USES):
                 if kwh[use] > 0:
-                    _insert(worth, width, steps, prices[use], kwh[use])
+                    _insert(stored_value, width, steps, prices[use], kwh[use])
                     steps += 1
-            steps = _cut(worth, width, steps, kwh[0] + kwh[1], capacity)
+            steps = _cut(stored_value, width, steps, kwh[0] + kwh[1], capacity)
 
         level = members[3, k]
         for t in range(rows):
@@ -88,15 +89,17 @@ def _plan_each(
 
 
 @bare_kernel
-def _insert(worth: FloatArray, width: FloatArray, steps: int, price: float, kwh: float) -> None:
-    while steps > 0 and worth[steps - 1] < price:
-        worth[steps], width[steps] = worth[steps - 1], width[steps - 1]
+def _insert(
+    stored_value: FloatArray, width: FloatArray, steps: int, price: float, kwh: float
+) -> None:
+    while steps > 0 and stored_value[steps - 1] < price:
+        stored_value[steps], width[steps] = stored_value[steps - 1], width[steps - 1]
         steps -= 1
-    worth[steps], width[steps] = price, kwh
+    stored_value[steps], width[steps] = price, kwh
 
 
 @bare_kernel
-def _cut(worth: FloatArray, width: FloatArray, steps: int, skip: float, room: float) -> int:
+def _cut(stored_value: FloatArray, width: FloatArray, steps: int, skip: float, room: float) -> int:
     """Keep the `room` kWh that follow the first `skip`, and count their steps."""
     kept = 0
     for step in range(steps):
@@ -104,6 +107,6 @@ def _cut(worth: FloatArray, width: FloatArray, steps: int, skip: float, room: fl
         own = min(width[step] - skipped, room)
         skip, room = skip - skipped, room - own
         if own > 0:
-            worth[kept], width[kept] = worth[step], own
+            stored_value[kept], width[kept] = stored_value[step], own
             kept += 1
     return kept

@@ -105,7 +105,7 @@ def _amounts(cell: object, own: str, position: Mapping[str, int], where: str) ->
     for other, value in cell.items():
         is_number = isinstance(value, Real) and not isinstance(value, bool)
         if not (is_number and value >= 0 and (as_float(value) < np.inf or not is_cost)):
-            hint = " To favour a member, give it 0 and set `default_preference`." * is_cost
+            hint = " To favour a member, give it 0 and set `default_preference`." if is_cost else ""
             raise InputError(
                 f"{where}: {other!r} has {brief(value)}. Give a number of 0 or more.{hint}"
             )

@@ -32,10 +32,10 @@ def money(amount: float, currency: str) -> str:
     return f"{number(amount, 0 if abs(amount) >= 100 else 2)} {currency}"
 
 
-def in_words(names: list[str], most: int = 3) -> str:
+def in_words(names: list[str], limit: int = 3) -> str:
     """Write "a, b and c", or "a, b, c and 4 more"."""
-    if len(names) > most + 1:
-        names = [*names[:most], f"{len(names) - most:,} more"]
+    if len(names) > limit + 1:
+        names = [*names[:limit], f"{len(names) - limit:,} more"]
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
 
 

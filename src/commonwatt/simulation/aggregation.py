@@ -108,7 +108,7 @@ def _accumulate_side(
     limit: FloatArray,
     member_kwh: FloatArray,
     member_money: FloatArray,
-    member_worth: FloatArray,
+    member_value: FloatArray,
 ) -> FloatArray:
     """Add to the three arrays by member, and give the rows of `SideTotals`."""
     totals = np.empty((4, len(kwh)))
@@ -133,5 +133,5 @@ def _accumulate_side(
             traded = kwh[t, i]
             member_kwh[i] += traded
             member_money[i] += money[t, i]
-            member_worth[i] += traded * limits[i]
+            member_value[i] += traded * limits[i]
     return totals

@@ -47,11 +47,11 @@ def _try_plan(blocks: Blocks, design: Design, still_going: Progress, plan: Plan)
 
 def _quotes(run: Run, plan: Plan) -> Quotes:
     members = plan.fleet.members
-    tariffs = plan.fleet.tariffs(slice(0, len(plan.soc_kwh)))
-    gains = np.concatenate(list(run.blocks.map(partial(_gains, run, members))), axis=1)
-    buy, sell = tariffs[0] - gains[0], tariffs[1] + gains[1]
+    buy_price, sell_price = plan.fleet.tariffs(slice(0, len(plan.soc_kwh)))
+    as_buyer, as_seller = np.concatenate(list(run.blocks.map(partial(_gains, run, members))), 1)
+    buy, sell = buy_price - as_buyer, sell_price + as_seller
     # A local price above a member's own buy price would have it plan to resell at its meter.
-    return Quotes(buy, np.where(tariffs[1] > tariffs[0], sell, np.minimum(sell, buy)))
+    return Quotes(buy, np.where(sell_price > buy_price, sell, np.minimum(sell, buy)))
 
 
 def _gains(run: Run, members: IntArray, flows: Flows) -> FloatArray:

@@ -129,7 +129,7 @@ def sweep_of(
     return Sweep(
         name=study.name,
         resumed=resumed,
-        notes=(*study.notes, *[mixed] * (len(currencies) > 1), *_notes(records)),
+        notes=(*study.notes, *([mixed] if len(currencies) > 1 else []), *_notes(records)),
         _data=StudyTable(
             table=table.assign(error=error.where(status != "ok")),
             settings=tuple(settings)[:-1],

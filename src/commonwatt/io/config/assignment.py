@@ -83,8 +83,7 @@ def assign_meters(
                 raise InputError(
                     f"{location}, [members]: {unknown('member', member, meters)} To name a member "
                     'otherwise than its meter, give it meters = ["ID"].'
-                    + " A shared battery has meters = []."
-                    * _has_battery(section)
+                    + (" A shared battery has meters = []." if _has_battery(section) else "")
                 )
             if member not in owners[found]:
                 owners[found].append(member)

@@ -34,8 +34,10 @@ def member_traits(
         dates = {key: at for key, at in _dates(own, slots).items() if key not in given}
         factor = {} if "participation" in given else _participation(member, own, slots, notes)
         traits[member] = defaults | dates | factor | given
-        dated += [member] * bool(dates)
-        scaled += [member] * bool(factor)
+        if dates:
+            dated.append(member)
+        if factor:
+            scaled.append(member)
     if dated:
         notes.add(
             "",

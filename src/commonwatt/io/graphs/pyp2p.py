@@ -63,11 +63,11 @@ def _agent(name: str, vertex: _Vertex) -> Agent:
         coefficients = _of_type(_of_type(entry, dict, what).get("costfct_coeff"), list, what)
         if len(coefficients) < 2 or _text(entry.get("costfct", "Quadratic")) != "Quadratic":
             raise _odd(what)
-        a, b, least, most = (
+        a, b, min_kw, max_kw = (
             _number(each, what)
             for each in (*coefficients[:2], entry.get("p_bounds_low"), entry.get("p_bounds_up"))
         )
-        assets.append(Asset(min_kw=least, max_kw=most, a=a, b=b, name=_text(entry.get("name"))))
+        assets.append(Asset(min_kw=min_kw, max_kw=max_kw, a=a, b=b, name=_text(entry.get("name"))))
     return Agent(name, assets, manager=kind == "Manager")
 
 

@@ -39,13 +39,13 @@ def parse_csv(data: bytes, location: str, stem: str) -> Market:
                 f"{where}: {row[key]!r} in column {key} is not a number, or its decimal mark is "
                 "unclear. Write it like 1.25, without a unit, and the same way throughout."
             )
-        least, most, a, b = values.tolist()
-        asset = Asset(min_kw=least, max_kw=most, a=a, b=b, name=from_text(row.get("Energy", "")))
+        min_kw, max_kw, a, b = values.tolist()
+        asset = Asset(min_kw=min_kw, max_kw=max_kw, a=a, b=b, name=from_text(row.get("Energy", "")))
         assets[agent].append(checked_asset(asset, where))
-        if row.get("Type", "").casefold() == "consumer" and least >= 0 and most > 0:
+        if row.get("Type", "").casefold() == "consumer" and min_kw >= 0 and max_kw > 0:
             raise InputError(
-                f"{where}: a Consumer has the bounds {least:g} to {most:g} kW. Consumption is "
-                f"negative: write {-most:g} and {-least:zg}."
+                f"{where}: a Consumer has the bounds {min_kw:g} to {max_kw:g} kW. Consumption is "
+                f"negative: write {-max_kw:g} and {-min_kw:zg}."
             )
         name, community = from_text(row.get("Name", "")), _plain(row.get("Community", ""))
         for key, text in (("Name", name), ("Community", community)):

@@ -159,7 +159,7 @@ class WideParquet:
 
     def _file(self, table: Table, mapping: ColumnMapping, context: ReadContext) -> DataFile:
         channels = wanted_channels(table, mapping, context)
-        # One doubt about the unit is enough, so later pieces are only checked.
+        # One warning about the unit is enough, so later pieces are only checked.
         is_first = any(each.column == self._first_column for each in mapping.quantities)
         check_energy(channels, mapping, context if is_first else self._new_reading())
         file, folder = (

@@ -81,15 +81,15 @@ def route(
     parent: IntArray, charges: FloatArray, room: FloatArray, seller: int, buyer: int
 ) -> tuple[float, float]:
     """Give the sum of the charges and the least room. Both arrays are by direction and zone."""
-    charge, least = 0.0, np.inf
+    charge, min_room = 0.0, np.inf
     while seller != buyer:
         if seller > buyer:
-            charge, least = charge + charges[INWARD, seller], min(least, room[INWARD, seller])
+            charge, min_room = charge + charges[INWARD, seller], min(min_room, room[INWARD, seller])
             seller = parent[seller]
         else:
-            charge, least = charge + charges[OUTWARD, buyer], min(least, room[OUTWARD, buyer])
+            charge, min_room = charge + charges[OUTWARD, buyer], min(min_room, room[OUTWARD, buyer])
             buyer = parent[buyer]
-    return charge, least
+    return charge, min_room
 
 
 @kernel

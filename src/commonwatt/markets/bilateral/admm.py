@@ -89,21 +89,21 @@ class Admm:
             agent_price=state.own_price,
             link_price=state.price[end],
             rounds=len(residuals),
-            converged=bool(state.course[0, CONVERGED]),
+            converged=bool(state.progress[0, CONVERGED]),
             residuals=residuals,
         )
 
     def _negotiate(self, graph: Graph, state: AdmmState) -> FloatArray:
         """Come back to Python now and then, so that a long run can be watched and stopped."""
-        course, most, parts = state.course[0], int(self.max_rounds or MAX_ROUNDS), []
+        progress, max_rounds, parts = state.progress[0], int(self.max_rounds or MAX_ROUNDS), []
         step = min(_ENDS_BETWEEN_REPORTS // (len(graph.cost) + 1) + 1, _ROUNDS_BETWEEN_REPORTS)
         published, adapts = self.stopping == "published", self.penalty is None
-        while (held := int(course[ROUNDS])) < most and not course[CONVERGED]:
-            history = np.empty((min(step, most - held), 3))
+        while (held := int(progress[ROUNDS])) < max_rounds and not progress[CONVERGED]:
+            history = np.empty((min(step, max_rounds - held), 3))
             hold_rounds(graph, state, len(history), *self.limits, published, adapts, history)
-            parts.append(history[: int(course[ROUNDS]) - held])
+            parts.append(history[: int(progress[ROUNDS]) - held])
             if self.progress:
-                self.progress(int(course[ROUNDS]), float(parts[-1][-1, :2].max()))
+                self.progress(int(progress[ROUNDS]), float(parts[-1][-1, :2].max()))
         return np.concatenate(parts)
 
 
@@ -112,11 +112,11 @@ def opening_penalty(problem: Problem) -> float:
 
     An agent that shifts all its trades at once feels its own slope once for each of them.
     """
-    a, b, least, most = problem.a, problem.b, problem.min_kw, problem.max_kw
-    if not (flexible := least < most).any():
+    a, b, min_kw, max_kw = problem.a, problem.b, problem.min_kw, problem.max_kw
+    if not (flexible := min_kw < max_kw).any():
         return 1.0
-    prices = np.sort(np.concatenate([(b + a * least)[flexible], (b + a * most)[flexible]]))
-    ranges = np.sort((most - least)[flexible])
+    prices = np.sort(np.concatenate([(b + a * min_kw)[flexible], (b + a * max_kw)[flexible]]))
+    ranges = np.sort((max_kw - min_kw)[flexible])
     quarter = len(prices) // 4
     # Where most prices tie, rounding would be all the spread there is.
     level = max(np.abs(b).max(), (problem.first_cost + problem.second_cost).max(initial=0.0))
@@ -127,21 +127,21 @@ def opening_penalty(problem: Problem) -> float:
 
 def _assets(problem: Problem) -> FloatArray:
     """A slope that floating point cannot resolve beside its b counts as none."""
-    a, b, least, most = problem.a, problem.b, problem.min_kw, problem.max_kw
-    resolved = a * np.maximum(-least, most) > _NEARLY_LINEAR * np.abs(b)
-    return np.array([a * resolved, b, least, most]).T
+    a, b, min_kw, max_kw = problem.a, problem.b, problem.min_kw, problem.max_kw
+    resolved = a * np.maximum(-min_kw, max_kw) > _NEARLY_LINEAR * np.abs(b)
+    return np.array([a * resolved, b, min_kw, max_kw]).T
 
 
 def _set_points(problem: Problem, graph: Graph, state: AdmmState) -> FloatArray:
     """Give each asset's kW. Linear ones at their owner's price share what is left to make."""
-    a, b, least, most = graph.assets.T
+    a, b, min_kw, max_kw = graph.assets.T
     lead = state.own_price[problem.owner] - b
-    kw = np.divide(lead, a, out=np.sign(lead) * LARGEST, where=a > 0).clip(least, most)
+    kw = np.divide(lead, a, out=np.sign(lead) * LARGEST, where=a > 0).clip(min_kw, max_kw)
     if not (undecided := (a == 0) & (lead == 0)).any():
         return np.asarray(kw)
     agents = len(problem.agents)
     sales = np.bincount(np.arange(agents).repeat(np.diff(graph.first_end)), state.offer, agents)
     left = (sales - by_owner(problem, kw))[problem.owner]
-    room = np.where(left > 0, most - kw, kw - least) * undecided
+    room = np.where(left > 0, max_kw - kw, kw - min_kw) * undecided
     all_room = np.maximum(by_owner(problem, room)[problem.owner], 1e-300)
     return np.asarray(kw + np.clip(left, -all_room, all_room) * (room / all_room))

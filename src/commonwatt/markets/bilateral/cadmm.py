@@ -41,13 +41,13 @@ def consensus(book: Book, *, rounds: Rounds = 5, penalty: Penalty = 0.0015) -> A
 
     def deal(pairs: Pairs) -> BilateralTrades:
         penalties = np.full(len(pairs.rows), 2 * penalty)
-        talks = pairs.negotiate(opening[pairs.rows], penalties, rounds, adapts=False)
+        negotiated = pairs.negotiate(opening[pairs.rows], penalties, rounds, adapts=False)
         cells = pairs.rows[pairs.market], pairs.member
         due = np.where(pairs.sells, optimum.sold[cells], optimum.bought[cells])
-        traded, unmatched = _completed(pairs, talks.matched, due)
-        price = talks.price.clip(*pairs.limit[pairs.ends])
+        traded, unmatched = _completed(pairs, negotiated.matched, due)
+        price = negotiated.price.clip(*pairs.limit[pairs.ends])
         return BilateralTrades(
-            pairs, traded, price, {"rounds": talks.rounds, "unmatched_kwh": unmatched}
+            pairs, traded, price, {"rounds": negotiated.rounds, "unmatched_kwh": unmatched}
         )
 
     return settle_pairs(book, np.flatnonzero(optimum.bought.any(axis=1)), None, deal)
@@ -59,7 +59,7 @@ def _completed(pairs: Pairs, matched: FloatArray, due: FloatArray) -> tuple[Floa
     The optimum serves an order fully or not at all, but for those tied at the margin. Only their
     sum is fixed, so each of them keeps what it has matched.
     """
-    most, tied = np.where(due > 0, pairs.kwh, 0.0), (due > 0) & (due < pairs.kwh)
+    max_kwh, tied = np.where(due > 0, pairs.kwh, 0.0), (due > 0) & (due < pairs.kwh)
     side = 2 * pairs.market + pairs.sells
 
     def of_the_tied(kwh: FloatArray) -> FloatArray:
@@ -71,10 +71,10 @@ def _completed(pairs: Pairs, matched: FloatArray, due: FloatArray) -> tuple[Floa
             total, together, out=np.ones(len(kwh)), where=together * tied > total
         )
 
-    matched = pairs.within(most, matched)
+    matched = pairs.within(max_kwh, matched)
     matched = pairs.within(tied_cut_to(of_the_tied(due), pairs.by_order(matched)), matched)
     had = pairs.by_order(matched)
-    left = tied_cut_to(np.maximum(of_the_tied(due - had), 0.0), np.maximum(most - had, 0.0))
+    left = tied_cut_to(np.maximum(of_the_tied(due - had), 0.0), np.maximum(max_kwh - had, 0.0))
     unmatched = pairs.by_market(left * pairs.sells)
     offered, wanted = left[pairs.ends]
     return matched + wanted * offered / (unmatched + 1e-300)[pairs.market[pairs.ends[0]]], unmatched

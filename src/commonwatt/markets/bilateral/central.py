@@ -18,19 +18,19 @@ def solve_centrally(problem: Problem) -> Solution:
     Clarabel gets it in units of a typical power and price. Far bounds are drawn in, and let out
     again if that makes a difference.
     """
-    least, most = problem.min_kw, problem.max_kw
-    kw = _typical(np.concatenate([least, most]))
+    min_kw, max_kw = problem.min_kw, problem.max_kw
+    kw = _typical(np.concatenate([min_kw, max_kw]))
     price = _typical(np.concatenate([problem.b, problem.a * kw]))
     reach, rounds = _REACH * kw, 0
     while True:
-        low, high = np.minimum(most, 0.0) - reach, np.maximum(least, 0.0) + reach
+        low, high = np.minimum(max_kw, 0.0) - reach, np.maximum(min_kw, 0.0) + reach
         near = problem.capacity_kw <= reach
         scaled = replace(
             problem,
             a=problem.a * kw / price,
             b=problem.b / price,
-            min_kw=np.maximum(least, low) / kw,
-            max_kw=np.minimum(most, high) / kw,
+            min_kw=np.maximum(min_kw, low) / kw,
+            max_kw=np.minimum(max_kw, high) / kw,
             first_cost=problem.first_cost / price,
             second_cost=problem.second_cost / price,
             capacity_kw=np.where(near, problem.capacity_kw / kw, np.inf),
@@ -38,14 +38,14 @@ def solve_centrally(problem: Problem) -> Solution:
         found = _solve(scaled)
         made, sold, rounds = found.asset_kw * kw, found.link_kw * kw, rounds + found.rounds
         at_low, at_high = made < low + reach / 1000, made > high - reach / 1000
-        doubted = (
-            ((least < low) & (at_low | (not found.converged))).any()
-            or ((most > high) & (at_high | (not found.converged))).any()
+        is_suspect = (
+            ((min_kw < low) & (at_low | (not found.converged))).any()
+            or ((max_kw > high) & (at_high | (not found.converged))).any()
             or (~near & (np.abs(sold) > problem.capacity_kw)).any()
         )
-        if not doubted:
+        if not is_suspect:
             return Solution(
-                asset_kw=made.clip(least, most),
+                asset_kw=made.clip(min_kw, max_kw),
                 link_kw=sold.clip(-problem.capacity_kw, problem.capacity_kw),
                 agent_price=found.agent_price * price,
                 rounds=rounds,
@@ -94,8 +94,10 @@ def quadratic_program(problem: Problem) -> tuple[Any, ...]:
     sellers = np.concatenate([problem.first, problem.second[costly]])
     buyers = np.concatenate([problem.second, problem.first[costly]])
     assets, flows = len(problem.a), len(sellers)
-    least = np.concatenate([problem.min_kw, np.where(costly, 0, -capacity), np.zeros(costly.sum())])
-    most = np.concatenate([problem.max_kw, capacity, capacity[costly]])
+    min_kw = np.concatenate(
+        [problem.min_kw, np.where(costly, 0, -capacity), np.zeros(costly.sum())]
+    )
+    max_kw = np.concatenate([problem.max_kw, capacity, capacity[costly]])
 
     flow = assets + np.arange(flows)
     sales_less_output = sparse.coo_array(
@@ -109,14 +111,16 @@ def quadratic_program(problem: Problem) -> tuple[Any, ...]:
         shape=(len(problem.agents), assets + flows),
     )
     each = sparse.eye_array(assets + flows, format="csr")
-    fixed = least == most
-    capped, floored = ~fixed & (most < np.inf), ~fixed & (least > -np.inf)
+    fixed = min_kw == max_kw
+    capped, floored = ~fixed & (max_kw < np.inf), ~fixed & (min_kw > -np.inf)
     equalities = len(problem.agents) + int(fixed.sum())
     rows = sparse.vstack([sales_less_output, each[fixed], each[capped], -each[floored]], "csc")
     return (
         sparse.diags_array(np.concatenate([problem.a, np.zeros(flows)]), format="csc"),
         np.concatenate([problem.b, cost, cost[costly]]),
         rows,
-        np.concatenate([np.zeros(len(problem.agents)), most[fixed], most[capped], -least[floored]]),
+        np.concatenate(
+            [np.zeros(len(problem.agents)), max_kw[fixed], max_kw[capped], -min_kw[floored]]
+        ),
         [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(rows.shape[0] - equalities)],
     )

@@ -63,10 +63,10 @@ def _faults(problem: Problem) -> Iterator[tuple[list[str], str]]:
             unmet, *group[order].searchsorted([unmet, unmet + 1]), strict=True
         ):
             names = [problem.agents[agent] for agent in order[start:stop]]
-            most = _kw(max(needed[found] - short[found], 0.0))
+            limit = _kw(max(needed[found] - short[found], 0.0))
             yield (
                 names,
-                f"{listing(names)} must {must} {_kw(needed[found])} but can {can} at most {most}"
+                f"{listing(names)} must {must} {_kw(needed[found])} but can {can} at most {limit}"
                 + (f", and links {links} at most {_kw(helped[found])}" if helped[found] else "")
                 + f": a gap of {_kw(short[found] - helped[found])}.",
             )

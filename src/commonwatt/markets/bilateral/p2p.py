@@ -56,19 +56,19 @@ def peer_to_peer(
         # A typical gain over a typical order, times the mean number of partners.
         partners = np.maximum(pairs.by_market(pairs.by_order(np.ones(len(pairs.capacity)))), 1.0)
         penalty = np.maximum(np.abs(bid - ask), 1e-6) * partners / pairs.by_market(pairs.kwh) / 2
-        talks = pairs.negotiate((ask + bid) / 2, penalty, max_rounds, adapts=True)
+        negotiated = pairs.negotiate((ask + bid) / 2, penalty, max_rounds, adapts=True)
 
         toward = pairs.cost * [[1.0], [-1.0]]
         lowest, highest = pairs.limit[pairs.ends] + toward
-        counts = (talks.matched >= ENERGY_TOLERANCE_KWH) & (lowest <= highest + 1e-12)
-        traded = pairs.within(pairs.kwh, talks.matched * counts)
+        counts = (negotiated.matched >= ENERGY_TOLERANCE_KWH) & (lowest <= highest + 1e-12)
+        traded = pairs.within(pairs.kwh, negotiated.matched * counts)
         # Halfway between the two own prices is the link's price, and splits a full link's rent.
-        price = (talks.own_price[pairs.ends] + toward).mean(axis=0).clip(lowest, highest)
+        price = (negotiated.own_price[pairs.ends] + toward).mean(axis=0).clip(lowest, highest)
         series = {
-            "rounds": talks.rounds,
+            "rounds": negotiated.rounds,
             "preference_cost": pairs.by_market(pairs.by_order(traded * pairs.cost.sum(axis=0))) / 2,
         }
-        return BilateralTrades(pairs, traded, price, series, {NO_CONSENSUS: ~talks.agreed})
+        return BilateralTrades(pairs, traded, price, series, {NO_CONSENSUS: ~negotiated.agreed})
 
     result = settle_pairs(book, two_sided_rows(book), book.partnerships, deal)
     return replace(result, notes=book.partnerships.notes if book.partnerships else ())

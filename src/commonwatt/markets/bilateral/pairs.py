@@ -89,8 +89,8 @@ class Pairs:
             matched=np.minimum(state.offer[position[0]], -state.offer[position[1]]),
             price=state.price[position[0]],
             own_price=state.own_price,
-            rounds=state.course[:, ROUNDS],
-            agreed=state.course[:, CONVERGED] > 0,
+            rounds=state.progress[:, ROUNDS],
+            agreed=state.progress[:, CONVERGED] > 0,
         )
 
     def by_order(self, by_link: FloatArray) -> FloatArray:
@@ -100,10 +100,10 @@ class Pairs:
     def by_market(self, by_order: FloatArray) -> FloatArray:
         return np.asarray(np.bincount(self.market, by_order, len(self.rows)), float)
 
-    def within(self, most: FloatArray, kwh: FloatArray) -> FloatArray:
-        """Scale trades down so that no order passes its `most`."""
+    def within(self, max_kwh: FloatArray, kwh: FloatArray) -> FloatArray:
+        """Scale trades down so that no order passes its `max_kwh`."""
         total = self.by_order(kwh)
-        fraction = np.divide(most, total, out=np.ones(len(total)), where=total > most)
+        fraction = np.divide(max_kwh, total, out=np.ones(len(total)), where=total > max_kwh)
         return np.asarray(kwh * np.minimum(*fraction[self.ends]))
 
 

@@ -12,7 +12,7 @@ from commonwatt.core.kernels import bare_kernel, kernel, packed
 from commonwatt.markets.bilateral.step import best_offers
 
 PENALTY, ROUNDS, CONVERGED, _GAPS, _MOVES, _NEXT_REVIEW, _LOWEST, _HIGHEST = range(8)
-"""The columns of `AdmmState.course`."""
+"""The columns of `AdmmState.progress`."""
 
 _FIRST_REVIEW = 5
 _REVIEW_GROWTH = 1.1
@@ -33,9 +33,9 @@ class Graph(NamedTuple):
     opposite: IntArray
     """By end, the link's other end."""
     cost: FloatArray
-    least: FloatArray
+    min_kw: FloatArray
     """The lowest offer to sell. A negative offer is one to buy."""
-    most: FloatArray
+    max_kw: FloatArray
 
 
 class AdmmState(NamedTuple):
@@ -49,19 +49,22 @@ class AdmmState(NamedTuple):
     """Halfway between what this end offers and what the other asks for."""
     price: FloatArray
     own_price: FloatArray
-    course: FloatArray
+    progress: FloatArray
     """A row a market."""
 
     @classmethod
     def opening(cls, graph: Graph, penalty: FloatArray, price: FloatArray) -> Self:
         """Start without offers, from a penalty and a price for each market."""
-        course = np.zeros((len(penalty), _HIGHEST + 1))
-        course[:, PENALTY], course[:, _NEXT_REVIEW] = penalty, _FIRST_REVIEW
-        course[:, _LOWEST], course[:, _HIGHEST] = penalty / _PENALTY_RANGE, penalty * _PENALTY_RANGE
+        progress = np.zeros((len(penalty), _HIGHEST + 1))
+        progress[:, PENALTY], progress[:, _NEXT_REVIEW] = penalty, _FIRST_REVIEW
+        progress[:, _LOWEST], progress[:, _HIGHEST] = (
+            penalty / _PENALTY_RANGE,
+            penalty * _PENALTY_RANGE,
+        )
         own_price = price.repeat(graph.first_agent[1:] - graph.first_agent[:-1])
         by_end = own_price.repeat(graph.first_end[1:] - graph.first_end[:-1])
         offer, received, last_offer, agreed = np.zeros((4, len(by_end)))
-        return cls(offer, received, last_offer, agreed, by_end, own_price, course)
+        return cls(offer, received, last_offer, agreed, by_end, own_price, progress)
 
 
 def wire(
@@ -70,23 +73,23 @@ def wire(
     assets: FloatArray,
     owner: IntArray,
     cost: FloatArray,
-    least: FloatArray,
-    most: FloatArray,
+    min_kw: FloatArray,
+    max_kw: FloatArray,
 ) -> tuple[Graph, IntArray]:
     """Sort the links' ends by agent, and say where each has gone.
 
     The last four arrays have a row for the first ends and one for the second.
     """
-    first_end, position, opposite, terms = _sort_ends(
-        len(first_asset) - 1, packed(owner), packed(cost), packed(least), packed(most)
+    first_end, position, opposite, by_link_end = _sort_ends(
+        len(first_asset) - 1, packed(owner), packed(cost), packed(min_kw), packed(max_kw)
     )
-    arrays: tuple[Any, ...] = (first_agent, first_asset, first_end, assets, opposite, *terms)
+    arrays: tuple[Any, ...] = (first_agent, first_asset, first_end, assets, opposite, *by_link_end)
     return Graph(*map(packed, arrays)), position
 
 
 @kernel
 def _sort_ends(
-    agents: int, owner: IntArray, cost: FloatArray, least: FloatArray, most: FloatArray
+    agents: int, owner: IntArray, cost: FloatArray, min_kw: FloatArray, max_kw: FloatArray
 ) -> tuple[IntArray, IntArray, IntArray, FloatArray]:
     links = owner.shape[1]
     first_end = np.zeros(agents + 2, np.intp)
@@ -96,18 +99,18 @@ def _sort_ends(
     for agent in range(agents):
         first_end[agent + 2] += first_end[agent + 1]
     position, opposite = np.empty((2, links), np.intp), np.empty(2 * links, np.intp)
-    terms = np.empty((3, 2 * links))
+    by_link_end = np.empty((3, 2 * links))
     for link in range(links):
         for side in range(2):
             end = position[side, link] = first_end[owner[side, link] + 1]
             first_end[owner[side, link] + 1] += 1
-            terms[0, end], terms[1, end] = cost[side, link], least[side, link]
-            terms[2, end] = most[side, link]
+            by_link_end[0, end], by_link_end[1, end] = cost[side, link], min_kw[side, link]
+            by_link_end[2, end] = max_kw[side, link]
         opposite[position[0, link]], opposite[position[1, link]] = (
             position[1, link],
             position[0, link],
         )
-    return first_end[:-1], position, opposite, terms
+    return first_end[:-1], position, opposite, by_link_end
 
 
 @bare_kernel
@@ -125,18 +128,18 @@ def hold_rounds(
 
     `history` takes each round's primal residual, dual residual and penalty, if it has rows.
     """
-    first_agent, first_asset, first_end, assets, opposite, cost, least, most = graph
-    offer, received, last_offer, agreed, price, own_price, course = state
-    for m in range(len(course)):
+    first_agent, first_asset, first_end, assets, opposite, cost, min_kw, max_kw = graph
+    offer, received, last_offer, agreed, price, own_price, progress = state
+    for m in range(len(progress)):
         for nth in range(rounds):
-            penalty = course[m, PENALTY]
+            penalty = progress[m, PENALTY]
             for i in range(first_agent[m], first_agent[m + 1]):
                 start, stop = first_end[i], first_end[i + 1]
                 own_price[i] = best_offers(
                     assets[first_asset[i] : first_asset[i + 1]],
                     cost[start:stop],
-                    least[start:stop],
-                    most[start:stop],
+                    min_kw[start:stop],
+                    max_kw[start:stop],
                     agreed[start:stop],
                     price[start:stop],
                     penalty,
@@ -165,20 +168,22 @@ def hold_rounds(
                 dual = penalty * np.sqrt(moves) / (money + floor * penalty * kw + 1e-300)
             if len(history):
                 history[nth, 0], history[nth, 1], history[nth, 2] = primal, dual, penalty
-            course[m, ROUNDS] += 1
+            progress[m, ROUNDS] += 1
             if primal <= tolerance and dual <= dual_tolerance:
-                course[m, CONVERGED] = 1
+                progress[m, CONVERGED] = 1
                 break
 
-            course[m, _GAPS] += gaps / 4
-            course[m, _MOVES] += moves
-            if adapts and course[m, ROUNDS] >= course[m, _NEXT_REVIEW]:
+            progress[m, _GAPS] += gaps / 4
+            progress[m, _MOVES] += moves
+            if adapts and progress[m, ROUNDS] >= progress[m, _NEXT_REVIEW]:
                 # Partners that stay apart need a higher penalty, and trades that creep a lower.
-                change = np.sqrt(np.sqrt(course[m, _GAPS] / (course[m, _MOVES] + 1e-300)))
+                change = np.sqrt(np.sqrt(progress[m, _GAPS] / (progress[m, _MOVES] + 1e-300)))
                 penalty *= min(max(change, 1 / _LARGEST_CHANGE), _LARGEST_CHANGE)
-                course[m, PENALTY] = min(max(penalty, course[m, _LOWEST]), course[m, _HIGHEST])
-                course[m, _GAPS] = course[m, _MOVES] = 0.0
-                course[m, _NEXT_REVIEW] = course[m, ROUNDS] * _REVIEW_GROWTH + _FIRST_REVIEW
+                progress[m, PENALTY] = min(
+                    max(penalty, progress[m, _LOWEST]), progress[m, _HIGHEST]
+                )
+                progress[m, _GAPS] = progress[m, _MOVES] = 0.0
+                progress[m, _NEXT_REVIEW] = progress[m, ROUNDS] * _REVIEW_GROWTH + _FIRST_REVIEW
 
 
 @bare_kernel

@@ -17,8 +17,8 @@ _MAX_TRIES = 200
 def best_offers(
     assets: FloatArray,
     cost: FloatArray,
-    least: FloatArray,
-    most: FloatArray,
+    min_sale: FloatArray,
+    max_sale: FloatArray,
     agreed: FloatArray,
     price: FloatArray,
     penalty: float,
@@ -37,28 +37,28 @@ def best_offers(
         for e in range(len(offer)):
             aim = agreed[e] + (price[e] - own_price) * give
             wanted = aim - min(max(aim, -cost[e] * give), cost[e] * give)
-            offer[e] = min(max(wanted, least[e]), most[e])
+            offer[e] = min(max(wanted, min_sale[e]), max_sale[e])
             moves = (abs(aim) >= cost[e] * give) & (offer[e] == wanted)
             offered += offer[e]
             size += abs(offer[e])
             slope += give if moves else 0.0
 
         # An asset of linear cost jumps from bound to bound at its b, where it takes any value.
-        made_least = made_most = 0.0
+        min_made = max_made = 0.0
         jump_below, jump_above = -np.inf, np.inf
         for k in range(len(assets)):
             a, b, min_kw, max_kw = assets[k, 0], assets[k, 1], assets[k, 2], assets[k, 3]
             if a > 0:
                 kw = min(max((own_price - b) / a, min_kw), max_kw)
-                made_least, made_most = made_least + kw, made_most + kw
+                min_made, max_made = min_made + kw, max_made + kw
                 slope += 1.0 / a if min_kw < kw < max_kw else 0.0
             else:
-                made_least += max_kw if own_price > b else min_kw
-                made_most += max_kw if own_price >= b else min_kw
+                min_made += max_kw if own_price > b else min_kw
+                max_made += max_kw if own_price >= b else min_kw
                 jump_below = max(jump_below, b) if b < own_price else jump_below
                 jump_above = min(jump_above, b) if b > own_price else jump_above
 
-        lacking = offered - min(max(offered, made_least), made_most)
+        lacking = offered - min(max(offered, min_made), max_made)
         if abs(lacking) <= _ROUNDING * (size + slope * abs(own_price)):
             break
         way = 1.0 if lacking > 0 else -1.0
@@ -66,7 +66,9 @@ def best_offers(
         if slope > 0:
             proposed = own_price + lacking / slope
         else:
-            flat = _flat_for(assets, cost, least, most, agreed, price, penalty, own_price, way)
+            flat = _flat_for(
+                assets, cost, min_sale, max_sale, agreed, price, penalty, own_price, way
+            )
             # A little past the bend, so that the next slope is the one beyond it.
             proposed = own_price + way * flat + lacking * penalty / (len(offer) + 1)
         proposed = min(max(proposed, jump_below), jump_above)
@@ -82,8 +84,8 @@ def best_offers(
 def _flat_for(
     assets: FloatArray,
     cost: FloatArray,
-    least: FloatArray,
-    most: FloatArray,
+    min_sale: FloatArray,
+    max_sale: FloatArray,
     agreed: FloatArray,
     price: FloatArray,
     penalty: float,
@@ -94,9 +96,11 @@ def _flat_for(
     nearest = np.inf
     for e in range(len(cost)):
         aim = agreed[e] * penalty + price[e] - own_price
-        stands = min(max((aim - min(max(aim, -cost[e]), cost[e])) / penalty, least[e]), most[e])
+        stands = min(
+            max((aim - min(max(aim, -cost[e]), cost[e])) / penalty, min_sale[e]), max_sale[e]
+        )
         # A higher own price lowers the offer, and from zero the offer turns into a bid.
-        if stands != (least[e] if way > 0 else most[e]):
+        if stands != (min_sale[e] if way > 0 else max_sale[e]):
             side = -way if stands == 0 else np.sign(stands)
             nearest = min(nearest, way * (aim - stands * penalty - side * cost[e]))
     for k in range(len(assets)):

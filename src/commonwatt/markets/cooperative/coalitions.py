@@ -56,37 +56,40 @@ class Coalitions:
     def in_given_order(self, values: FloatArray) -> FloatArray:
         return values[np.argsort(self.by_name)]
 
-    def inside(self, group: int) -> FloatArray:
-        return ((group >> np.arange(self.size)) & 1).astype(float)
+    def inside(self, coalition: int) -> FloatArray:
+        return ((coalition >> np.arange(self.size)) & 1).astype(float)
 
     def shortest(self, shares: FloatArray, beyond: float, among: BoolArray | None = None) -> int:
-        """Find, of all groups, the one whose worth most exceeds its shares; 0 if none by `beyond`.
+        """Find, of all groups, the one whose value most exceeds its shares; 0 if none by `beyond`.
 
         It keeps a number for each group, so the members must be few.
         """
         best, due = 0, group_sums(shares)
-        is_open = self._most - due > beyond
-        groups = np.flatnonzero(is_open if among is None else is_open & among)
-        while len(groups):
-            group = int(groups[(self._most[groups] - due[groups]).argmax()])
-            if group not in self.known:
-                self._learn(group, groups)
-            if self.known[group] - due[group] > beyond:
-                best, beyond = group, self.known[group] - due[group]
-            groups = groups[(self._most[groups] - due[groups] > beyond) & (groups != group)]
+        is_open = self._value_bounds - due > beyond
+        coalitions = np.flatnonzero(is_open if among is None else is_open & among)
+        while len(coalitions):
+            coalition = int(coalitions[(self._value_bounds[coalitions] - due[coalitions]).argmax()])
+            if coalition not in self.known:
+                self._learn(coalition, coalitions)
+            if self.known[coalition] - due[coalition] > beyond:
+                best, beyond = coalition, self.known[coalition] - due[coalition]
+            coalitions = coalitions[
+                (self._value_bounds[coalitions] - due[coalitions] > beyond)
+                & (coalitions != coalition)
+            ]
         return best
 
     @cached_property
-    def _most(self) -> FloatArray:
+    def _value_bounds(self) -> FloatArray:
         """For each group, the most that it can be worth."""
         return group_sums(self.of_everyone[0])
 
-    def _learn(self, group: int, others: IntArray) -> None:
-        gains, half = self.survey(self.inside(group), with_changes=False)[0], self.size // 2
-        self.known[group] = float(gains @ self.inside(group))
+    def _learn(self, coalition: int, others: IntArray) -> None:
+        gains, half = self.survey(self.inside(coalition), with_changes=False)[0], self.size // 2
+        self.known[coalition] = float(gains @ self.inside(coalition))
         low, high = group_sums(gains[:half]), group_sums(gains[half:])
         bounds = low[others & (len(low) - 1)] + high[others >> half]
-        self._most[others] = np.minimum(self._most[others], bounds)
+        self._value_bounds[others] = np.minimum(self._value_bounds[others], bounds)
 
     def _ladders(self) -> Iterator[MeritOrder]:
         return map(MeritOrder.of, self._books) if self._kept is None else iter(self._kept)
@@ -115,32 +118,34 @@ class BlockingCoalition(NamedTuple):
 
 
 def find_blocking_coalition(
-    groups: Coalitions, savings: FloatArray, nothing: float
+    coalitions: Coalitions, savings: FloatArray, nothing: float
 ) -> BlockingCoalition:
     """Hold each group's worth against its members' savings. A gain under `nothing` is rounding."""
     # Of two groups that gain the same, this picks the smaller, and then the first by name.
-    tie_break = 1e-3 * nothing * (1 + np.arange(groups.size) / groups.size) / groups.size
-    shares = savings[groups.by_name] + tie_break
-    if groups.size <= MAX_EXACT:
-        inside, most = groups.inside(groups.shortest(shares, nothing)), -np.inf
-        gain = float((groups.survey(inside, with_changes=False)[0] - shares) @ inside)
+    tie_break = (
+        1e-3 * nothing * (1 + np.arange(coalitions.size) / coalitions.size) / coalitions.size
+    )
+    shares = savings[coalitions.by_name] + tie_break
+    if coalitions.size <= MAX_EXACT:
+        inside, max_gain = coalitions.inside(coalitions.shortest(shares, nothing)), -np.inf
+        gain = float((coalitions.survey(inside, with_changes=False)[0] - shares) @ inside)
     else:
-        search = _Search(groups, shares, nothing)
-        inside, gain, most = search.run()
+        search = _Search(coalitions, shares, nothing)
+        inside, gain, max_gain = search.run()
     gain = gain + float(tie_break @ inside) if inside.any() else 0.0
-    most = gain if most <= gain + 2 * nothing else most
-    return BlockingCoalition(groups.in_given_order(inside) > 0, gain, most)
+    max_gain = gain if max_gain <= gain + 2 * nothing else max_gain
+    return BlockingCoalition(coalitions.in_given_order(inside) > 0, gain, max_gain)
 
 
 class _Search:
     """Climbs by letting members join and leave. The prices of each step bound all groups."""
 
-    def __init__(self, groups: Coalitions, shares: FloatArray, nothing: float) -> None:
-        self._groups, self._shares, self._nothing = groups, shares, nothing
-        affordable = _CELLS_TO_SEARCH // max(groups.cells, 1)
+    def __init__(self, coalitions: Coalitions, shares: FloatArray, nothing: float) -> None:
+        self._groups, self._shares, self._nothing = coalitions, shares, nothing
+        affordable = _CELLS_TO_SEARCH // max(coalitions.cells, 1)
         self._surveys_left = min(max(affordable, _FEWEST_SURVEYS), _MAX_SURVEYS)
         self._bounds: list[FloatArray] = []
-        self._best, self._gain, self._most = np.zeros(groups.size), nothing, np.inf
+        self._best, self._gain, self._value_bounds = np.zeros(coalitions.size), nothing, np.inf
 
     def run(self) -> tuple[FloatArray, float, float]:
         """Give the best group found, its gain, and the bound."""
@@ -152,11 +157,11 @@ class _Search:
             inside = self._most_promising()
             if self._is_proven or not self._surveys_left:
                 break
-        return self._best, self._gain, self._most
+        return self._best, self._gain, self._value_bounds
 
     @property
     def _is_proven(self) -> bool:
-        return self._most <= self._gain + self._nothing
+        return self._value_bounds <= self._gain + self._nothing
 
     def _climb(self, inside: FloatArray) -> None:
         """Move the most promising members at once, and fewer after a step that did not pay."""
@@ -177,7 +182,7 @@ class _Search:
         gains, changes = self._groups.of_everyone if inside.all() else self._groups.survey(inside)
         self._surveys_left -= 1
         self._bounds.append(bound := gains - self._shares)
-        self._most = min(self._most, float(np.maximum(bound, 0.0).sum()))
+        self._value_bounds = min(self._value_bounds, float(np.maximum(bound, 0.0).sum()))
         if (gain := float(bound @ inside)) > self._gain:
             self._best, self._gain = inside, gain
         return gain, changes - (1 - 2 * inside) * self._shares
@@ -193,5 +198,5 @@ class _Search:
         if (found := Solver().solve(program.arrays())) is None:
             self._surveys_left = 0
             return self._best
-        self._most = min(self._most, -found.bound * unit)
+        self._value_bounds = min(self._value_bounds, -found.bound * unit)
         return found.values[inside].round()

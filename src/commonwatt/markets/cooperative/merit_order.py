@@ -21,8 +21,8 @@ class MeritOrder(NamedTuple):
     supply: FloatArray
     prices: FloatArray
     """The limits, in ascending order."""
-    bid_rung: IntArray
-    ask_rung: IntArray
+    bid_level: IntArray
+    ask_level: IntArray
 
     @classmethod
     def of(cls, book: Book) -> Self:
@@ -40,8 +40,8 @@ class MeritOrder(NamedTuple):
             first = tariff = np.arange(limits.shape[1])
         order = np.argsort(limits[:, first], axis=1)
         prices = np.take_along_axis(limits[:, first], order, axis=1)
-        rungs = np.hsplit(np.argsort(order, axis=1)[:, tariff], 2)
-        return cls(*map(packed, (rows, demand, supply, prices, *rungs)))
+        levels = np.hsplit(np.argsort(order, axis=1)[:, tariff], 2)
+        return cls(*map(packed, (rows, demand, supply, prices, *levels)))
 
     def survey(self, inside: FloatArray, changes: FloatArray | None = None) -> FloatArray:
         """Give what each member would gain at the prices of a group, given as 1 for who is in it.
@@ -66,32 +66,32 @@ class MeritOrder(NamedTuple):
 def join(
     prices: FloatArray,
     kinks: FloatArray,
-    rung: int,
+    level: int,
     surplus: float,
     bid: int,
     demand: float,
     ask: int,
     supply: float,
 ) -> tuple[float, int, float]:
-    """Add a member's orders to a pool, and give the rise in its worth, its rung and its surplus.
+    """Add a member's orders to a pool, and give the rise in its value, its level and its surplus.
 
     `kinks` holds the kWh of the orders at each rung, and `surplus` is the supply less the demand
     at a price just above the pool's rung.
     """
     kinks[bid] += demand
     kinks[ask] += supply
-    buys, sells = demand * (bid > rung), supply * (ask <= rung)
-    gain = buys * (prices[bid] - prices[rung]) + sells * (prices[rung] - prices[ask])
+    buys, sells = demand * (bid > level), supply * (ask <= level)
+    gain = buys * (prices[bid] - prices[level]) + sells * (prices[level] - prices[ask])
     surplus += sells - buys
-    while surplus < 0 and rung < len(prices) - 1:
-        gain += surplus * (prices[rung + 1] - prices[rung])
-        rung += 1
-        surplus += kinks[rung]
-    while surplus > kinks[rung] and rung > 0:
-        surplus -= kinks[rung]
-        gain -= surplus * (prices[rung] - prices[rung - 1])
-        rung -= 1
-    return gain, rung, surplus
+    while surplus < 0 and level < len(prices) - 1:
+        gain += surplus * (prices[level + 1] - prices[level])
+        level += 1
+        surplus += kinks[level]
+    while surplus > kinks[level] and level > 0:
+        surplus -= kinks[level]
+        gain -= surplus * (prices[level] - prices[level - 1])
+        level -= 1
+    return gain, level, surplus
 
 
 @bare_kernel
@@ -99,8 +99,8 @@ def _survey(
     demand: FloatArray,
     supply: FloatArray,
     all_prices: FloatArray,
-    bid_rung: IntArray,
-    ask_rung: IntArray,
+    bid_level: IntArray,
+    ask_level: IntArray,
     inside: FloatArray,
     kinks: FloatArray,
     gains: FloatArray,
@@ -108,33 +108,33 @@ def _survey(
 ) -> None:
     for t in range(len(demand)):
         own = min(t, len(all_prices) - 1)
-        prices, bids, asks = all_prices[own], bid_rung[own], ask_rung[own]
-        for rung in range(len(kinks)):
-            kinks[rung] = 0.0
+        prices, bids, asks = all_prices[own], bid_level[own], ask_level[own]
+        for level in range(len(kinks)):
+            kinks[level] = 0.0
         surplus = 0.0
         for i in range(len(inside)):
             kinks[bids[i]] += demand[t, i] * inside[i]
             kinks[asks[i]] += supply[t, i] * inside[i]
             surplus -= demand[t, i] * inside[i]
         # As in `pool`, the price is the middle of those at which supply meets demand.
-        dust, rung = max(ENERGY_TOLERANCE_KWH, -1e-14 * surplus), 0
+        tolerance, level = max(ENERGY_TOLERANCE_KWH, -1e-14 * surplus), 0
         surplus += kinks[0]
-        while surplus <= -dust and rung < len(kinks) - 1:
-            rung += 1
-            surplus += kinks[rung]
-        top, above = rung, surplus
-        while above < dust and top < len(kinks) - 1:
+        while surplus <= -tolerance and level < len(kinks) - 1:
+            level += 1
+            surplus += kinks[level]
+        top, above = level, surplus
+        while above < tolerance and top < len(kinks) - 1:
             top += 1
             above += kinks[top]
-        price = (prices[rung] + prices[top]) / 2
+        price = (prices[level] + prices[top]) / 2
         for i in range(len(inside)):
             gains[i] += demand[t, i] * max(prices[bids[i]] - price, 0.0)
             gains[i] += supply[t, i] * max(price - prices[asks[i]], 0.0)
-        for i in range(len(inside) * (len(changes) > 0)):
+        for i in range(len(inside) if len(changes) else 0):
             bid, ask, sign = bids[i], asks[i], 1 - 2 * inside[i]
             at_bid, at_ask = kinks[bid], kinks[ask]
             wanted, offered = sign * demand[t, i], sign * supply[t, i]
             if wanted or offered:
-                change = join(prices, kinks, rung, surplus, bid, wanted, ask, offered)[0]
+                change = join(prices, kinks, level, surplus, bid, wanted, ask, offered)[0]
                 changes[min(t, len(changes) - 1), i] += change
                 kinks[bid], kinks[ask] = at_bid, at_ask

@@ -12,7 +12,7 @@ from commonwatt.core.linear import Program, Solver
 from commonwatt.markets.cooperative.coalitions import Coalitions, group_sums
 
 _ROUNDING = 1e-10
-"""As a fraction of the community's worth."""
+"""As a fraction of the community's value."""
 
 
 def find_nucleolus(groups: Coalitions) -> FloatArray:
@@ -21,19 +21,19 @@ def find_nucleolus(groups: Coalitions) -> FloatArray:
     if not (whole := gains.sum()) > 0:
         return np.zeros(groups.size)
     everyone, shares = (1 << groups.size) - 1, gains / whole
-    worths = {everyone ^ (1 << i): whole + changes[i] for i in range(groups.size)}
+    values = {everyone ^ (1 << i): whole + changes[i] for i in range(groups.size)}
     held = np.ones((1, groups.size))
     solver = Solver(primal_feasibility_tolerance=_ROUNDING, dual_feasibility_tolerance=_ROUNDING)
     while (is_free := _undetermined(held)).any():
         while True:
-            listed = [group for group in worths if is_free[group]]
+            listed = [group for group in values if is_free[group]]
             inside = np.array([groups.inside(group) for group in listed])
-            worth = np.array([worths[group] for group in listed]) / whole
-            shares, excess, prices = _least_excess(solver, held, shares, inside, worth)
+            value = np.array([values[group] for group in listed]) / whole
+            shares, excess, prices = _least_excess(solver, held, shares, inside, value)
             worst = groups.shortest(shares * whole, (excess + _ROUNDING) * whole, is_free)
-            if not worst or worst in worths:
+            if not worst or worst in values:
                 break
-            worths |= groups.known
+            values |= groups.known
         for binding in inside[prices > 1e-6 * prices.max()]:
             if np.linalg.matrix_rank(more := np.vstack([held, binding])) > len(held):
                 held = more
@@ -48,13 +48,13 @@ def _undetermined(held: FloatArray) -> BoolArray:
 
 
 def _least_excess(
-    solver: Solver, held: FloatArray, before: FloatArray, inside: FloatArray, worth: FloatArray
+    solver: Solver, held: FloatArray, before: FloatArray, inside: FloatArray, value: FloatArray
 ) -> tuple[FloatArray, float, FloatArray]:
     """Give the shares, the largest excess of a worth over them, and each group's dual value."""
     program = Program()
     shares = program.variables(np.zeros(len(before)), np.inf, -np.inf)
     excess = program.variables(1.0, np.inf, -np.inf)
-    covered = program.rows(worth, np.inf)
+    covered = program.rows(value, np.inf)
     program.add(covered[:, np.newaxis], shares, inside)
     program.add(covered, excess, 1.0)
     program.add(program.rows(held @ before, held @ before)[:, np.newaxis], shares, held)

@@ -50,7 +50,7 @@ class Split(NamedTuple):
 def shapley(book: Book, *, samples: Samples = None) -> Allocation:
     """Give each member the mean, over all orders of joining, of what it adds to those before it.
 
-    Worths add up over intervals, and so do these means. Each interval is split by itself.
+    Values add up over intervals, and so do these means. Each interval is split by itself.
     """
     merit_order = MeritOrder.of(book)
     if not (drawn := _orders_to_draw(book, samples)):
@@ -130,8 +130,8 @@ def _explained(book: Book, member: int | None, paid: Allocation, how: str) -> It
     if (volume := paid.bought.sum()) < ENERGY_TOLERANCE_KWH:
         yield NO_MATCH
         return
-    worth = (paid.bought * book.bid - paid.sold * book.ask).sum()
-    yield f"The highest bids meet the lowest asks, as in a pool: {kwh(volume)} save {rate(worth)}."
+    value = (paid.bought * book.bid - paid.sold * book.ask).sum()
+    yield f"The highest bids meet the lowest asks, as in a pool: {kwh(volume)} save {rate(value)}."
     yield (
         f"{how} Money is set to match, so there is no one price: buyers paid "
         f"{rate(paid.cost.sum() / volume)} per kWh on average."

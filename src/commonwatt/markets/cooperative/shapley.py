@@ -34,7 +34,7 @@ _WEIGHTS = _weights()
 
 
 def exact_shares(merit_order: MeritOrder) -> FloatArray:
-    """Give the Shapley value by interval of the ladder and member."""
+    """Give the Shapley value by interval of the merit order and member."""
     shares = np.zeros(merit_order.demand.shape)
     sums, groups = np.empty((2, 1 + (1 << _HALF))), np.empty((2, 1 + (1 << _HALF)), np.intp)
     scratch, who = np.empty((5, 1 << _HALF)), np.empty(MAX_EXACT, np.intp)
@@ -47,8 +47,8 @@ def _share_layers(
     demand: FloatArray,
     supply: FloatArray,
     prices: FloatArray,
-    bid_rung: IntArray,
-    ask_rung: IntArray,
+    bid_level: IntArray,
+    ask_level: IntArray,
     weights: FloatArray,
     sums: FloatArray,
     groups: IntArray,
@@ -59,17 +59,17 @@ def _share_layers(
     surplus, credit = scratch[0], scratch[1]
     for t in range(len(demand)):
         own = min(t, len(prices) - 1)
-        for rung in range(prices.shape[1] - 1):
-            width, count, sellers, buyers = prices[own, rung + 1] - prices[own, rung], 0, 0, 0
+        for level in range(prices.shape[1] - 1):
+            width, count, sellers, buyers = prices[own, level + 1] - prices[own, level], 0, 0, 0
             for i in range(demand.shape[1]):
-                sellers += supply[t, i] > 0 and ask_rung[own, i] <= rung
-                buyers += demand[t, i] > 0 and bid_rung[own, i] > rung
+                sellers += supply[t, i] > 0 and ask_level[own, i] <= level
+                buyers += demand[t, i] > 0 and bid_level[own, i] > level
             if width == 0 or sellers == 0 or buyers == 0:
                 continue
             for i in range(demand.shape[1]):
-                offered = supply[t, i] * (ask_rung[own, i] <= rung)
+                offered = supply[t, i] * (ask_level[own, i] <= level)
                 shares[t, i] += width * offered
-                net = offered - demand[t, i] * (bid_rung[own, i] > rung)
+                net = offered - demand[t, i] * (bid_level[own, i] > level)
                 who[count], surplus[count] = i, net
                 count += net != 0
             cuts = 0, count // 2, count
@@ -139,7 +139,7 @@ def _credit_half(
 def sampled_shares(
     book: Book, merit_order: MeritOrder, samples: int
 ) -> tuple[FloatArray, FloatArray]:
-    """Give the estimates by interval of the ladder and member, and their uncertainty by member.
+    """Give the estimates as `exact_shares` does, and their squared uncertainty by member.
 
     Each order is also walked backward, as a member adds least when it comes last.
     """
@@ -174,8 +174,8 @@ def _sample(
     demand: FloatArray,
     supply: FloatArray,
     all_prices: FloatArray,
-    bid_rung: IntArray,
-    ask_rung: IntArray,
+    bid_level: IntArray,
+    ask_level: IntArray,
     keys: Keys,
     by_name: IntArray,
     pairs: int,
@@ -186,8 +186,8 @@ def _sample(
     squares: FloatArray,
 ) -> None:
     for t in range(len(demand)):
-        own, key, count, rung = min(t, len(all_prices) - 1), keys[t], 0, 0
-        prices, bids, asks = all_prices[own], bid_rung[own], ask_rung[own]
+        own, key, count, level = min(t, len(all_prices) - 1), keys[t], 0, 0
+        prices, bids, asks = all_prices[own], bid_level[own], ask_level[own]
         for i in by_name:
             order[count] = i
             count += demand[t, i] > 0 or supply[t, i] > 0
@@ -205,8 +205,8 @@ def _sample(
                 surplus = 0.0
                 for k in range(count):
                     i = order[count - 1 - k if backward else k]
-                    gain, rung, surplus = join(
-                        prices, kinks, rung, surplus, bids[i], demand[t, i], asks[i], supply[t, i]
+                    gain, level, surplus = join(
+                        prices, kinks, level, surplus, bids[i], demand[t, i], asks[i], supply[t, i]
                     )
                     both[i] += gain / 2
             for i in order[:count]:

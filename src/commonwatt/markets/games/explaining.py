@@ -18,7 +18,7 @@ class Replay(NamedTuple):
     """The game of a Book with one interval."""
 
     setup: GameSetup
-    ending: GameResult
+    game_result: GameResult
     history: FloatArray
 
 
@@ -29,15 +29,15 @@ def accounts_of(
 
     def explain(book: Book, member: int | None, *surveyed: Any, **options: Any) -> Iterator[str]:
         def prices(_: object) -> Iterator[str]:
-            setup, ending, _ = replay(book, *surveyed, **options)
-            yield from steps(setup, ending)
-            yield from _result(setup, ending, member)
+            setup, game_result, _ = replay(book, *surveyed, **options)
+            yield from steps(setup, game_result)
+            yield from _result(setup, game_result, member)
 
         return explain_corridor(book, member, "proportional", prices)
 
     def rounds(*given: Any, **options: Any) -> Rounds:
-        setup, ending, history = replay(*given, **options)
-        prices = np.vstack([history[:, 0], ending.price])
+        setup, game_result, history = replay(*given, **options)
+        prices = np.vstack([history[:, 0], game_result.price])
         return Rounds(
             seller=setup.cells[1], kwh=setup.games.kwh, price=prices, demand=history[:, 1]
         )
@@ -45,8 +45,8 @@ def accounts_of(
     return {"explain": explain, "rounds": rounds}
 
 
-def stackelberg_steps(setup: GameSetup, ending: GameResult) -> Iterator[str]:
-    if len(ending.price) == 1:
+def stackelberg_steps(setup: GameSetup, game_result: GameResult) -> Iterator[str]:
+    if len(game_result.price) == 1:
         yield "A lone seller gets all the demand at any price, so it keeps its opening price."
         return
     yield (
@@ -54,15 +54,15 @@ def stackelberg_steps(setup: GameSetup, ending: GameResult) -> Iterator[str]:
         "each price leaves them. A seller raised its price if it was asked for more than it sells, "
         "and lowered it otherwise."
     )
-    if setup.level_moved(ending)[0]:
+    if setup.level_moved(game_result)[0]:
         yield (
             "Demand could not meet supply around the opening prices without one leaving the "
             "corridor, so their level moved."
         )
 
 
-def pfet_steps(setup: GameSetup, ending: GameResult) -> Iterator[str]:
-    if len(ending.price) == 1:
+def pfet_steps(setup: GameSetup, game_result: GameResult) -> Iterator[str]:
+    if len(game_result.price) == 1:
         yield "A lone seller has no competitor, and gets the ceiling."
         return
     _, wanted, more = setup.games.curve[0]
@@ -73,17 +73,20 @@ def pfet_steps(setup: GameSetup, ending: GameResult) -> Iterator[str]:
     )
 
 
-def _result(setup: GameSetup, ending: GameResult, member: int | None) -> Iterator[str]:
-    pinned, held = setup.pinned(ending), counted(int(ending.rounds[0]), "round")
-    mean = rate(np.average(ending.price, weights=setup.games.kwh))
+def _result(setup: GameSetup, game_result: GameResult, member: int | None) -> Iterator[str]:
+    pinned, held = setup.pinned(game_result), counted(int(game_result.rounds[0]), "round")
+    mean = rate(np.average(game_result.price, weights=setup.games.kwh))
     if len(pinned) == 1:
         yield f"Buyers pay it {mean}."
     else:
         how = (
-            f"After {held}" if ending.settled[0] else f"The game had not settled after {held}, and"
+            f"After {held}"
+            if game_result.settled[0]
+            else f"The game had not settled after {held}, and"
         )
-        yield f"{how} they stood at {_span(ending.price)}. Buyers pay the mean by volume, {mean}."
-    if setup.lacks_equilibrium(ending)[0]:
+        prices = _span(game_result.price)
+        yield f"{how} they stood at {prices}. Buyers pay the mean by volume, {mean}."
+    if setup.lacks_equilibrium(game_result)[0]:
         yield (
             "No equilibrium exists: the corridor holds back "
             f"{counted(int(pinned.sum()), 'seller')}, where demand and supply still differ."
@@ -91,7 +94,7 @@ def _result(setup: GameSetup, ending: GameResult, member: int | None) -> Iterato
     for seller in np.flatnonzero(setup.cells[1] == member):
         yield (
             f"{setup.corridor.book.members[setup.cells[1][seller]]!r} opened at "
-            f"{rate(setup.games.opening[seller])} and is paid {rate(ending.price[seller])}"
+            f"{rate(setup.games.opening[seller])} and is paid {rate(game_result.price[seller])}"
             + (", pinned at the end of the corridor." if pinned[seller] else ".")
         )
 

@@ -18,14 +18,14 @@ from commonwatt.markets.games.sellers import (
 
 @kernel
 def play_stackelberg(
-    games: Games, stepping: Stepping, ending: GameResult, history: FloatArray
+    games: Games, stepping: Stepping, game_result: GameResult, history: FloatArray
 ) -> None:
     """Erdayandi and Mustafa (2024), algorithms 2 and 3."""
     for t in range(len(games.floor)):
         first, stop = games.first_seller[t], games.first_seller[t + 1]
         a, b, c = games.curve[t, 0], games.curve[t, 1], games.curve[t, 2]
         group = sellers.new_group(games.kwh[first:stop], games.opening[first:stop])
-        named, asked = ending.last_round[0][first:stop], ending.last_round[1][first:stop]
+        named, asked = game_result.last_round[0][first:stop], game_result.last_round[1][first:stop]
         count, volume = stop - first, 0.0
         for j in range(first, stop):
             volume += games.kwh[j]
@@ -44,29 +44,33 @@ def play_stackelberg(
                 search = sellers.newton_step(
                     search, rules, *sellers.try_rate(group, rules, search.rate)
                 )
-            ending.rounds[t] = held + 1
+            game_result.rounds[t] = held + 1
             if not sellers.move(group, rules, search.rate):
-                ending.settled[t] = True
+                game_result.settled[t] = True
                 break
         for j in range(count):
-            ending.price[first + j] = group[PRICE, j]
+            game_result.price[first + j] = group[PRICE, j]
 
 
 _SHARE_STEP = 0.01
 """The paper's 0.0001, for a welfare in currency and not in cents."""
 
 
-def play_pfet(games: Games, stepping: Stepping, ending: GameResult, history: FloatArray) -> None:
+def play_pfet(
+    games: Games, stepping: Stepping, game_result: GameResult, history: FloatArray
+) -> None:
     """Erdayandi and Mustafa (2024), section 5.5.2. A lone seller gets the ceiling."""
-    (_in_one_step if stepping.adapts else _in_small_steps)(games, stepping, ending, history)
+    (_in_one_step if stepping.adapts else _in_small_steps)(games, stepping, game_result, history)
     alone = np.flatnonzero(games.sellers == 1)
     seller = games.first_seller[alone]
-    ending.price[seller] = games.ceiling[alone]
-    ending.last_round[:, seller] = games.ceiling[alone], games.kwh[seller]
-    ending.rounds[alone], ending.settled[alone] = 0, True
+    game_result.price[seller] = games.ceiling[alone]
+    game_result.last_round[:, seller] = games.ceiling[alone], games.kwh[seller]
+    game_result.rounds[alone], game_result.settled[alone] = 0, True
 
 
-def _in_one_step(games: Games, stepping: Stepping, ending: GameResult, history: FloatArray) -> None:
+def _in_one_step(
+    games: Games, stepping: Stepping, game_result: GameResult, history: FloatArray
+) -> None:
     """Move to the only point of rest, and hold a second round there.
 
     The shares are then those of the supply, and all have the price at which buyers want the volume.
@@ -75,25 +79,25 @@ def _in_one_step(games: Games, stepping: Stepping, ending: GameResult, history: 
         games.by_seller,
         (games.floor, games.ceiling, *games.curve.T, games.by_game(games.kwh), games.sellers),
     )
-    ending.price[:] = np.clip(ceiling - (volume - b) / c, floor, ceiling)
-    rounds = ((games.opening, 1 / count), (ending.price, games.kwh / volume))
+    game_result.price[:] = np.clip(ceiling - (volume - b) / c, floor, ceiling)
+    rounds = ((games.opening, 1 / count), (game_result.price, games.kwh / volume))
     for held, (price, share) in enumerate(rounds[: stepping.max_rounds]):
-        ending.last_round[:] = price, share * (b + c * (ceiling - price))
-        ending.rounds[:], ending.settled[:] = held + 1, held == 1
+        game_result.last_round[:] = price, share * (b + c * (ceiling - price))
+        game_result.rounds[:], game_result.settled[:] = held + 1, held == 1
         if held < len(history):
-            history[held] = ending.last_round
+            history[held] = game_result.last_round
 
 
 @kernel
 def _in_small_steps(
-    games: Games, stepping: Stepping, ending: GameResult, history: FloatArray
+    games: Games, stepping: Stepping, game_result: GameResult, history: FloatArray
 ) -> None:
     for t in range(len(games.floor)):
         first, stop = games.first_seller[t], games.first_seller[t + 1]
         a, b, c = games.curve[t, 0], games.curve[t, 1], games.curve[t, 2]
         floor, ceiling = games.floor[t], games.ceiling[t]
-        price, kwh = ending.price[first:stop], games.kwh[first:stop]
-        named, demand = ending.last_round[0][first:stop], ending.last_round[1][first:stop]
+        price, kwh = game_result.price[first:stop], games.kwh[first:stop]
+        named, demand = game_result.last_round[0][first:stop], game_result.last_round[1][first:stop]
         share = np.full(len(kwh), 1 / len(kwh))
         for held in range(stepping.max_rounds):
             mean_welfare = restless = 0.0
@@ -114,7 +118,7 @@ def _in_small_steps(
                 restless += abs(gap) > stepping.tolerance
             for j in range(len(kwh)):
                 share[j] /= all_shares
-            ending.rounds[t] = held + 1
+            game_result.rounds[t] = held + 1
             if not restless:
-                ending.settled[t] = True
+                game_result.settled[t] = True
                 break

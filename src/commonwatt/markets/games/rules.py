@@ -60,9 +60,11 @@ def stackelberg(
         tolerance=tolerance,
         max_rounds=max_rounds,
     )
-    ending = encrypted.ending(setup) if encrypted else _in_the_clear(play_stackelberg, setup)
-    result = setup.allocation(ending)
-    flags = {**result.flags, LEVEL_MOVED: setup.by_interval(setup.level_moved(ending))}
+    game_result = (
+        encrypted.game_result(setup) if encrypted else _in_the_clear(play_stackelberg, setup)
+    )
+    result = setup.allocation(game_result)
+    flags = {**result.flags, LEVEL_MOVED: setup.by_interval(setup.level_moved(game_result))}
     notes = [LEVEL.format("as you gave them" if opening_prices else "mid-market")]
     if not encrypted:
         return replace(result, flags=flags, notes=(*notes,))
@@ -103,9 +105,14 @@ def pfet(
 
 
 def _in_the_clear(play: Play, setup: GameSetup, history: FloatArray | None = None) -> GameResult:
-    ending = GameResult.before(setup.games)
-    play(setup.games, setup.stepping, ending, np.empty((0, 0, 0)) if history is None else history)
-    return ending
+    game_result = GameResult.before(setup.games)
+    play(
+        setup.games,
+        setup.stepping,
+        game_result,
+        np.empty((0, 0, 0)) if history is None else history,
+    )
+    return game_result
 
 
 def _survey(books: Iterable[Book], **options: Any) -> EncryptedGames | None:
@@ -124,7 +131,7 @@ def _replayed(play: Play, setup: GameSetup) -> Replay:
 def _stackelberg_game(book: Book, encrypted: EncryptedGames | None, **options: Any) -> Replay:
     setup = GameSetup.of(book, **options)
     if encrypted and len(setup.rows):
-        return Replay(setup, encrypted.ending(setup), next(encrypted.results(setup)).history)
+        return Replay(setup, encrypted.game_result(setup), next(encrypted.results(setup)).history)
     return _replayed(play_stackelberg, setup)
 
 

@@ -176,13 +176,13 @@ def try_rate(group: FloatArray, rules: Rules, rate: float) -> tuple[float, float
     """
     rise = fall = pinned_welfare = pinned_kwh = 0.0
     for j in range(group.shape[1]):
-        wish = _target_price(group, j, rate)
-        price = min(max(wish, rules.floor), rules.ceiling)
-        root = rate * group[_ROOT_KWH, j] + (wish - price) / group[_REACH, j]
+        target = _target_price(group, j, rate)
+        price = min(max(target, rules.floor), rules.ceiling)
+        root = rate * group[_ROOT_KWH, j] + (target - price) / group[_REACH, j]
         rise += price - group[OPENING, j]
-        fall += (price == wish) * group[_REACH, j] * group[_ROOT_KWH, j]
-        pinned_welfare += (price != wish) * root * root
-        pinned_kwh += (price != wish) * group[KWH, j]
+        fall += (price == target) * group[_REACH, j] * group[_ROOT_KWH, j]
+        pinned_welfare += (price != target) * root * root
+        pinned_kwh += (price != target) * group[KWH, j]
     return rise, fall, pinned_welfare, pinned_kwh
 
 
@@ -197,9 +197,9 @@ def newton_step(
     """
     rate, slack = search.rate, 0.5 * rules.tolerance_kwh
     keeps_level = rate if rise == 0 else rate + rise / fall
-    least = np.sqrt(pinned_welfare / (pinned_kwh + slack))
-    most = np.sqrt(pinned_welfare / (pinned_kwh - slack)) if pinned_kwh > slack else np.inf
-    better = min(max(keeps_level, least), most)
+    lower = np.sqrt(pinned_welfare / (pinned_kwh + slack))
+    upper = np.sqrt(pinned_welfare / (pinned_kwh - slack)) if pinned_kwh > slack else np.inf
+    better = min(max(keeps_level, lower), upper)
     low, high = (rate, search.high) if better > rate else (search.low, rate)
     if min(abs(better - rate), high - low) <= 1e-12 * rate:
         return Search(rate, low, high, 0)
@@ -214,8 +214,8 @@ def move(group: FloatArray, rules: Rules, rate: float) -> float:
     restless = 0.0
     for j in range(group.shape[1]):
         price, gap = group[PRICE, j], group[DEMAND, j] - group[KWH, j]
-        wish = _target_price(group, j, rate) if rules.adapts else price + rules.step * gap
-        group[PRICE, j] = moved = min(max(wish, rules.floor), rules.ceiling)
+        target = _target_price(group, j, rate) if rules.adapts else price + rules.step * gap
+        group[PRICE, j] = moved = min(max(target, rules.floor), rules.ceiling)
         is_matched = abs(gap) <= rules.tolerance_kwh
         if rules.adapts:
             is_pinned = price == (rules.ceiling if gap > 0 else rules.floor)

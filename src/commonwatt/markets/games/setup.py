@@ -102,39 +102,39 @@ class GameSetup:
             corridor, rationed, rows, cells, surplus, slope, games, stepping, outside, has_shares
         )
 
-    def pinned(self, ending: GameResult) -> BoolArray:
-        return np.asarray(self._pinned_by_side(ending).any(axis=0))
+    def pinned(self, game_result: GameResult) -> BoolArray:
+        return np.asarray(self._pinned_by_side(game_result).any(axis=0))
 
-    def _pinned_by_side(self, ending: GameResult) -> BoolArray:
+    def _pinned_by_side(self, game_result: GameResult) -> BoolArray:
         """Mark the sellers that the floor holds back, and in a second row the ceiling."""
-        games, (named, demand) = self.games, ending.last_round
+        games, (named, demand) = self.games, game_result.last_round
         # Two sellers around mid-market reach their bounds together, but for rounding.
         near = 1e-9 * (games.ceiling - games.floor)
-        gap, price = demand - games.kwh, ending.price
+        gap, price = demand - games.kwh, game_result.price
         at_floor = np.maximum(named, price) <= games.by_seller(games.floor + near)
         at_ceiling = np.minimum(named, price) >= games.by_seller(games.ceiling - near)
         return np.array(
             [at_floor & (gap <= -ENERGY_TOLERANCE_KWH), at_ceiling & (gap >= ENERGY_TOLERANCE_KWH)]
         )
 
-    def lacks_equilibrium(self, ending: GameResult) -> BoolArray:
+    def lacks_equilibrium(self, game_result: GameResult) -> BoolArray:
         """Mark the games whose last round proves that no prices in the corridor would do.
 
         With shares, the buyers want too much or too little even at a bound. Without, a seller that
         is too large at the floor meets one that is too small at the ceiling.
         """
-        counts = np.array([self.games.by_game(side) for side in self._pinned_by_side(ending)])
+        counts = np.array([self.games.by_game(side) for side in self._pinned_by_side(game_result)])
         is_proven = (
             counts.max(axis=0) == self.games.sellers if self.has_shares else counts.all(axis=0)
         )
         return np.asarray(is_proven)
 
-    def level_moved(self, ending: GameResult) -> BoolArray:
+    def level_moved(self, game_result: GameResult) -> BoolArray:
         """Mark the games that found an equilibrium, but not around their opening prices."""
         games = self.games
-        shift = np.abs(games.by_game(ending.price - games.opening)) / games.sellers
+        shift = np.abs(games.by_game(game_result.price - games.opening)) / games.sellers
         moved = shift > 1e-6 * (games.ceiling - games.floor) + 10.0**-PRICE_DECIMALS
-        found = ending.settled & self.stepping.adapts & ~self.lacks_equilibrium(ending)
+        found = game_result.settled & self.stepping.adapts & ~self.lacks_equilibrium(game_result)
         return np.asarray(found & moved)
 
     def by_interval(self, of_games: Any, otherwise: float = 0.0) -> Any:
@@ -142,16 +142,16 @@ class GameSetup:
         spread[self.rows] = of_games
         return spread
 
-    def allocation(self, ending: GameResult) -> Allocation:
+    def allocation(self, game_result: GameResult) -> Allocation:
         """Pay each seller its last price. Every buyer buys from every seller pro rata."""
-        games, rationed, pinned = self.games, self.rationed, self.pinned(ending)
-        money, revenue = games.kwh * ending.price, np.zeros(rationed.sold.shape)
+        games, rationed, pinned = self.games, self.rationed, self.pinned(game_result)
+        money, revenue = games.kwh * game_result.price, np.zeros(rationed.sold.shape)
         revenue[self.cells] = money
         mean = (games.by_game(money) / games.by_game(games.kwh)).clip(games.floor, games.ceiling)
 
         def trades() -> Trades:
             pairs, prices = list_trades(rationed), np.zeros(revenue.shape)
-            prices[self.cells] = ending.price
+            prices[self.cells] = game_result.price
             return replace(pairs, price=prices[pairs.interval, pairs.seller])
 
         _, surplus, weight = games.curve.T
@@ -159,8 +159,8 @@ class GameSetup:
         flags = {
             LIKE_CENTS: surplus / weight > 20 * size,
             OPENED_OUTSIDE: self.opened_outside,
-            NO_EQUILIBRIUM: self.lacks_equilibrium(ending),
-            UNSETTLED[self.stepping.adapts]: ~ending.settled,
+            NO_EQUILIBRIUM: self.lacks_equilibrium(game_result),
+            UNSETTLED[self.stepping.adapts]: ~game_result.settled,
         }
         return replace(
             rationed,
@@ -169,7 +169,7 @@ class GameSetup:
             price=self.by_interval(mean, np.nan),
             trades=trades,
             series={
-                "rounds": self.by_interval(ending.rounds),
+                "rounds": self.by_interval(game_result.rounds),
                 "pinned_sellers": self.by_interval(games.by_game(pinned)),
             },
             flags={**rationed.flags, **{key: self.by_interval(on) for key, on in flags.items()}},

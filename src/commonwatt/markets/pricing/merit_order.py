@@ -174,14 +174,14 @@ def _largest_volume(
 def _margin(
     limits: FloatArray, total: FloatArray, volume: float
 ) -> tuple[float, float, float, float]:
-    """Describe one side's margin; dust counts neither as accepted nor as unserved.
+    """Describe one side's margin; a rounding error is neither accepted nor unserved.
 
     Gives the last accepted limit, the best unserved one (or infinity), the fraction that orders
     at the last limit get, and the kWh of all orders up to that limit.
     """
-    dust = max(ENERGY_TOLERANCE_KWH, 1e-14 * volume)
-    last = limits[_count_up_to(total, volume - dust) - 1]
-    unserved = _count_up_to(total, np.nextafter(volume + dust, 0.0)) - 1
+    tolerance = max(ENERGY_TOLERANCE_KWH, 1e-14 * volume)
+    last = limits[_count_up_to(total, volume - tolerance) - 1]
+    unserved = _count_up_to(total, np.nextafter(volume + tolerance, 0.0)) - 1
     before = total[_count_up_to(limits, np.nextafter(last, -np.inf))]
     through = total[_count_up_to(limits, last)]
     fraction = min(1.0, (volume - before) / (through - before))

@@ -58,7 +58,7 @@ def checked_asset(asset: Asset, location: str) -> Asset:
         raise InputError(
             f"{location}: give an Asset(min_kw=..., max_kw=...), with text as its name."
         )
-    a, b, least, most = (
+    a, b, min_kw, max_kw = (
         finite(getattr(asset, key), f"{location}: {key}") for key in ("a", "b", "min_kw", "max_kw")
     )
     if a < 0:
@@ -66,12 +66,12 @@ def checked_asset(asset: Asset, location: str) -> Asset:
             f"{location}: a is {a:g}, which makes the cost concave. Give 0 or more, for consumers "
             "too."
         )
-    if least > most:
+    if min_kw > max_kw:
         raise InputError(
-            f"{location}: the bounds are crossed: the least power, {least:g} kW, is above the "
-            f"most, {most:g} kW. Swap them. Consumption is negative, as in -5 to -2."
+            f"{location}: the bounds are crossed: the least power, {min_kw:g} kW, is above the "
+            f"most, {max_kw:g} kW. Swap them. Consumption is negative, as in -5 to -2."
         )
-    return Asset(min_kw=least, max_kw=most, a=a, b=b, name=asset.name)
+    return Asset(min_kw=min_kw, max_kw=max_kw, a=a, b=b, name=asset.name)
 
 
 def finite(value: object, what: str) -> float:

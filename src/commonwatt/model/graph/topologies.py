@@ -58,9 +58,11 @@ def lay_out(layout: Layout, agents: Sequence[Agent], links: Links) -> LaidOut:
     )
     everyone = (*members, *managers.values())
     new_links, lost = _with_terms(plain, everyone, links, agents)
-    notes = [
-        f"The layout {layout!r} drops {counted(lost, 'link')} with a cost or a capacity."
-    ] * bool(lost)
+    notes = (
+        [f"The layout {layout!r} drops {counted(lost, 'link')} with a cost or a capacity."]
+        if lost
+        else []
+    )
     if outside and layout != "p2p":
         how = "stand alone" if layout == "isolated" else "trade as peers of the managers"
         notes.append(

@@ -96,7 +96,8 @@ def corridor_bands(steps: dict[str, Any], edges: FloatArray) -> list[dict[str, A
 
 
 def _tariffs_differ(edges: FloatArray) -> bool:
-    return not np.allclose(edges[[0, 3]], edges[[1, 2]])
+    min_ask, max_ask, min_bid, max_bid = edges
+    return not np.allclose([min_ask, max_bid], [max_ask, min_bid])
 
 
 def _band(

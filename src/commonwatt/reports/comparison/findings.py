@@ -71,10 +71,10 @@ def lines_finding(comparison: Comparison) -> list[str]:
             f"{fact} No market design changes that: only other load, generation or storage does."
         ]
     if summary["physical_hours_over"].nunique() > 1:
-        least, most = (hours(each) for each in summary["physical_hours_over"].agg(["min", "max"]))
+        low, high = (hours(each) for each in summary["physical_hours_over"].agg(["min", "max"]))
         sentences.append(
             f"That is with the dispatch under {summary.index[0]}. With those under the other "
-            f"designs, a line is overloaded for {least} to {most}."
+            f"designs, a line is overloaded for {low} to {high}."
         )
     over = summary["contracted_hours_over"]
     if over.any():
@@ -95,7 +95,7 @@ def stability_finding(comparison: Comparison) -> list[str]:
     )
     sentences = []
     if proven:
-        sentences.append(f"No group would do better on its own under {in_words(proven, most=6)}.")
+        sentences.append(f"No group would do better on its own under {in_words(proven, limit=6)}.")
     if unproven:
         sentences.append(
             f"Under {in_words(unproven)} a search found no group that would do better on its own, "
@@ -212,7 +212,7 @@ def _losses(comparison: Comparison) -> list[str]:
         who = counted(len(losses), "member")
         lines.append(f"Under {label}, {who} would pay more than alone: {in_words(named)}.")
     if rest := list(losing)[_MAX_LOSING_DESIGNS:]:
-        lines.append(f"Some would also lose under {in_words(rest, most=len(rest))}.")
+        lines.append(f"Some would also lose under {in_words(rest, limit=len(rest))}.")
     if 0 < len(losing) < len(comparison.outcomes):
         lines.append("Nobody loses under any other design.")
     margins = comparison.summary["community_margin"]

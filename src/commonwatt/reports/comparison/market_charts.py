@@ -41,9 +41,9 @@ def price_charts(outcomes: Mapping[str, Outcome]) -> dict[str, tuple[Figure, Fig
     }
 
 
-def duration_curve(series: FloatArray, most_points: int) -> FloatArray:
+def duration_curve(series: FloatArray, max_points: int) -> FloatArray:
     """Sort from the highest down, and keep evenly spaced points with both ends."""
-    ranks = np.linspace(0, len(series) - 1, min(len(series), most_points)).round().astype(int)
+    ranks = np.linspace(0, len(series) - 1, min(len(series), max_points)).round().astype(int)
     return np.asarray(np.sort(series)[::-1][ranks])
 
 

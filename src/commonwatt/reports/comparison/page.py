@@ -100,7 +100,7 @@ def _content(comparison: Comparison) -> dict[str, Any]:
         "members_are_named": len(community.names) <= MAX_NAMED_MEMBERS,
         "member_table": _member_table(comparison),
         "price_charts": price_charts(outcomes),
-        "most_points": MAX_POINTS,
+        "max_points": MAX_POINTS,
         "shown_day": shown_day,
         "day_chart": typical_day_chart(outcomes[shown_day]),
         "fairness": [

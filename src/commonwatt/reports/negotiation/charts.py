@@ -170,7 +170,7 @@ def _agents(agents: pd.DataFrame, spots: FloatArray) -> list[_Trace]:
             for agent, kw, price in own[["net_kw", "price"]].itertuples()
         ]
         marker = {"color": colour, "symbol": symbol, "size": values(size[chosen], 1), "opacity": 1}
-        traces += [_points(spots[:, chosen], texts, marker) | {"name": name}] * bool(len(own))
+        traces += [_points(spots[:, chosen], texts, marker) | {"name": name}] if len(own) else []
     return traces
 
 

@@ -64,7 +64,7 @@ def findings(cases: StudyTable) -> Iterator[str]:
     """Say for each swept setting how far it moves the first indicator's mean."""
     name = cases.charted[0]
     unit = cases.unit(name).replace("money", "").strip()
-    title = cases.indicators[name].title + f" ({unit})" * bool(unit)
+    title = cases.indicators[name].title + (f" ({unit})" if unit else "")
     for setting in cases.swept:
         means = by_value(cases, setting, [name])["mean"].droplevel("indicator").dropna()
         if len(means) < 2:

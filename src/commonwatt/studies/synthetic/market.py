@@ -131,20 +131,20 @@ class MarketRecipe(Recipe):
             drawn = self.random(2, number, attempt).uniform(
                 ranges[:, 0], ranges[:, 1], (count, len(ranges))
             )
-            for nth, (least, most, low, high, pv_kw) in enumerate(drawn.tolist(), start=1):
-                assets = [flexible_asset(least, most, low, high, produces=name == "producers")]
-                assets += [Asset(min_kw=pv_kw, max_kw=pv_kw, name="PV")] * (pv_kw > 0)
+            for nth, (min_kw, max_kw, low, high, pv_kw) in enumerate(drawn.tolist(), start=1):
+                assets = [flexible_asset(min_kw, max_kw, low, high, produces=name == "producers")]
+                assets += [Asset(min_kw=pv_kw, max_kw=pv_kw, name="PV")] if pv_kw > 0 else []
                 yield Agent(f"{title} {nth}", assets)
 
 
 def flexible_asset(
-    least_kw: float, most_kw: float, low_price: float, high_price: float, produces: bool
+    min_kw: float, max_kw: float, low_price: float, high_price: float, produces: bool
 ) -> Asset:
     """The marginal price runs straight from the low one to the high one, between the bounds.
 
     A producer asks the low price for its first kW, and a consumer bids the high one.
     """
-    lower, upper = (least_kw, most_kw) if produces else (-most_kw, 0.0 - least_kw)
+    lower, upper = (min_kw, max_kw) if produces else (-max_kw, 0.0 - min_kw)
     a = (high_price - low_price) / (upper - lower) if upper > lower else 0.0
     b = low_price - a * lower if upper > lower else (low_price + high_price) / 2
     return Asset(min_kw=lower, max_kw=upper, a=a, b=b, name="Plant" if produces else "Load")
@@ -163,8 +163,8 @@ def _eased(agents: list[Agent]) -> tuple[list[Agent], str] | None:
         def lowered(
             asset: Asset, sign: int = sign, bound: str = bound, by: float = factor
         ) -> Asset:
-            least = getattr(asset, bound)
-            return replace(asset, **{bound: by * least + 0.0}) if sign * least > 0 else asset
+            kw = getattr(asset, bound)
+            return replace(asset, **{bound: by * kw + 0.0}) if sign * kw > 0 else asset
 
         return [replace(each, assets=tuple(map(lowered, each.assets))) for each in agents], (
             f"The ranges gave no feasible market, so the least {what} of every asset is lowered to "

@@ -216,7 +216,11 @@ class DataPage(CommunityPage):
 
 def _show_details(overview: reading.Overview) -> None:
     if overview.gaps:
-        cut = f" These are the first {reading.MAX_GAPS}." * (len(overview.gaps) == reading.MAX_GAPS)
+        cut = (
+            f" These are the first {reading.MAX_GAPS}."
+            if len(overview.gaps) == reading.MAX_GAPS
+            else ""
+        )
         with card("Gaps", f"Stretches in which a member has no reading.{cut}"):
             table(_GAPS, overview.gaps, "Gaps", 10)
     if overview.members:

@@ -97,7 +97,7 @@ class DesignsPage(CommunityPage):
     async def _ticked(self, name: str, is_ticked: bool) -> None:
         if is_ticked != (name in self._chosen):
             others = [each for each in self._chosen if each != name]
-            await self.acting(self._choose)(others + [name] * is_ticked)
+            await self.acting(self._choose)(others + ([name] if is_ticked else []))
 
     async def _choose(self, designs: list[str]) -> None:
         self._chosen = list(dict.fromkeys(designs))

@@ -127,7 +127,7 @@ class MembersPage(CommunityPage):
         await self._show_tables()
 
     def _price_form(
-        self, place: ui.element, key: str, setting: Any, series: list[str], per_kwh: str
+        self, container: ui.element, key: str, setting: Any, series: list[str], per_kwh: str
     ) -> None:
         """A price is a number, or follows a file that is not used as anything else."""
         is_linked = isinstance(setting, dict)
@@ -136,13 +136,13 @@ class MembersPage(CommunityPage):
             if part == "series":
                 linked = {"series": value} if value else None
                 await self._set_tariff(key, linked)
-                self._price_form(place, key, linked, series, per_kwh)
+                self._price_form(container, key, linked, series, per_kwh)
             elif part == key:
                 await self._set_tariff(key, value)
             else:
                 await self._change(self.settings.set, {("tariff", key, part): value})
 
-        with place.clear():
+        with container.clear():
             values = dict(setting) if is_linked else {key: setting, "series": _FIXED}
             fields = [
                 FormField(

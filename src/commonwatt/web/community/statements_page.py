@@ -60,7 +60,9 @@ class StatementsPage(CommunityPage):
         first, last = self._days = overview.days
         values = {"first": first, "last": last} | self.project.recalled().get("settling", {})
         hint = "Each member gets a statement to the cent, and the treasurer a workbook."
-        hint += " Batteries, congestion and the seed are as in the last comparison." * bool(record)
+        hint += (
+            " Batteries, congestion and the seed are as in the last comparison." if record else ""
+        )
         with card("Settle a period", hint), box("actions"):
             with box("grow"):
                 self._form = Form(fields, values, self.acting(self._set))

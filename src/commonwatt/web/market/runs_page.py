@@ -171,13 +171,14 @@ def _figures(record: _Record) -> dict[str, str]:
         "Graph": ", ".join(record["scope"]),
         "Mean price": UNDEFINED if price is None else f"{number(price, 4)} {per_kwh}",
         **record["figures"],
-        "Rounds": f"{record['rounds']:,}" + ", without agreement" * (not record["converged"]),
+        "Rounds": f"{record['rounds']:,}"
+        + (", without agreement" if not record["converged"] else ""),
         "Peer fee": f"{shown(record['fee'])} {per_kwh}",
         "Community fee": f"{shown(record['community_fee'])} {per_kwh}",
         "Penalty": shown(record["settings"].get("penalty", "adapts")) if is_admm else UNDEFINED,
         "Tolerance": " and ".join(limits) or UNDEFINED,
         "Solver": record["solver"]
-        + f", {record['settings'].get('stopping', 'relative')} stopping" * is_admm,
+        + (f", {record['settings'].get('stopping', 'relative')} stopping" if is_admm else ""),
     }
 
 

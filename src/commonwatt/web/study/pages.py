@@ -179,8 +179,10 @@ class CasesPage(_StudyPage):
     async def _generate(self) -> None:
         await self._saved()
         cases: tasks.Cases = await self.ask("Generating", self.project.folder, tasks.generate_cases)
-        hint = f"The first {len(cases.first)} of {cases.generated:,} that are generated." * bool(
-            cases.first
+        hint = (
+            f"The first {len(cases.first)} of {cases.generated:,} that are generated."
+            if cases.first
+            else ""
         )
         with self._cases.clear(), card(cases.size, hint), box("entries"):
             for case in cases.first:

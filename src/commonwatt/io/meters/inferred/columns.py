@@ -96,11 +96,11 @@ def _untitled_label(
     """Find the column of text, or else of numbers, that tells rows of one time apart."""
     named = [at for at in values if not says_no_name(table.titles[at])]
     is_numbering = len(named) == 1 < len(values) and _are_whole(_some_cells(table, named[0]))
-    for candidates, least in ((texts, 0.1), (named * is_numbering, 0.4)):
+    for candidates, min_gain in ((texts, 0.1), (named if is_numbering else [], 0.4)):
         if candidates:
             keys = _keys(table, row_columns)
             gain, best = max((_gain(keys, table.distinct(at).codes), at) for at in candidates)
-            if gain >= least:
+            if gain >= min_gain:
                 return [best]
     return []
 

@@ -170,7 +170,7 @@ class Layout:
     tall_header: bool = False
     """Whether labelled rows with numbers follow the titles."""
     decimal: str | None = ","
-    """The mark to assume in "1,234". None for whole numbers, where that is in doubt."""
+    """The mark to assume in "1,234". None for whole numbers, where that is ambiguous."""
     if_empty: str = "Export a period that has some."
     marks_membership: bool = False
     finish: Callable[[list[Channel], Notes], list[Channel]] | None = None

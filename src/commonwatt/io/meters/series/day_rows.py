@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from commonwatt.io.files.cells import Table
 from commonwatt.io.meters.series.context import ReadContext
-from commonwatt.io.meters.series.non_data_rows import without_asides
+from commonwatt.io.meters.series.non_data_rows import without_non_data_rows
 from commonwatt.io.meters.series.numbers import read_numbers
 from commonwatt.io.meters.series.stamps import TimeColumns
 from commonwatt.io.meters.series.time_text import is_numeric_time, is_time, shape_of
@@ -61,7 +61,9 @@ def melt(
     days = table.distinct(day)
     timeless = np.array([not (is_time(text) or is_numeric_time(text)) for text in days.texts()])
     if timeless.any():
-        table = without_asides(table, timeless[days.codes], TimeColumns(day), list(clocks), context)
+        table = without_non_data_rows(
+            table, timeless[days.codes], TimeColumns(day), list(clocks), context
+        )
     numbers = read_numbers(table, list(clocks), context, usual_mark)
     values = np.column_stack([numbers[column] for column in clocks]).ravel()
     rows = np.repeat(np.arange(len(table)), len(clocks))

@@ -14,7 +14,7 @@ from commonwatt.io.files.notes import NoDataError, setting
 from commonwatt.io.meters.series.channel import Channel, Kind, even_step
 from commonwatt.io.meters.series.column_mapping import ByRow, ColumnMapping, Quantity
 from commonwatt.io.meters.series.context import ReadContext
-from commonwatt.io.meters.series.non_data_rows import without_asides
+from commonwatt.io.meters.series.non_data_rows import without_non_data_rows
 from commonwatt.io.meters.series.numbers import read_numbers
 from commonwatt.io.meters.series.stamps import read_stamps
 from commonwatt.io.meters.series.time_text import HOUR, NONE
@@ -52,7 +52,7 @@ def extract(table: Table, mapping: ColumnMapping, context: ReadContext) -> list[
     columns = list(dict.fromkeys(quantity.column for quantity in mapping.quantities))
     stamps = read_stamps(table, mapping.time, context, mapping.usual_order)
     if (timeless := stamps.wall < NONE // 2).any():
-        table = without_asides(table, timeless, mapping.time, columns, context)
+        table = without_non_data_rows(table, timeless, mapping.time, columns, context)
         stamps = stamps.take(np.flatnonzero(~timeless))
     if not len(table):
         raise NoDataError(f"{table.name}: there are no rows under the header. Export it again.")

@@ -30,7 +30,7 @@ def unreadable_time(location: str, text: str) -> InputError:
     )
 
 
-def without_asides(
+def without_non_data_rows(
     table: Table,
     timeless: BoolArray,
     time: TimeColumns,

@@ -57,11 +57,11 @@ def read_numbers(
 
 
 def plain_numbers(cells: Sequence[str]) -> FloatArray:
-    """Read cells that share one decimal mark, with NaN for each that is blank or in doubt."""
+    """Read cells that share one decimal mark, with NaN for each that is blank or ambiguous."""
     texts = _tidy(pa.array(cells, pa.string()))
     mark = _sure_mark(texts)
-    in_doubt = matches(texts, _GROUPED % ",") & (mark is None)
-    return np.where(in_doubt, np.nan, _convert(texts, mark or ".")[0])
+    is_ambiguous = matches(texts, _GROUPED % ",") & (mark is None)
+    return np.where(is_ambiguous, np.nan, _convert(texts, mark or ".")[0])
 
 
 def _tidy(texts: pa.Array) -> pa.Array:

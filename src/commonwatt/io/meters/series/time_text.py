@@ -185,7 +185,7 @@ def read_clock(text: str | None) -> int:
         0,
     )[:3]
     if half := re.search(r"([ap])\.?m", text):
-        hour = hour % 12 + 12 * (half[1] == "p") if hour <= 12 else 99
+        hour = hour % 12 + (12 if half[1] == "p" else 0) if hour <= 12 else 99
     seconds = round(HOUR * hour + 60 * minute + second)
     return seconds if seconds <= DAY + HOUR and minute < 60 and second < 61 else NONE
 

@@ -19,14 +19,14 @@ SLOTS = 4
 
 class Seller(parties.Seller):
     def _learn_totals(self) -> Script[tuple[float, float]]:
-        if self._seat.is_head:
+        if self._ring_position.is_head:
             yield from self._open_sums()
-        *self._curve, demand = yield from learn(self._seat.head, "buyers' sums", SLOTS)
-        (supply,) = yield from self._seat.masked_sum("supply", [self._kwh])
+        *self._curve, demand = yield from learn(self._ring_position.head, "buyers' sums", SLOTS)
+        (supply,) = yield from self._ring_position.masked_sum("supply", [self._kwh])
         return demand, supply
 
     def _open_sums(self) -> Script[None]:
-        parameters, key = self._notice, self._notice.new_key()
+        parameters, key = self._parameters, self._parameters.new_key()
         for party in (*parameters.buyers, AGGREGATOR):
             yield Send(party, "key", key.public.to_bytes())
         (sums,) = key.public.read((yield Receive(AGGREGATOR, "sums")))
@@ -38,12 +38,12 @@ class Seller(parties.Seller):
 
     def _learn_welfare(self) -> Script[float]:
         yield from ()
-        return welfare_at(self.price, self._notice.ceiling, *self._curve)
+        return welfare_at(self.price, self._parameters.ceiling, *self._curve)
 
 
 class Buyer(parties.Buyer):
     def play(self) -> Script[None]:
-        parameters = self._notice
+        parameters = self._parameters
         key = yield from _sellers_key(parameters)
         willingness, slope = Fraction(self._willingness), Fraction(self._slope)
         terms = (willingness**2 / slope, willingness / slope, 1 / slope, Fraction(self._kwh))
@@ -55,16 +55,16 @@ class Aggregator:
     """Holds no key and no secret."""
 
     def __init__(self, parameters: PublicParameters) -> None:
-        self._notice = parameters
+        self._parameters = parameters
 
     def scripts(self) -> Iterator[Script[None]]:
         yield self._add_up()
 
     def _add_up(self) -> Script[None]:
-        key, terms = (yield from _sellers_key(self._notice)), []
-        for buyer in self._notice.buyers:
+        key, terms = (yield from _sellers_key(self._parameters)), []
+        for buyer in self._parameters.buyers:
             terms += key.read((yield Receive(buyer, "terms")))
-        yield Send(self._notice.sellers[0], "sums", key.write(key.add(terms)))
+        yield Send(self._parameters.sellers[0], "sums", key.write(key.add(terms)))
 
 
 def _sellers_key(parameters: PublicParameters) -> Script[PublicKey]:

@@ -51,13 +51,19 @@ class EncryptedGames:
                     raise InputError(f"At {book.time(row)}, {error}") from None
             yield self._played[key]
 
-    def ending(self, setup: GameSetup) -> GameResult:
-        ending, first = GameResult.before(setup.games), setup.games.first_seller
+    def game_result(self, setup: GameSetup) -> GameResult:
+        game_result, first = GameResult.before(setup.games), setup.games.first_seller
         for game, played in enumerate(self.results(setup)):
             own = slice(first[game], first[game + 1])
-            ending.price[own], ending.last_round[:, own] = played.price, played.history[-1]
-            ending.rounds[game], ending.settled[game] = len(played.history), played.settled
-        return ending
+            game_result.price[own], game_result.last_round[:, own] = (
+                played.price,
+                played.history[-1],
+            )
+            game_result.rounds[game], game_result.settled[game] = (
+                len(played.history),
+                played.settled,
+            )
+        return game_result
 
     def flags(self, setup: GameSetup) -> dict[str, BoolArray]:
         buys, sells = setup.rationed.bought > 0, setup.rationed.sold > 0

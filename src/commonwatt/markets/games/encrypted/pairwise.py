@@ -29,7 +29,7 @@ class Numbers:
 
 class Seller(parties.Seller):
     def _learn_totals(self) -> Script[tuple[float, float]]:
-        parameters, position = self._notice, self._seat
+        parameters, position = self._parameters, self._ring_position
         self._key = key = parameters.new_key()
         for party in (*parameters.buyers, AGGREGATOR):
             yield Send(party, "key", key.public.to_bytes())
@@ -45,7 +45,7 @@ class Seller(parties.Seller):
         return demand, supply
 
     def _learn_welfare(self) -> Script[float]:
-        public, buyers = self._key.public, self._notice.buyers
+        public, buyers = self._key.public, self._parameters.buyers
         numbers = Numbers(public.bits)
         price = public.write(public.encrypt(numbers.factor.encode(self.price)))
         for buyer in buyers:
@@ -57,13 +57,15 @@ class Seller(parties.Seller):
 
 class Buyer(parties.Buyer):
     def play(self) -> Script[None]:
-        parameters, bits = self._notice, self._notice.encryption.key_bits
+        parameters, bits = self._parameters, self._parameters.encryption.key_bits
         numbers, weight = Numbers(bits), 1 / math.sqrt(2 * self._slope)
         # It cannot see a price, so it checks that its answer would fit for the lowest.
         numbers.answer.encode((self._willingness - parameters.floor) * weight)
         factor, willingness = map(numbers.factor.encode, (weight, self._willingness))
-        own_key = parameters.new_key() if self._seat.is_head else None
-        yield from self._seat.encrypted_sum("demand", self._kwh, bits, own_key, parameters.sellers)
+        own_key = parameters.new_key() if self._ring_position.is_head else None
+        yield from self._ring_position.encrypted_sum(
+            "demand", self._kwh, bits, own_key, parameters.sellers
+        )
         keys = []
         for seller in parameters.sellers:
             keys.append(PublicKey.from_bytes((yield Receive(seller, "key")), bits))
@@ -79,18 +81,20 @@ class Aggregator:
     """Holds no key. Its only secrets are the masks, which it forgets at once."""
 
     def __init__(self, parameters: PublicParameters) -> None:
-        self._notice = parameters
+        self._parameters = parameters
 
     def scripts(self) -> Iterator[Script[None]]:
         """It serves the sellers side by side."""
-        return map(self._serve, self._notice.sellers)
+        return map(self._serve, self._parameters.sellers)
 
     def _serve(self, seller: Party) -> Script[None]:
-        key = PublicKey.from_bytes((yield Receive(seller, "key")), self._notice.encryption.key_bits)
-        squaring = Squaring(key, len(self._notice.buyers), Numbers(key.bits).answer_bits)
+        key = PublicKey.from_bytes(
+            (yield Receive(seller, "key")), self._parameters.encryption.key_bits
+        )
+        squaring = Squaring(key, len(self._parameters.buyers), Numbers(key.bits).answer_bits)
         while True:
             answers = []
-            for buyer in self._notice.buyers:
+            for buyer in self._parameters.buyers:
                 answers += key.read((yield Receive(buyer, _answer_to(seller))))
             yield Send(seller, "squares", key.write(*squaring.mask(answers)))
 

@@ -42,7 +42,10 @@ class Buyer(ABC):
         willingness: float,
         slope: float,
     ) -> None:
-        self._notice, self._seat = parameters, RingPosition(parameters.buyers, position)
+        self._parameters, self._ring_position = (
+            parameters,
+            RingPosition(parameters.buyers, position),
+        )
         self._kwh, self._willingness, self._slope = kwh, willingness, slope
 
     @abstractmethod
@@ -55,7 +58,10 @@ class Seller(ABC):
     def __init__(
         self, parameters: PublicParameters, position: int, kwh: float, opening: float
     ) -> None:
-        self._notice, self._seat = parameters, RingPosition(parameters.sellers, position)
+        self._parameters, self._ring_position = (
+            parameters,
+            RingPosition(parameters.sellers, position),
+        )
         self._kwh, self.price = kwh, opening
         self.rounds: list[tuple[float, float]] = []
         """Its price, and the demand that it met."""
@@ -71,7 +77,7 @@ class Seller(ABC):
 
     def play(self) -> Script[None]:
         """Algorithm 4. Sellers tell each other only sums."""
-        parameters, total = self._notice, self._seat.masked_sum
+        parameters, total = self._parameters, self._ring_position.masked_sum
         demand, supply = yield from self._learn_totals()
         volume = min(demand, supply)
         rules = sellers.rules_of(
