@@ -1,5 +1,7 @@
 """`compare`: several designs on one community, from best to worst."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -27,18 +29,53 @@ Choices: TypeAlias = Choice | Iterable[Choice] | Mapping[str, Choice] | None
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """Outcomes by label, the best first."""
+    """The outcomes of several designs on one community, the best first. `compare` makes it.
+
+    Start with `summary`, or write the report with `to_html`.
+
+    Attributes
+    ----------
+    community : Community
+        The community that was cleared.
+    outcomes : mapping of str to Outcome
+        Each design's outcome under the first seed, by label.
+    seeds : tuple of int
+        The seeds that were tried.
+
+    Examples
+    --------
+    Trading 5 kWh saves 1.00 in all. The mid-market rate splits that evenly.
+
+    >>> import pandas as pd
+    >>> import commonwatt as cw
+    >>> times = pd.date_range("2025-06-01 12:00", periods=2, freq="h")
+    >>> load = pd.DataFrame({"bakery": [3, 3], "school": [0, 0]}, times)
+    >>> generation = pd.DataFrame({"school": [2, 5]}, times)
+    >>> community = cw.Community(load, generation, buy_price=0.30, sell_price=0.10)
+    >>> comparison = cw.compare(community, ["none", "fixed:price=0.15", "mmr"])
+    >>> comparison.savings.round(2)
+    mechanism  mmr  fixed:price=0.15  none
+    member
+    bakery     0.5              0.75   0.0
+    school     0.5              0.25   0.0
+    """
 
     community: Community
     outcomes: Mapping[str, Outcome]
-    """Under the first seed."""
     seeds: tuple[int, ...]
     _spreads: Mapping[str, pd.DataFrame]
     _own_notes: tuple[str, ...]
 
     @property
     def summary(self) -> pd.DataFrame:
-        """A row a mechanism, the best first, and a column an indicator: its mean over the seeds."""
+        """The indicators of every design, as means over the seeds.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by `mechanism`, the best first, with a column for each of
+            `Outcome.indicators`. The mean of `members_worse_off` is rounded up.
+        """
         means = [self._spreads[label]["mean"].rename(label) for label in self.outcomes]
         table = pd.DataFrame(means).rename_axis("mechanism")
         # Rounded up, so that a member who loses under one seed is not averaged away.
@@ -46,19 +83,45 @@ class Comparison:
 
     @property
     def spread(self) -> pd.DataFrame:
-        """By mechanism and indicator: the `mean`, its 95 % interval, and the count of `seeds`."""
+        """How much each indicator depends on the seed.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by `mechanism` and `indicator`.
+
+            - `mean`: the mean over the seeds, in the indicator's unit.
+            - `low`, `high`: the 95 % interval of that mean. NaN if a design that may draw
+              random numbers ran only once.
+            - `seeds`: the number of runs that gave a value.
+        """
         spreads = {label: self._spreads[label] for label in self.outcomes}
         return pd.concat(spreads, names=["mechanism", "indicator"])
 
     @property
     def savings(self) -> pd.DataFrame:
-        """Each member's saving, with a column a mechanism."""
+        """Each member's saving under each design, for the first seed.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by `member`, with a column for each `mechanism`, in the community's
+            currency.
+        """
         columns = {label: outcome.members["saving"] for label, outcome in self.outcomes.items()}
         return pd.DataFrame(columns).rename_axis(columns="mechanism")
 
     @property
     def stability(self) -> pd.DataFrame:
-        """A row a mechanism: the fields of its `Stability`, and its `shapley_distance`."""
+        """Whether some group of members would gain by leaving, under each design.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by `mechanism`. The columns `stable`, `proven`, `group`, `gain`,
+            `max_gain` and `sentence` are those of `Stability`. For `shapley_distance`, see
+            `Outcome`.
+        """
         rows = [
             vars(outcome.stability) | {"shapley_distance": outcome.shapley_distance}
             for outcome in self.outcomes.values()
@@ -67,7 +130,7 @@ class Comparison:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Every outcome's notes, once each, behind the labels of those to which it applies."""
+        """The notes of all outcomes. A note that holds for only some designs names them."""
         labels_by_note: dict[str, list[str]] = {}
         for label, outcome in self.outcomes.items():
             for note in outcome.notes:
@@ -76,17 +139,67 @@ class Comparison:
         return (*of_outcomes, *self._own_notes)
 
     def to_html(self, path: str | PathLike[str]) -> Path:
-        """Write the report: one file that works offline."""
+        """Write the report as one HTML file that works offline.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. An existing file is replaced.
+
+        Returns
+        -------
+        pathlib.Path
+            The file that was written.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be written.
+
+        Examples
+        --------
+        This continues the example of `Comparison`.
+
+        >>> from tempfile import TemporaryDirectory
+        >>> with TemporaryDirectory() as folder:
+        ...     comparison.to_html(f"{folder}/report.html").name
+        'report.html'
+        """
         from commonwatt.reports.comparison.page import render_page
 
         return write_file(Path(path), [render_page(self)])
 
     def to_folder(self, folder: str | PathLike[str]) -> list[Path]:
-        """Write report.html, summary.csv, members.csv, intervals.csv and stability.csv.
+        """Write the report, and the tables as CSV.
 
-        With batteries or flexible load there is also storage.csv, with sampled shares
-        confidence.csv, with lines lines.csv and overloads.csv, with several seeds spread.csv, and
-        under encryption traffic.csv.
+        Further files come with what they describe: storage.csv with batteries or flexible
+        load, lines.csv and overloads.csv with lines, spread.csv with several seeds,
+        confidence.csv with sampled shares, traffic.csv with encryption, and table_NAME.csv
+        for each of `Outcome.tables`.
+
+        Parameters
+        ----------
+        folder : str or path
+            Where to write. The folder is made if need be.
+
+        Returns
+        -------
+        list of pathlib.Path
+            The files that were written.
+
+        Raises
+        ------
+        InputError
+            If the files cannot be written.
+
+        Examples
+        --------
+        This continues the example of `Comparison`.
+
+        >>> from tempfile import TemporaryDirectory
+        >>> with TemporaryDirectory() as folder:
+        ...     sorted(file.name for file in comparison.to_folder(folder))
+        ['intervals.csv', 'members.csv', 'report.html', 'stability.csv', 'summary.csv']
         """
         from commonwatt.reports.comparison.page import report_files
 
@@ -146,7 +259,7 @@ def _rank_designs(
     return Comparison(experiment.community, by_rank, tuple(seeds), spreads, tuple(notes))
 
 
-def _merit(indicators: "pd.Series[float]") -> tuple[float, float, float]:
+def _merit(indicators: pd.Series[float]) -> tuple[float, float, float]:
     """Order by the saving less any shortfall, then by fewer losers, then by evenness."""
     saving = indicators["saving"] + min(indicators["community_margin"], 0.0)
     inequality = np.nan_to_num(indicators["inequality"], nan=np.inf)
@@ -219,15 +332,58 @@ def compare(
 ) -> Comparison:
     """Clear the market under several designs, and rank them.
 
-    Args:
-        community: Who trades.
-        mechanisms: A list of names (`"pool"`, `"imr:weight=0.3"`), functions, or pairs of either
-            and a dict of options; or a dict of these by label. By default, the whole catalogue.
-        congestion: How to keep trades within the lines' limits, for every design that does not
-            say so itself.
-        seeds: How many to try, from `seed` upward, or a list of them. With several, `summary`
-            holds means and `spread` their intervals.
-        dispatch, seed, threads, progress: As for `clear`.
+    The design that saves most comes first, after any shortfall that the community must
+    cover. Ties go to the design with fewer losers, and then to the more equal one.
+
+    Parameters
+    ----------
+    community : Community
+        The members, their readings and their tariffs.
+    mechanisms : list or dict, optional
+        A list of mechanisms, each as `clear` takes it. Give a dict to choose their labels.
+        By default, every mechanism of the `catalogue` that suits the community.
+    dispatch : str, default "self"
+        As for `clear`.
+    congestion : {"zonal", "flexibility", "price-signal", "central"}, optional
+        How to keep trades within the lines' limits, for each design that does not set this
+        option itself.
+    seed : int, default 0
+        The first seed.
+    seeds : int or list of int, default 1
+        How many seeds to try from `seed` upward, or a list of the seeds themselves.
+    threads : int, optional
+        As for `clear`.
+    progress : callable, optional
+        As for `clear`.
+
+    Returns
+    -------
+    Comparison
+        The outcomes, and tables that set them side by side.
+
+    Raises
+    ------
+    InputError
+        As for `clear`, or if the list is empty or names a design twice.
+    AuditError
+        As for `clear`.
+
+    Examples
+    --------
+    Both designs trade 5 kWh and save 0.20 on each. They differ in what the school gets.
+
+    >>> import pandas as pd
+    >>> import commonwatt as cw
+    >>> times = pd.date_range("2025-06-01 12:00", periods=2, freq="h")
+    >>> load = pd.DataFrame({"bakery": [3, 3], "school": [0, 0]}, times)
+    >>> generation = pd.DataFrame({"school": [2, 5]}, times)
+    >>> community = cw.Community(load, generation, buy_price=0.30, sell_price=0.10)
+    >>> comparison = cw.compare(community, ["mmr", ("fixed", {"price": 0.15})])
+    >>> comparison.summary[["saving", "prosumer_saving"]].round(2)
+                      saving  prosumer_saving
+    mechanism
+    mmr                  1.0             0.50
+    fixed:price=0.15     1.0             0.25
     """
     experiment = Experiment.of(community, dispatch, seed, threads)
     tried = seeds_from(experiment.blocks.seed, seeds)

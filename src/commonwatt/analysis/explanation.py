@@ -1,5 +1,7 @@
 """How one interval's price and quantities came about."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -24,18 +26,48 @@ from commonwatt.simulation.run import Run
 
 @dataclass(frozen=True, eq=False)
 class Explanation:
-    """One interval in plain words. `str` gives the text."""
+    """One interval in plain words. `Outcome.explain` makes it, and `print` shows the text.
+
+    Attributes
+    ----------
+    time : pandas.Timestamp
+        The interval's start.
+    price : float
+        The local price per kWh. NaN without a trade.
+    supply_kwh, demand_kwh : float
+        What all members had to spare, and what they needed.
+    traded_kwh : float
+        What they traded locally.
+    member : str or None
+        The member whose bill is explained.
+    figures : mapping of str to float
+        That member's columns of `Outcome.members`, for this interval. Empty without a
+        member.
+    sentences : tuple of str
+        The text, line by line.
+
+    Examples
+    --------
+    At noon the bakery buys 2 kWh at 0.20 from the school, and 1 kWh at 0.30 from the grid.
+
+    >>> import pandas as pd
+    >>> import commonwatt as cw
+    >>> times = pd.date_range("2025-06-01 12:00", periods=2, freq="h")
+    >>> load = pd.DataFrame({"bakery": [3, 3], "school": [0, 0]}, times)
+    >>> generation = pd.DataFrame({"school": [2, 5]}, times)
+    >>> community = cw.Community(load, generation, buy_price=0.30, sell_price=0.10)
+    >>> explanation = cw.clear(community, "mmr").explain("2025-06-01 12:00", "bakery")
+    >>> explanation.traded_kwh, round(explanation.figures["bill"], 2)
+    (2.0, 0.7)
+    """
 
     time: pd.Timestamp
-    """The interval's start."""
     price: float
-    """NaN without a trade."""
     supply_kwh: float
     demand_kwh: float
     traded_kwh: float
     member: str | None
     figures: Mapping[str, float]
-    """The columns of `Outcome.members` for that member in this interval; empty without one."""
     sentences: tuple[str, ...]
 
     def __str__(self) -> str:

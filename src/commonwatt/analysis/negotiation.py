@@ -1,5 +1,7 @@
 """`negotiate`: a solved market graph, as figures and tables."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -34,24 +36,51 @@ _NOISE = 1e-6
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Negotiation:
-    """Powers are kW for one hour, so prices are per kWh and money is for that hour."""
+    """The set-points, trades and prices of a market graph. `negotiate` makes it.
+
+    Powers are in kW and last one hour. So prices are per kWh, and money is for that hour.
+    Check `converged` before you use the figures.
+
+    Attributes
+    ----------
+    market : Market
+        The market as it was negotiated, with the layout and the fees that applied.
+    solver : str
+        The solver's name.
+    tolerance, dual_tolerance : float or None
+        The limits of the primal and the dual residual. None unless the solver is "admm".
+
+    Examples
+    --------
+    At 10 kW, the farm's marginal cost has risen to 0.20, and the worth of a kWh to the
+    bakery has fallen to 0.20.
+
+    >>> import commonwatt as cw
+    >>> farm = cw.Agent("farm", [cw.Asset(min_kw=0, max_kw=20, a=0.01, b=0.10)])
+    >>> bakery = cw.Agent("bakery", [cw.Asset(min_kw=-20, max_kw=0, a=0.01, b=0.30)])
+    >>> result = cw.negotiate(cw.Market([farm, bakery], [("farm", "bakery")]))
+    >>> result.agents[["net_kw", "price", "surplus"]].round(3)
+            net_kw  price  surplus
+    agent
+    farm      10.0    0.2      0.5
+    bakery   -10.0    0.2      0.5
+    """
 
     market: Market
-    """With the fees that applied."""
     solver: str
     tolerance: float | None
-    """What ADMM held its primal residual against."""
     dual_tolerance: float | None
     _problem: Problem
     _solution: Solution
 
     @property
     def converged(self) -> bool:
+        """Whether the solver reached a solution. If not, the last of the `notes` says more."""
         return bool(self._solution.converged)
 
     @property
     def rounds(self) -> int:
-        """Of offers; or the iterations of another solver."""
+        """The number of rounds of offers, or of another solver's iterations."""
         return int(self._solution.rounds)
 
     @property
@@ -70,35 +99,52 @@ class Negotiation:
 
     @property
     def production_kw(self) -> float:
-        """The sum of the set-points above zero."""
+        """The total power of all assets that produce."""
         return float(np.maximum(self._solution.asset_kw, 0.0).sum())
 
     @property
     def traded_kw(self) -> float:
-        """The sum over the links. Power that passes a manager counts on each link."""
+        """The total power on all links. Power that passes a manager counts on each link."""
         return float(self._volume.sum())
 
     @property
     def fees(self) -> float:
-        """What both ends of all links pay."""
+        """The money that all agents pay in fees."""
         return 2 * float((data_of(self.market).link_fees * self._volume).sum())
 
     @property
     def mean_price(self) -> float:
-        """Over the trades, weighted by volume. NaN without one."""
+        """The trades' mean price per kWh, weighted by volume. NaN without a trade."""
         volume = self._volume * self._is_trade
         return float((self._price * volume).sum() / volume.sum()) if volume.any() else np.nan
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the user should know."""
+        """Sentences on what you should know about the market and about this result."""
         if self.converged:
             return self.market.notes
         return (*self.market.notes, self._failure())
 
     @cached_property
     def agents(self) -> pd.DataFrame:
-        """A row an agent or manager: its power, its own price and its money."""
+        """The power, the price and the money of each agent and manager.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by `agent`.
+
+            - `manager`: whether the agent is a community's manager.
+            - `production_kw`, `consumption_kw`: the totals of the agent's assets.
+            - `net_kw`: production less consumption.
+            - `sold_kw`, `bought_kw`: the totals on the agent's links.
+            - `price`: what one more kWh is worth to the agent. NaN for an agent without
+              links whose power is fixed.
+            - `revenue`: money from sales less money for purchases.
+            - `asset_cost`, `link_cost`, `fees`: the agent's costs. The worth of consumption
+              is a negative `asset_cost`.
+            - `surplus`: `revenue` less those three.
+        """
         problem, made, sold = self._problem, self._solution.asset_kw, self._solution.link_kw
         links, volume = data_of(self.market).links, self._volume
         outward, inward = np.maximum(sold, 0.0), np.maximum(-sold, 0.0)
@@ -125,7 +171,19 @@ class Negotiation:
 
     @cached_property
     def assets(self) -> pd.DataFrame:
-        """A row an asset: its set-point, bounds and costs."""
+        """The set-point and the cost of each asset.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A numbered row for each asset.
+
+            - `agent`, `asset`: the names of the owner and of the asset.
+            - `kw`: the set-point. Consumption is negative.
+            - `min_kw`, `max_kw`: the bounds.
+            - `marginal_cost`: the cost per kWh at the set-point.
+            - `cost`: the cost for the hour.
+        """
         problem, kw = self._problem, self._solution.asset_kw
         return pd.DataFrame(
             {
@@ -141,14 +199,33 @@ class Negotiation:
 
     @cached_property
     def links(self) -> pd.DataFrame:
-        """`Market.links`, with each link's flow from `first` to `second` and its prices."""
+        """The flow and the price on each link.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A numbered row for each link.
+
+            - `first`, `second`, `first_cost`, `second_cost`, `capacity_kw`, `kind`: as in
+              `Link`.
+            - `kw`: the flow, which is positive if `first` sells to `second`.
+            - `price`: what the buyer pays the seller per kWh.
+            - `congestion_price`: the welfare that one more kW of capacity would add.
+        """
         return self.market.links.assign(
             kw=self._solution.link_kw, price=self._price, congestion_price=self._congestion_price
         )
 
     @cached_property
     def trades(self) -> pd.DataFrame:
-        """The links that are used, from seller to buyer. The index is that of `links`."""
+        """The links that carry power, each from seller to buyer.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Rows are numbered as in `links`. The columns are `seller`, `buyer`, the positive
+            `kw`, and the link's `price`, `congestion_price` and `kind`.
+        """
         used = self.links[self._is_trade]
         forward = used["kw"] > 0
         return pd.DataFrame(
@@ -162,7 +239,17 @@ class Negotiation:
 
     @cached_property
     def communities(self) -> pd.DataFrame:
-        """A row a manager: what its members sell less what they buy, and its own price."""
+        """The balance and the inner price of each community.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by `community`, the manager's name.
+
+            - `members`: the number of members.
+            - `balance_kw`: what the members sell to the manager, less what they buy.
+            - `inner_price`: the manager's own price per kWh.
+        """
         inner, problem = data_of(self.market).links.inner.astype(float), self._problem
         within = self._solution.link_kw * inner
         columns = {
@@ -175,7 +262,17 @@ class Negotiation:
 
     @cached_property
     def residuals(self) -> pd.DataFrame:
-        """A row a round: the `primal` and `dual` residual, and the `penalty`."""
+        """How the negotiation converged. The table is empty if the solver reports no residuals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by `round`. The scale of the residuals depends on the stopping rule.
+
+            - `primal`: how far the partners' offers are apart.
+            - `dual`: how much the trades changed in that round.
+            - `penalty`: the penalty factor.
+        """
         rows = np.zeros((0, 3)) if self._solution.residuals is None else self._solution.residuals
         rounds = pd.RangeIndex(1, len(rows) + 1, name="round")
         return pd.DataFrame(rows, rounds, ["primal", "dual", "penalty"])
@@ -244,13 +341,63 @@ class Negotiation:
         )
 
     def to_html(self, path: str | PathLike[str]) -> Path:
-        """Write the report: one file that works offline."""
+        """Write the report as one HTML file that works offline.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. An existing file is replaced.
+
+        Returns
+        -------
+        pathlib.Path
+            The file that was written.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be written.
+
+        Examples
+        --------
+        This continues the example of `Negotiation`.
+
+        >>> from tempfile import TemporaryDirectory
+        >>> with TemporaryDirectory() as folder:
+        ...     result.to_html(f"{folder}/report.html").name
+        'report.html'
+        """
         from commonwatt.reports.negotiation.page import render_negotiation
 
         return write_file(Path(path), [render_negotiation(self)])
 
     def to_folder(self, folder: str | PathLike[str]) -> list[Path]:
-        """Write report.html, and each table as CSV."""
+        """Write the report, and the tables as CSV.
+
+        Parameters
+        ----------
+        folder : str or path
+            Where to write. The folder is made if need be.
+
+        Returns
+        -------
+        list of pathlib.Path
+            The files that were written.
+
+        Raises
+        ------
+        InputError
+            If the files cannot be written.
+
+        Examples
+        --------
+        This continues the example of `Negotiation`.
+
+        >>> from tempfile import TemporaryDirectory
+        >>> with TemporaryDirectory() as folder:
+        ...     print(*sorted(file.name for file in result.to_folder(folder)))
+        agents.csv assets.csv communities.csv links.csv report.html residuals.csv trades.csv
+        """
         from commonwatt.reports.negotiation.page import negotiation_tables, render_negotiation
 
         contents = {"report.html": [render_negotiation(self)], **negotiation_tables(self)}
@@ -277,22 +424,70 @@ def negotiate(
 ) -> Negotiation:
     """Find the set-points, trades and prices of a market graph.
 
-    Args:
-        market: Who may trade with whom.
-        layout: Lay its agents out anew first, as `Market.laid_out` does.
-        fee: What each end of a link between peers pays on a kWh. By default, the market's own.
-        community_fee: The same between a manager and its members.
-        solver: "admm", "central", an installed solver's name, or a function from a Problem to a
-            Solution. The remaining arguments are for "admm".
-        penalty: Holds the penalty factor fixed. By default it chooses and adapts itself.
-        stopping: "relative", the default, or "published".
-        tolerance: For both residuals. By default 1e-7, or 1e-4 under the published rule.
-        dual_tolerance: Another for the dual residual.
-        max_rounds: By default 50,000.
-        progress: Told now and then the rounds so far and the larger residual. It may raise.
+    The result has the least total cost at which every agent sells just what its assets
+    make. By default, the agents reach it by exchanging offers in rounds: consensus ADMM,
+    algorithm 3 of [1]_.
 
-    Raises:
-        InfeasibleError: Some agents cannot balance.
+    Parameters
+    ----------
+    market : Market
+        The agents, and who may trade with whom.
+    layout : {"pool", "p2p", "community", "isolated"}, optional
+        Link the agents anew first, as `Market.laid_out` does.
+    fee, community_fee : float, optional
+        Fees per kWh that replace those of the `Market`.
+    solver : str or callable, default "admm"
+        "admm" negotiates in rounds, and "central" solves the problem as a whole. You may
+        also give an installed solver's name, or your own function from a `Problem` to a
+        `Solution`. The remaining parameters are only for "admm".
+    penalty : float, optional
+        A fixed penalty factor. By default, the factor adapts to the market.
+    stopping : {"relative", "published"}, optional
+        How residuals are measured. "relative", the default, scales them by the size of
+        offers and prices. "published" takes sums of squares, and reproduces the round
+        counts of [1]_.
+    tolerance : float, optional
+        The rounds stop when both residuals are within it. By default 1e-7, or 1e-4 under
+        "published".
+    dual_tolerance : float, optional
+        A separate tolerance for the dual residual.
+    max_rounds : int, optional
+        By default 50,000. After that many rounds, the result has `converged` False.
+    progress : callable, optional
+        Called now and then with the rounds so far and the larger residual. It may raise an
+        exception to cancel.
+
+    Returns
+    -------
+    Negotiation
+        The set-points, trades, prices and welfare.
+
+    Raises
+    ------
+    InfeasibleError
+        If some agents cannot balance at any price.
+    InputError
+        If an argument cannot be used.
+    AuditError
+        If another solver's answer breaks a bound or a balance.
+
+    References
+    ----------
+    .. [1] Baroche, T., Moret, F. and Pinson, P. (2019). Prosumer markets: a unified
+       formulation. 2019 IEEE Milan PowerTech. doi:10.1109/PTC.2019.8810474
+
+    Examples
+    --------
+    At p kW, a kWh costs the farm 0.10 + 0.01 p and is worth 0.30 - 0.01 p to the bakery. A
+    fee of 0.01 at each end needs a gap of 0.02, so p is 9.
+
+    >>> import commonwatt as cw
+    >>> farm = cw.Agent("farm", [cw.Asset(min_kw=0, max_kw=20, a=0.01, b=0.10)])
+    >>> bakery = cw.Agent("bakery", [cw.Asset(min_kw=-20, max_kw=0, a=0.01, b=0.30)])
+    >>> market = cw.Market([farm, bakery], [("farm", "bakery")])
+    >>> cw.negotiate(market, fee=0.01).trades[["seller", "buyer", "kw", "price"]].round(3)
+      seller   buyer   kw  price
+    0   farm  bakery  9.0    0.2
     """
     require_market(market)
     admm = Admm(penalty, stopping, tolerance, dual_tolerance, max_rounds, progress)

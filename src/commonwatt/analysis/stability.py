@@ -1,5 +1,7 @@
 """Whether any group of members would do better on its own."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 from commonwatt.core.errors import listing
@@ -13,17 +15,49 @@ _MAX_NAMED = 8
 
 @dataclass(frozen=True)
 class Stability:
-    """The group that would gain most by leaving, as a pool of its own. `str` says it in words."""
+    """Whether some group of members would gain by leaving. `Outcome.stability` makes it.
+
+    A group that leaves trades as a pool of its own. Up to 20 members, the answer is exact.
+    `print` shows it as a sentence.
+
+    Attributes
+    ----------
+    stable : bool
+        True if no group was found that would gain.
+    proven : bool
+        True if it is certain that no group would gain more than `gain`.
+    group : tuple of str
+        The members of the group that would gain most. Empty if `stable`.
+    gain : float
+        What that group would save as a pool, less what its members now save by trading. It
+        is in the community's currency.
+    max_gain : float
+        An upper bound on the gain of any group. It equals `gain` if `proven`.
+    sentence : str
+        All of this in words.
+
+    Examples
+    --------
+    Without a market, the two members miss a saving of 0.20 on each of 5 kWh.
+
+    >>> import pandas as pd
+    >>> import commonwatt as cw
+    >>> times = pd.date_range("2025-06-01 12:00", periods=2, freq="h")
+    >>> load = pd.DataFrame({"bakery": [3, 3], "school": [0, 0]}, times)
+    >>> generation = pd.DataFrame({"school": [2, 5]}, times)
+    >>> community = cw.Community(load, generation, buy_price=0.30, sell_price=0.10)
+    >>> stability = cw.clear(community, "none").stability
+    >>> stability.group, round(stability.gain, 2)
+    (('bakery', 'school'), 1.0)
+    >>> print(cw.clear(community, "mmr").stability)
+    No group would do better on its own.
+    """
 
     stable: bool
-    """No such group was found."""
     proven: bool
-    """No group would gain more. It is always so up to 20 members."""
     group: tuple[str, ...]
     gain: float
-    """What that group would save as a pool, less what its members now save by trading."""
     max_gain: float
-    """What no group's gain exceeds; `gain`, if that is proven."""
     sentence: str
 
     def __str__(self) -> str:

@@ -1,5 +1,7 @@
 """How an outcome's batteries and flexible load were run, and what they add."""
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 
@@ -12,7 +14,28 @@ _HISTORY = ("cost", "regret", "price_error", "step")
 
 
 class Storage:
-    """`Outcome.storage` makes it."""
+    """How batteries and flexible load were run, and what they saved.
+
+    `Outcome.storage` makes it. The argument `dispatch` of `clear` decides how the devices
+    run.
+
+    Examples
+    --------
+    A home stores 2 kWh at noon and uses them an hour later. It avoids buying them at 0.30,
+    and gives up selling them at 0.10.
+
+    >>> import pandas as pd
+    >>> import commonwatt as cw
+    >>> times = pd.date_range("2025-06-01 12:00", periods=2, freq="h")
+    >>> load = pd.DataFrame({"home": [0, 4]}, times)
+    >>> generation = pd.DataFrame({"home": [3, 0]}, times)
+    >>> prices = {"buy_price": 0.30, "sell_price": 0.10}
+    >>> battery = pd.DataFrame({"battery_kwh": {"home": 2}})
+    >>> community = cw.Community(load, generation, members=battery, **prices)
+    >>> storage = cw.clear(community, "mmr").storage
+    >>> storage.members["storage_saving"].round(2).to_dict()
+    {'home': 0.4}
+    """
 
     def __init__(self, outcome: OutcomeData) -> None:
         self._outcome = outcome
@@ -20,33 +43,71 @@ class Storage:
 
     @property
     def dispatch(self) -> str:
-        """Its name, with the options that were set."""
+        """The name of the dispatch, with the options that were set."""
         return self._outcome.experiment.dispatch.label
 
     @property
     def status(self) -> Status:
-        """How far the schedule can be trusted. Only "optimal" is proven."""
+        """How far the plan for the devices is proven to be the best.
+
+        Returns
+        -------
+        str
+            One of these words:
+
+            - "by rule": the devices followed a rule, or there are none.
+            - "optimal": every planning horizon has its proven optimum.
+            - "stopped short": a better plan may exist. See `optimality_gap`.
+            - "constrained": "two-stage" left the optimum so that no owner loses.
+            - "settled", "unsettled": whether the plans of "agents" came to rest.
+        """
         return self._schedule.status
 
     @property
     def optimality_gap(self) -> float:
-        """The most that a better plan of the same horizons could save. NaN without an optimum."""
+        """The most money that a better plan could save. NaN if no optimum was sought."""
         return np.nan if self._schedule.gap is None else self._schedule.gap
 
     @property
     def rounds(self) -> int:
-        """How often the agents' plans were cleared; 0 under any other dispatch."""
+        """The number of rounds of the dispatch "agents". It is 0 under any other dispatch."""
         return len(self._schedule.history)
 
     @property
     def history(self) -> pd.DataFrame:
-        """A row for each of the agents' rounds: `cost`, `regret`, `price_error` and `step`."""
+        """How the dispatch "agents" converged. The table is empty under any other dispatch.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by `round`. Money is in the community's currency.
+
+            - `cost`: the community's cost under that round's plans.
+            - `regret`: the money that members could gain by changing their own plans.
+            - `price_error`: the mean gap between expected and real prices, per kWh.
+            - `step`: the fraction of the way that plans move toward the best answer.
+        """
         rounds = pd.RangeIndex(1, self.rounds + 1, name="round")
         return pd.DataFrame(list(self._schedule.history), rounds, list(_HISTORY), dtype=float)
 
     @property
     def members(self) -> pd.DataFrame:
-        """A row a member: its `idle_bill`, and what trading and storage take off that."""
+        """What trading and the devices each take off a member's bill.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by `member`. Money is in the community's currency.
+
+            - `idle_bill`: the bill alone, with no battery run and no load moved.
+            - `trading_saving`: what trading saves while all devices are idle.
+            - `storage_saving`: what running the devices saves beyond that.
+            - `storage_saving_alone`: what the member's devices would save without the
+              community.
+            - `shifted_kwh`: the load that was moved.
+            - `discomfort`: `shifted_kwh` times the member's `shift_cost`. It is in no bill.
+            - `stored_kwh`: the battery's charge at the end of the period.
+        """
         outcome, traits = self._outcome, self._community.traits
         metered, (trading, storage) = outcome.metered, outcome.split
         columns = {
@@ -61,16 +122,69 @@ class Storage:
         return pd.DataFrame(columns, index=self._community.labels)
 
     def stored_kwh(self, start: Moment | None = None, end: Moment | None = None) -> pd.DataFrame:
-        """Give the kWh in store at the end of each interval, with a column a battery."""
+        """Give each battery's charge at the end of each interval.
+
+        Parameters
+        ----------
+        start, end : str or datetime, optional
+            Covers the intervals that start at or after `start` and before `end`. By
+            default, the whole period.
+
+        Returns
+        -------
+        pandas.DataFrame
+            kWh, indexed by `time`, with a column for each `member` who has a battery.
+
+        Raises
+        ------
+        InputError
+            If no interval starts in the period, or there are over 20 million values.
+
+        Examples
+        --------
+        This continues the example of `Storage`.
+
+        >>> storage.stored_kwh()["home"].tolist()
+        [2.0, 0.0]
+        """
         return self._table("soc_kwh", "battery_kwh", start, end)
 
     def shifted_kwh(self, start: Moment | None = None, end: Moment | None = None) -> pd.DataFrame:
-        """Give the kWh of load moved into each interval, or as minus out, by flexible member."""
+        """Give the load that was moved into each interval. Load that was moved out is negative.
+
+        Parameters
+        ----------
+        start, end : str or datetime, optional
+            Covers the intervals that start at or after `start` and before `end`. By
+            default, the whole period.
+
+        Returns
+        -------
+        pandas.DataFrame
+            kWh, indexed by `time`, with a column for each `member` who has a `shift_share`.
+
+        Raises
+        ------
+        InputError
+            If no interval starts in the period, or there are over 20 million values.
+
+        Examples
+        --------
+        This continues the example of `Storage`.
+
+        Without the battery, the home moves a quarter of its 4 kWh into the sunny hour.
+
+        >>> flexible = pd.DataFrame({"shift_share": {"home": 0.25}})
+        >>> community = cw.Community(load, generation, members=flexible, **prices)
+        >>> storage = cw.clear(community, "mmr", dispatch="individual").storage
+        >>> storage.shifted_kwh()["home"].round(2).tolist()
+        [1.0, -1.0]
+        """
         return self._table("shifted", "shift_share", start, end)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Those of `Outcome.notes` that concern the dispatch."""
+        """The sentences of `Outcome.notes` that concern the dispatch."""
         outcome, traits = self._outcome, self._community.traits
         notes, alone = [*self._schedule.notes], outcome.schedule_alone
         if alone is not self._schedule and alone.status == "stopped short":

@@ -1,5 +1,7 @@
 """`settle`: one design, one period, to the cent."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from decimal import Decimal, localcontext
 from os import PathLike
@@ -38,10 +40,35 @@ from commonwatt.simulation.run import Progress
 
 
 class Settlement:
-    """An outcome in decimal money. `settle` makes it. A positive amount is paid by the member."""
+    """Each member's statement for one period, to the cent. `settle` makes it.
+
+    Money and kWh are `decimal.Decimal`, and money is in the community's currency. A
+    positive amount is paid by the member.
+
+    Attributes
+    ----------
+    outcome : Outcome
+        The unrounded result for the period.
+
+    Examples
+    --------
+    The bakery owes 1.00 for 5 kWh from the school. Its retailer bills 1 kWh more.
+
+    >>> import pandas as pd
+    >>> import commonwatt as cw
+    >>> times = pd.date_range("2025-06-01 12:00", periods=2, freq="h")
+    >>> load = pd.DataFrame({"bakery": [3, 3], "school": [0, 0]}, times)
+    >>> generation = pd.DataFrame({"school": [2, 5]}, times)
+    >>> community = cw.Community(load, generation, buy_price=0.30, sell_price=0.10)
+    >>> settlement = cw.settle(community, "mmr")
+    >>> settlement.members[["due", "retailer_bill", "saving"]]
+              due retailer_bill saving
+    member
+    bakery   1.00          0.30   0.50
+    school  -1.00         -0.20   0.50
+    """
 
     outcome: Outcome
-    """The unrounded result for the period."""
 
     def __init__(self, outcome: Outcome, settings: dict[str, Any], warnings: list[str]) -> None:
         self.outcome = outcome
@@ -60,6 +87,7 @@ class Settlement:
 
     @property
     def start(self) -> pd.Timestamp:
+        """The first moment of the period."""
         return self._community.times[0]
 
     @property
@@ -69,7 +97,26 @@ class Settlement:
 
     @property
     def members(self) -> pd.DataFrame:
-        """A row a member: its kWh, what it owes the community, and the rest of its statement."""
+        """The totals of each member's statement.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by `member`. Only `due` includes VAT.
+
+            - `due`: what the member owes the community. If negative, the community owes it
+              to the member.
+            - `local_bought_kwh`, `local_sold_kwh`, `grid_import_kwh`, `grid_export_kwh`,
+              `local_cost`, `local_revenue`, `fees`: as in `Outcome.members`, but rounded.
+            - `vat`: VAT billed less VAT credited.
+            - `retailer_bill`: an estimate of the retailer's bill for energy. The community
+              does not collect it.
+            - `bill`: the community's bill and the retailer's together.
+            - `baseline_bill`, `saving`: the bill without the community, and the difference.
+            - `missing_intervals`, `estimated_intervals`: how many readings were missing, or
+              were the grid operator's estimates.
+            - `statement`: the file to which `to_folder` writes the member's statement.
+        """
         with localcontext(EXACT):
             rows = [self._row(account) for account in self._accounts.values()]
         positions = [account.position for account in self._accounts.values()]
@@ -77,25 +124,70 @@ class Settlement:
 
     @property
     def line_items(self) -> pd.DataFrame:
-        """A row for each line of each statement."""
+        """Every line of every statement.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A numbered row for each line.
+
+            - `member`: whose statement the line is on.
+            - `billed_by`: "community" or "retailer".
+            - `item`: what is billed, such as "Local energy bought".
+            - `kwh`, `price`: the energy, and its mean price per kWh. The price is None
+              without energy.
+            - `net`, `vat`, `gross`: the amount before VAT, the VAT, and their sum.
+            - `vat_rate`: a fraction, such as 0.2 for 20 %.
+        """
         rows = [(name, *line) for name, account in self._accounts.items() for line in account.lines]
         return pd.DataFrame(rows, columns=["member", *LineItem._fields], dtype=object)
 
     @property
-    def books(self) -> "pd.Series[Any]":
-        """The community's books: what comes in, and as minus where it goes. They add up to 0."""
+    def books(self) -> pd.Series[Any]:
+        """The community's books, which add up to zero.
+
+        Returns
+        -------
+        pandas.Series
+            Amounts of money, indexed by `item`. What the community collects is positive.
+            What it pays out, passes on or keeps is negative.
+        """
         return pd.Series(self._books, name="amount", dtype=object).rename_axis("item")
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """For the treasurer. They may name any member."""
+        """Sentences for the treasurer. They may name any member, so no statement shows them."""
         names = self._community.names
         absent = [name for name in names if name not in self._accounts]
         left_out = [f"No member in this period, so without a statement: {listing(absent)}."]
         return (*self._warnings, *self.outcome.notes, *(left_out if absent else ()))
 
     def statement(self, member: str) -> str:
-        """Give one member's statement as a page of HTML."""
+        """Give one member's statement as a page of HTML.
+
+        Parameters
+        ----------
+        member : str
+            The member's name.
+
+        Returns
+        -------
+        str
+            A whole page, which shows nothing about other members.
+
+        Raises
+        ------
+        InputError
+            If nobody of that name is a member in the period.
+
+        Examples
+        --------
+        This continues the example of `Settlement`.
+
+        >>> page = settlement.statement("bakery")
+        >>> "bakery" in page, "school" in page
+        (True, False)
+        """
         if str(member) not in self._accounts:
             raise InputError(unknown("member", str(member), self._accounts))
         with localcontext(EXACT):
@@ -103,9 +195,34 @@ class Settlement:
             return render_statement(self.outcome, account, self._sums, self._parts)
 
     def to_folder(self, folder: str | PathLike[str]) -> list[Path]:
-        """Write the statements, the treasurer's workbook and CSV files, and the manifest.
+        """Write the statements, the treasurer's tables, and a manifest of checksums.
 
-        They replace an earlier settlement in that folder. No other file there is touched.
+        The files replace an earlier settlement in the folder. No other file is touched.
+
+        Parameters
+        ----------
+        folder : str or path
+            Where to write. The folder is made if need be.
+
+        Returns
+        -------
+        list of pathlib.Path
+            The files that were written.
+
+        Raises
+        ------
+        InputError
+            If the files cannot be written, or a file that you made or edited is in the way.
+
+        Examples
+        --------
+        This continues the example of `Settlement`.
+
+        >>> from tempfile import TemporaryDirectory
+        >>> with TemporaryDirectory() as folder:
+        ...     print(*sorted(file.name for file in settlement.to_folder(folder)))
+        bakery.html books.csv line_items.csv manifest.json school.html
+        settlement.csv settlement.xlsx
         """
         tables = {
             "Members": self.members.rename(index=str).reset_index(),
@@ -201,16 +318,67 @@ def settle(
     progress: Progress | None = None,
     **options: Any,
 ) -> Settlement:
-    """Clear one period by itself, and work out each member's statement to the cent.
+    """Clear one billing period, and work out each member's statement to the cent.
 
-    Args:
-        community: Who trades.
-        mechanism: As for `clear`.
-        start: The period's first moment. By default, that of the data.
-        end: The first moment after it: for June, "2025-07-01".
-        fees_billed_by: Whether the community collects the local fee and passes it on, or the
-            retailer bills it.
-        dispatch, seed, threads, progress, **options: As for `clear`.
+    Each line of a statement is added up over the period and then rounded once, half away
+    from zero. VAT rates come from the columns `vat` and `vat_on_sales` of the community's
+    members table.
+
+    Parameters
+    ----------
+    community : Community
+        The members, their readings and their tariffs.
+    mechanism : str, Mechanism, callable or tuple
+        As for `clear`.
+    start : str or datetime, optional
+        The first moment of the period. By default, the start of the data.
+    end : str or datetime, optional
+        The first moment after the period: for June, "2025-07-01". By default, the end of
+        the data.
+    fees_billed_by : {"community", "retailer"}, default "community"
+        Who collects the local fee from the members.
+    dispatch : str, default "self"
+        As for `clear`.
+    seed : int, default 0
+        As for `clear`.
+    threads : int, optional
+        As for `clear`.
+    progress : callable, optional
+        As for `clear`.
+    **options
+        As for `clear`.
+
+    Returns
+    -------
+    Settlement
+        The statements and the community's books.
+
+    Raises
+    ------
+    InputError
+        As for `clear`, or if the period has no interval or no member.
+    AuditError
+        As for `clear`, or if the books do not balance.
+
+    Warns
+    -----
+    InputWarning
+        If the data does not cover the period. Also if the bills are not for metered energy,
+        because readings are synthetic or devices are simulated.
+
+    Examples
+    --------
+    In the first hour, the bakery buys 2 kWh from the school at 0.15.
+
+    >>> import pandas as pd
+    >>> import commonwatt as cw
+    >>> times = pd.date_range("2025-06-01 12:00", periods=2, freq="h")
+    >>> load = pd.DataFrame({"bakery": [3, 3], "school": [0, 0]}, times)
+    >>> generation = pd.DataFrame({"school": [2, 5]}, times)
+    >>> community = cw.Community(load, generation, buy_price=0.30, sell_price=0.10)
+    >>> settlement = cw.settle(community, "fixed", price=0.15, end="2025-06-01 13:00")
+    >>> settlement.members["due"].to_dict()
+    {'bakery': Decimal('0.30'), 'school': Decimal('-0.30')}
     """
     if fees_billed_by not in get_args(Biller):
         raise InputError(

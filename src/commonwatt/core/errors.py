@@ -11,18 +11,23 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the location, and gives a hint."""
+    """Input that cannot be used. The message says where the fault is, and how to mend it."""
 
 
 class InfeasibleError(InputError):
-    """A market graph in which some agents cannot balance, whatever the prices."""
+    """A market graph in which some agents cannot balance at any price. `negotiate` raises it.
+
+    Attributes
+    ----------
+    agents : tuple of str
+        The names of those agents.
+    """
 
     agents: tuple[str, ...] = ()
-    """Their names."""
 
 
 class InputWarning(UserWarning):
-    """Input that can be used, but is probably not what was meant."""
+    """Input that can be used, but is probably not what you meant, such as prices in cents."""
 
 
 class LongRunWarning(InputWarning):
@@ -30,7 +35,11 @@ class LongRunWarning(InputWarning):
 
 
 class AuditError(RuntimeError):
-    """A mechanism or a solver returned energy or money that does not add up."""
+    """A mechanism or a solver returned energy or money that does not add up.
+
+    It is also raised if a mechanism breaks a promise that its `Mechanism` declares. The
+    fault lies in that function, and not in your data.
+    """
 
 
 @contextmanager

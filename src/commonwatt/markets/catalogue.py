@@ -1,5 +1,7 @@
 """Every mechanism by name, built in or installed, and the ways in which a user names one."""
 
+from __future__ import annotations
+
 import inspect
 import warnings
 from collections.abc import Callable, Mapping
@@ -40,7 +42,28 @@ BUILT_IN: dict[str, Mechanism] = {
 
 
 def catalogue() -> dict[str, Mechanism]:
-    """List every mechanism by name. An installed one that is broken gets a warning."""
+    """List every mechanism that `clear` takes by name.
+
+    Other packages add mechanisms through the entry point group "commonwatt.mechanisms".
+    docs/mechanisms.md describes the built-in ones, and cites their papers.
+
+    Returns
+    -------
+    dict of str to Mechanism
+        The built-in mechanisms and then the installed ones, by name.
+
+    Warns
+    -----
+    InputWarning
+        If an installed mechanism cannot be loaded, or its name is taken. It is left out.
+
+    Examples
+    --------
+    >>> import commonwatt as cw
+    >>> mechanism = cw.catalogue()["imr"]
+    >>> list(mechanism.options), mechanism.nobody_worse_off
+    (['weight', 'key'], True)
+    """
     found = dict(BUILT_IN)
     for entry in sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda entry: entry.name):
         try:

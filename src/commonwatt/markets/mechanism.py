@@ -1,5 +1,7 @@
 """An entry of the catalogue, what it discloses, and the same with its options set."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, NoReturn, cast, get_args
@@ -27,7 +29,53 @@ DISCLOSED_DATA = {
 
 @dataclass(frozen=True, kw_only=True)
 class Disclosure:
-    """Who must be told what for the market to clear. It is declared, not measured."""
+    """Who must be told what, so that a market can clear.
+
+    The author of a `Mechanism` declares it, and reports show it. Nothing is measured. The
+    kinds of data follow Tables 5 and 6 of [1]_, with tariffs added.
+
+    The first six parameters each name who is told: "nobody", "manager" or "manager and
+    members".
+
+    Parameters
+    ----------
+    net_metered_load : str, default "nobody"
+        Who learns each member's load less generation.
+    tariffs : str, default "nobody"
+        Who learns each member's buy and sell prices.
+    trading_volumes : str, default "nobody"
+        Who learns the kWh that each member trades.
+    preferences : str, default "nobody"
+        Who learns each member's preferences.
+    asset_specifications : str, default "nobody"
+        Who learns the type and size of each member's assets.
+    asset_demand : str, default "nobody"
+        Who learns the demand of each single asset.
+    detail : {"none", "low", "medium", "high"}
+        How detailed the shared data is.
+    complexity : {"none", "low", "medium", "high"}
+        How hard the method is to follow.
+    price_transparency : str
+        A sentence on what a member needs in order to check an interval's price.
+
+    References
+    ----------
+    .. [1] Dynge, M. F., Berg, K., Bjarghov, S. and Cali, Ü. (2023). Local electricity
+       market pricing mechanisms' impact on welfare distribution, privacy and transparency.
+       Applied Energy.
+
+    Examples
+    --------
+    >>> import commonwatt as cw
+    >>> disclosure = cw.Disclosure(
+    ...     net_metered_load="manager",
+    ...     detail="low",
+    ...     complexity="low",
+    ...     price_transparency="Needs total supply and demand.",
+    ... )
+    >>> disclosure.net_metered_load, disclosure.tariffs
+    ('manager', 'nobody')
+    """
 
     net_metered_load: Audience = "nobody"
     tariffs: Audience = "nobody"
@@ -36,11 +84,8 @@ class Disclosure:
     asset_specifications: Audience = "nobody"
     asset_demand: Audience = "nobody"
     detail: Level
-    """How fine the shared data is."""
     complexity: Level
-    """How hard the method is to follow."""
     price_transparency: str
-    """What a member needs in order to check an interval's price."""
 
 
 Method = Literal["zonal", "flexibility", "price-signal", "central"]
@@ -57,59 +102,120 @@ METHOD_DESCRIPTIONS = {
 
 @dataclass(frozen=True)
 class Mechanism:
-    """A market design: its function, and what is declared of it."""
+    """A market design: the function that clears the market, and what is declared about it.
+
+    `catalogue` gives the built-in mechanisms. `clear` takes a plain function too, so make a
+    Mechanism only to declare promises or to add the optional functions below. Those
+    functions get the options as keyword arguments.
+
+    Parameters
+    ----------
+    name : str
+        The name in tables and messages.
+    rule : callable
+        ``rule(book, **options)`` turns a `Book` into an `Allocation`. Its further
+        parameters are the mechanism's options, and values are checked against their
+        annotations. It is called for many Books on several threads, so it must keep no
+        state.
+    description : str, default ""
+        One sentence that a member would understand.
+    family : str, default "own"
+        The group under which the mechanism is listed.
+    source : str, default ""
+        The paper that the design comes from.
+    balanced_budget : bool, default False
+        Promises that the community keeps no money over the whole period. The audit checks
+        it.
+    nobody_worse_off : bool, default False
+        Promises that trading raises no member's bill. The audit checks it.
+    disclosure : Disclosure, optional
+        Who must be told what.
+    survey : callable, optional
+        ``survey(books, **options)`` sees all Books before any is cleared. Its result is
+        passed to `rule`, `explain` and `rounds`, just before the options.
+    check : callable, optional
+        ``check(**options)`` runs before any work, and raises `InputError` if the options do
+        not fit together.
+    explain : callable, optional
+        ``explain(book, member, **options)`` gives sentences for `Outcome.explain`. The Book
+        has one interval, and `member` is a column of it or None.
+    may_lose : callable, optional
+        ``may_lose(**options)`` returns True if these options lift the promise
+        `nobody_worse_off`.
+    deterministic : bool, default False
+        Declares that the seed changes nothing, so that `compare` tries only one.
+    comparison_limit : int, optional
+        With more members than this, `compare` leaves the mechanism out unless you name it.
+    member_limit : int, optional
+        With more members than this, the mechanism is refused.
+    slow : callable, optional
+        ``slow(**options)`` returns True if one interval takes long. Intervals are then
+        cleared one by one, and the rule may use `Book.threads`. No interval's result may
+        depend on another's.
+    discloses : callable, optional
+        ``discloses(**options)`` returns the `Disclosure`, if that depends on the options.
+    member_columns : type, optional
+        A dataclass with a field for each column of the members table that the mechanism
+        adds. Names must start with ``custom_``. Values are checked against the field's
+        type, and empty cells take its default. The rule finds them in `Book.traits`.
+    rounds : callable, optional
+        ``rounds(book, **options)`` returns the `Rounds` of a Book of one interval, for
+        `Outcome.rounds`.
+    matching : callable, optional
+        ``matching(**options)`` returns the `Matching` for congestion management, or raises
+        `InputError` to refuse it. By default, trades are cut pro rata at the mechanism's
+        own prices.
+
+    Examples
+    --------
+    Half of the gap between the tariffs is 0.10, which the school gains on each of 5 kWh.
+
+    >>> import pandas as pd
+    >>> import commonwatt as cw
+    >>> times = pd.date_range("2025-06-01 12:00", periods=2, freq="h")
+    >>> load = pd.DataFrame({"bakery": [3, 3], "school": [0, 0]}, times)
+    >>> generation = pd.DataFrame({"school": [2, 5]}, times)
+    >>> community = cw.Community(load, generation, buy_price=0.30, sell_price=0.10)
+    >>> def split(book, seller_part: float = 0.25):
+    ...     corridor = cw.find_corridor(book)
+    ...     return corridor.trade_at(corridor.floor + seller_part * corridor.width)
+    >>> mechanism = cw.Mechanism("split", split, balanced_budget=True, deterministic=True)
+    >>> mechanism.options
+    {'seller_part': {'type': 'number', 'default': 0.25}}
+    >>> cw.clear(community, mechanism, seller_part=0.5).members["saving"].round(2).to_dict()
+    {'bakery': 0.5, 'school': 0.5}
+    """
 
     name: str
     rule: Callable[..., Allocation]
-    """A pure function from a Book to an Allocation. Its keyword parameters are the options."""
     _: KW_ONLY
     description: str = ""
-    """One sentence that a member would understand."""
     family: str = "own"
     source: str = ""
     balanced_budget: bool = False
-    """Promises that the community keeps no money over the whole period. The audit checks it."""
     nobody_worse_off: bool = False
-    """Promises that no bill is higher than it would be alone. The audit checks it."""
     disclosure: Disclosure | None = None
     survey: Callable[..., Any] | None = None
-    """For a design that must see the whole period first. It gets an iterable of all Books and
-    the options. What it returns is the rule's second argument."""
     check: Callable[..., None] | None = None
-    """Gets the options before any work starts, and raises InputError if they do not fit."""
     explain: Callable[..., Iterable[str]] | None = None
-    """Says in sentences how the price and the quantities came about. It gets a Book of one
-    interval, the position of the member that asks or None, and then what the rule gets."""
     may_lose: Callable[..., bool] | None = None
-    """Gets the options, and tells whether they lift the promise that nobody is worse off."""
     deterministic: bool = False
-    """Declares that the seed changes nothing, so that a comparison need not try several."""
     comparison_limit: int | None = None
-    """For a slow design: comparing the whole catalogue leaves it out of larger communities."""
     member_limit: int | None = None
-    """A larger community is refused, and comparing the whole catalogue leaves the design out."""
     slow: Callable[..., bool] | None = None
-    """Gets the options, and tells whether one interval takes long. Intervals are then cleared in
-    turn, with progress after each, and the rule may use `Book.threads`. No interval's result may
-    depend on another, as `commonwatt explain` clears only the one that is asked for."""
     discloses: Callable[..., Disclosure] | None = None
-    """Gets the options, if `disclosure` depends on them."""
     member_columns: type | None = None
-    """A dataclass whose fields, each named custom_..., are its columns of the members table."""
     rounds: Callable[..., Rounds] | None = None
-    """Gets a Book of one interval and then what the rule gets, for `Outcome.rounds`."""
     matching: Callable[..., Matching] | None = None
-    """Gets the options, and tells how to match around a line that is full; or raises
-    InputError if that cannot be done. By default, pro rata at the mechanism's own prices."""
 
     @property
     def options(self) -> dict[str, dict[str, Any]]:
-        """A JSON Schema for each option: its type, bounds, default and description."""
+        """A JSON Schema for each option, by name: its type, bounds, default and description."""
         return {name: option.schema() for name, option in typed_options(self).items()}
 
     @property
     def required_options(self) -> list[str]:
-        """The options that have no default."""
+        """The names of the options that have no default."""
         return [name for name, option in typed_options(self).items() if option.required]
 
 
@@ -193,7 +299,7 @@ class Design:
                 f"community has {members:,}. Choose another mechanism."
             )
 
-    def prepare(self, books: Iterable[Book]) -> "Rule":
+    def prepare(self, books: Iterable[Book]) -> Rule:
         """Give the function that clears each block, after a survey if the mechanism has one."""
         mechanism, options = self.mechanism, self.options
         surveyed = (mechanism.survey(books, **options),) if mechanism.survey else ()

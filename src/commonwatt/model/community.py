@@ -1,5 +1,7 @@
 """A community's checked meter data, tariffs and members."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import tzinfo
@@ -44,38 +46,90 @@ from commonwatt.model.tariffs import OwnLimits, PriceInput, PriceTables, unit_wa
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Community(Facade[CommunityData]):
-    """Members, their demand and supply in every interval, and their tariffs.
+    """The members of a community, their energy in every interval, and their tariffs.
 
-    It is checked when made, copies what it is given, and never changes.
+    Make one from DataFrames, or from files with `read_community`. A Community checks and
+    copies its input, and never changes.
 
-    Args:
-        load: kWh per interval, with a DatetimeIndex of interval starts and a column a member.
-        generation: The same for generation. It may omit members.
-        buy_price: What members pay their retailers, in currency per kWh: a number, a Series by
-            member or by time, a DataFrame, or a dict of a number or a Series for each member.
-        sell_price: What members get for a kWh fed into the grid, in the same forms.
-        local_fee: What a buyer pays on each local kWh to someone outside, in the same forms.
-        bid_price: For auctions with `bids="own"`, the most that members pay a neighbour for a
-            kWh, in the same forms. It may omit members, which then bid their tariff.
-        ask_price: The least that they take from one.
-        members: A row a member, with columns such as `joined`, `left` and `buys_locally`.
-        name: The title of reports.
-        currency: The unit of all money.
-        timezone: An IANA name. Naive stamps are read as its wall clock; others are moved to it.
-        netting: Whether a member's generation first covers its own load. Turn it off when the
-            two tables are a meter's import and export registers.
-        gaps: What to do where a member has no reading: "refuse", "zero", "interpolate", or
-            "exclude", which keeps that member out of the market in those intervals.
-        estimated: True where a reading is the grid operator's estimate, in the shape of `load`.
-            It may omit members. Estimates are used like other readings, and counted.
-        shares: For sharing keys, each member's fraction of the supply, with a row an interval.
-        allocated: For the key `given`, the kWh that the grid operator allocated to each buyer.
-        allocated_sales: The kWh that it credited to each seller. By default, pro rata.
-        lines: Each as (from, to, limit_kw), or a DataFrame of those columns. They must join the
-            zones as a tree.
-        zones: Each zone's members, unless `members` has a column `zone`.
-        grid_zone: Where the public grid connects. By default, where the first line starts.
-        notes: Sentences about the data, which every outcome repeats.
+    Parameters
+    ----------
+    load : pandas.DataFrame
+        Consumption in kWh per interval. The index holds the intervals' starts at a regular
+        step, and there is a column for each member.
+    generation : pandas.DataFrame, optional
+        Generation in the same form. It may omit members.
+    buy_price : float, pandas.Series, pandas.DataFrame or dict
+        What members pay for energy from the grid, in currency per kWh. Give one number, a
+        Series by member or by time, a DataFrame by time and member, or a dict with a number
+        or a Series for each member.
+    sell_price : same forms as `buy_price`
+        What members get for a kWh that they feed into the grid.
+    local_fee : same forms as `buy_price`, default 0.0
+        What a buyer pays on each local kWh to someone outside, such as the grid operator.
+    bid_price, ask_price : same forms as `buy_price`, optional
+        The most that a member pays a neighbour for a kWh, and the least that a member
+        accepts. Auctions use them under ``bids="own"``. Members who are omitted use their
+        tariffs.
+    members : pandas.DataFrame, optional
+        Settings with a row for each member who has any, such as `joined`, `share` or
+        `battery_kwh`. The property `members` lists the columns.
+    name : str, default "Energy community"
+        The title of reports.
+    currency : str, default "EUR"
+        The unit of all money. Nothing is converted.
+    timezone : str or tzinfo, optional
+        An IANA name, such as "Europe/Vienna". Time stamps without a zone are read as its
+        wall clock, and other stamps are converted to it.
+    netting : bool, default True
+        Whether generation first covers the member's own load. Set it to False if the two
+        tables are a meter's import and export registers.
+    gaps : {"refuse", "zero", "interpolate", "exclude"}, default "refuse"
+        What to do about a missing reading. "exclude" counts it as zero, and keeps the
+        member out of the market in that interval.
+    estimated : pandas.DataFrame, optional
+        True where a reading is the grid operator's estimate, in the form of `load`. It may
+        omit members. Estimates are counted, and used like other readings.
+    shares : pandas.DataFrame, optional
+        For sharing keys: the fraction of the supply by time and member.
+    allocated : pandas.DataFrame, optional
+        For the key "given": the kWh that the grid operator allocated, by time and buyer.
+    allocated_sales : pandas.DataFrame, optional
+        The kWh that the operator credited, by time and seller. By default, pro rata.
+    lines : list of tuple or pandas.DataFrame, optional
+        Each line as (from, to, limit_kw), or a table with those columns. The lines must
+        join the zones as a tree.
+    zones : dict, optional
+        A list of members for each zone. Or give `members` a column `zone`.
+    grid_zone : str, optional
+        The zone where the public grid connects. By default, where the first line starts.
+    notes : list of str, default ()
+        Sentences about the data, which every outcome repeats.
+
+    Raises
+    ------
+    InputError
+        If the input cannot be used, such as a negative reading or a member without a price.
+
+    Warns
+    -----
+    InputWarning
+        If prices look like cents, or a reading is implausible.
+
+    Examples
+    --------
+    The school uses 1 kWh an hour of its own generation, and has the rest to spare.
+
+    >>> import pandas as pd
+    >>> import commonwatt as cw
+    >>> times = pd.date_range("2025-06-01 12:00", periods=2, freq="h")
+    >>> load = pd.DataFrame({"bakery": [3, 3], "school": [1, 1]}, times)
+    >>> generation = pd.DataFrame({"school": [3, 6]}, times)
+    >>> community = cw.Community(load, generation, buy_price=0.30, sell_price=0.10)
+    >>> community
+    <Community 'Energy community': 2 members, 2 intervals of 60 min>
+    >>> community.supply
+    array([[0., 2.],
+           [0., 5.]])
     """
 
     def __init__(
@@ -86,8 +140,8 @@ class Community(Facade[CommunityData]):
         buy_price: PriceInput,
         sell_price: PriceInput,
         local_fee: PriceInput = 0.0,
-        bid_price: "PriceInput | None" = None,
-        ask_price: "PriceInput | None" = None,
+        bid_price: PriceInput | None = None,
+        ask_price: PriceInput | None = None,
         members: pd.DataFrame | None = None,
         name: str = "Energy community",
         currency: str = "EUR",
@@ -213,65 +267,97 @@ class Community(Facade[CommunityData]):
 
     @property
     def interval_hours(self) -> float:
-        """The length of an interval."""
+        """The length of an interval, in hours."""
         return self._data.interval_hours
 
     @property
     def demand(self) -> FloatArray:
-        """kWh that each member needs from outside its home: intervals x members, read-only.
+        """The kWh that members need beyond their own generation.
 
-        Of a community `on_disk`, take a slice of intervals at a time.
+        The array is read-only, with a row for each interval and a column for each member.
+        If the community is `on_disk`, take a slice of rows at a time, as in
+        ``demand[:96]``.
         """
         return self._data.demand
 
     @property
     def supply(self) -> FloatArray:
-        """kWh that each member has to spare, in the shape of `demand`."""
+        """The kWh that members have to spare, in the shape of `demand`."""
         return self._data.supply
 
     @property
     def on_disk(self) -> bool:
-        """Whether its readings stay on disk, and are fetched a block at a time."""
+        """Whether the readings stay on disk, and are fetched a block at a time."""
         return isinstance(self.demand, StoredKwh)
 
     @property
     def synthetic(self) -> bool:
-        """Whether its readings were generated. Every statement then says so."""
+        """Whether the readings were generated. Every statement then says so."""
         return self._data.synthetic
 
     @property
     def sources(self) -> Mapping[str, str]:
-        """The SHA-256 of each file that it was read from."""
+        """The SHA-256 of each file that the community was read from, by file name."""
         return self._data.sources
 
     @property
     def is_prosumer(self) -> BoolArray:
-        """By member, whether it has any generation."""
+        """For each member, whether the member has any generation."""
         return self._data.is_prosumer
 
     @property
     def is_flexible(self) -> BoolArray:
-        """By member, whether it has a battery or load that can shift."""
+        """For each member, whether the member has a battery or load that can shift."""
         return self._data.is_flexible
 
     @property
     def members(self) -> pd.DataFrame:
-        """A copy of the members table, with every member and every column."""
+        """A copy of the members table, with defaults filled in.
+
+        docs/community.md explains each column. Prices are per kWh, and shares and rates are
+        fractions.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by `member`.
+
+            - Membership: `joined`, `left`, `buys_locally`, `sells_locally`.
+            - Battery: `battery_kwh`, `battery_kw`, `battery_efficiency`,
+              `battery_start_kwh`.
+            - Flexible load: `shift_share`, `shift_kw`, `shift_cost`.
+            - Sharing keys: `share`, `participation`.
+            - Congestion: `zone`, `flex_up_kw`, `flex_down_kw`, `flex_up_price`,
+              `flex_down_price`.
+            - Peer-to-peer trade: `partners`, `preferences`, `default_preference`,
+              `capacities_kw`.
+            - Games: `willingness_to_pay`, `willingness_slope`.
+            - VAT: `vat`, `vat_on_sales`.
+            - Your own: any column whose name starts with ``custom_``. See `member_columns`
+              of `Mechanism`.
+        """
         return self._data.members.copy()
 
     @property
     def traits(self) -> Mapping[str, NDArray[Any]]:
-        """The columns of `members`, as read-only arrays."""
+        """The columns of `members` by name, as read-only arrays."""
         return self._data.traits
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the user should know about the data."""
+        """Sentences on what you should know about the data."""
         return self._data.notes
 
     @property
     def data_quality(self) -> pd.DataFrame:
-        """A row a member: its `missing_intervals` and its `estimated_intervals`."""
+        """How many of each member's readings are missing or estimated.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by `member`, with the counts `missing_intervals` and
+            `estimated_intervals`.
+        """
         data = self._data
         counts = {
             f"{kind}_intervals": [len(found.get(member, ())) for member in range(len(data.names))]
@@ -280,7 +366,31 @@ class Community(Facade[CommunityData]):
         return pd.DataFrame(counts, index=data.labels)
 
     def between(self, start: Moment | None = None, end: Moment | None = None) -> Self:
-        """Give the community in the intervals that start at or after `start` and before `end`."""
+        """Give the community for a part of its period.
+
+        Parameters
+        ----------
+        start, end : str or datetime, optional
+            Keep the intervals that start at or after `start` and before `end`. A time
+            without a zone is read on the community's wall clock.
+
+        Returns
+        -------
+        Community
+            The same members and tariffs, in those intervals.
+
+        Raises
+        ------
+        InputError
+            If no interval starts in that period.
+
+        Examples
+        --------
+        This continues the example of `Community`.
+
+        >>> community.between("2025-06-01 13:00").supply
+        array([[0., 5.]])
+        """
         return facade_of(type(self), self._data.between(start, end))
 
     def with_lines(
@@ -289,7 +399,39 @@ class Community(Facade[CommunityData]):
         zones: ZonesInput | None = None,
         grid_zone: str | None = None,
     ) -> Self:
-        """Give the community with other lines. Without `zones`, its zones stay as they are."""
+        """Give a copy of the community with other lines.
+
+        Parameters
+        ----------
+        lines : list of tuple, pandas.DataFrame or None
+            As for `Community`. None removes all lines.
+        zones : dict, optional
+            A list of members for each zone. By default, the zones stay as they are.
+        grid_zone : str, optional
+            The zone where the public grid connects. By default it stays, unless you give
+            new `zones`; then it is where the first line starts.
+
+        Returns
+        -------
+        Community
+            The same members, readings and tariffs, with the new lines.
+
+        Raises
+        ------
+        InputError
+            If the lines do not join the zones as a tree, or a member has no zone.
+
+        Examples
+        --------
+        This continues the example of `Community`.
+
+        The school's 5 kW are too much for a line of 4 kW.
+
+        >>> zones = {"town": ["bakery"], "hill": ["school"]}
+        >>> wired = community.with_lines([("town", "hill", 4)], zones)
+        >>> cw.clear(wired, "mmr").lines["status"].to_dict()
+        {'town to hill': 'overloaded'}
+        """
         data = self._data
         if zones is not None:
             data = replace(data, members=data.members.assign(zone=None))

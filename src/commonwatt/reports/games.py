@@ -1,5 +1,7 @@
 """A game's prices and demands by round, as in Erdayandi and Mustafa (2024), Figure 9."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
@@ -103,9 +105,47 @@ def _line(seller: object, colour: str, rounds: int) -> dict[str, Any]:
 
 
 def write_rounds(outcome: Outcome, at: Moment, folder: str | PathLike[str]) -> list[Path]:
-    """Chart a game's prices and demands in the interval that holds `at`.
+    """Chart how a game's prices and demands moved in one interval, as in Figure 9 of [1]_.
 
-    It writes rounds.html, which works offline, and `outcome.rounds(at)` as rounds.csv.
+    Parameters
+    ----------
+    outcome : Outcome
+        The result of a mechanism that has rounds, such as "stackelberg" or "pfet".
+    at : str or datetime
+        Any moment within the interval.
+    folder : str or path
+        Where to write. The folder is made if need be.
+
+    Returns
+    -------
+    list of pathlib.Path
+        rounds.html, which works offline, and rounds.csv, which holds `Outcome.rounds`.
+
+    Raises
+    ------
+    InputError
+        If the mechanism has no rounds, nothing was traded at that time, or the files cannot
+        be written.
+
+    References
+    ----------
+    .. [1] Erdayandi, K. and Mustafa, M. A. (2024). PP-LEM: efficient and privacy-preserving
+       clearance mechanism for local energy markets. Sustainable Energy, Grids and Networks
+       39, 101477. doi:10.1016/j.segan.2024.101477
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import commonwatt as cw
+    >>> times = pd.date_range("2025-06-01 12:00", periods=2, freq="h")
+    >>> load = pd.DataFrame({"bakery": [3, 3], "school": [0, 0]}, times)
+    >>> generation = pd.DataFrame({"school": [2, 5]}, times)
+    >>> community = cw.Community(load, generation, buy_price=0.30, sell_price=0.10)
+    >>> outcome = cw.clear(community, "stackelberg")
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     [file.name for file in cw.write_rounds(outcome, "2025-06-01 12:00", folder)]
+    ['rounds.html', 'rounds.csv']
     """
     if not isinstance(outcome, Outcome):
         raise InputError(f"outcome: give what `clear` returns, not a {type(outcome).__name__}.")

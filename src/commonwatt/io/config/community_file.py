@@ -1,5 +1,7 @@
 """From community.toml and the files that it names to a Community."""
 
+from __future__ import annotations
+
 import hashlib
 from collections import Counter
 from collections.abc import Sequence
@@ -39,10 +41,54 @@ from commonwatt.model.stacking import stacked
 def read_community(
     path: str | PathLike[str], *, start: Moment | None = None, end: Moment | None = None
 ) -> Community:
-    """Read a community.toml, or the one in a folder. Its paths are relative to it.
+    """Read a community.toml, and the files that it names.
 
-    With `start` or `end`, only the intervals from the one until the other are kept, and gaps
-    outside them do not matter.
+    docs/community.md lists the keys. Paths in the file are relative to the file.
+
+    Parameters
+    ----------
+    path : str or path
+        The file, or a folder that holds a community.toml.
+    start, end : str or datetime, optional
+        Keep only the intervals that start at or after `start` and before `end`. Gaps
+        outside that period do not matter.
+
+    Returns
+    -------
+    Community
+        The checked readings, tariffs and members.
+
+    Raises
+    ------
+    InputError
+        If a file is missing, or holds something that cannot be used.
+
+    Warns
+    -----
+    InputWarning
+        If something looks wrong, such as prices in cents or an implausible reading.
+
+    See Also
+    --------
+    init_community : Write a first community.toml.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> import commonwatt as cw
+    >>> readings = '''time,bakery,flat
+    ... 2025-06-01 12:00,3,1
+    ... 2025-06-01 13:00,4,2'''
+    >>> settings = '''format = 1
+    ... data = { load = "load.csv", unit = "kWh" }
+    ... tariff = { buy = 0.30, sell = 0.10 }'''
+    >>> with TemporaryDirectory() as folder:
+    ...     _ = Path(folder, "load.csv").write_text(readings)
+    ...     _ = Path(folder, "community.toml").write_text(settings)
+    ...     community = cw.read_community(folder)
+    >>> community.names, community.demand.tolist()
+    (('bakery', 'flat'), [[3.0, 1.0], [4.0, 2.0]])
     """
     notes = Notes()
     settings, path, sha256 = read_settings(Path(path), notes)

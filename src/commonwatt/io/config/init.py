@@ -1,5 +1,7 @@
 """`init`: a first community.toml, written from what the files hold."""
 
+from __future__ import annotations
+
 import os
 import re
 from collections import Counter
@@ -45,16 +47,55 @@ def init_community(
     timezone: str | None = None,
     **settings: Any,
 ) -> Community:
-    """Write a commented community.toml into a folder, and give the community that it makes.
+    """Write a first community.toml for some meter files, and read it.
 
-    The files stay where they are. An existing community.toml is never replaced.
+    The meter files stay where they are. The tariffs in the new file are placeholders, so
+    set yours before you use any result.
 
-    Args:
-        folder: Where to write. It is made if need be.
-        files: Meter exports, price files and sharing coefficients, or folders of them.
-        generation: Files of generation or export that do not say so themselves.
-        timezone: An IANA name. By default, that of the files' layouts.
-        **settings: Those of `[data]` that settle ambiguities, such as `unit` and `dates`.
+    Parameters
+    ----------
+    folder : str or path
+        Where to write community.toml. The folder is made if need be.
+    files : list of str or path
+        Meter exports, price files and sharing coefficients, or folders of them.
+    generation : list of str or path, default ()
+        Files of generation or export whose titles do not say so.
+    timezone : str, optional
+        An IANA name, such as "Europe/Vienna". By default, the time zone of the files.
+    **settings
+        How to read all the files: `unit`, `stamps`, `cumulative`, `dates`, `decimal`,
+        `encoding` and `ignore`, as for `check_file`.
+
+    Returns
+    -------
+    Community
+        The community that the new file describes.
+
+    Raises
+    ------
+    InputError
+        If the folder has a community.toml already, a file cannot be read, or no file holds
+        meter readings.
+
+    Warns
+    -----
+    InputWarning
+        As for `read_community`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> import commonwatt as cw
+    >>> readings = '''time,bakery,flat
+    ... 2025-06-01 12:00,3,1
+    ... 2025-06-01 13:00,4,2'''
+    >>> with TemporaryDirectory() as folder:
+    ...     _ = Path(folder, "load.csv").write_text(readings)
+    ...     cw.init_community(folder, [Path(folder, "load.csv")], unit="kWh").names
+    ...     Path(folder, "community.toml").exists()
+    ('bakery', 'flat')
+    True
     """
     path = usable_path(Path(folder) / "community.toml")
     _require_new(path)
@@ -130,7 +171,7 @@ class _Draft:
         settings = parse_settings(self.text(), str(self.path))
         return community_of(settings, _base(self.path) / self.path.name, notes, None, None)
 
-    def with_what_fits(self, notes: Notes) -> "_Draft":
+    def with_what_fits(self, notes: Notes) -> _Draft:
         """Link prices and shares only where the community still runs."""
         draft = self
         for what, files in (("prices", self.holding("price")), ("shares", self._share_files())):

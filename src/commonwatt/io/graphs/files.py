@@ -1,5 +1,7 @@
 """Reads a market graph in whichever format its content shows, and writes one."""
 
+from __future__ import annotations
+
 import re
 import warnings
 from collections.abc import Iterable
@@ -22,9 +24,43 @@ _HINT = "Give a market as JSON, as CSV in UTF-8, or as a .pyp2p."
 
 
 def read_market(path: str | PathLike[str]) -> Market:
-    """Read a market graph: our JSON, or the CSV or .pyp2p of Baroche et al. (2019).
+    """Read a market graph from a file.
 
-    Nothing in a .pyp2p is ever run.
+    Parameters
+    ----------
+    path : str or path
+        JSON as `write_market` writes it, or the CSV or .pyp2p format of [1]_. The file may
+        be gzipped. A .pyp2p is read as data, so nothing in it is ever run.
+
+    Returns
+    -------
+    Market
+        A CSV holds no links, so its agents are linked in their communities, or else as a
+        pool. The market's `notes` say what was changed or left out.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or holds no valid market.
+
+    References
+    ----------
+    .. [1] Baroche, T., Moret, F. and Pinson, P. (2019). Prosumer markets: a unified
+       formulation. 2019 IEEE Milan PowerTech. doi:10.1109/PTC.2019.8810474
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> import commonwatt as cw
+    >>> text = '''{"format": 1,
+    ...  "agents": [{"name": "mill", "assets": [{"min_kw": 0, "max_kw": 5, "b": 0.1}]},
+    ...             {"name": "inn", "assets": [{"min_kw": -3, "max_kw": -3}]}],
+    ...  "links": [{"first": "mill", "second": "inn"}]}'''
+    >>> with TemporaryDirectory() as folder:
+    ...     _ = Path(folder, "valley.json").write_text(text)
+    ...     cw.read_market(Path(folder, "valley.json"))
+    <Market 'valley': 2 agents, 2 assets, 1 link>
     """
     path, notes = Path(path), Notes()
     source = read_source(path, str(path), limits.MARKET_BYTES)
@@ -52,9 +88,47 @@ def read_market(path: str | PathLike[str]) -> Market:
 
 
 def write_market(market: Market, path: str | PathLike[str]) -> Path:
-    """Write a market whole as .json, or its agents and assets as the .csv of Baroche et al. (2019).
+    """Write a market graph to a file.
 
-    If a CSV would not give the same market back, an InputWarning says what it lacks.
+    Parameters
+    ----------
+    market : Market
+        The market to write.
+    path : str or path
+        A .json file holds the whole market. A .csv file holds only the agents and their
+        assets, in the format of [1]_. An existing file is replaced.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Raises
+    ------
+    InputError
+        If the name ends in neither .json nor .csv, or the file cannot be written.
+
+    Warns
+    -----
+    InputWarning
+        If a CSV loses something, such as links or fees.
+
+    References
+    ----------
+    .. [1] Baroche, T., Moret, F. and Pinson, P. (2019). Prosumer markets: a unified
+       formulation. 2019 IEEE Milan PowerTech. doi:10.1109/PTC.2019.8810474
+
+    Examples
+    --------
+    >>> import commonwatt as cw
+    >>> farm = cw.Agent("farm", [cw.Asset(min_kw=0, max_kw=20, a=0.01, b=0.10)])
+    >>> bakery = cw.Agent("bakery", [cw.Asset(min_kw=-20, max_kw=0, a=0.01, b=0.30)])
+    >>> market = cw.Market([farm, bakery], [("farm", "bakery")], fee=0.01)
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     file = cw.write_market(market, f"{folder}/market.json")
+    ...     cw.read_market(file).fee
+    0.01
     """
     require_market(market)
     path = Path(path)

@@ -1,5 +1,7 @@
 """What a file holds and how it was read."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from os import PathLike
@@ -43,41 +45,148 @@ _COUNTS = ("intervals", "missing_intervals", "estimated_intervals")
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FileSummary:
-    """What `check_file` found. A figure that the file has no channel for is None."""
+    """What a file holds, and how it was read. `check_file` makes it.
+
+    A figure that the file does not hold is None.
+
+    Attributes
+    ----------
+    format : str
+        The name of the file's layout. docs/meter-files.md lists the layouts.
+    description : str
+        The layout in words.
+    unit : str
+        The unit in the file. The figures here are converted to kWh, and to currency per
+        kWh.
+    stamps : str
+        What the time stamps were taken to mean.
+    timezone : str or None
+        The time zone of the stamps.
+    interval_minutes : float or None
+        The usual length of an interval.
+    intervals : int
+        The number of intervals with at least one value.
+    first_start, last_end : pandas.Timestamp or None
+        The start of the first interval, and the end of the last.
+    missing_intervals : int
+        The number of intervals in that period in which some meter lacks a value.
+    estimated_intervals : int
+        The number of intervals in which some value is the grid operator's estimate.
+    import_kwh, export_kwh : float or None
+        The totals over all meters. Generation counts as export.
+    mean_price : float or None
+        The mean per kWh of the first column of prices.
+    meters : pandas.DataFrame
+        The three counts and the totals, indexed by `meter`. Depending on the file, there
+        are also the columns `allocated_kwh`, `surplus_kwh` or `mean_share`.
+    notes : tuple of str
+        Sentences on what you should know about the file.
+    warnings : tuple of str
+        Those notes that were also raised as warnings.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> import commonwatt as cw
+    >>> readings = '''time,bakery,flat
+    ... 2025-06-01 12:00,3,1
+    ... 2025-06-01 13:00,4,2'''
+    >>> with TemporaryDirectory() as folder:
+    ...     _ = Path(folder, "load.csv").write_text(readings)
+    ...     summary = cw.check_file(Path(folder, "load.csv"), unit="kWh")
+    >>> summary.meters["import_kwh"].to_dict()
+    {'bakery': 7.0, 'flat': 3.0}
+    """
 
     format: str
-    """The layout's name."""
     description: str
     unit: str
-    """The unit that the file has. The figures here are in kWh, and in currency per kWh."""
     stamps: str = ""
-    """What its time stamps were taken to be."""
     timezone: str | None = None
     interval_minutes: float | None = None
     intervals: int = 0
-    """Those with at least one value."""
     first_start: pd.Timestamp | None = None
     last_end: pd.Timestamp | None = None
     missing_intervals: int = 0
-    """Those between the two in which some meter lacks a value."""
     estimated_intervals: int = 0
     import_kwh: float | None = None
     export_kwh: float | None = None
     mean_price: float | None = None
-    """Of the first column of prices."""
     meters: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """The counts and totals by meter, market area or column."""
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    """Those of the notes that were also warnings."""
 
 
 def check_file(path: str | PathLike[str], **settings: Any) -> FileSummary:
     """Read one file of meter readings, prices or shares, and say what it holds.
 
-    Args:
-        path: The file. Its layout is recognised.
-        **settings: Those of a file in community.toml, such as `timezone`, `unit` and `dates`.
+    Parameters
+    ----------
+    path : str or path
+        The file. Its layout is recognised from its content.
+    **settings
+        Those listed below. You need one only where the file leaves the matter open.
+
+    Returns
+    -------
+    FileSummary
+        The layout, the period, the gaps and the totals.
+
+    Other Parameters
+    ----------------
+    unit : {"kWh", "Wh", "MWh", "kW", "W", "MW"}, optional
+        The unit of the readings. A power is the mean over its interval.
+    stamps : {"start", "end"}, optional
+        Which end of its interval a time stamp marks.
+    cumulative : bool, optional
+        Whether the values are a register's running totals.
+    dates : {"day-first", "month-first"}, optional
+        How to read 01/02/2025.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        The text encoding, such as "cp1250".
+    ignore : list of str, optional
+        The columns, members or meters to leave out.
+    timezone : str, optional
+        The IANA name of the stamps' time zone.
+    sheet : str, optional
+        The sheet of a workbook to read.
+    direction : {"import", "export", "generation", "net"}, optional
+        What the values measure. Under "net", import is positive and export is negative.
+    meter : str, optional
+        The name of the meter to which the file belongs.
+    step_minutes : int, optional
+        The length of every interval. Any longer distance between stamps is then a gap.
+    shift_years : int, default 0
+        Move the data by this many calendar years.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or needs a setting. The message names the setting.
+
+    Warns
+    -----
+    InputWarning
+        If something looks wrong, such as an implausible reading.
+
+    Examples
+    --------
+    Quarter-hours at 4 kW and at 8 kW make 3 kWh.
+
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> import commonwatt as cw
+    >>> readings = '''time,bakery
+    ... 2025-06-01 12:00,4
+    ... 2025-06-01 12:15,8'''
+    >>> with TemporaryDirectory() as folder:
+    ...     _ = Path(folder, "load.csv").write_text(readings)
+    ...     summary = cw.check_file(Path(folder, "load.csv"), unit="kW")
+    >>> summary.interval_minutes, summary.import_kwh
+    (15, 3.0)
     """
     path = Path(path)
     file = read_data_file(path, path.name, checked(FileSettings, settings, path.name), "any")

@@ -1,5 +1,7 @@
 """One description of how a design matches and prices, and the market that follows from it."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Literal, get_args
@@ -27,14 +29,70 @@ Order = Literal["merit", "same_rank", "volume", "arrival", "pro rata"]
 
 @dataclass(frozen=True)
 class Matching:
-    """How a design pairs orders. Congestion management matches by it again, around the lines."""
+    """How a mechanism pairs orders, so that congestion management can pair them again.
+
+    The function `matching` of a `Mechanism` makes it. It is used only in intervals in which
+    the mechanism's trades would overload a line.
+
+    Parameters
+    ----------
+    order : str
+        Who trades with whom. The auctions are those of [1]_.
+
+        - "merit": the highest bid with the lowest ask, and so on.
+        - "same_rank": both sides from the highest price down.
+        - "volume": the pairs that trade the most kWh.
+        - "arrival": orders arrive at random, and each takes the best that are waiting.
+        - "pro rata": all who traded share the volume, at the mechanism's own prices.
+    bids : {"tariff", "own", "random"}, default "tariff"
+        The limit prices: the members' tariffs, their own limits, or draws between their two
+        tariffs.
+    weight : float, optional
+        Where a pair's price lies, from the ask (0) to the bid (1). By default, there is one
+        price for all.
+    adjustment : float, default 0.0
+        Under "arrival", how far an order without a partner moves toward the last price,
+        from 0 to 1.
+
+    Raises
+    ------
+    InputError
+        If a word is unknown, or a number lies outside 0 to 1.
+
+    References
+    ----------
+    .. [1] Regener, V., Römmelt, G., Zeiselmair, A., Wasmeier, L. and Bogensperger, A.
+       (2022). Design choices in peer-to-peer energy markets with active network management.
+       IET Smart Grid 5(4), 281-296. doi:10.1049/stg2.12067
+
+    Examples
+    --------
+    The line carries 1 kW, so 1 kWh is traded in each hour, halfway between ask and bid.
+
+    >>> import pandas as pd
+    >>> import commonwatt as cw
+    >>> times = pd.date_range("2025-06-01 12:00", periods=2, freq="h")
+    >>> load = pd.DataFrame({"bakery": [3, 3], "school": [0, 0]}, times)
+    >>> generation = pd.DataFrame({"school": [2, 5]}, times)
+    >>> community = cw.Community(load, generation, buy_price=0.30, sell_price=0.10)
+    >>> zones = {"town": ["bakery"], "hill": ["school"]}
+    >>> wired = community.with_lines([("town", "hill", 1)], zones)
+    >>> auction = cw.catalogue()["discriminatory-auction"]
+    >>> own = cw.Mechanism(
+    ...     "own",
+    ...     lambda book: auction.rule(book, bids="tariff"),
+    ...     matching=lambda: cw.Matching("merit", weight=0.5),
+    ... )
+    >>> cw.clear(wired, own, congestion="zonal").trades()[["kwh", "price"]].round(2)
+       kwh  price
+    0  1.0    0.2
+    1  1.0    0.2
+    """
 
     order: Order
     bids: Bids = "tariff"
     weight: float | None = None
-    """Where a pair's price lies, from the ask (0) to the bid (1). None for one price for all."""
     adjustment: float = 0.0
-    """The part of the way to the last price that an order without a partner moves."""
 
     def __post_init__(self) -> None:
         for name, words in (("order", Order), ("bids", Bids)):

@@ -1,5 +1,7 @@
 """The range of prices at which everyone who takes part gains from trading."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from typing import get_args
 
@@ -30,52 +32,119 @@ CROSSED = (
 
 @dataclass(frozen=True, eq=False)
 class Corridor:
-    """A Book's prices and totals, with a value an interval. NaN where nobody can trade."""
+    """The range of prices at which buyers and sellers both gain. `find_corridor` makes it.
+
+    Each array has one value for each interval. Prices, demand and supply are NaN where
+    nobody can trade.
+
+    Attributes
+    ----------
+    book : Book
+        The orders.
+    ceiling : numpy.ndarray
+        The lowest bid per kWh among the buyers who take part.
+    floor : numpy.ndarray
+        The highest ask per kWh among the sellers who take part.
+    demand, supply : numpy.ndarray
+        The total kWh of those buyers, and of those sellers.
+    crossed : numpy.ndarray of bool
+        True where some bid lies under some ask, so that not every order may take part.
+
+    Examples
+    --------
+    This mechanism keeps its Corridor so that we can look at it. A real one must keep no
+    state.
+
+    >>> import pandas as pd
+    >>> import commonwatt as cw
+    >>> times = pd.date_range("2025-06-01 12:00", periods=2, freq="h")
+    >>> load = pd.DataFrame({"bakery": [3, 3], "school": [0, 0]}, times)
+    >>> generation = pd.DataFrame({"school": [2, 5]}, times)
+    >>> community = cw.Community(load, generation, buy_price=0.30, sell_price=0.10)
+    >>> corridors = []
+    >>> def keep(book):
+    ...     corridors.append(cw.find_corridor(book))
+    ...     return corridors[-1].trade_at(0.20)
+    >>> outcome = cw.clear(community, keep)
+    >>> corridor = corridors[0]
+    >>> corridor.floor.tolist(), corridor.ceiling.tolist(), corridor.volume.tolist()
+    ([0.1, 0.1], [0.3, 0.3], [2.0, 3.0])
+    """
 
     book: Book
     ceiling: FloatArray
-    """The lowest bid among the buyers that take part."""
     floor: FloatArray
-    """The highest ask among the sellers that take part."""
     demand: FloatArray
-    """The kWh of those buyers."""
     supply: FloatArray
-    """The kWh of those sellers."""
     crossed: BoolArray
-    """Where some bid lay under some ask, so that not every order takes part."""
     _division: Division | None = None
     """Each member's kWh under a sharing key; None where the long side shares pro rata."""
 
     @property
     def width(self) -> FloatArray:
-        """Ceiling less floor: the gain that each local kWh leaves to be shared."""
+        """The ceiling less the floor: the gain on each local kWh that the price divides."""
         return self.ceiling - self.floor
 
     @property
     def ratio(self) -> FloatArray:
-        """Supply over demand."""
+        """The supply divided by the demand."""
         return self.supply / self.demand
 
     @property
     def volume(self) -> FloatArray:
-        """The kWh that are traded: the smaller of supply and demand, or less under a key."""
+        """The kWh to trade: the smaller of supply and demand, or less under a sharing key."""
         if self._division is not None:
             return np.asarray(self._division.bought.sum(axis=1))
         volume = np.minimum(self.supply, self.demand)
         return np.where(np.isnan(volume), 0.0, volume)
 
     def orders(self) -> tuple[FloatArray, FloatArray]:
-        """Give the demand and the supply that take part, by interval and member."""
+        """Give the orders that take part, with zero in place of the others.
+
+        Returns
+        -------
+        demand, supply : numpy.ndarray
+            kWh, with a row for each interval and a column for each member.
+
+        Examples
+        --------
+        This continues the example of `Corridor`.
+
+        >>> demand, supply = corridor.orders()
+        >>> demand.tolist()
+        [[3.0, 0.0], [3.0, 0.0]]
+        """
         book = self.book
         buys = (book.demand >= ENERGY_TOLERANCE_KWH) & (book.bid >= self.ceiling[:, np.newaxis])
         sells = (book.supply >= ENERGY_TOLERANCE_KWH) & (book.ask <= self.floor[:, np.newaxis])
         return book.demand * buys, book.supply * sells
 
     def trade_at(self, price: ArrayLike, seller_price: ArrayLike | None = None) -> Allocation:
-        """Trade the volume, which the long side shares pro rata unless there is a key.
+        """Trade the `volume` at a given price.
 
-        A price is a number or one an interval. If sellers have their own, the community keeps
-        the difference.
+        The side with more kWh shares the volume pro rata, unless `find_corridor` was given
+        another sharing key.
+
+        Parameters
+        ----------
+        price : float or array_like
+            What buyers pay per kWh, or one such price for each interval.
+        seller_price : float or array_like, optional
+            What sellers get per kWh, if it differs. The community keeps the difference.
+
+        Returns
+        -------
+        Allocation
+            The result that a mechanism returns.
+
+        Examples
+        --------
+        This continues the example of `Corridor`.
+
+        The community keeps 0.05 on each of 2 kWh, and then of 3 kWh.
+
+        >>> corridor.trade_at(0.20, seller_price=0.15).margin.round(2).tolist()
+        [0.1, 0.15]
         """
         volume = self.volume
         paid = received = np.broadcast_to(np.asarray(price, np.float64), volume.shape)
@@ -104,10 +173,52 @@ class Corridor:
 
 
 def find_corridor(book: Book, key: KeyName = "proportional") -> Corridor:
-    """Find each interval's ceiling, floor, demand and supply, and divide the supply by a key.
+    """Find the range of prices at which buyers and sellers both gain, in each interval.
 
-    Where the ceiling is under the floor, only the orders that the pool would accept take part,
-    with their full quantities. The grid operator's allocation holds whatever the prices.
+    A pricing rule picks a price in this range, and passes it to `Corridor.trade_at`. Where
+    some bid lies under some ask, only the orders that a pool would accept take part.
+
+    Parameters
+    ----------
+    book : Book
+        The orders.
+    key : str, default "proportional"
+        The sharing key, which divides the supply among the buyers. Nobody gets more than
+        their demand. See docs/sharing-keys.md.
+
+        - "proportional": by demand.
+        - "static": by each member's `share`. What a member does not use goes to the grid.
+        - "equal": as "static", with equal shares for the interval's buyers.
+        - "multi-round": as "static", and the rest is offered again by share.
+        - "hybrid": as "static", and the rest goes by the demand that is left.
+        - "per-interval": as "static", with the community's table of `shares`.
+        - "given": as the grid operator allocated it, whatever the prices.
+
+    Returns
+    -------
+    Corridor
+        The ceiling, the floor, the demand and the supply.
+
+    Raises
+    ------
+    InputError
+        If the key is unknown, or the community lacks the shares or the allocation for it.
+
+    Examples
+    --------
+    This price lies a quarter of the way from the floor of 0.10 to the ceiling of 0.30.
+
+    >>> import pandas as pd
+    >>> import commonwatt as cw
+    >>> times = pd.date_range("2025-06-01 12:00", periods=2, freq="h")
+    >>> load = pd.DataFrame({"bakery": [3, 3], "school": [0, 0]}, times)
+    >>> generation = pd.DataFrame({"school": [2, 5]}, times)
+    >>> community = cw.Community(load, generation, buy_price=0.30, sell_price=0.10)
+    >>> def quarter(book):
+    ...     corridor = cw.find_corridor(book)
+    ...     return corridor.trade_at(corridor.floor + 0.25 * corridor.width)
+    >>> cw.clear(community, quarter).intervals["price"].round(2).tolist()
+    [0.15, 0.15]
     """
     if key not in get_args(KeyName):
         raise InputError(unknown("sharing key", str(key), get_args(KeyName)))

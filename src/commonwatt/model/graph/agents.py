@@ -1,5 +1,7 @@
 """Agents and their assets, and the checks on them."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
@@ -11,9 +13,36 @@ from commonwatt.core.errors import InputError, brief
 
 @dataclass(frozen=True, kw_only=True)
 class Asset:
-    """Something that runs at p kW within its bounds, at a cost of a p^2/2 + b p an hour.
+    """A plant or a load that belongs to an `Agent` of a market graph.
 
-    Consumption is negative, so for a consumer `b` is what the first kWh is worth.
+    At a power of p kW, the asset costs ``a * p**2 / 2 + b * p`` an hour. Consumption is
+    negative. The values are checked when you make a `Market`.
+
+    Parameters
+    ----------
+    min_kw, max_kw : float
+        The bounds of the power. They are equal for an asset that cannot be controlled.
+    a : float, default 0.0
+        How much the marginal cost per kWh rises with each kW. It must not be negative.
+    b : float, default 0.0
+        The cost of the first kWh. For a load, what the first kWh is worth.
+    name : str, default ""
+        The name in tables and reports.
+
+    References
+    ----------
+    .. [1] Baroche, T., Moret, F. and Pinson, P. (2019). Prosumer markets: a unified
+       formulation. 2019 IEEE Milan PowerTech. doi:10.1109/PTC.2019.8810474
+
+    Examples
+    --------
+    An oven takes up to 20 kW. Its first kWh is worth 0.30, and at 10 kW a kWh is worth
+    0.20.
+
+    >>> import commonwatt as cw
+    >>> oven = cw.Asset(min_kw=-20, max_kw=0, a=0.01, b=0.30, name="oven")
+    >>> round(oven.a * -10 + oven.b, 2)
+    0.2
     """
 
     min_kw: float
@@ -25,16 +54,40 @@ class Asset:
 
 @dataclass(frozen=True)
 class Agent:
-    """A participant with its assets, or a community's manager, which has none."""
+    """A participant in a market graph, or the manager of a community.
+
+    The values are checked when you make a `Market`.
+
+    Parameters
+    ----------
+    name : str
+        A name that no other agent in the market has.
+    assets : list of Asset, default ()
+        The agent's plants and loads.
+    community : str, optional
+        The name of the agent's manager, for `Market.laid_out`.
+    manager : bool, default False
+        Whether the agent is a manager, who passes power on and has no assets.
+    position : tuple of float, optional
+        x and y in the report's drawing. They are used if every agent has a position.
+
+    Examples
+    --------
+    A school with a fixed load of 5 kW and 2 kW of solar power must buy 3 kW.
+
+    >>> import commonwatt as cw
+    >>> load, solar = cw.Asset(min_kw=-5, max_kw=-5), cw.Asset(min_kw=2, max_kw=2)
+    >>> school = cw.Agent("school", [load, solar], community="town")
+    >>> sum(asset.max_kw for asset in school.assets)
+    -3
+    """
 
     name: str
     assets: Sequence[Asset] = ()
     _: KW_ONLY
     community: str | None = None
-    """The name of the manager that it gets in a layout of communities."""
     manager: bool = False
     position: tuple[float, float] | None = None
-    """Where it is drawn."""
 
 
 def checked_agents(agents: Iterable[Agent]) -> tuple[Agent, ...]:

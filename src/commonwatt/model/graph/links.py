@@ -17,16 +17,47 @@ Kind = Literal["peer", "community"]
 
 
 class Link(NamedTuple):
-    """Two agents that may trade, in either direction."""
+    """Two agents of a `Market` who may trade with each other, in either direction.
+
+    Parameters
+    ----------
+    first, second : str
+        The names of the two agents.
+    first_cost, second_cost : float, default 0.0
+        What each kWh on this link costs that agent, in money or in dislike. It must not be
+        negative.
+    capacity_kw : float, default inf
+        The most power that the link carries, after section 4.1 of [1]_.
+    kind : {"peer", "community"}, optional
+        Whether the market's `fee` or its `community_fee` applies. By default "community"
+        between a manager and a member, and otherwise "peer".
+
+    References
+    ----------
+    .. [1] Mello, J., de Lorenzo, C., Campos, F. A. and Villar, J. (2023). Pricing and
+       simulating energy transactions in energy communities. Energies 16, 1949.
+       doi:10.3390/en16041949
+
+    Examples
+    --------
+    At 6 kW, a kWh costs the farm 0.16 and is worth 0.24 to the bakery. So one more kW of
+    capacity would add 0.08.
+
+    >>> import commonwatt as cw
+    >>> farm = cw.Agent("farm", [cw.Asset(min_kw=0, max_kw=20, a=0.01, b=0.10)])
+    >>> bakery = cw.Agent("bakery", [cw.Asset(min_kw=-20, max_kw=0, a=0.01, b=0.30)])
+    >>> market = cw.Market([farm, bakery], [cw.Link("farm", "bakery", capacity_kw=6)])
+    >>> cw.negotiate(market).trades[["kw", "price", "congestion_price"]].round(3)
+        kw  price  congestion_price
+    0  6.0    0.2              0.08
+    """
 
     first: str
     second: str
     first_cost: float = 0.0
-    """What each kWh on this link costs `first`, in money or in dislike."""
     second_cost: float = 0.0
     capacity_kw: float = math.inf
     kind: Kind | None = None
-    """Which fee applies. By default "community" between a manager and one of its members."""
 
 
 LinksInput: TypeAlias = pd.DataFrame | Iterable[Link | tuple[Any, ...] | Mapping[str, Any]]

@@ -1,5 +1,7 @@
 """A market as a graph of agents and links."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -72,17 +74,49 @@ class MarketData:
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Market(Facade[MarketData]):
-    """Agents with their assets, and the links over which they may trade for one hour.
+    """A market graph: agents, and the links over which they may trade for one hour.
 
-    It is checked when made, and never changes.
+    Make one here, or with `read_market` or `generate_market`. Then pass it to `negotiate`.
+    A Market checks its input, and never changes.
 
-    Args:
-        agents: The agents and the managers.
-        links: Each as two names, a Link or a dict of its fields; or a DataFrame of those.
-        fee: What each end of a link between peers pays on a kWh, to someone outside.
-        community_fee: The same between a manager and its members.
-        name: The title of reports.
-        currency: The unit of all money, if it is known.
+    Parameters
+    ----------
+    agents : list of Agent
+        The agents and the managers.
+    links : list or pandas.DataFrame, default ()
+        Each link as two names, a `Link`, or a dict of a Link's fields. Or a table with
+        those fields as columns.
+    fee : float, default 0.0
+        What each end of a link between peers pays per kWh, to someone outside. A fee of
+        0.01 thus opens a gap of 0.02 between the two agents' own prices.
+    community_fee : float, default 0.0
+        The same for a link between a manager and a member.
+    name : str, default "Market"
+        The title of reports.
+    currency : str, optional
+        The unit of all money.
+
+    Raises
+    ------
+    InputError
+        If a name or a link is given twice, a link names an unknown agent, an asset's bounds
+        are crossed, or a fee, a link's cost or an asset's `a` is negative.
+
+    References
+    ----------
+    .. [1] Baroche, T., Moret, F. and Pinson, P. (2019). Prosumer markets: a unified
+       formulation. 2019 IEEE Milan PowerTech. doi:10.1109/PTC.2019.8810474
+
+    Examples
+    --------
+    >>> import commonwatt as cw
+    >>> farm = cw.Agent("farm", [cw.Asset(min_kw=0, max_kw=20, a=0.01, b=0.10)])
+    >>> bakery = cw.Agent("bakery", [cw.Asset(min_kw=-20, max_kw=0, a=0.01, b=0.30)])
+    >>> school = cw.Agent("school", [cw.Asset(min_kw=-3, max_kw=-3)])
+    >>> links = [("farm", "bakery"), ("farm", "school")]
+    >>> market = cw.Market([farm, bakery, school], links, name="Valley")
+    >>> market
+    <Market 'Valley': 3 agents, 3 assets, 2 links>
     """
 
     def __init__(
@@ -114,12 +148,12 @@ class Market(Facade[MarketData]):
 
     @property
     def fee(self) -> float:
-        """Per kWh, at each end of a link between peers."""
+        """What each end of a link between peers pays per kWh."""
         return self._data.fee
 
     @property
     def community_fee(self) -> float:
-        """Per kWh, at each end of a link between a manager and a member."""
+        """What each end of a link between a manager and a member pays per kWh."""
         return self._data.community_fee
 
     @property
@@ -134,24 +168,85 @@ class Market(Facade[MarketData]):
 
     @property
     def links(self) -> pd.DataFrame:
-        """A row a link, with the fields of `Link` as columns."""
+        """The links as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A numbered row for each link. The columns are the fields of `Link`: `first`,
+            `second`, `first_cost` and `second_cost` per kWh, `capacity_kw` and `kind`.
+        """
         return self._data.links.table(self._data.names)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the user should know about how it was read and laid out."""
+        """Sentences on what you should know about how the market was made."""
         return (*self._data.notes, *self._data.link_notes)
 
     def laid_out(self, layout: Layout) -> Self:
-        """Give the same agents as a "pool", as "p2p", or in communities.
+        """Give a market with the same agents, linked in a standard way.
 
-        Under "community" the managers are linked with one another, and under "isolated" not.
+        Managers are added or removed as the layout needs. A link that remains keeps its
+        costs and its capacity.
+
+        Parameters
+        ----------
+        layout : str
+            Who is linked with whom.
+
+            - "pool": every agent with one manager.
+            - "p2p": every agent with every other.
+            - "community": every agent with the manager of its `community`, and the managers
+              with one another.
+            - "isolated": as "community", but with no links between communities.
+
+        Returns
+        -------
+        Market
+            A new market.
+
+        Raises
+        ------
+        InputError
+            If the layout is unknown, or would have over 20 million links.
+
+        Examples
+        --------
+        This continues the example of `Market`.
+
+        >>> market.laid_out("pool")
+        <Market 'Valley': 3 agents, 1 manager, 3 assets, 3 links>
         """
         agents, links, notes = lay_out(layout, self.agents, self._data.links)
         return changed(self, agents=agents, links=links, link_notes=notes)
 
     def thinned(self, share: float, seed: int = 0) -> Self:
-        """Remove this share of the links at random. A larger share removes the same and more."""
+        """Give the market without some of its links, which are chosen at random.
+
+        Parameters
+        ----------
+        share : float
+            The fraction of the links to remove, from 0 to 1.
+        seed : int, default 0
+            Under the same seed, a larger share removes the same links and more.
+
+        Returns
+        -------
+        Market
+            A new market, which may be infeasible.
+
+        Raises
+        ------
+        InputError
+            If `share` lies outside 0 to 1, or `seed` is not a whole number from 0 up.
+
+        Examples
+        --------
+        This continues the example of `Market`.
+
+        >>> market.thinned(0.5)
+        <Market 'Valley': 3 agents, 3 assets, 1 link>
+        """
         if not 0 <= finite(share, "The share of links to remove") <= 1:
             raise InputError(f"The share of links to remove is {share}. Write 20 % as 0.2.")
         require_whole(seed, "seed", 0)
@@ -163,7 +258,31 @@ class Market(Facade[MarketData]):
         return changed(self, links=self._data.links.only(kept))
 
     def with_fees(self, fee: float | None = None, community_fee: float | None = None) -> Self:
-        """Give the market with other fees. One that is not named stays as it is."""
+        """Give the market with other fees.
+
+        Parameters
+        ----------
+        fee, community_fee : float, optional
+            Per kWh, as for `Market`. A fee that you leave out stays as it is.
+
+        Returns
+        -------
+        Market
+            A new market.
+
+        Raises
+        ------
+        InputError
+            If a fee is negative.
+
+        Examples
+        --------
+        This continues the example of `Market`.
+
+        >>> dearer = market.with_fees(fee=0.01)
+        >>> dearer.fee, dearer.community_fee
+        (0.01, 0.0)
+        """
         given = {"fee": fee, "community_fee": community_fee}
         return changed(
             self,

@@ -1,5 +1,7 @@
 """What a solver is given, and what it returns."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -11,45 +13,108 @@ from commonwatt.core.arrays import FloatArray, IntArray
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem:
-    """Problem 1 of Baroche et al. (2019), as read-only arrays. It is known to be feasible.
+    """A market graph as read-only arrays. `negotiate` hands it to a solver.
 
-    Minimise the assets' a p^2/2 + b p plus the links' (first_cost + second_cost) |t|, so that each
-    agent's assets make what it sells.
+    The solver chooses each asset's power p and each link's flow t, in kW, to minimise::
+
+        sum(a * p**2 / 2 + b * p) + sum((first_cost + second_cost) * abs(t))
+
+    Each agent must sell just what its assets make, within all bounds and capacities. This
+    is problem 1 of [1]_, and it is known to be feasible.
+
+    Attributes
+    ----------
+    agents : tuple of str
+        The agents' names. The arrays refer to agents by their position here.
+    owner : numpy.ndarray of int
+        The agent of each asset, in ascending order.
+    a, b, min_kw, max_kw : numpy.ndarray
+        The cost coefficients and the bounds of each asset, as in `Asset`.
+    first, second : numpy.ndarray of int
+        The two agents of each link.
+    first_cost, second_cost : numpy.ndarray
+        What a kWh in either direction costs that end of each link, with the fee included.
+    capacity_kw : numpy.ndarray
+        The capacity of each link. It is infinite where there is no limit.
+
+    References
+    ----------
+    .. [1] Baroche, T., Moret, F. and Pinson, P. (2019). Prosumer markets: a unified
+       formulation. 2019 IEEE Milan PowerTech. doi:10.1109/PTC.2019.8810474
+
+    Examples
+    --------
+    This solver serves two assets on one link, by making their marginal costs equal.
+
+    >>> import commonwatt as cw
+    >>> farm = cw.Agent("farm", [cw.Asset(min_kw=0, max_kw=20, a=0.01, b=0.10)])
+    >>> bakery = cw.Agent("bakery", [cw.Asset(min_kw=-20, max_kw=0, a=0.01, b=0.30)])
+    >>> def one_link(problem):
+    ...     kw = (problem.b[1] - problem.b[0]) / problem.a.sum()
+    ...     price = problem.b[0] + problem.a[0] * kw
+    ...     return cw.Solution(asset_kw=[kw, -kw], link_kw=[kw], agent_price=[price, price])
+    >>> market = cw.Market([farm, bakery], [("farm", "bakery")])
+    >>> round(cw.negotiate(market, solver=one_link).traded_kw, 3)
+    10.0
     """
 
     agents: tuple[str, ...]
-    """The names. The arrays refer to agents by their position here."""
     owner: IntArray
-    """By asset, in ascending order. The next four are by asset too."""
     a: FloatArray
     b: FloatArray
     min_kw: FloatArray
     max_kw: FloatArray
     first: IntArray
-    """By link, as are the rest."""
     second: IntArray
     first_cost: FloatArray
-    """Per kWh in either direction, with the fee."""
     second_cost: FloatArray
     capacity_kw: FloatArray
-    """Infinite where there is none."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Solution:
-    """A solver's answer, in the order of the Problem's arrays."""
+    """A solver's answer to a `Problem`, in the order of the Problem's arrays.
+
+    `negotiate` audits the bounds and the balances of a Solution that has `converged`.
+
+    Parameters
+    ----------
+    asset_kw : array_like
+        The power of each asset. Consumption is negative.
+    link_kw : array_like
+        The flow on each link. It is positive if `first` sells to `second`.
+    agent_price : array_like
+        What one more kWh is worth to each agent: the dual variable of its balance.
+    link_price : array_like, optional
+        The price per kWh on each link. By default, the middle of the range that both ends
+        accept.
+    rounds : int, default 0
+        The number of iterations.
+    converged : bool, default True
+        Whether the solver reached a solution.
+    residuals : array_like, optional
+        A row for each round, with the primal residual, the dual residual and the penalty.
+
+    Examples
+    --------
+    At 10 kW, the farm's costs are 1.50 and the energy is worth 2.50 to the bakery.
+
+    >>> import commonwatt as cw
+    >>> farm = cw.Agent("farm", [cw.Asset(min_kw=0, max_kw=20, a=0.01, b=0.10)])
+    >>> bakery = cw.Agent("bakery", [cw.Asset(min_kw=-20, max_kw=0, a=0.01, b=0.30)])
+    >>> market = cw.Market([farm, bakery], [("farm", "bakery")])
+    >>> answer = cw.Solution(asset_kw=[10, -10], link_kw=[10], agent_price=[0.2, 0.2])
+    >>> round(cw.negotiate(market, solver=lambda problem: answer).welfare, 2)
+    1.0
+    """
 
     asset_kw: FloatArray
     link_kw: FloatArray
-    """Positive where `first` sells to `second`."""
     agent_price: FloatArray
-    """What one more kWh is worth to each agent: the dual of its balance."""
     link_price: FloatArray | None = None
-    """By default, the middle of the prices at which both ends would do as they do."""
     rounds: int = 0
     converged: bool = True
     residuals: FloatArray | None = None
-    """A row a round: the primal residual, the dual residual and the penalty."""
 
 
 Solver: TypeAlias = Callable[[Problem], Solution]

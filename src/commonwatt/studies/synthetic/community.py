@@ -1,5 +1,7 @@
 """`generate_community`: a synthetic community in memory, or as a folder for the commands."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Iterator
 from os import PathLike
 from pathlib import Path
@@ -30,15 +32,107 @@ def generate_community(
     replace: bool = False,
     **settings: Any,
 ) -> Community:
-    """Derive a community of any size from measured homes, by scaling, shifting and noise.
+    """Make a synthetic community of any size from measured homes.
 
-    Args:
-        seed: The same seed and settings give the same community.
-        folder: Also write it there, as community.toml and Parquet files.
-        replace: Whether files of those names may be replaced.
-        **settings: Such as `members`, `prosumer_share`, `pv_kwp`, `battery_share`, `zones` and
-            `interval_minutes`. `members` is a count, or a table with each member's `yearly_kwh`
-            and `pv_kwp`. `source` is a community to take the homes from.
+    Each home is a measured one that is scaled, moved by whole days and given noise. The
+    built-in homes are Californian, so give a `source` for another climate. See
+    docs/generating.md.
+
+    Parameters
+    ----------
+    seed : int, default 0
+        The same seed and settings give the same community.
+    folder : str or path, optional
+        Also write the community there, as community.toml and Parquet files.
+    replace : bool, default False
+        Whether files in `folder` may be replaced.
+    **settings
+        Those listed below.
+
+    Returns
+    -------
+    Community
+        A community that is marked as `synthetic`.
+
+    Other Parameters
+    ----------------
+    members : int, pandas.DataFrame or path, default 20
+        The number of homes. Or a table with the columns `member` and `yearly_kwh`, and
+        optionally `pv_kwp`, `battery_kwh`, `buy`, `sell` and `zone`.
+    source : Community or path, optional
+        A community to take the homes from. It then also gives the defaults for
+        `yearly_kwh`, the period, `timezone`, `buy`, `sell` and `currency`.
+    yearly_kwh : float, default 4000
+        A home's mean consumption in a year.
+    size_spread : float, default 0.3
+        Each home's consumption and PV size lie within this fraction of the mean.
+    shift_days : int, default 14
+        The most days by which a home's load is moved, either way.
+    noise : float, default 0.2
+        Each reading of load varies by up to this fraction, and PV by a quarter of it.
+    prosumer_share : float, default 0.5
+        The fraction of homes with PV.
+    prosumers_buy_locally : bool, default True
+        If False, homes with PV sell to neighbours but do not buy from them.
+    pv_kwp : float, default 5
+        The mean size of a PV system.
+    pv_kwh_per_kwp : float, default 1000
+        The yearly yield of PV.
+    battery_share : float, default 0
+        The fraction of homes with PV that also have a battery.
+    battery_kwh : float, default 10
+        Each battery's capacity. Batteries start empty.
+    battery_kw : float, optional
+        Each battery's power. By default, there is no limit.
+    battery_efficiency : float, default 0.9
+        Each battery's round-trip efficiency.
+    wind_plants : int, default 0
+        The number of wind turbines, which are further members.
+    wind_kw : float, default 100
+        Each turbine's rated power.
+    biogas_plants : int, default 0
+        The number of plants that run steadily, which are further members.
+    biogas_kw : float, default 20
+        Each such plant's power.
+    zones : int, default 1
+        The number of zones along one feeder. The public grid connects in the first zone,
+        and the plants are in the last.
+    line_kw : float, default inf
+        The limit of each line between zones. It needs `zones`.
+    interval_minutes : {5, 10, 15, 20, 30, 60}, default 60
+        The length of an interval.
+    start : str or date, default "2025-01-01"
+        The first day.
+    days : int, optional
+        The length of the period, up to ten years. By default, one year.
+    timezone : str, optional
+        An IANA name. By default, times have no zone.
+    buy : float, default 0.30
+        The price per kWh from the grid.
+    sell : float, default 0.08
+        The price per kWh fed into the grid.
+    local_fee : float, default 0
+        The fee on each local kWh.
+    price_spread : float, default 0
+        Each member's prices lie within this fraction of `buy` and `sell`.
+    currency : str, default "EUR"
+        The unit of all money.
+    name : str, default "Synthetic community"
+        The title of reports.
+
+    Raises
+    ------
+    InputError
+        If a setting is unknown or out of range, or a file in `folder` is in the way.
+
+    Examples
+    --------
+    >>> import commonwatt as cw
+    >>> community = cw.generate_community(members=4, prosumer_share=0.25, days=2)
+    >>> community
+    <Community 'Synthetic community': 4 members, 48 intervals of 60 min>
+    >>> int(community.is_prosumer.sum())
+    1
     """
     synthesis = synthesis_of({"seed": seed, **settings})
     community = community_from(synthesis)

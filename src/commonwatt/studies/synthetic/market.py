@@ -1,5 +1,7 @@
 """Random market graphs, after section III-B of Baroche et al. (2019)."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -174,13 +176,70 @@ def _eased(agents: list[Agent]) -> tuple[list[Agent], str] | None:
 
 
 def generate_market(*, seed: int = 0, **settings: Any) -> Market:
-    """Draw a feasible market of consumers, producers and four kinds of prosumer.
+    """Draw a random market graph that is feasible, after section III-B of [1]_.
 
-    Args:
-        seed: The same seed and settings give the same market.
-        **settings: `consumers`, `producers`, `houses`, `flats`, `stores` and `factories` are each
-            a count, a range of counts such as (5, 10), or a dict with any of `count`, `min_kw`,
-            `max_kw`, `low_price`, `high_price` and `pv_kw`, each a number or a range. Also
-            `communities`, `layout`, `name` and `currency`.
+    Parameters
+    ----------
+    seed : int, default 0
+        The same seed and settings give the same market.
+    **settings
+        Those listed below.
+
+    Returns
+    -------
+    Market
+        If 20 draws give no feasible market, the assets' least powers are lowered, and the
+        market's `notes` say so.
+
+    Other Parameters
+    ----------------
+    consumers, producers, houses, flats, stores, factories : int, tuple or dict, optional
+        The agents of each kind. Give a count, a range of counts such as (5, 10), or a dict
+        with any of the keys in the table under Notes.
+    communities : int, default 3
+        The number of communities, to which the agents are dealt at random.
+    layout : {"community", "pool", "p2p"}, default "community"
+        How the agents are linked, as for `Market.laid_out`.
+    name : str, default "Synthetic market"
+        The title of reports.
+    currency : str, optional
+        The unit of all money.
+
+    Raises
+    ------
+    InputError
+        If a setting is unknown or out of range. Also if the ranges of `min_kw` and `max_kw`
+        overlap, or those of the two prices.
+
+    Notes
+    -----
+    Each figure is drawn evenly from its range. Write a range as (2, 6) or "2..6", and a
+    fixed figure as one number. These are the defaults::
+
+        kind       count  min_kw  max_kw    low_price     high_price    pv_kw
+        consumers  20     2..20   20..120   0.1..0.135    0.15..0.18    0
+        producers  10     0       100..450  0.12..0.14    0.17..0.19    0
+        houses     8      2..4    5..8      0.11..0.135   0.145..0.165  2..6
+        flats      6      35..70  75..245   0.11..0.135   0.145..0.17   10..70
+        stores     3      5..15   15..90    0.105..0.115  0.16..0.19    10..30
+        factories  3      5..9    40..100   0.09..0.1     0.15..0.18    20..150
+
+    Powers are positive here, for loads too. From `min_kw` to `max_kw`, a producer's
+    marginal cost per kWh rises from `low_price` to `high_price`. What a load would pay
+    falls from `high_price` to `low_price`. `pv_kw` is PV that cannot be controlled.
+
+    References
+    ----------
+    .. [1] Baroche, T., Moret, F. and Pinson, P. (2019). Prosumer markets: a unified
+       formulation. 2019 IEEE Milan PowerTech. doi:10.1109/PTC.2019.8810474
+
+    Examples
+    --------
+    Four agents make six pairs. The house has two assets: a load and PV.
+
+    >>> import commonwatt as cw
+    >>> others = {"flats": 0, "stores": 0, "factories": 0}
+    >>> cw.generate_market(consumers=2, producers=1, houses=1, layout="p2p", **others)
+    <Market 'Synthetic market': 4 agents, 5 assets, 6 links>
     """
     return MarketRecipe.of({"seed": seed, **settings}, "generate market").make()
