@@ -8,7 +8,7 @@ import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 import pandas as pd
@@ -17,6 +17,7 @@ import pytest
 
 import commonwatt as cw
 from commonwatt.studies import cluster
+from commonwatt.studies.sweeping import WAITING
 
 SEEDS = 30
 SCRIPT = """
@@ -75,9 +76,10 @@ def once_midway(action):
 
 def own_workers():
     children = psutil.Process().children()
-    return [each for each in children if "commonwatt.studies.worker" in each.cmdline()]
+    return [each for each in children if "commonwatt.core.workers" in each.cmdline()]
 
 
+@pytest.mark.slow
 def test_local_workers_give_the_same_table_when_one_is_killed(study):
     known, seen = cw.sweep(study, workers=1), []
 
@@ -90,6 +92,7 @@ def test_local_workers_give_the_same_table_when_one_is_killed(study):
     assert (seen, done_at[0] < 1, own_workers()) == (["1", "1"], True, [])
 
 
+@pytest.mark.slow
 def test_a_case_that_kills_its_worker_fails_alone():
     def fatal(book):
         return cw.catalogue()["mmr"].rule(book) if book.seed != 3 else os._exit(9)
@@ -100,6 +103,7 @@ def test_a_case_that_kills_its_worker_fails_alone():
     assert result.table["saving"].notna().sum() == 7
 
 
+@pytest.mark.slow
 def test_a_killed_command_resumes_and_repeats_no_finished_case(tmp_path):
     (tmp_path / "run.py").write_text(SCRIPT)
 
@@ -114,7 +118,7 @@ def test_a_killed_command_resumes_and_repeats_no_finished_case(tmp_path):
     with start("first", "out", 2) as first:
         until(lambda: len(noted("first")) >= 30)
         workers = psutil.Process(first.pid).children()
-        first.send_signal(signal.SIGKILL)
+        first.kill()
     until(lambda: all(not each.is_running() or each.status() == "zombie" for each in workers))
     assert (len(workers), (tmp_path / "out/results.parquet").exists()) == (2, False)
     with closing(sqlite3.connect(tmp_path / "out/cases.sqlite")) as database:
@@ -128,6 +132,37 @@ def test_a_killed_command_resumes_and_repeats_no_finished_case(tmp_path):
     assert {*noted("first"), *noted("second")} == set(range(60))
     tables = (pd.read_parquet(tmp_path / name / "results.parquet") for name in ("out", "whole"))
     pd.testing.assert_frame_equal(*tables, check_exact=True)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not hasattr(os, "killpg"), reason="Ctrl-C would reach the test's own console")
+def test_ctrl_c_ends_the_command_and_its_workers_without_a_traceback(tmp_path):
+    (tmp_path / "study.toml").write_text(
+        'format = 1\nseeds = 50_000\nmechanisms = ["mmr"]\ncommunity = { members = 20, days = 30 }'
+    )
+    command = [sys.executable, "-m", "commonwatt", "sweep", "study.toml", "--out", "out"]
+    with subprocess.Popen(
+        [*command, "--workers", "2"],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    ) as process:
+        until(lambda: len(psutil.Process(process.pid).children()) == 2)
+        os.killpg(process.pid, signal.SIGINT)
+        _, errors = process.communicate(timeout=120)  # the workers hold this pipe while they live
+    assert errors.splitlines()[1:] == ["Stopped. The same command goes on from the finished cases."]
+    assert process.returncode == 130
+
+
+def test_a_worker_that_cannot_start_ends_the_study_with_a_hint(tmp_path, monkeypatch):
+    study = {"community": {"days": 1}, "mechanisms": "mmr", "seeds": 2}
+    sweep = cw.sweep  # this process imports NumPy first
+    (tmp_path / "numpy.py").write_text("raise ImportError")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(cw.InputError, match=r"could not start.*--workers 1"):
+        sweep(study, workers=2)
+    assert own_workers() == []
 
 
 @contextmanager
@@ -145,11 +180,38 @@ def dask(folder, *arguments):
             process.kill()
 
 
-def test_a_cluster_gives_the_local_table_also_when_a_worker_is_killed(study, tmp_path, monkeypatch):
-    known, file = cw.sweep(study, workers=1), tmp_path / "scheduler.json"
-    with dask(tmp_path / "s", "scheduler", "--port", "0", "--scheduler-file", file) as scheduler:
+@contextmanager
+def dask_scheduler(folder):
+    file = folder / "scheduler.json"
+    with dask(folder, "scheduler", "--port", "0", "--scheduler-file", file) as process:
         until(lambda: file.exists() and file.read_text().endswith("}"))
-        address = json.loads(file.read_text())["address"]
+        yield process, json.loads(file.read_text())["address"]
+
+
+@pytest.mark.cluster
+@pytest.mark.parametrize("ending", ["kill", "terminate"])
+def test_a_study_goes_on_when_its_only_worker_ends_and_another_joins(study, tmp_path, ending):
+    known = cw.sweep(study, workers=1)
+    with dask_scheduler(tmp_path / "s") as (_, address), ExitStack() as later:
+        worker = ("worker", address, "--nthreads", "1", "--no-nanny")
+        with dask(tmp_path / "a", *worker) as only:
+            end_midway, ended_at = once_midway(getattr(only, ending))
+            successors, deadline = [], time.monotonic() + 180
+
+            def progress(doing, done):
+                assert time.monotonic() < deadline, "the study hangs"
+                end_midway(doing, done)
+                if ended_at and doing == WAITING and not successors:
+                    successors.append(later.enter_context(dask(tmp_path / "b", *worker)))
+
+            assert_same(cw.sweep(study, scheduler=address, progress=progress), known)
+    assert len(successors) == 1
+
+
+@pytest.mark.cluster
+def test_a_cluster_gives_the_local_table_also_when_a_worker_is_killed(study, tmp_path, monkeypatch):
+    known = cw.sweep(study, workers=1)
+    with dask_scheduler(tmp_path / "s") as (scheduler, address):
 
         def give_up(doing, done):
             if doing.startswith("Waiting for a worker"):
@@ -193,6 +255,7 @@ def test_without_the_extra_the_message_says_how_to_install_it(monkeypatch):
         cw.sweep({"market": {}}, scheduler="tcp://127.0.0.1:1")
 
 
+@pytest.mark.cluster
 @pytest.mark.parametrize("address", ["tpc://127.0.0.1:1", "127.0.0.1", ""])
 def test_a_malformed_address_is_refused(address):
     with pytest.raises(cw.InputError, match="No dask scheduler answers"):

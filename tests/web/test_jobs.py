@@ -8,6 +8,7 @@ from commonwatt.web.jobs import Jobs
 from commonwatt.web.workspace import Workspace
 
 
+@pytest.mark.slow
 def test_a_worker_that_is_cancelled_or_dies_leaves_what_was_saved_and_is_replaced(
     tmp_path, monkeypatch
 ):
@@ -23,7 +24,7 @@ def test_a_worker_that_is_cancelled_or_dies_leaves_what_was_saved_and_is_replace
         slow = start(trial_tasks.write, "second", 1000)
         while slow.doing != "Waiting":
             await asyncio.sleep(0.01)
-        assert slow.remark == "This takes long."
+        assert slow.warning == "This takes long."
         with pytest.raises(cw.InputError, match="The trial is still under way"):
             start(trial_tasks.die)
         slow.cancel()
@@ -32,6 +33,11 @@ def test_a_worker_that_is_cancelled_or_dies_leaves_what_was_saved_and_is_replace
 
         await (dying := start(trial_tasks.die)).ended.wait()
         assert "ended abruptly" in dying.error
+        await (refused := start(trial_tasks.refuse)).ended.wait()
+        assert (refused.error, refused.succeeded) == ("No such member.", False)
+        await (last := start(trial_tasks.folder)).ended.wait()
+        assert (last.result, last.succeeded) == (project.folder.resolve(), True)
+        assert last.worker is refused.worker is not dying.worker
 
     jobs = Jobs()
     with Workspace(tmp_path / "workspace").creating("studies", "Trial") as project:
@@ -44,7 +50,7 @@ def test_a_worker_that_is_cancelled_or_dies_leaves_what_was_saved_and_is_replace
 
 TASKS = """
 import os, pathlib, time, warnings
-from commonwatt.model.errors import LongRunWarning
+from commonwatt.core.errors import InputError, LongRunWarning
 from commonwatt.web.workspace import replacing
 
 def write(progress, text, seconds):
@@ -57,6 +63,12 @@ def write(progress, text, seconds):
 
 def die(progress):
     os._exit(9)
+
+def refuse(progress):
+    raise InputError("No such member.")
+
+def folder(progress):
+    return pathlib.Path.cwd()
 """
 
 

@@ -6,20 +6,24 @@ import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, Future
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from commonwatt.core.errors import InputError
 from commonwatt.core.version import VERSION
-from commonwatt.studies.bench import Batch, Reply
-from commonwatt.studies.pools import WorkerDiedError
+from commonwatt.core.workers import WorkerDiedError
+from commonwatt.studies.batches import Batch, Reply
 
 _CONNECT_SECONDS = 10
-_LOOK_SECONDS = 1.0
-_Lane = tuple[str, int]
+_POLL_SECONDS = 1.0
+
+
+class _WorkerThread(NamedTuple):
+    address: str
+    number: int
 
 
 class Cluster:
-    """A lane is one thread of one worker. Workers may come and go."""
+    """Each thread of a dask worker counts as a worker. They may come and go."""
 
     threads = 1
 
@@ -32,8 +36,8 @@ class Cluster:
                 "pip install '.[cluster]'"
             ) from None
         self._address, self._killed = address, distributed.KilledWorker
-        self._lanes: list[_Lane] = []
-        self._looked = -_LOOK_SECONDS
+        self._workers: list[_WorkerThread] = []
+        self._polled = -_POLL_SECONDS
         try:
             distributed.comm.get_address_host_port(address)  # a Client would hang on a bad one
             self._client = distributed.Client(
@@ -45,22 +49,21 @@ class Cluster:
                 "scheduler`, and give the address that it prints."
             ) from None
 
-    def lanes(self) -> Sequence[_Lane]:
-        if time.monotonic() - self._looked >= _LOOK_SECONDS:
+    def workers(self) -> Sequence[_WorkerThread]:
+        if time.monotonic() - self._polled >= _POLL_SECONDS:
             if self._client.status != "running":
                 raise self._lost()
             try:
                 threads = self._client.nthreads()
             except (OSError, RuntimeError):
                 raise self._lost() from None
-            self._lanes = [(worker, nth) for worker in threads for nth in range(threads[worker])]
-            self._looked = time.monotonic()
-        return self._lanes
+            self._workers = [_WorkerThread(at, n) for at in threads for n in range(threads[at])]
+            self._polled = time.monotonic()
+        return self._workers
 
-    def submit(self, lane: _Lane, batch: Batch) -> Future[Any]:
-        executor = self._client.get_executor(
-            pure=False, workers=[lane[0]], allow_other_workers=True
-        )
+    def submit(self, worker: _WorkerThread | None, batch: Batch) -> Future[Any]:
+        preferred = {"workers": [worker.address], "allow_other_workers": True} if worker else {}
+        executor = self._client.get_executor(pure=False, **preferred)
         try:
             with warnings.catch_warnings():
                 # Scattered data would be lost with its worker.
@@ -107,9 +110,9 @@ def _task() -> Callable[[str, bytes], bytes | str]:
 
             if __version__ != version:
                 return f"commonwatt {__version__}"
-            from commonwatt.studies.bench import work_on
+            from commonwatt.studies.batches import run_batch
         except ImportError as error:
             return f"no working commonwatt ({error})"
-        return work_on(packed)
+        return pickle.dumps(run_batch(pickle.loads(packed)))
 
     return commonwatt_cases

@@ -39,7 +39,7 @@ class Job(NamedTuple):
         return [each.digest for each in values if isinstance(each, Ref)]
 
 
-class Record(TypedDict):
+class JobResult(TypedDict):
     """A job's result, as it is stored."""
 
     status: Status
@@ -49,8 +49,8 @@ class Record(TypedDict):
     notes: list[str]
 
 
-def without_result(status: Status, error: str) -> Record:
-    return Record(status=status, error=error, indicators={}, currency=None, notes=[])
+def without_result(status: Status, error: str) -> JobResult:
+    return JobResult(status=status, error=error, indicators={}, currency=None, notes=[])
 
 
 def key_of(*parts: Any) -> str:

@@ -18,7 +18,7 @@ from commonwatt.io.atomic import Content, write_file, write_files
 from commonwatt.io.tables import as_text, csv_pieces, parquet_bytes
 from commonwatt.reports.study.page import render_study
 from commonwatt.reports.study.table import INDICATORS, StudyTable
-from commonwatt.studies.jobs import Record
+from commonwatt.studies.jobs import JobResult
 from commonwatt.studies.study import Study
 
 FORMAT = 1
@@ -107,7 +107,7 @@ class Sweep:
 
 
 def sweep_of(
-    study: Study, rows: Sequence[dict[str, Any]], records: Sequence[Record], resumed: int
+    study: Study, rows: Sequence[dict[str, Any]], records: Sequence[JobResult], resumed: int
 ) -> Sweep:
     known = INDICATORS[study.kind]
     indicators = pd.DataFrame(
@@ -147,7 +147,7 @@ def _column(values: list[Any]) -> "pd.Series[Any]":
     return pd.Series([each if each is None else str(each) for each in values])
 
 
-def _notes(records: Sequence[Record]) -> Iterator[str]:
+def _notes(records: Sequence[JobResult]) -> Iterator[str]:
     """Notes that differ only in their figures and names are one, with an example."""
     each_text = Counter(note for record in records for note in record["notes"])
     counts, examples = Counter[str](), dict[str, list[str]]()

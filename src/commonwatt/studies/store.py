@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 
 from commonwatt.core.errors import InputError
-from commonwatt.studies.jobs import Record
+from commonwatt.studies.jobs import JobResult
 
 STORE, FORMAT = "cases.sqlite", 1
 
@@ -31,9 +31,9 @@ class Store:
                 self.close()
                 raise
 
-    def finished(self, keys: Iterable[str]) -> dict[str, Record]:
+    def finished(self, keys: Iterable[str]) -> dict[str, JobResult]:
         """Give those that need not run again. A failure may have been the machine's."""
-        found, rest = dict[str, Record](), iter(keys)
+        found, rest = dict[str, JobResult](), iter(keys)
         with self._guarded():
             while some := list(islice(rest, _KEYS_AT_ONCE)):
                 marks = ",".join("?" * len(some))
@@ -41,10 +41,10 @@ class Store:
                 found |= {
                     key: json.loads(text) for key, text in self._database.execute(query, some)
                 }
-        return {key: record for key, record in found.items() if record["status"] != "failed"}
+        return {key: result for key, result in found.items() if result["status"] != "failed"}
 
-    def add(self, records: Mapping[str, Record]) -> None:
-        rows = [(key, json.dumps(record)) for key, record in records.items()]
+    def add(self, results: Mapping[str, JobResult]) -> None:
+        rows = [(key, json.dumps(result)) for key, result in results.items()]
         with self._guarded(), self._database:
             self._database.executemany("INSERT OR REPLACE INTO cases VALUES (?, ?)", rows)
 
@@ -59,10 +59,8 @@ class Store:
                 database.execute(f"PRAGMA application_id = {_APPLICATION}")
                 database.execute(f"PRAGMA user_version = {FORMAT}")
                 database.execute("CREATE TABLE cases (key TEXT PRIMARY KEY, record TEXT NOT NULL)")
-        application, version = (
-            database.execute(f"PRAGMA {name}").fetchone()[0]
-            for name in ("application_id", "user_version")
-        )
+        (application,) = database.execute("PRAGMA application_id").fetchone()
+        (version,) = database.execute("PRAGMA user_version").fetchone()
         if application != _APPLICATION:
             raise InputError(f"{self._path}: this is not commonwatt's. Name another folder.")
         if version != FORMAT:

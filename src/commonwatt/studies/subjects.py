@@ -15,7 +15,7 @@ from commonwatt.model.community import Community
 from commonwatt.model.graph.market import Market
 from commonwatt.model.tariffs import PriceTables, unit_warning
 from commonwatt.simulation.blocks import Blocks
-from commonwatt.studies.jobs import Record, without_result
+from commonwatt.studies.jobs import JobResult, without_result
 from commonwatt.studies.synthetic.community import community_from
 from commonwatt.studies.synthetic.community_recipe import CommunityRecipe
 from commonwatt.studies.synthetic.market import KINDS, MarketRecipe
@@ -60,7 +60,7 @@ class CachedCommunity:
     def cells(self) -> int:
         return len(self.community.names) * len(self.community.times)
 
-    def run(self, options: dict[str, Any], seed: int, threads: int) -> Record:
+    def run(self, options: dict[str, Any], seed: int, threads: int) -> JobResult:
         dispatch, community = options.pop("dispatch", "self"), self.community
         if dispatch not in self._yardsticks:
             blocks = Blocks.of(community, 0, threads)
@@ -71,7 +71,7 @@ class CachedCommunity:
         indicators = dict(outcome._measured)
         if "rounds" in run.series and (played := run.series["traded_kwh"] > 0).any():
             indicators["mean_rounds"] = run.series["rounds"][played].mean()
-        return Record(
+        return JobResult(
             status="ok",
             error=None,
             indicators={name: float(value) for name, value in indicators.items()},
@@ -81,7 +81,7 @@ class CachedCommunity:
 
 
 @dataclass
-class MarketAtHand:
+class CachedMarket:
     market: Market
     _layouts: dict[str, Market] = field(default_factory=dict)
 
@@ -89,7 +89,7 @@ class MarketAtHand:
     def cells(self) -> int:
         return sum(len(each._links.first) for each in (self.market, *self._layouts.values()))
 
-    def run(self, options: dict[str, Any], seed: int, threads: int) -> Record:
+    def run(self, options: dict[str, Any], seed: int, threads: int) -> JobResult:
         market = self.market
         if layout := options.pop("layout", None):
             if layout not in self._layouts:
@@ -116,10 +116,10 @@ class MarketAtHand:
         return record
 
 
-def at_hand(kind: str, settings: dict[str, Any]) -> CachedCommunity | MarketAtHand:
+def load_subject(kind: str, settings: dict[str, Any]) -> CachedCommunity | CachedMarket:
     given = settings.pop("file", None)
     if kind == "market":
-        return MarketAtHand(given or MarketRecipe.of(nested(settings), kind).make())
+        return CachedMarket(given or MarketRecipe.of(nested(settings), kind).make())
     if given is None:
         return CachedCommunity(community_from(Synthesis(CommunityRecipe.of(settings, kind))))
     return CachedCommunity(Changes(**settings).made_to(given))

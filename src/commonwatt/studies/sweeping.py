@@ -9,12 +9,12 @@ from typing import Any
 
 from commonwatt.core.cores import MAX_DEFAULT_THREADS, usable_cores
 from commonwatt.core.errors import InputError, require_whole
-from commonwatt.simulation.run import Progress
+from commonwatt.core.progress import Progress
 from commonwatt.studies.cases import list_cases
 from commonwatt.studies.cluster import Cluster
+from commonwatt.studies.executors import Executor, OwnProcess, Processes
 from commonwatt.studies.inputs import Inputs
-from commonwatt.studies.jobs import Record
-from commonwatt.studies.pools import OwnProcess, Pool, Processes
+from commonwatt.studies.jobs import JobResult
 from commonwatt.studies.result import Sweep, sweep_of
 from commonwatt.studies.running import Runner
 from commonwatt.studies.store import Store
@@ -57,29 +57,29 @@ def sweep(
     jobs, cases_of = {job.key: job for job in cases.jobs}, Counter(job.key for job in cases.jobs)
 
     with closing(Store(None if folder is None else Path(folder))) as store:
-        records = store.finished(jobs)
-        done = resumed = sum(cases_of[key] for key in records)
+        results = store.finished(jobs)
+        done = resumed = sum(cases_of[key] for key in results)
 
-        def keep(new: dict[str, Record]) -> None:
+        def keep(new: dict[str, JobResult]) -> None:
             nonlocal done
             store.add(new)
-            records.update(new)
+            results.update(new)
             done += sum(cases_of[key] for key in new)
 
         def tick(has_workers: bool) -> None:
             report(f"{done:,} of {read.size:,} cases" if has_workers else WAITING, done / read.size)
 
         tick(True)
-        if pending := [job for key, job in jobs.items() if key not in records]:
-            with closing(_pool(cases.inputs, len(pending), scheduler, workers)) as pool:
-                Runner(pending, cases.inputs, pool).run(keep, tick)
-    result = sweep_of(read, cases.rows, [records[job.key] for job in cases.jobs], resumed)
+        if pending := [job for key, job in jobs.items() if key not in results]:
+            with closing(_executor(cases.inputs, len(pending), scheduler, workers)) as executor:
+                Runner(pending, cases.inputs, executor).run(keep, tick)
+    swept = sweep_of(read, cases.rows, [results[job.key] for job in cases.jobs], resumed)
     if folder is not None:
-        result.to_folder(folder)
-    return result
+        swept.to_folder(folder)
+    return swept
 
 
-def _pool(inputs: Inputs, jobs: int, scheduler: str | None, workers: int | None) -> Pool:
+def _executor(inputs: Inputs, jobs: int, scheduler: str | None, workers: int | None) -> Executor:
     """Cores that no job can have go to the others as threads."""
     if scheduler is not None and inputs.has_community_on_disk:
         raise InputError(

@@ -1,103 +1,73 @@
-"""Hands tasks to worker processes, follows their progress, and cancels them."""
+"""Runs long tasks in worker processes, so that neither Python's lock nor a crash stops a page."""
 
 import asyncio
-import multiprocessing
-from concurrent.futures import ThreadPoolExecutor
+import traceback
+import warnings
+from collections.abc import Callable
+from contextlib import chdir
 from pathlib import Path
 from time import monotonic
-from typing import Any
+from typing import Any, NamedTuple
 
-from commonwatt.core.errors import InputError
-from commonwatt.web.worker import Task, work
+from commonwatt.core.errors import AuditError, InputError, LongRunWarning
+from commonwatt.core.workers import Worker, WorkerDiedError
 from commonwatt.web.workspace import Project
 
+Task = Callable[..., Any]
+"""A function of a module. It runs in a folder of the workspace, and first gets a Progress."""
+
+_TASK_MODULES = [f"commonwatt.web.{kind}.tasks" for kind in ("community", "market", "study")]
 _MAX_IDLE = 2
-_UNWINDING_SECONDS = 1.0
+_REPORT_SECONDS = 0.1
+_DIED = "The work ended abruptly, perhaps for lack of memory. What was saved is intact."
 
 
-class Job:
+class _Status(NamedTuple):
+    doing: str = "Starting"
+    done: float = 0.0
+    warning: str = ""
+
+
+class BackgroundJob:
     """One task. It belongs to the server, so it goes on when a page is reloaded or closed."""
 
-    def __init__(self, title: str, task: Task) -> None:
-        self.title, self.task = title, task
-        self.doing, self.done, self.remark = "Starting", 0.0, ""
+    def __init__(self, title: str, task: Task, worker: Worker) -> None:
+        self.title, self.task, self.worker = title, task, worker
+        self.doing, self.done, self.warning = _Status()
         self.began = monotonic()
         self.result: Any = None
         self.error: str | None = None
         self.is_cancelled = False
         self.ended = asyncio.Event()
-        self.worker: _Worker | None = None
 
     @property
     def succeeded(self) -> bool:
         return self.ended.is_set() and self.error is None and not self.is_cancelled
 
     def cancel(self) -> None:
-        if self.worker and not self.is_cancelled:
+        if not self.ended.is_set():
             self.is_cancelled, self.doing = True, "Stopping"
             self.worker.stop()
 
-
-class _Worker:
-    def __init__(self) -> None:
-        context = multiprocessing.get_context("spawn")
-        self._pipe, theirs = context.Pipe()
-        self._process = context.Process(target=work, args=(theirs,), daemon=True)
-        self._process.start()
-        theirs.close()
-        self._courier = ThreadPoolExecutor(1)
-        self.is_stopped = False
-        self.project: Project | None = None
-        """Whose data it may still have in memory."""
-
-    @property
-    def is_alive(self) -> bool:
-        return not self.is_stopped and self._process.is_alive()
-
-    async def do(self, job: Job, request: tuple[str, Task, tuple[Any, ...]]) -> None:
-        await asyncio.wrap_future(self._courier.submit(self._follow, job, request))
-
-    def stop(self) -> None:
-        """A compiled loop does not hear a request to stop, so force follows."""
-        self.is_stopped = True
-        self._process.terminate()
-        asyncio.get_running_loop().call_later(_UNWINDING_SECONDS, self._process.kill)
-
-    def end_now(self) -> None:
-        self._process.terminate()
-        self._process.join(_UNWINDING_SECONDS)
-        self._process.kill()
-
-    def _follow(self, job: Job, request: tuple[str, Task, tuple[Any, ...]]) -> None:
-        try:
-            self._pipe.send(request)
-            while (message := self._pipe.recv())[0] in ("progress", "remark"):
-                if message[0] == "remark":
-                    job.remark = message[1]
-                elif not job.is_cancelled:
-                    job.doing, job.done = message[1]
-        except (EOFError, OSError):
-            self.is_stopped = True
-            lost = "The work ended abruptly, perhaps for lack of memory. What was saved is intact."
-            message = "failed", None if job.is_cancelled else lost
-        if message[0] == "done":
-            job.result, job.is_cancelled = message[1], False  # a cancel came too late
-        else:
-            job.error = message[1]
+    def update(self, status: _Status) -> None:
+        if not self.is_cancelled:
+            self.doing, self.done, self.warning = status
 
 
 class Jobs:
     def __init__(self) -> None:
-        self._idle: list[_Worker] = []
-        self._running: dict[Job, asyncio.Task[None]] = {}
-        self._latest: dict[Project, Job] = {}
+        self._idle: dict[Worker, Project | None] = {}
+        """Each with the project whose data it may still have in memory."""
+        self._running: dict[BackgroundJob, asyncio.Task[None]] = {}
+        self._latest: dict[Project, BackgroundJob] = {}
+        self._is_closed = False
 
     def warm_up(self) -> None:
         """Have a worker load its libraries before it is needed."""
         if not self._idle:
-            self._idle.append(_Worker())
+            self._idle[Worker(_TASK_MODULES, low_priority=True)] = None
 
-    def latest(self, project: Project) -> Job | None:
+    def latest(self, project: Project) -> BackgroundJob | None:
         return self._latest.get(project)
 
     def forget(self, project: Project) -> None:
@@ -108,7 +78,9 @@ class Jobs:
         if (job := self._latest.get(project)) and not job.ended.is_set():
             raise InputError(f"{job.title} is still under way. Wait for it, or cancel it.")
 
-    def start(self, project: Project, title: str, folder: Path, task: Task, *given: Any) -> Job:
+    def start(
+        self, project: Project, title: str, folder: Path, task: Task, *given: Any
+    ) -> BackgroundJob:
         """Begin work that writes into a project. Its pages all show it; one runs at a time."""
         self.require_none(project)
         self._latest[project] = self.ask(project, title, folder, task, *given)
@@ -116,35 +88,80 @@ class Jobs:
 
     def ask(
         self, project: Project | None, title: str, folder: Path, task: Task, *given: Any
-    ) -> Job:
+    ) -> BackgroundJob:
         """Begin work whose result only one page waits for."""
-        job = Job(title, task)
-        worker = job.worker = self._take(project)
-        self._running[job] = asyncio.create_task(self._run(job, worker, (str(folder), task, given)))
+        worker = self._idle_worker(project)
+        cached = self._idle.pop(worker)
+        job = BackgroundJob(title, task, worker)
+        call = worker.submit(_run_task, folder, task, given, on_message=job.update)
+        following = self._follow(job, asyncio.wrap_future(call), project or cached)
+        self._running[job] = asyncio.create_task(following)
         return job
 
     def close(self) -> None:
-        for worker in filter(None, (*self._idle, *(job.worker for job in self._running))):
-            worker.end_now()
+        self._is_closed = True
+        workers = [*self._idle, *(job.worker for job in self._running)]
+        for ending in [each.stop() for each in workers]:
+            ending.join()
 
-    def _take(self, project: Project | None) -> _Worker:
-        self._idle = [each for each in self._idle if each.is_alive]
+    def _idle_worker(self, project: Project | None) -> Worker:
+        """Prefer the worker that last served this project, or else the one idle for longest."""
+        for worker in [each for each in self._idle if not each.is_alive]:
+            worker.stop()
+            del self._idle[worker]
         self.warm_up()
-        worker = next((each for each in self._idle[::-1] if each.project == project), self._idle[0])
-        self._idle.remove(worker)
-        worker.project = project or worker.project
-        return worker
+        served = (each for each in reversed(self._idle) if self._idle[each] == project)
+        return next(served, next(iter(self._idle)))
 
-    async def _run(self, job: Job, worker: _Worker, request: Any) -> None:
+    async def _follow(
+        self, job: BackgroundJob, call: asyncio.Future[Any], project: Project | None
+    ) -> None:
         try:
-            await worker.do(job, request)
+            job.result, job.error = await call
+            if job.error is None:
+                job.is_cancelled = False  # a cancel came too late
+        except WorkerDiedError:
+            job.error = None if job.is_cancelled else _DIED
         finally:
-            job.worker = None
             job.ended.set()
             del self._running[job]
-        if worker.is_stopped:
+        if job.worker.is_alive:
+            self._idle[job.worker] = project
+        elif not self._is_closed:
+            job.worker.stop()
             self.warm_up()
-            return
-        self._idle.append(worker)
         if len(self._idle) > _MAX_IDLE:
-            self._idle.pop(0).stop()
+            oldest = next(iter(self._idle))
+            oldest.stop()
+            del self._idle[oldest]
+
+
+def _run_task(
+    send: Callable[[_Status], None], folder: Path, task: Task, arguments: tuple[Any, ...]
+) -> tuple[Any, str | None]:
+    """In the worker: give the task's result and None, or None and what went wrong."""
+    status, reported = _Status(), 0.0
+
+    def report(**changes: Any) -> None:
+        nonlocal status, reported
+        status, reported = status._replace(**changes), monotonic()
+        send(status)
+
+    def progress(doing: str, done: float) -> None:
+        if doing != status.doing or monotonic() - reported > _REPORT_SECONDS:
+            report(doing=doing, done=done)
+
+    try:
+        # From within the folder, messages name files as the commands would there.
+        with chdir(folder), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # those about the input are among a result's notes
+            warnings.simplefilter("always", LongRunWarning)
+            warnings.showwarning = lambda message, *_, **__: report(warning=str(message))
+            return task(progress, *arguments), None
+    except (InputError, AuditError) as error:
+        return None, str(error)
+    except MemoryError:
+        return None, "There is not enough memory for this. Take fewer members or intervals."
+    except Exception as error:
+        traceback.print_exc()
+        return None, f"This failed unexpectedly: {error!r}. The terminal has the details."

@@ -12,7 +12,7 @@ from commonwatt.web.community import reading, tasks
 from commonwatt.web.community.folder import FOLDER, SETTINGS, stamp
 from commonwatt.web.community.reading import Overview
 from commonwatt.web.community.settings import Settings
-from commonwatt.web.jobs import Job
+from commonwatt.web.jobs import BackgroundJob
 from commonwatt.web.services import Services
 from commonwatt.web.widgets.basics import box, button, callout, card, empty, text
 from commonwatt.web.widgets.project_page import ProjectPage
@@ -41,7 +41,7 @@ class CommunityPage(ProjectPage):
         with self.main:
             self._problem = box("stack")
 
-    def _adopting(self) -> Job | None:
+    def _adopting(self) -> BackgroundJob | None:
         """Give the one job that writes community.toml, while it runs."""
         job = self.services.jobs.latest(self.project)
         return job if job and job.task is reading.adopt and not job.ended.is_set() else None

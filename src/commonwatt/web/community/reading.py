@@ -15,6 +15,7 @@ import numpy as np
 import commonwatt as cw
 from commonwatt.billing.periods import period_in_words
 from commonwatt.core.errors import InputError, counted
+from commonwatt.core.progress import Progress
 from commonwatt.core.time_axis import Moment, show_step, show_time
 from commonwatt.io.config.community_file import community_of
 from commonwatt.io.config.schema import CommunityFile, checked
@@ -27,7 +28,6 @@ from commonwatt.reports.style import Figure
 from commonwatt.web.community.folder import PRICES, SETTINGS, require_confined, stamp, uses
 from commonwatt.web.community.settings import Settings
 from commonwatt.web.toml_files import content_of, table_at, value_at
-from commonwatt.web.worker import Progress
 
 HERE = Path()
 MAX_GAPS = 500

@@ -12,12 +12,12 @@ import commonwatt as cw
 from commonwatt.analysis.comparison import compare_for_report
 from commonwatt.billing.periods import end_of
 from commonwatt.core.errors import InputError, unknown
+from commonwatt.core.progress import Progress
 from commonwatt.io.tables import from_text
 from commonwatt.reports.comparison.day_charts import by_day, clock_times, day_chart, days_chart
 from commonwatt.reports.comparison.money_charts import one_member_chart
 from commonwatt.reports.style import Figure
 from commonwatt.web.community.reading import read
-from commonwatt.web.worker import Progress
 from commonwatt.web.workspace import next_numbered, read_record, replacing, write_record
 
 RESULTS, SETTLEMENTS, COMPARED = "results", "settlements", "comparison.json"

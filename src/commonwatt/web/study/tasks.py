@@ -9,6 +9,7 @@ from typing import Any
 
 import commonwatt as cw
 from commonwatt.core.errors import InputError
+from commonwatt.core.progress import Progress
 from commonwatt.model.stored import member_totals
 from commonwatt.studies.cases import list_cases
 from commonwatt.studies.study import MAX_CASES, Study, read_study
@@ -17,7 +18,6 @@ from commonwatt.studies.values import combinations
 from commonwatt.web.community.folder import FOLDER, SETTINGS, require_confined
 from commonwatt.web.fields import shown
 from commonwatt.web.toml_files import content_of, text_of
-from commonwatt.web.worker import Progress
 from commonwatt.web.workspace import write_record
 
 STUDY, RESULTS, SWEPT = "study.toml", "results", "study.json"

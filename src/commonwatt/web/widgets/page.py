@@ -10,10 +10,9 @@ from typing import Any
 from nicegui import ui
 
 from commonwatt.core.errors import InputError
-from commonwatt.web.jobs import Job
+from commonwatt.web.jobs import BackgroundJob, Task
 from commonwatt.web.services import Services
 from commonwatt.web.widgets.basics import box, button, callout, having, icon_button, link, text
-from commonwatt.web.worker import Task
 from commonwatt.web.workspace import Kind
 
 SECTIONS: dict[Kind, str] = {
@@ -33,8 +32,8 @@ class AbandonedError(Exception):
 class Page:
     def __init__(self, services: Services, section: Kind, title: str) -> None:
         self.services, self._client = services, ui.context.client
-        self._asked: list[Job] = []
-        self._shown: Job | None = None
+        self._asked: list[BackgroundJob] = []
+        self._shown: BackgroundJob | None = None
         self._loading = 0
         ui.page_title(f"{title} · commonwatt")
         link("Skip to the content", "#content", "skip")
@@ -108,7 +107,7 @@ class Page:
             yield dialog
         dialog.open()
 
-    def _job_for(self, title: str, folder: Path, task: Task, *given: Any) -> Job:
+    def _job_for(self, title: str, folder: Path, task: Task, *given: Any) -> BackgroundJob:
         return self.services.jobs.ask(None, title, folder, task, *given)
 
     def _cancel_shown(self) -> None:
@@ -136,7 +135,7 @@ class Page:
             pass
         return None
 
-    def _running(self) -> Job | None:
+    def _running(self) -> BackgroundJob | None:
         return next((job for job in self._asked if monotonic() - job.began > _UNSEEN_SECONDS), None)
 
     async def _look(self) -> None:
@@ -144,7 +143,7 @@ class Page:
         self._progress.visible = job is not None
         if job:
             self._doing.text = f"{job.title}: {job.doing} ({monotonic() - job.began:.0f} s)"
-            self._bar.value, self._remark.text = round(job.done, 2), job.remark
+            self._bar.value, self._remark.text = round(job.done, 2), job.warning
 
 
 def menu(label: str, entries: Mapping[str, str], current: str, classes: str = "") -> None:

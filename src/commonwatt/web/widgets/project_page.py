@@ -7,11 +7,10 @@ from typing import Any, TypeVar
 from nicegui import ui
 
 from commonwatt.core.errors import InputError
-from commonwatt.web.jobs import Job
+from commonwatt.web.jobs import BackgroundJob, Task
 from commonwatt.web.services import DELETED, Services
 from commonwatt.web.widgets.basics import box, text
 from commonwatt.web.widgets.page import AbandonedError, Page, menu
-from commonwatt.web.worker import Task
 from commonwatt.web.workspace import Kind, Project
 
 _Result = TypeVar("_Result")
@@ -23,7 +22,7 @@ class ProjectPage(Page):
     ) -> None:
         super().__init__(services, kind, f"{steps[step]} · {project.name}")
         self.project, self._deletions = project, services.deletions[project]
-        self.when_done: dict[Task, Callable[[Job], Any]] = {}
+        self.when_done: dict[Task, Callable[[BackgroundJob], Any]] = {}
         """What this page does once a job of the project has succeeded."""
         self._followed = services.jobs.latest(project)
         if self._followed and self._followed.succeeded:
@@ -56,10 +55,10 @@ class ProjectPage(Page):
     def go(self, step: str) -> None:
         ui.navigate.to(f"{self.project.url}/{step}")
 
-    def _job_for(self, title: str, folder: Path, task: Task, *given: Any) -> Job:
+    def _job_for(self, title: str, folder: Path, task: Task, *given: Any) -> BackgroundJob:
         return self.services.jobs.ask(self.project, title, folder, task, *given)
 
-    def _running(self) -> Job | None:
+    def _running(self) -> BackgroundJob | None:
         job = self.services.jobs.latest(self.project)
         return job if job and not job.ended.is_set() else super()._running()
 
