@@ -16,7 +16,7 @@ from graphs import PLANT, pair
 import commonwatt as cw
 from commonwatt.model import stored
 from commonwatt.reports.study.table import COMMUNITY_INDICATORS
-from commonwatt.studies import batches, cases, inputs
+from commonwatt.studies import cases, inputs, subjects
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.toml"))
 SMALL = {"members": 4, "days": 2, "start": "2025-06-01"}
@@ -29,9 +29,9 @@ def sweep(out=None, **study):
 @pytest.fixture
 def ran(monkeypatch):
     """The jobs that are really run."""
-    jobs, run = [], batches.WorkerState._run_job
+    jobs, run = [], subjects.WorkerState._run_job
     monkeypatch.setattr(
-        batches.WorkerState, "_run_job", lambda self, job, n: jobs.append(job) or run(self, job, n)
+        subjects.WorkerState, "_run_job", lambda self, job, n: jobs.append(job) or run(self, job, n)
     )
     return jobs
 

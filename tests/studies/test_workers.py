@@ -16,7 +16,7 @@ import psutil
 import pytest
 
 import commonwatt as cw
-from commonwatt.studies import cluster
+from commonwatt.studies import executors
 from commonwatt.studies.sweeping import WAITING
 
 SEEDS = 30
@@ -236,7 +236,7 @@ def test_a_cluster_gives_the_local_table_also_when_a_worker_is_killed(study, tmp
 
             study["community"] = {"days": 1}
             with monkeypatch.context() as patch:
-                patch.setattr(cluster, "VERSION", "99")
+                patch.setattr(executors, "VERSION", "99")
                 with pytest.raises(cw.InputError, match="Install the same version there"):
                     cw.sweep(study, scheduler=address)
             with pytest.raises(cw.InputError, match="no longer answers"):

@@ -2,11 +2,13 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypedDict
 
 Status = Literal["ok", "infeasible", "not converged", "failed"]
+BATCH_SECONDS = 0.25
+"""After this a worker starts no further job, which bounds what a kill can lose."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,19 @@ class JobResult(TypedDict):
     indicators: dict[str, float]
     currency: str | None
     notes: list[str]
+
+
+class Batch(NamedTuple):
+    jobs: Sequence[Job]
+    payloads: Mapping[str, bytes]
+    """Inputs by their hash, if the worker has said that it lacks some."""
+    threads: int
+
+
+class Reply(NamedTuple):
+    results: list[JobResult]
+    """Of the batch's first jobs. Empty if the very first needs a payload."""
+    seconds: float
 
 
 def without_result(status: Status, error: str) -> JobResult:

@@ -10,10 +10,9 @@ from time import sleep
 from typing import Any
 
 from commonwatt.core.workers import WorkerDiedError
-from commonwatt.studies.batches import BATCH_SECONDS, Batch
 from commonwatt.studies.executors import Executor
 from commonwatt.studies.inputs import Inputs
-from commonwatt.studies.jobs import Job, JobResult, without_result
+from commonwatt.studies.jobs import BATCH_SECONDS, Batch, Job, JobResult, without_result
 
 _MAX_DEATHS = 3
 _MAX_BATCH_JOBS = 500

@@ -11,8 +11,7 @@ from commonwatt.core.cores import MAX_DEFAULT_THREADS, usable_cores
 from commonwatt.core.errors import InputError, require_whole
 from commonwatt.core.progress import Progress
 from commonwatt.studies.cases import list_cases
-from commonwatt.studies.cluster import Cluster
-from commonwatt.studies.executors import Executor, OwnProcess, Processes
+from commonwatt.studies.executors import Cluster, Executor, OwnProcess, Processes
 from commonwatt.studies.inputs import Inputs
 from commonwatt.studies.jobs import JobResult
 from commonwatt.studies.result import Sweep, sweep_of

@@ -63,7 +63,11 @@ class Jobs:
         self._is_closed = False
 
     def warm_up(self) -> None:
-        """Have a worker load its libraries before it is needed."""
+        """Keep one to `_MAX_IDLE` live workers waiting, with their libraries loaded."""
+        alive = [each for each in self._idle if each.is_alive]
+        for worker in self._idle.keys() - alive[-_MAX_IDLE:]:
+            worker.stop()
+            del self._idle[worker]
         if not self._idle:
             self._idle[Worker(_TASK_MODULES, low_priority=True)] = None
 
@@ -90,7 +94,9 @@ class Jobs:
         self, project: Project | None, title: str, folder: Path, task: Task, *given: Any
     ) -> BackgroundJob:
         """Begin work whose result only one page waits for."""
-        worker = self._idle_worker(project)
+        self.warm_up()
+        served = (each for each in reversed(self._idle) if self._idle[each] == project)
+        worker = next(served, next(iter(self._idle)))  # or else the one idle for longest
         cached = self._idle.pop(worker)
         job = BackgroundJob(title, task, worker)
         call = worker.submit(_run_task, folder, task, given, on_message=job.update)
@@ -104,15 +110,6 @@ class Jobs:
         for ending in [each.stop() for each in workers]:
             ending.join()
 
-    def _idle_worker(self, project: Project | None) -> Worker:
-        """Prefer the worker that last served this project, or else the one idle for longest."""
-        for worker in [each for each in self._idle if not each.is_alive]:
-            worker.stop()
-            del self._idle[worker]
-        self.warm_up()
-        served = (each for each in reversed(self._idle) if self._idle[each] == project)
-        return next(served, next(iter(self._idle)))
-
     async def _follow(
         self, job: BackgroundJob, call: asyncio.Future[Any], project: Project | None
     ) -> None:
@@ -125,15 +122,9 @@ class Jobs:
         finally:
             job.ended.set()
             del self._running[job]
-        if job.worker.is_alive:
+        if not self._is_closed:
             self._idle[job.worker] = project
-        elif not self._is_closed:
-            job.worker.stop()
             self.warm_up()
-        if len(self._idle) > _MAX_IDLE:
-            oldest = next(iter(self._idle))
-            oldest.stop()
-            del self._idle[oldest]
 
 
 def _run_task(
