@@ -10,6 +10,7 @@ from commonwatt.analysis.lines import LineLoads
 from commonwatt.analysis.reference_cases import ReferenceCases
 from commonwatt.analysis.stability import Stability, check_stability
 from commonwatt.core.arrays import FloatArray
+from commonwatt.core.progress import Progress
 from commonwatt.dispatch.catalogue import Dispatch
 from commonwatt.dispatch.schedule import IDLE, Schedule
 from commonwatt.markets.mechanism import Design
@@ -19,7 +20,7 @@ from commonwatt.model.community_data import CommunityData
 from commonwatt.simulation.audit import rounding_allowance
 from commonwatt.simulation.baseline import Baseline
 from commonwatt.simulation.blocks import Blocks
-from commonwatt.simulation.run import Progress, Run, run_design
+from commonwatt.simulation.run import Run, run_design
 from commonwatt.simulation.simulation import simulate
 
 

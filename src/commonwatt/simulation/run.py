@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from commonwatt.core.arrays import ENERGY_TOLERANCE_KWH, BoolArray, FloatArray
+from commonwatt.core.progress import Progress
 from commonwatt.core.time_axis import show_time
 from commonwatt.dispatch.schedule import Flows
 from commonwatt.markets.congestion.management import manage
@@ -18,9 +19,6 @@ from commonwatt.simulation.aggregation import MemberTotals, accumulate, bid_shad
 from commonwatt.simulation.audit import Audit
 from commonwatt.simulation.blocks import Blocks
 from commonwatt.simulation.fairness import FAIRNESS, fairness_by_interval
-
-Progress = Callable[[str, float], None]
-"""Told a design's label and the fraction of the work that is done. It may raise to cancel."""
 
 
 class TradedFlows(NamedTuple):

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from commonwatt.core.arrays import FloatArray, IntArray
+from commonwatt.core.progress import Progress
 from commonwatt.dispatch.catalogue import Dispatch
 from commonwatt.dispatch.plans import ClearedSchedule, Plan, Quotes
 from commonwatt.dispatch.schedule import Flows, Schedule, stage
@@ -13,7 +14,7 @@ from commonwatt.markets.mechanism import Design
 from commonwatt.model.allocation import gains_of
 from commonwatt.simulation.baseline import find_baseline
 from commonwatt.simulation.blocks import Blocks
-from commonwatt.simulation.run import Progress, Run, run_design
+from commonwatt.simulation.run import Run, run_design
 
 _PROBE_KWH = 1e-4
 """Who has no order learns its price from one of this size."""

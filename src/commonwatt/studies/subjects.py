@@ -1,6 +1,9 @@
-"""Makes one community or market of a study, and runs jobs on it."""
+"""A worker's side of a study: makes each community or market, keeps it, and runs jobs on it."""
 
-from collections.abc import Mapping
+import pickle
+import threading
+import time
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,14 +11,14 @@ from commonwatt.analysis.experiment import Experiment
 from commonwatt.analysis.indicators import measure
 from commonwatt.analysis.negotiation import negotiate
 from commonwatt.analysis.outcome import Outcome
-from commonwatt.core.errors import InfeasibleError
+from commonwatt.core.errors import AuditError, InfeasibleError, InputError, without_warnings
 from commonwatt.core.facade import changed, data_of
 from commonwatt.io.meters.series.context import Section
 from commonwatt.markets.catalogue import choose
 from commonwatt.model.community import Community
 from commonwatt.model.graph.market import Market
 from commonwatt.model.tariffs import PriceTables, unit_warning
-from commonwatt.studies.jobs import Record, without_result
+from commonwatt.studies.jobs import BATCH_SECONDS, Batch, Job, JobResult, Ref, Reply, without_result
 from commonwatt.studies.synthetic.community import community_from
 from commonwatt.studies.synthetic.community_recipe import CommunityRecipe
 from commonwatt.studies.synthetic.defaults import KINDS
@@ -23,6 +26,9 @@ from commonwatt.studies.synthetic.market import MarketRecipe
 from commonwatt.studies.synthetic.synthesis import Synthesis
 
 _MARKET_FIGURES = ("welfare", "mean_price", "production_kw", "traded_kw", "fees")
+_MAX_SPARE_BYTES = 64 * 10**6
+_MAX_SPARE_CELLS = 10**7
+_this_thread = threading.local()
 
 
 class Changes(Section):
@@ -61,7 +67,7 @@ class CachedCommunity:
     def cells(self) -> int:
         return len(self.community.names) * len(self.community.times)
 
-    def run(self, options: dict[str, Any], seed: int, threads: int) -> Record:
+    def run(self, options: dict[str, Any], seed: int, threads: int) -> JobResult:
         dispatch, community = options.pop("dispatch", "self"), self.community
         if dispatch not in self._experiments:
             self._experiments[dispatch] = Experiment.of(community, dispatch, 0, threads)
@@ -70,7 +76,7 @@ class CachedCommunity:
         indicators, run = measure(outcome), outcome.run
         if "rounds" in run.series and (played := run.series["traded_kwh"] > 0).any():
             indicators["mean_rounds"] = run.series["rounds"][played].mean()
-        return Record(
+        return JobResult(
             status="ok",
             error=None,
             indicators={name: float(value) for name, value in indicators.items()},
@@ -80,7 +86,7 @@ class CachedCommunity:
 
 
 @dataclass
-class MarketAtHand:
+class CachedMarket:
     market: Market
     _layouts: dict[str, Market] = field(default_factory=dict)
 
@@ -90,7 +96,7 @@ class MarketAtHand:
             len(data_of(each).links.first) for each in (self.market, *self._layouts.values())
         )
 
-    def run(self, options: dict[str, Any], seed: int, threads: int) -> Record:
+    def run(self, options: dict[str, Any], seed: int, threads: int) -> JobResult:
         market = self.market
         if layout := options.pop("layout", None):
             if layout not in self._layouts:
@@ -117,10 +123,10 @@ class MarketAtHand:
         return record
 
 
-def at_hand(kind: str, settings: dict[str, Any]) -> CachedCommunity | MarketAtHand:
+def _load(kind: str, settings: dict[str, Any]) -> CachedCommunity | CachedMarket:
     given = settings.pop("file", None)
     if kind == "market":
-        return MarketAtHand(given or MarketRecipe.of(nested(settings), kind).make())
+        return CachedMarket(given or MarketRecipe.of(nested(settings), kind).make())
     if given is None:
         return CachedCommunity(community_from(Synthesis(CommunityRecipe.of(settings, kind))))
     return CachedCommunity(Changes(**settings).made_to(given))
@@ -136,3 +142,66 @@ def nested(settings: Mapping[str, Any]) -> dict[str, Any]:
         else:
             found[name] = value
     return found
+
+
+class WorkerState:
+    def __init__(self, fetch: Callable[[str], Any] | None = None) -> None:
+        """In the study's own process, `fetch` gives inputs without any payload."""
+        self._fetch = fetch
+        self._inputs: dict[str, Any] = {}
+        self._sizes: dict[str, int] = {}
+        self._key = ""
+        self._subject: CachedCommunity | CachedMarket | None = None
+
+    def run(self, batch: Batch) -> Reply:
+        self._receive(batch)
+        began, results = time.perf_counter(), list[JobResult]()
+        with without_warnings():
+            for job in batch.jobs:
+                is_late = bool(results) and time.perf_counter() - began > BATCH_SECONDS
+                if is_late or not (self._fetch or self._inputs.keys() >= set(job.needs)):
+                    break
+                results.append(self._run_job(job, batch.threads))
+        return Reply(results, time.perf_counter() - began)
+
+    def _run_job(self, job: Job, threads: int) -> JobResult:
+        try:
+            if job.subject.key != self._key or self._subject is None:
+                # Freeing a small one first would return its pages to the system, only to ask again.
+                if self._subject and self._subject.cells > _MAX_SPARE_CELLS:
+                    self._subject = None
+                self._subject = _load(job.subject.kind, self._resolved(job.subject.settings))
+                self._key = job.subject.key
+            return self._subject.run(self._resolved(job.options), job.seed, threads)
+        except (InputError, AuditError) as error:
+            return without_result("failed", str(error))
+        except Exception as error:
+            return without_result("failed", f"{type(error).__name__}: {error}")
+
+    def _resolved(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        return {k: self._input(v.digest) if isinstance(v, Ref) else v for k, v in settings.items()}
+
+    def _input(self, digest: str) -> Any:
+        if self._fetch:
+            return self._fetch(digest)
+        if isinstance(packed := self._inputs[digest], bytes):
+            self._inputs[digest] = pickle.loads(packed)
+        return self._inputs[digest]
+
+    def _receive(self, batch: Batch) -> None:
+        needed = {digest for job in batch.jobs for digest in job.needs}
+        spare = [digest for digest in self._inputs if digest not in needed]
+        if batch.payloads and sum(self._sizes[digest] for digest in spare) > _MAX_SPARE_BYTES:
+            for digest in spare:
+                del self._inputs[digest], self._sizes[digest]
+        for digest, packed in batch.payloads.items():
+            self._inputs.setdefault(digest, packed)
+            self._sizes[digest] = len(packed)
+
+
+def run_batch(batch: Batch) -> Reply:
+    """Run a batch on this thread's state: a dask worker may have several threads."""
+    if not hasattr(_this_thread, "state"):
+        _this_thread.state = WorkerState()
+    state: WorkerState = _this_thread.state
+    return state.run(batch)

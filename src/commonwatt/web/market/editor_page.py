@@ -38,7 +38,7 @@ _SOLVING = [
 
 class _Look(NamedTuple):
     market: cw.Market | None
-    run: tasks.Run | None
+    run: tasks.StoredRun | None
     scene: Scene
 
 

@@ -38,7 +38,7 @@ _MAX_COMPARED = 4
 _Record = Mapping[str, Any]
 
 
-def show_outcome(run: tasks.Run, title: str, with_figures: bool = True) -> None:
+def show_outcome(run: tasks.StoredRun, title: str, with_figures: bool = True) -> None:
     with box("card-head"):
         text(title, tag="h3")
         text(run.record["headline"], tag="h2")
@@ -152,12 +152,12 @@ class RunsPage(ProjectPage):
             self.go("runs")
 
 
-def _view(folder: Path) -> tuple[tasks.Run, Scene]:
+def _view(folder: Path) -> tuple[tasks.StoredRun, Scene]:
     run = tasks.read_run(folder)
     return run, scene_of(cw.read_market(folder / MARKET), run)
 
 
-def _figure_rows(runs: Sequence[tasks.Run]) -> list[dict[str, str]]:
+def _figure_rows(runs: Sequence[tasks.StoredRun]) -> list[dict[str, str]]:
     by_run = {run.folder.name: _figures(run.record) for run in runs}
     titles = next(iter(by_run.values()))
     return [{"what": title} | {key: own[title] for key, own in by_run.items()} for title in titles]
@@ -182,7 +182,7 @@ def _figures(record: _Record) -> dict[str, str]:
     }
 
 
-def _agent_table(runs: Sequence[tasks.Run]) -> tuple[list[TableColumn], list[dict[str, Any]]]:
+def _agent_table(runs: Sequence[tasks.StoredRun]) -> tuple[list[TableColumn], list[dict[str, Any]]]:
     money = runs[0].record["currency"] or "money"
     wanted = (
         ("net_kw", "net", "kW", 2),

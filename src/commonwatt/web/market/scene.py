@@ -8,7 +8,7 @@ import commonwatt as cw
 from commonwatt.core.facade import data_of
 from commonwatt.reports.formats import strict_json
 from commonwatt.web.market.editing import placed
-from commonwatt.web.market.tasks import Run
+from commonwatt.web.market.tasks import StoredRun
 
 MAX_AGENTS = 1_000
 MAX_LINKS = 1_500
@@ -28,7 +28,7 @@ def role_of(agent: cw.Agent) -> str:
     return "manager" if agent.manager else roles.get((makes, uses), "idle")
 
 
-def scene_of(market: cw.Market | None, run: Run | None) -> Scene:
+def scene_of(market: cw.Market | None, run: StoredRun | None) -> Scene:
     """Too many links would hide one another, so a sample stands for them."""
     if market is None:
         return Scene(strict_json({"agents": [], "links": [], "flows": []}), "")
@@ -65,7 +65,7 @@ def scene_of(market: cw.Market | None, run: Run | None) -> Scene:
     return Scene(strict_json(drawing, indent=None), " ".join(caption))
 
 
-def _agent(agent: cw.Agent, run: Run | None) -> dict[str, Any]:
+def _agent(agent: cw.Agent, run: StoredRun | None) -> dict[str, Any]:
     result = run.agents.get(agent.name, {}) if run else {}
     drawn = {"name": agent.name, "spot": agent.position, "role": role_of(agent)}
     return drawn | {"price": result.get("price"), "net": result.get("net_kw")}

@@ -10,13 +10,13 @@ import pandas as pd
 import commonwatt as cw
 from commonwatt.core.errors import InputError
 from commonwatt.core.facade import data_of
+from commonwatt.core.progress import Progress
 from commonwatt.io.atomic import replacing
 from commonwatt.markets.bilateral.admm import Admm
 from commonwatt.reports.negotiation.charts import MAX_FLOWS, convergence_charts
 from commonwatt.reports.negotiation.page import headline, key_figures, negotiation_facts
 from commonwatt.reports.style import Figure
 from commonwatt.web.market.draft import MARKET, terms_of
-from commonwatt.web.worker import Progress
 from commonwatt.web.workspace import next_numbered, numbered, read_record, write_record
 
 RUNS, RUN, RESULT = "runs", "run.json", "result.json"
@@ -24,7 +24,7 @@ _BULKY = ("communities", "agents", "assets", "trades", "residuals")
 
 
 @dataclass(frozen=True)
-class Run:
+class StoredRun:
     folder: Path
     record: Mapping[str, Any]
     agents: Mapping[str, Mapping[str, Any]]
@@ -79,7 +79,7 @@ def run_records(project: Path) -> dict[Path, dict[str, Any]]:
     return {folder: record for folder, record in records.items() if record}
 
 
-def read_run(folder: Path) -> Run:
+def read_run(folder: Path) -> StoredRun:
     record, facts = read_record(folder / RUN), read_record(folder / RESULT)
     if record is None or facts is None:
         raise InputError(f"Run {folder.name} is no longer whole. Delete it, and negotiate again.")
@@ -88,4 +88,4 @@ def read_run(folder: Path) -> Run:
     limits = record["tolerance"], record["dual_tolerance"]
     chart = convergence_charts(residuals, *limits)[0] if len(residuals) else None
     flows = sorted(facts["trades"], key=lambda trade: -(trade["kw"] or 0))[:MAX_FLOWS]
-    return Run(folder, record, facts["agents"], flows, len(facts["trades"]), chart)
+    return StoredRun(folder, record, facts["agents"], flows, len(facts["trades"]), chart)

@@ -10,10 +10,9 @@ from typing import Any, TypeVar
 from nicegui import ui
 
 from commonwatt.core.errors import InputError
-from commonwatt.web.jobs import Job
+from commonwatt.web.jobs import BackgroundJob, Task
 from commonwatt.web.services import DELETED, Services
 from commonwatt.web.widgets.basics import box, button, callout, having, icon_button, link, text
-from commonwatt.web.worker import Task
 from commonwatt.web.workspace import Project, ProjectKind
 
 SECTIONS: dict[ProjectKind, str] = {
@@ -34,8 +33,8 @@ class AbandonedError(Exception):
 class AppPage:
     def __init__(self, services: Services, section: ProjectKind, title: str) -> None:
         self.services, self._client = services, ui.context.client
-        self._asked: list[Job] = []
-        self._shown: Job | None = None
+        self._asked: list[BackgroundJob] = []
+        self._shown: BackgroundJob | None = None
         self._loading = 0
         ui.page_title(f"{title} · commonwatt")
         link("Skip to the content", "#content", "skip")
@@ -109,7 +108,7 @@ class AppPage:
             yield dialog
         dialog.open()
 
-    def _job_for(self, title: str, folder: Path, task: Task, *given: Any) -> Job:
+    def _job_for(self, title: str, folder: Path, task: Task, *given: Any) -> BackgroundJob:
         return self.services.jobs.ask(None, title, folder, task, *given)
 
     def _cancel_shown(self) -> None:
@@ -137,7 +136,7 @@ class AppPage:
             pass
         return None
 
-    def _running(self) -> Job | None:
+    def _running(self) -> BackgroundJob | None:
         return next((job for job in self._asked if monotonic() - job.began > _UNSEEN_SECONDS), None)
 
     async def _look(self) -> None:
@@ -145,7 +144,7 @@ class AppPage:
         self._progress.visible = job is not None
         if job:
             self._doing.text = f"{job.title}: {job.doing} ({monotonic() - job.began:.0f} s)"
-            self._bar.value, self._remark.text = round(job.done, 2), job.remark
+            self._bar.value, self._remark.text = round(job.done, 2), job.warning
 
 
 def menu(label: str, entries: Mapping[str, str], current: str, classes: str = "") -> None:
@@ -165,7 +164,7 @@ class ProjectPage(AppPage):
     ) -> None:
         super().__init__(services, kind, f"{steps[step]} · {project.name}")
         self.project, self._deletions = project, services.deletions[project]
-        self.when_done: dict[Task, Callable[[Job], Any]] = {}
+        self.when_done: dict[Task, Callable[[BackgroundJob], Any]] = {}
         """What this page does once a job of the project has succeeded."""
         self._followed = services.jobs.latest(project)
         if self._followed and self._followed.succeeded:
@@ -198,10 +197,10 @@ class ProjectPage(AppPage):
     def go(self, step: str) -> None:
         ui.navigate.to(f"{self.project.url}/{step}")
 
-    def _job_for(self, title: str, folder: Path, task: Task, *given: Any) -> Job:
+    def _job_for(self, title: str, folder: Path, task: Task, *given: Any) -> BackgroundJob:
         return self.services.jobs.ask(self.project, title, folder, task, *given)
 
-    def _running(self) -> Job | None:
+    def _running(self) -> BackgroundJob | None:
         job = self.services.jobs.latest(self.project)
         return job if job and not job.ended.is_set() else super()._running()
 
