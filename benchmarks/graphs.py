@@ -20,7 +20,7 @@ from workload import EXAMPLE, make_workload
 
 import commonwatt as cw
 from commonwatt.core.facade import data_of
-from commonwatt.markets.bilateral.central import quadratic_program
+from commonwatt.markets.bilateral.solvers import quadratic_program
 
 PAPER_CASES = (
     ("pool", "Pool_model", 5e-4),

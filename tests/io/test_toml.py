@@ -14,7 +14,7 @@ from commonwatt.io.config import schema
 from commonwatt.io.graphs import native
 from commonwatt.studies import study
 from commonwatt.web import workspace
-from commonwatt.web.toml_files import content_of
+from commonwatt.web.workspace import content_of
 
 PLAIN = st.text() | st.booleans() | st.integers() | st.floats(allow_nan=False) | st.dates()
 VALUES = st.recursive(

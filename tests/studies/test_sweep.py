@@ -16,7 +16,7 @@ from graphs import PLANT, pair
 import commonwatt as cw
 from commonwatt.model import stored
 from commonwatt.reports.study.table import COMMUNITY_INDICATORS
-from commonwatt.studies import cases, inputs, subjects
+from commonwatt.studies import cases, subjects
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.toml"))
 SMALL = {"members": 4, "days": 2, "start": "2025-06-01"}
@@ -195,7 +195,7 @@ class TestFiles:
 
     def test_communities_that_are_read_again_or_stay_on_disk(self, study, tmp_path, monkeypatch):
         known = cw.sweep(study, workers=1).table
-        monkeypatch.setattr(inputs, "_MAX_KEPT_BYTES", 0)
+        monkeypatch.setattr(cases, "_MAX_KEPT_BYTES", 0)
         monkeypatch.setattr(stored, "MAX_CELLS_IN_MEMORY", 10)
         pd.testing.assert_frame_equal(cw.sweep(study).table, known)
         with pytest.raises(cw.InputError, match="stays on disk cannot be sent"):

@@ -3,7 +3,7 @@ from graphs import HOME, PLANT, pair
 
 import commonwatt as cw
 from commonwatt.web.market import editing
-from commonwatt.web.market.draft import Draft, terms_of
+from commonwatt.web.market.editing import Draft, terms_of
 
 
 def pairs(market):

@@ -17,11 +17,10 @@ from commonwatt.markets.mechanism import Design
 from commonwatt.markets.pricing.no_trade import NO_TRADE
 from commonwatt.model.community import Community, checked_data
 from commonwatt.model.community_data import CommunityData
+from commonwatt.simulation.aggregation import Baseline
 from commonwatt.simulation.audit import rounding_allowance
-from commonwatt.simulation.baseline import Baseline
 from commonwatt.simulation.blocks import Blocks
-from commonwatt.simulation.run import Run, run_design
-from commonwatt.simulation.simulation import simulate
+from commonwatt.simulation.run import Run, run_design, simulate
 
 
 @dataclass(eq=False)

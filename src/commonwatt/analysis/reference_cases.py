@@ -9,7 +9,7 @@ from commonwatt.markets.cooperative.coalitions import Coalitions
 from commonwatt.markets.cooperative.rules import SHAPLEY
 from commonwatt.markets.mechanism import Mechanism
 from commonwatt.markets.pricing.pool import POOL
-from commonwatt.simulation.baseline import Baseline, find_baseline
+from commonwatt.simulation.aggregation import Baseline, find_baseline
 from commonwatt.simulation.blocks import Blocks
 from commonwatt.simulation.run import AllBooks, Run, run_design
 

@@ -18,10 +18,17 @@ from commonwatt.io.files.sources import usable_path
 from commonwatt.model.community import Community
 from commonwatt.model.graph.market import Market
 from commonwatt.reports.study.table import INDICATORS
+from commonwatt.studies.settings import (
+    Setting,
+    Settings,
+    Variants,
+    count_of,
+    is_steps,
+    setting_of,
+    variants_of,
+)
 from commonwatt.studies.synthetic.defaults import KINDS
 from commonwatt.studies.synthetic.recipe import plain
-from commonwatt.studies.values import Setting, Settings, count_of, is_steps, setting_of
-from commonwatt.studies.variants import Variants, variants_of
 
 FORMAT = 1
 """The version of a study's file."""

@@ -10,13 +10,11 @@ from commonwatt.core.cores import MAX_DEFAULT_THREADS, usable_cores
 from commonwatt.core.errors import InputError, require_whole
 from commonwatt.core.progress import Progress
 from commonwatt.io.files.sources import usable_path
-from commonwatt.studies.cases import list_cases
+from commonwatt.studies.cases import Inputs, list_cases
 from commonwatt.studies.executors import Cluster, Executor, OwnProcess, Processes
-from commonwatt.studies.inputs import Inputs
 from commonwatt.studies.jobs import JobResult
 from commonwatt.studies.result import Sweep, sweep_of
-from commonwatt.studies.running import Runner
-from commonwatt.studies.store import Store
+from commonwatt.studies.running import Runner, Store
 from commonwatt.studies.study import MAX_CASES, read_study
 
 WAITING = "Waiting for a worker to join the scheduler"

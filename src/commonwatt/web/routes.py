@@ -23,10 +23,9 @@ from commonwatt.core.errors import InputError
 from commonwatt.io.atomic import is_inside
 from commonwatt.web.community import start_page as communities
 from commonwatt.web.community.data_page import DataPage
-from commonwatt.web.community.designs_page import DesignsPage
+from commonwatt.web.community.designs_page import DesignsPage, ResultPage
 from commonwatt.web.community.explore_page import ExplorePage
 from commonwatt.web.community.members_page import MembersPage
-from commonwatt.web.community.result_page import ResultPage
 from commonwatt.web.community.statements_page import StatementsPage
 from commonwatt.web.guard import UPLOADS
 from commonwatt.web.market import start_page as markets

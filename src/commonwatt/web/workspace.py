@@ -12,10 +12,14 @@ from urllib.parse import quote
 
 from commonwatt.billing import manifest
 from commonwatt.core.errors import InputError
+from commonwatt.io import toml
 from commonwatt.io.atomic import write_file
+from commonwatt.io.config import schema
 from commonwatt.io.files.limits import require_plain
+from commonwatt.io.files.notes import Notes
 from commonwatt.io.files.sources import usable_path
 from commonwatt.reports.formats import strict_json
+from commonwatt.studies import study
 
 PROJECT = "project.json"
 FORMATS = {PROJECT: 1, "comparison.json": 1, "run.json": 1, "result.json": 1, "study.json": 1}
@@ -114,3 +118,30 @@ def numbered(folder: Path) -> list[Path]:
 
 def next_numbered(folder: Path) -> Path:
     return folder / str(max((int(each.name) for each in numbered(folder)), default=0) + 1)
+
+
+def text_of(path: Path) -> str:
+    text, _ = toml.read(path, Notes())
+    return text
+
+
+def content_of(path: Path) -> dict[str, Any]:
+    return toml.parse(text_of(path), path.name, _version_of(path))
+
+
+def edit(path: Path, changes: Mapping[toml.KeyPath, Any]) -> None:
+    """Set each value; None removes one."""
+    write_file(path, [toml.edited(text_of(path), changes, path.name, _version_of(path))])
+
+
+def table_at(content: Any, keys: toml.KeyPath) -> dict[str, Any]:
+    found = toml.value_at(content, keys)
+    return found if isinstance(found, dict) else {}
+
+
+def as_list(given: Any) -> list[Any]:
+    return [] if given is None else list(given) if isinstance(given, list) else [given]
+
+
+def _version_of(path: Path) -> int:
+    return schema.FORMAT if path.name == "community.toml" else study.FORMAT

@@ -20,7 +20,7 @@ def test_a_third_solver_is_a_function_or_an_entry_point(monkeypatch):
     entries = [
         EntryPoint(name, target, solvers.ENTRY_POINT_GROUP)
         for name, target in (
-            ("mine", "commonwatt.markets.bilateral.central:solve_centrally"),
+            ("mine", "commonwatt.markets.bilateral.solvers:solve_centrally"),
             ("gone", "no:f"),
         )
     ]

@@ -17,19 +17,21 @@ from commonwatt.core.facade import changed, data_of, facade_of
 from commonwatt.core.tables import SOURCE
 from commonwatt.core.time_axis import Moment, find_zone
 from commonwatt.io import toml
-from commonwatt.io.config.assembly import Assembly, Readings
-from commonwatt.io.config.assignment import MeterAssignment, assign_meters
+from commonwatt.io.config.assembly import Assembly, Readings, read_channels
 from commonwatt.io.config.input_files import InputFiles
-from commonwatt.io.config.member_traits import member_traits, periods_of
-from commonwatt.io.config.meter_data import read_channels
+from commonwatt.io.config.members import MeterAssignment, assign_meters, member_traits, periods_of
 from commonwatt.io.config.on_disk import find_on_disk
 from commonwatt.io.config.rates import Tariffs, read_shares
 from commonwatt.io.config.schema import CommunityFile, Lines, parse_settings
 from commonwatt.io.files.notes import Notes
 from commonwatt.io.files.sources import usable_path
+from commonwatt.io.meters.series.alignment import (
+    Slots,
+    require_all_zoned_or_none,
+    slots_for,
+    usual_step,
+)
 from commonwatt.io.meters.series.channel import ENERGY, Channel
-from commonwatt.io.meters.series.merge import require_all_zoned_or_none
-from commonwatt.io.meters.series.resample import Slots, slots_for, usual_step
 from commonwatt.model.community import Community
 from commonwatt.model.community_data import CommunityData
 from commonwatt.model.members import shared_battery_note

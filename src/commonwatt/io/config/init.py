@@ -14,9 +14,9 @@ from commonwatt.core.facade import data_of
 from commonwatt.core.time_axis import find_zone
 from commonwatt.io import toml
 from commonwatt.io.atomic import write_files
-from commonwatt.io.config.assignment import in_one_spelling
 from commonwatt.io.config.community_file import community_of
 from commonwatt.io.config.input_files import find_files, read_all
+from commonwatt.io.config.members import in_one_spelling
 from commonwatt.io.config.schema import FORMAT, checked, parse_settings
 from commonwatt.io.files.notes import Notes
 from commonwatt.io.files.sources import usable_path

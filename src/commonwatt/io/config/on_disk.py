@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from commonwatt.io.config.assignment import MeterAssignment
+from commonwatt.io.config.assembly import read_channels
 from commonwatt.io.config.input_files import InputFiles, find_files, path_in
-from commonwatt.io.config.meter_data import read_channels
+from commonwatt.io.config.members import MeterAssignment
 from commonwatt.io.config.schema import CommunityFile
 from commonwatt.io.files.notes import Notes
 from commonwatt.io.meters.data_file import DataFile

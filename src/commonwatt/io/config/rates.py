@@ -9,18 +9,16 @@ import pandas as pd
 from commonwatt.core.errors import InputError, listing, unknown
 from commonwatt.core.tables import SOURCE
 from commonwatt.core.time_axis import TimeAxis
-from commonwatt.io.config.assignment import MeterAssignment, find_name
 from commonwatt.io.config.input_files import InputFiles
+from commonwatt.io.config.members import MeterAssignment, find_name
 from commonwatt.io.config.schema import CommunityFile, LinkedPrice
 from commonwatt.io.meters.data_file import DataFile
 from commonwatt.io.meters.layouts.coefficients import coefficients_at
+from commonwatt.io.meters.series.alignment import merge_all, resample, slots_for
 from commonwatt.io.meters.series.channel import Channel
 from commonwatt.io.meters.series.clock import to_index
-from commonwatt.io.meters.series.merge import merge_all
-from commonwatt.io.meters.series.resample import resample, slots_for
 from commonwatt.io.meters.series.time_text import DAY, HOUR
-from commonwatt.model.price_series import values_by_interval
-from commonwatt.model.tariffs import PriceInput
+from commonwatt.model.tariffs import PriceInput, values_by_interval
 
 _Series: TypeAlias = "pd.Series[Any]"
 

@@ -14,16 +14,22 @@ from commonwatt.core.arrays import FloatArray
 from commonwatt.core.errors import InputError, InputWarning, counted
 from commonwatt.core.facade import data_of
 from commonwatt.core.time_axis import show_minutes, show_step
-from commonwatt.io.config.assignment import in_one_spelling
+from commonwatt.io.config.members import in_one_spelling
 from commonwatt.io.config.schema import checked
 from commonwatt.io.files import limits
 from commonwatt.io.files.notes import Notes
 from commonwatt.io.meters.data_file import DataFile, read_data_file
+from commonwatt.io.meters.series.alignment import (
+    Slots,
+    merge_all,
+    require_all_zoned_or_none,
+    resample,
+    slots_for,
+    usual_step,
+)
 from commonwatt.io.meters.series.channel import ENERGY, Channel, by_meter
 from commonwatt.io.meters.series.clock import show_second
 from commonwatt.io.meters.series.context import FileSettings
-from commonwatt.io.meters.series.merge import merge_all, require_all_zoned_or_none
-from commonwatt.io.meters.series.resample import Slots, resample, slots_for, usual_step
 from commonwatt.io.meters.series.time_text import DAY, HOUR
 from commonwatt.model.community import Community
 from commonwatt.model.energy import implausible_reading, implausible_warning

@@ -20,11 +20,16 @@ from commonwatt.io.files.notes import IGNORE
 from commonwatt.io.files.parquet import typed_table, unreadable
 from commonwatt.io.files.sources import Source
 from commonwatt.io.meters.data_file import DataFile, Format, add_channels, side_of
-from commonwatt.io.meters.inferred.table import SHAPES, check_energy, plan_ordinary, wanted_channels
-from commonwatt.io.meters.inferred.totals import says_total
+from commonwatt.io.meters.inferred.table import (
+    SHAPES,
+    check_energy,
+    plan_ordinary,
+    says_total,
+    wanted_channels,
+)
 from commonwatt.io.meters.series.channel import ENERGY, Channel
-from commonwatt.io.meters.series.column_mapping import ColumnMapping, Quantity
 from commonwatt.io.meters.series.context import FileSettings, ReadContext, Role
+from commonwatt.io.meters.series.extraction import ColumnMapping, Quantity
 
 _SHAPE = "wide-table"
 _OUTLINE_ROWS = 4

@@ -8,9 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from commonwatt.core.arrays import ENERGY_TOLERANCE_KWH, FloatArray
-from commonwatt.markets.cooperative.coalitions import Coalitions
+from commonwatt.markets.cooperative.coalitions import Coalitions, find_nucleolus
 from commonwatt.markets.cooperative.merit_order import MeritOrder
-from commonwatt.markets.cooperative.nucleolus import find_nucleolus
 from commonwatt.markets.cooperative.shapley import MAX_EXACT, exact_shares, sampled_shares
 from commonwatt.markets.explaining import NO_MATCH, has_both_sides, kwh, part, rate
 from commonwatt.markets.mechanism import Disclosure, Mechanism, refusing_congestion

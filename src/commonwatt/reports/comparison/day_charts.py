@@ -11,8 +11,7 @@ from commonwatt.core.facade import data_of
 from commonwatt.model.community import Community
 from commonwatt.model.stored import row_blocks
 from commonwatt.reports import style
-from commonwatt.reports.comparison.corridor_chart import corridor_bands, corridor_edges
-from commonwatt.reports.comparison.market_charts import energy_parts
+from commonwatt.reports.comparison.market_charts import corridor_bands, corridor_edges, energy_parts
 from commonwatt.reports.style import Figure, axis, figure, literal, values
 
 _MAX_TICKS = 8

@@ -10,7 +10,6 @@ from commonwatt.core.facade import data_of
 from commonwatt.io.atomic import Content
 from commonwatt.markets.cooperative.shapley import MAX_EXACT
 from commonwatt.markets.mechanism import DISCLOSED_DATA, Disclosure
-from commonwatt.reports.comparison.corridor_chart import corridor_view
 from commonwatt.reports.comparison.findings import (
     find_findings,
     lines_finding,
@@ -18,7 +17,12 @@ from commonwatt.reports.comparison.findings import (
     stability_finding,
 )
 from commonwatt.reports.comparison.line_charts import line_views
-from commonwatt.reports.comparison.market_charts import MAX_POINTS, price_charts, typical_day_chart
+from commonwatt.reports.comparison.market_charts import (
+    MAX_POINTS,
+    corridor_view,
+    price_charts,
+    typical_day_chart,
+)
 from commonwatt.reports.comparison.money_charts import (
     MAX_NAMED_MEMBERS,
     group_savings_chart,

@@ -10,7 +10,7 @@ from commonwatt.analysis.outcome import Outcome
 from commonwatt.core.errors import counted
 from commonwatt.core.facade import data_of
 from commonwatt.reports import style
-from commonwatt.reports.comparison.corridor_chart import busiest_week
+from commonwatt.reports.comparison.market_charts import busiest_week
 from commonwatt.reports.comparison.money_charts import stacked_by_design
 from commonwatt.reports.formats import in_words, money, number
 from commonwatt.reports.style import Figure, axis, figure, literal, shortened, values

@@ -15,7 +15,6 @@ from commonwatt.web.community.folder import PRICES, SETTINGS, Use, data_files, m
 from commonwatt.web.community.page import CommunityPage
 from commonwatt.web.fields import FormField, choice, from_model
 from commonwatt.web.services import Services
-from commonwatt.web.toml_files import table_at
 from commonwatt.web.widgets.basics import (
     PlotlyChart,
     TableColumn,
@@ -31,7 +30,7 @@ from commonwatt.web.widgets.basics import (
 )
 from commonwatt.web.widgets.files import DropZone
 from commonwatt.web.widgets.forms import Form
-from commonwatt.web.workspace import Project
+from commonwatt.web.workspace import Project, table_at
 
 _FILES_A_PAGE, _MAX_IMPLAUSIBLE = 12, 5
 _CREDITS = ("LICENSE", "README.md")

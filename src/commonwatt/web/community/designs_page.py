@@ -1,4 +1,4 @@
-"""Choosing designs, with forms from the catalogue's typed options, and starting the comparison."""
+"""Choosing designs, with forms from the catalogue's options, and the result of comparing them."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -16,7 +16,8 @@ from commonwatt.web.community import tasks
 from commonwatt.web.community.page import CommunityPage
 from commonwatt.web.fields import FormField, choice, from_schema
 from commonwatt.web.services import Services
-from commonwatt.web.widgets.basics import box, button, card, having, icon_button, text
+from commonwatt.web.widgets.basics import box, button, callout, card, having, icon_button, text
+from commonwatt.web.widgets.files import report_card, when
 from commonwatt.web.widgets.forms import Form
 from commonwatt.web.workspace import Project
 
@@ -158,3 +159,22 @@ class DesignsPage(CommunityPage):
         # The whole catalogue leaves out, with a note, what does not fit this community.
         designs = None if set(self._chosen) == set(self._all) else self._chosen
         await self.start("The comparison", self.folder, tasks.compare, designs, settings)
+
+
+class ResultPage(CommunityPage):
+    def __init__(self, services: Services, project: Project) -> None:
+        super().__init__(services, project, "result")
+        self.when_done[tasks.compare] = lambda _: self.go("result")
+        self.load(self._fill)
+
+    async def _fill(self) -> None:
+        if not (record := await self.compared()):
+            return
+        url, warning = self.project.url, box("stack")
+        made = f"Compared on {when(self.project.folder / tasks.RESULTS)}"
+        with report_card(self.project, tasks.RESULTS, made, "The report of the comparison"):
+            button("Explore by member and day", f"{url}/explore", look="primary")
+        self.next_step("statements", "Settle a design")
+        if record.get("sources") != (await self.overview()).sources:
+            with warning, callout(tasks.OUTDATED):
+                button("Choose designs", f"{url}/designs")

@@ -13,8 +13,8 @@ from commonwatt.io.atomic import is_inside
 from commonwatt.io.config.input_files import find_files
 from commonwatt.io.config.schema import Data, FileEntry, Prices
 from commonwatt.io.files.sources import Source, open_zip, read_entry, usable_path
-from commonwatt.web.toml_files import as_list, content_of, table_at
 from commonwatt.web.uploads import files_in, inside, is_hidden
+from commonwatt.web.workspace import as_list, content_of, table_at
 
 FOLDER, SETTINGS = "community", "community.toml"
 ROLES = [key for key, field in Data.model_fields.items() if field.annotation == list[FileEntry]]

@@ -13,11 +13,9 @@ from commonwatt.web.community.folder import PRICES, data_files, uses
 from commonwatt.web.community.page import CommunityPage
 from commonwatt.web.fields import YES_OR_NO, FormField, choice, shown
 from commonwatt.web.services import Services
-from commonwatt.web.toml_files import as_list, table_at
 from commonwatt.web.widgets.basics import box, button, callout, card, text
-from commonwatt.web.widgets.editable_table import EditableTable
-from commonwatt.web.widgets.forms import Form
-from commonwatt.web.workspace import Project
+from commonwatt.web.widgets.forms import EditableTable, Form
+from commonwatt.web.workspace import Project, as_list, table_at
 
 _PRICES = {"buy": "Buy price", "sell": "Sell price", "local_fee": "Local fee"}
 _MEANINGS = {

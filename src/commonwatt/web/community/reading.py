@@ -29,7 +29,7 @@ from commonwatt.reports.formats import number
 from commonwatt.reports.style import Figure
 from commonwatt.web.community.folder import PRICES, SETTINGS, require_confined, stamp, uses
 from commonwatt.web.community.settings import SettingsFile
-from commonwatt.web.toml_files import content_of, table_at
+from commonwatt.web.workspace import content_of, table_at
 
 HERE = Path()
 MAX_GAPS = 500

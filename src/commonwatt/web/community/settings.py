@@ -12,7 +12,7 @@ from commonwatt.io.config.init import PLACEHOLDER
 from commonwatt.io.config.schema import FORMAT
 from commonwatt.io.toml import KeyPath, value_at
 from commonwatt.web.community.folder import ROLES, SETTINGS, data_files
-from commonwatt.web.toml_files import as_list, content_of, edit, table_at, text_of
+from commonwatt.web.workspace import as_list, content_of, edit, table_at, text_of
 
 _BY_PARTNER = ("partners", "preferences", "capacities_kw")
 _GRID_ZONE = ("network", "grid_zone")

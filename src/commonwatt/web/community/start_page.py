@@ -13,12 +13,11 @@ from commonwatt.web.community import reading
 from commonwatt.web.community.folder import FOLDER, SETTINGS, move_in
 from commonwatt.web.fields import FormField
 from commonwatt.web.services import Services
-from commonwatt.web.toml_files import content_of
 from commonwatt.web.widgets.basics import box, button, card, text
 from commonwatt.web.widgets.files import DropZone, saved_projects
 from commonwatt.web.widgets.forms import Form
 from commonwatt.web.widgets.page import AppPage
-from commonwatt.web.workspace import Project
+from commonwatt.web.workspace import Project, content_of
 
 
 def start_page(services: Services) -> None:

@@ -16,7 +16,7 @@ from commonwatt.model.graph.topologies import Layout
 from commonwatt.web.fields import FormField, choice
 from commonwatt.web.market import editing, tasks
 from commonwatt.web.market.canvas import Canvas
-from commonwatt.web.market.draft import Draft, terms_of
+from commonwatt.web.market.editing import Draft, terms_of
 from commonwatt.web.market.inspector import AgentForm, finder, link_form
 from commonwatt.web.market.runs_page import STEPS, show_outcome
 from commonwatt.web.market.scene import Scene, partners_of, scene_of

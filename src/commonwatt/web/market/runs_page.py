@@ -13,7 +13,7 @@ from commonwatt.reports.formats import UNDEFINED, number
 from commonwatt.web.fields import shown
 from commonwatt.web.market import tasks
 from commonwatt.web.market.canvas import Canvas
-from commonwatt.web.market.draft import MARKET, Draft
+from commonwatt.web.market.editing import MARKET, Draft
 from commonwatt.web.market.scene import Scene, scene_of
 from commonwatt.web.services import Services
 from commonwatt.web.widgets.basics import (

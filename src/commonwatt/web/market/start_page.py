@@ -9,8 +9,7 @@ from commonwatt.core.errors import InputError
 from commonwatt.web import recipes
 from commonwatt.web.fields import FormField, choice, nested
 from commonwatt.web.market import tasks
-from commonwatt.web.market.draft import MARKET
-from commonwatt.web.market.editing import LAYOUTS
+from commonwatt.web.market.editing import LAYOUTS, MARKET
 from commonwatt.web.services import Services
 from commonwatt.web.uploads import files_in
 from commonwatt.web.widgets.basics import box, button, card, text

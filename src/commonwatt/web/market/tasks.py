@@ -16,7 +16,7 @@ from commonwatt.markets.bilateral.admm import Admm
 from commonwatt.reports.negotiation.charts import MAX_FLOWS, convergence_charts
 from commonwatt.reports.negotiation.page import headline, key_figures, negotiation_facts
 from commonwatt.reports.style import Figure
-from commonwatt.web.market.draft import MARKET, terms_of
+from commonwatt.web.market.editing import MARKET, terms_of
 from commonwatt.web.workspace import next_numbered, numbered, read_record, write_record
 
 RUNS, RUN, RESULT = "runs", "run.json", "result.json"

@@ -24,12 +24,11 @@ from commonwatt.web.market import tasks as market_tasks
 from commonwatt.web.market.start_page import open_market
 from commonwatt.web.services import Services
 from commonwatt.web.study import tasks
-from commonwatt.web.toml_files import as_list, content_of, edit, table_at
 from commonwatt.web.widgets.basics import box, button, callout, card, empty, text
 from commonwatt.web.widgets.files import report_card, when
 from commonwatt.web.widgets.forms import Form
 from commonwatt.web.widgets.page import ProjectPage
-from commonwatt.web.workspace import Project, read_record
+from commonwatt.web.workspace import Project, as_list, content_of, edit, read_record, table_at
 
 STEPS = {"cases": "Cases", "analysis": "Analysis"}
 _SEVERAL = "Several values are swept: write 0.2; 0.4; 0.6, or 0 to 0.5 step 0.1."

@@ -13,7 +13,7 @@ from commonwatt.io.atomic import write_file
 from commonwatt.studies.study import FORMAT
 from commonwatt.web.community.folder import FOLDER
 from commonwatt.web.fields import choice
-from commonwatt.web.market.draft import MARKET
+from commonwatt.web.market.editing import MARKET
 from commonwatt.web.services import Services
 from commonwatt.web.study.tasks import STUDY
 from commonwatt.web.widgets.basics import box, button, card, text

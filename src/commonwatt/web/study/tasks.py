@@ -13,13 +13,12 @@ from commonwatt.core.facade import data_of
 from commonwatt.core.progress import Progress
 from commonwatt.model.stored import member_totals
 from commonwatt.studies.cases import list_cases
+from commonwatt.studies.settings import combinations
 from commonwatt.studies.study import MAX_CASES, Study, read_study
 from commonwatt.studies.subjects import nested
-from commonwatt.studies.values import combinations
 from commonwatt.web.community.folder import FOLDER, SETTINGS, require_confined
 from commonwatt.web.fields import shown
-from commonwatt.web.toml_files import content_of, text_of
-from commonwatt.web.workspace import write_record
+from commonwatt.web.workspace import content_of, text_of, write_record
 
 STUDY, RESULTS, SWEPT = "study.toml", "results", "study.json"
 MAX_SHOWN = 8

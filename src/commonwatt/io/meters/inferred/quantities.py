@@ -12,8 +12,8 @@ from commonwatt.io.files.notes import IGNORE, NoDataError, setting
 from commonwatt.io.meters.inferred.columns import Columns
 from commonwatt.io.meters.series import words
 from commonwatt.io.meters.series.channel import Kind
-from commonwatt.io.meters.series.column_mapping import ByRow, Fact, Quantity
 from commonwatt.io.meters.series.context import ReadContext
+from commonwatt.io.meters.series.extraction import ByRow, Fact, Quantity
 from commonwatt.io.meters.series.units import (
     FRACTION,
     KWH,

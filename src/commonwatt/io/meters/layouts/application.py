@@ -12,12 +12,10 @@ from commonwatt.io.files.cells import Table
 from commonwatt.io.files.notes import NoDataError
 from commonwatt.io.meters.layouts.layout import Layout, Page, Where, first_match
 from commonwatt.io.meters.series.channel import ENERGY, Channel, Kind
-from commonwatt.io.meters.series.column_mapping import ByRow, ColumnMapping, Fact, Quantity
 from commonwatt.io.meters.series.context import ReadContext
-from commonwatt.io.meters.series.day_rows import melt, time_of_day_columns
-from commonwatt.io.meters.series.extraction import extract
-from commonwatt.io.meters.series.non_data_rows import is_summary, unreadable_time
+from commonwatt.io.meters.series.extraction import ByRow, ColumnMapping, Fact, Quantity, extract
 from commonwatt.io.meters.series.numbers import is_number
+from commonwatt.io.meters.series.rows import is_summary, melt, time_of_day_columns, unreadable_time
 from commonwatt.io.meters.series.stamps import TimeColumns
 from commonwatt.io.meters.series.time_text import is_numeric_time, is_time
 from commonwatt.io.meters.series.timeline import Timing

@@ -7,16 +7,20 @@ from commonwatt.io.files.cells import CellTable
 from commonwatt.io.files.delimited import DelimitedTable
 from commonwatt.io.files.notes import NoDataError
 from commonwatt.io.meters.layouts import austria, portals, southern_europe, western_europe
-from commonwatt.io.meters.layouts.green_button import (
+from commonwatt.io.meters.layouts.layout import Layout, Page
+from commonwatt.io.meters.layouts.records import (
     GREEN_BUTTON,
+    NEM12,
+    SDAT,
+    flat_page,
     green_button_records,
     is_green_button,
+    is_nem12,
+    is_sdat,
+    nem12_records,
+    sdat_records,
 )
-from commonwatt.io.meters.layouts.layout import Layout, Page
-from commonwatt.io.meters.layouts.nem12 import NEM12, is_nem12, nem12_records
-from commonwatt.io.meters.layouts.records import flat_page
-from commonwatt.io.meters.layouts.sdat import SDAT, is_sdat, sdat_records
-from commonwatt.io.meters.series.day_rows import melted_titles
+from commonwatt.io.meters.series.rows import melted_titles
 
 _TABLES = tuple(
     layout

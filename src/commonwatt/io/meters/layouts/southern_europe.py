@@ -3,7 +3,7 @@
 from functools import partial
 
 from commonwatt.io.meters.layouts.layout import Column, Labelled, Layout
-from commonwatt.io.meters.series.day_rows import CLOCK_TITLE, VALUE_TITLE
+from commonwatt.io.meters.series.rows import CLOCK_TITLE, VALUE_TITLE
 
 _spanish = partial(
     Layout,

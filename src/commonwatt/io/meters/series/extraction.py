@@ -1,9 +1,9 @@
-"""From a table and its column mapping to channels, cumulative registers included."""
+"""Which column of a table holds what, and from that its channels, cumulative registers included."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -12,14 +12,64 @@ from commonwatt.core.errors import InputError
 from commonwatt.io.files.cells import Table
 from commonwatt.io.files.notes import NoDataError, setting
 from commonwatt.io.meters.series.channel import Channel, Kind, even_step
-from commonwatt.io.meters.series.column_mapping import ByRow, ColumnMapping, Quantity
 from commonwatt.io.meters.series.context import ReadContext
-from commonwatt.io.meters.series.non_data_rows import without_non_data_rows
 from commonwatt.io.meters.series.numbers import read_numbers
-from commonwatt.io.meters.series.stamps import read_stamps
-from commonwatt.io.meters.series.time_text import HOUR, NONE
-from commonwatt.io.meters.series.timeline import Timeline, find_timeline, nonexistent
+from commonwatt.io.meters.series.rows import without_non_data_rows
+from commonwatt.io.meters.series.stamps import TimeColumns, read_stamps
+from commonwatt.io.meters.series.time_text import HOUR, NONE, Order
+from commonwatt.io.meters.series.timeline import Timeline, Timing, find_timeline, nonexistent
 from commonwatt.io.meters.series.units import Unit
+
+_Meaning = TypeVar("_Meaning", covariant=True)
+
+
+@dataclass(frozen=True)
+class ByRow(Generic[_Meaning]):
+    """A fact that each row has in a column. `read` raises ValueError for what it does not know."""
+
+    column: int
+    read: Callable[[str], _Meaning]
+
+
+Fact: TypeAlias = _Meaning | ByRow[_Meaning]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Quantity:
+    """A column of numbers. Rows whose kind or unit is None are not wanted."""
+
+    column: int
+    meter: Fact[str]
+    """Empty if the file does not say."""
+    kind: Fact[Kind | None]
+    unit: Fact[Unit | None]
+    register: Fact[str] = ""
+    wanted: Fact[bool] = True
+    estimated: ByRow[bool] | None = None
+    label: str = ""
+    cumulative: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class ColumnMapping:
+    time: TimeColumns
+    timing: Timing
+    quantities: Sequence[Quantity]
+    summer: ByRow[bool] | None = None
+    """A column that tells summer time from winter time."""
+    usual_order: Order | None = None
+    usual_mark: str | None = None
+    """The decimal mark, where the numbers leave it open."""
+
+    def columns(self) -> set[int]:
+        """List all that are used."""
+        facts = [self.summer, *(fact for each in self.quantities for fact in vars(each).values())]
+        return {
+            *(column for column in self.time if column is not None),
+            *(quantity.column for quantity in self.quantities),
+            *(fact.column for fact in facts if isinstance(fact, ByRow)),
+        }
+
 
 _STAMPED = {
     "start": "each interval's start",
