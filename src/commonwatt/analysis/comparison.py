@@ -16,13 +16,13 @@ from commonwatt.analysis.experiment import Experiment
 from commonwatt.analysis.outcome import Outcome
 from commonwatt.analysis.seeds import seeds_from, spread_of
 from commonwatt.core.errors import InputError
+from commonwatt.core.progress import Progress
 from commonwatt.io.atomic import write_file, write_files
 from commonwatt.markets.catalogue import Choice, catalogue, choose, is_pair
 from commonwatt.markets.congestion.management import PAPER_DESIGNS
 from commonwatt.markets.mechanism import Design
 from commonwatt.model.community import Community
 from commonwatt.model.community_data import CommunityData
-from commonwatt.simulation.run import Progress
 
 Choices: TypeAlias = Choice | Iterable[Choice] | Mapping[str, Choice] | None
 

@@ -10,17 +10,17 @@ from commonwatt.analysis.lines import LineLoads
 from commonwatt.analysis.reference_cases import ReferenceCases
 from commonwatt.analysis.stability import Stability, check_stability
 from commonwatt.core.arrays import FloatArray
+from commonwatt.core.progress import Progress
 from commonwatt.dispatch.catalogue import Dispatch
 from commonwatt.dispatch.schedule import IDLE, Schedule
 from commonwatt.markets.mechanism import Design
 from commonwatt.markets.pricing.no_trade import NO_TRADE
 from commonwatt.model.community import Community, checked_data
 from commonwatt.model.community_data import CommunityData
+from commonwatt.simulation.aggregation import Baseline
 from commonwatt.simulation.audit import rounding_allowance
-from commonwatt.simulation.baseline import Baseline
 from commonwatt.simulation.blocks import Blocks
-from commonwatt.simulation.run import Progress, Run, run_design
-from commonwatt.simulation.simulation import simulate
+from commonwatt.simulation.run import Run, run_design, simulate
 
 
 @dataclass(eq=False)

@@ -16,6 +16,7 @@ from commonwatt.analysis.stability import Stability
 from commonwatt.analysis.storage import Storage
 from commonwatt.core.errors import counted
 from commonwatt.core.facade import Facade, data_of, facade_of
+from commonwatt.core.progress import Progress
 from commonwatt.core.time_axis import Moment
 from commonwatt.markets.catalogue import Choice, choose
 from commonwatt.markets.explaining import figure
@@ -23,7 +24,6 @@ from commonwatt.markets.mechanism import Disclosure, Mechanism
 from commonwatt.model.community import Community
 from commonwatt.model.tariffs import looks_like_cents
 from commonwatt.simulation.audit import worse_off
-from commonwatt.simulation.run import Progress
 
 TRAFFIC = "traffic"
 """The table in which a protocol counts what its parties sent."""

@@ -28,6 +28,7 @@ from commonwatt.billing.statement import file_names, render_statement
 from commonwatt.billing.treasurer import csv_text, workbook
 from commonwatt.core.errors import InputError, InputWarning, listing, unknown
 from commonwatt.core.facade import data_of
+from commonwatt.core.progress import Progress
 from commonwatt.core.time_axis import Moment, show_time
 from commonwatt.core.version import VERSION
 from commonwatt.dispatch.catalogue import Dispatch
@@ -36,7 +37,6 @@ from commonwatt.markets.catalogue import Choice
 from commonwatt.model.community import Community, checked_data
 from commonwatt.model.community_data import CommunityData
 from commonwatt.model.fingerprint import FINGERPRINT_VERSION, fingerprint
-from commonwatt.simulation.run import Progress
 
 
 class Settlement:

@@ -2,11 +2,13 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypedDict
 
 Status = Literal["ok", "infeasible", "not converged", "failed"]
+BATCH_SECONDS = 0.25
+"""After this a worker starts no further job, which bounds what a kill can lose."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Job(NamedTuple):
         return [each.digest for each in values if isinstance(each, Ref)]
 
 
-class Record(TypedDict):
+class JobResult(TypedDict):
     """A job's result, as it is stored."""
 
     status: Status
@@ -49,8 +51,21 @@ class Record(TypedDict):
     notes: list[str]
 
 
-def without_result(status: Status, error: str) -> Record:
-    return Record(status=status, error=error, indicators={}, currency=None, notes=[])
+class Batch(NamedTuple):
+    jobs: Sequence[Job]
+    payloads: Mapping[str, bytes]
+    """Inputs by their hash, if the worker has said that it lacks some."""
+    threads: int
+
+
+class Reply(NamedTuple):
+    results: list[JobResult]
+    """Of the batch's first jobs. Empty if the very first needs a payload."""
+    seconds: float
+
+
+def without_result(status: Status, error: str) -> JobResult:
+    return JobResult(status=status, error=error, indicators={}, currency=None, notes=[])
 
 
 def key_of(*parts: Any) -> str:
