@@ -1,5 +1,7 @@
 """A study's result: one table, and what it says on average."""
 
+from __future__ import annotations
+
 import json
 import re
 from collections import Counter
@@ -41,47 +43,199 @@ _OUR_COLUMNS = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Facade[StudyTable]):
-    """Every case of a study, in `table`. `sweep` makes it."""
+    """The results of all cases of a study. `sweep` makes it.
+
+    Attributes
+    ----------
+    name : str
+        The study's name.
+    resumed : int
+        How many cases were stored already, and so did not run again.
+    notes : tuple of str
+        The notes of the study and of its cases. Similar notes are counted, with one
+        example.
+
+    Examples
+    --------
+    Trading 5 kWh saves 0.20 on each, less the local fee.
+
+    >>> import pandas as pd
+    >>> import commonwatt as cw
+    >>> times = pd.date_range("2025-06-01 12:00", periods=2, freq="h")
+    >>> load = pd.DataFrame({"bakery": [3, 3], "school": [0, 0]}, times)
+    >>> generation = pd.DataFrame({"school": [2, 5]}, times)
+    >>> community = cw.Community(load, generation, buy_price=0.30, sell_price=0.10)
+    >>> study = {
+    ...     "community": {"file": community, "local_fee": [0, 0.10]},
+    ...     "mechanisms": ["mmr", "pool"],
+    ... }
+    >>> result = cw.sweep(study, workers=1)
+    >>> result.table[["local_fee", "mechanism", "saving"]].round(2)
+       local_fee mechanism  saving
+    0        0.0       mmr     1.0
+    1        0.0      pool     1.0
+    2        0.1       mmr     0.5
+    3        0.1      pool     0.5
+    """
 
     name: str
     resumed: int
-    """How many cases were stored already."""
     notes: tuple[str, ...]
     _data: StudyTable
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row a case: its settings, its `seed`, its `status`, its indicators and any `error`."""
+        """The settings and the indicators of each case.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A numbered row for each case, with these columns:
+
+            - Those that `settings` names, and `seed`.
+            - `status`: "ok", "infeasible", "not converged" or "failed".
+            - For communities: the `Outcome.indicators`, and `mean_rounds` per interval with
+              a trade.
+            - For markets: `welfare`, `mean_price`, `production_kw`, `traded_kw`, `fees` and
+              `rounds` as in `Negotiation`, and the counts of `agents`, `links` and
+              `offers`.
+            - `error`: why the case has no result.
+        """
         return self._data.table.copy()
 
     @property
     def settings(self) -> tuple[str, ...]:
-        """The columns that tell cases apart, without the seed."""
+        """The names of the columns of `table` that tell cases apart, without the seed."""
         return self._data.settings
 
     @property
     def failed(self) -> pd.DataFrame:
-        """The settings, seed and error of each case that failed."""
+        """The cases that raised an error.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Their rows of `table`, with only the settings, `seed` and `error`.
+        """
         table = self._data.table
         return table[table["status"] == "failed"][[*self.settings, "seed", "error"]]
 
     def summary(self, by: str | Iterable[str] | None = None) -> pd.DataFrame:
-        """Give each indicator's `mean`, `std`, `min` and `max`, and the `cases` that define it.
+        """Sum up each indicator over the cases that share some settings.
 
-        It has a row for each indicator and each combination of the settings `by`, by default all.
+        Parameters
+        ----------
+        by : str or list of str, optional
+            The settings to group by. By default all, so that each group differs only in
+            seeds.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by those settings and `indicator`. It has the `mean`, `std`, `min` and
+            `max` in the indicator's unit, and the number of `cases` that gave a value.
+
+        Raises
+        ------
+        InputError
+            If `by` names an unknown setting.
+
+        Examples
+        --------
+        This continues the example of `Sweep`.
+
+        >>> result.summary("mechanism").xs("saving", level="indicator").round(2)
+                   mean   std  min  max  cases
+        mechanism
+        mmr        0.75  0.35  0.5  1.0      2
+        pool       0.75  0.35  0.5  1.0      2
         """
         return self._data.summary(self._by(by))
 
     def counts(self, by: str | Iterable[str] | None = None) -> pd.DataFrame:
-        """Count the `cases`, and those `ok`, `infeasible`, `not_converged` and `failed`."""
+        """Count the cases by their status.
+
+        Parameters
+        ----------
+        by : str or list of str, optional
+            The settings to group by. By default, all.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by those settings. It has the number of all `cases`, and of those that
+            are `ok`, `infeasible`, `not_converged` and `failed`.
+
+        Raises
+        ------
+        InputError
+            If `by` names an unknown setting.
+
+        Examples
+        --------
+        This continues the example of `Sweep`.
+
+        >>> result.counts("mechanism")["ok"].to_dict()
+        {'mmr': 2, 'pool': 2}
+        """
         return self._data.counts(self._by(by))
 
     def to_html(self, path: str | PathLike[str]) -> Path:
-        """Write the report: one file that works offline."""
+        """Write the report as one HTML file that works offline.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. An existing file is replaced.
+
+        Returns
+        -------
+        pathlib.Path
+            The file that was written.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be written.
+
+        Examples
+        --------
+        This continues the example of `Sweep`.
+
+        >>> from tempfile import TemporaryDirectory
+        >>> with TemporaryDirectory() as folder:
+        ...     result.to_html(f"{folder}/report.html").name
+        'report.html'
+        """
         return write_file(Path(path), [render_study(self.name, self._data, self.notes)])
 
     def to_folder(self, folder: str | PathLike[str]) -> list[Path]:
-        """Write report.html, results.parquet, summary.csv and counts.csv."""
+        """Write the report, `table` as Parquet, and `summary` and `counts` as CSV.
+
+        Parameters
+        ----------
+        folder : str or path
+            Where to write. The folder is made if need be.
+
+        Returns
+        -------
+        list of pathlib.Path
+            The files that were written.
+
+        Raises
+        ------
+        InputError
+            If the files cannot be written.
+
+        Examples
+        --------
+        This continues the example of `Sweep`.
+
+        >>> from tempfile import TemporaryDirectory
+        >>> with TemporaryDirectory() as folder:
+        ...     [file.name for file in result.to_folder(folder)]
+        ['report.html', 'results.parquet', 'summary.csv', 'counts.csv']
+        """
         page = render_study(self.name, self._data, self.notes)
         contents: list[Content] = [
             [page],
@@ -140,7 +294,7 @@ def sweep_of(
     )
 
 
-def _column(values: list[Any]) -> "pd.Series[Any]":
+def _column(values: list[Any]) -> pd.Series[Any]:
     """Keep numbers as numbers, unless text stands among them. None is where it does not apply."""
     kinds = {type(each) for each in values} - {type(None)}
     is_plain = kinds <= {int, float} or (kinds == {bool} and None not in values)

@@ -1,5 +1,7 @@
 """`sweep`: from a study to its table."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import closing
@@ -29,19 +31,60 @@ def sweep(
     max_cases: int = MAX_CASES,
     progress: Progress | None = None,
 ) -> Sweep:
-    """Run every case of a study: communities or markets x mechanisms x options x seeds.
+    """Run every case of a study: each community or market, under each design and seed.
 
-    A case that fails raises nothing. It is a row of the table, with its error: check `failed`.
+    A case that fails raises nothing, so check `Sweep.failed`.
 
-    Args:
-        study: A .toml file, or a dict of the same keys, which may also hold Communities, Markets
-            and your own functions.
-        folder: A folder for the table and the report. Cases are stored there as they finish, and
-            those that it holds already do not run again.
-        scheduler: The address of a dask.distributed scheduler.
-        workers: Without one, how many cores to use. By default all; 1 stays in this process.
-        max_cases: A larger study is refused.
-        progress: Called with a few words and the fraction done. It may raise to cancel.
+    Parameters
+    ----------
+    study : str, path or dict
+        A .toml file, or a dict with the same keys. Every list in it is swept. A dict may
+        also hold Communities, Markets and your own functions. docs/studies.md lists the
+        keys.
+    folder : str or path, optional
+        Where to write the table and the report. Cases are stored there as they finish, so a
+        second call runs only the missing ones. By default, nothing is written.
+    scheduler : str, optional
+        The address of a dask.distributed scheduler, whose workers then run the cases. Use
+        it only on a network that you trust.
+    workers : int, optional
+        How many cores to use, if there is no scheduler. By default, all. With 1, the cases
+        run in this process.
+    max_cases : int, default 100_000
+        A larger study is refused.
+    progress : callable, optional
+        As for `clear`.
+
+    Returns
+    -------
+    Sweep
+        A table with a row for each case.
+
+    Raises
+    ------
+    InputError
+        If the study cannot be read, has a wrong setting or has too many cases. Also if you
+        give both `scheduler` and `workers`.
+
+    Examples
+    --------
+    The school sells 5 kWh, and gains whatever the price exceeds its 0.10 from the grid.
+
+    >>> import pandas as pd
+    >>> import commonwatt as cw
+    >>> times = pd.date_range("2025-06-01 12:00", periods=2, freq="h")
+    >>> load = pd.DataFrame({"bakery": [3, 3], "school": [0, 0]}, times)
+    >>> generation = pd.DataFrame({"school": [2, 5]}, times)
+    >>> community = cw.Community(load, generation, buy_price=0.30, sell_price=0.10)
+    >>> study = {
+    ...     "community": community,
+    ...     "mechanisms": ["fixed"],
+    ...     "options": {"price": [0.15, 0.25]},
+    ... }
+    >>> cw.sweep(study, workers=1).table[["price", "prosumer_saving"]].round(2)
+       price  prosumer_saving
+    0   0.15             0.25
+    1   0.25             0.75
     """
     require_whole(max_cases, "max_cases", 1)
     if workers is not None:
