@@ -184,6 +184,22 @@ class Mechanism:
     {'seller_part': {'type': 'number', 'default': 0.25}}
     >>> cw.clear(community, mechanism, seller_part=0.5).members["saving"].round(2).to_dict()
     {'bakery': 0.5, 'school': 0.5}
+
+    The next mechanism reads a column of its own. Its price is the mean of the school's
+    0.29 and the default of 0.15 for the bakery.
+
+    >>> from dataclasses import dataclass
+    >>> @dataclass
+    ... class Columns:
+    ...     custom_price: float = 0.15
+    >>> def mean_wish(book):
+    ...     return cw.find_corridor(book).trade_at(book.traits["custom_price"].mean())
+    >>> wishes = pd.DataFrame({"custom_price": {"school": 0.29}})
+    >>> prices = {"buy_price": 0.30, "sell_price": 0.10}
+    >>> community = cw.Community(load, generation, members=wishes, **prices)
+    >>> mechanism = cw.Mechanism("mean wish", mean_wish, member_columns=Columns)
+    >>> cw.clear(community, mechanism).intervals["price"].round(2).tolist()
+    [0.22, 0.22]
     """
 
     name: str

@@ -408,8 +408,8 @@ class Community(Facade[CommunityData]):
         zones : dict, optional
             A list of members for each zone. By default, the zones stay as they are.
         grid_zone : str, optional
-            The zone where the public grid connects. By default it stays, unless you give
-            new `zones`; then it is where the first line starts.
+            The zone where the public grid connects. By default, where the first line
+            starts. If you give no `zones`, a `grid_zone` that was set before stays.
 
         Returns
         -------
