@@ -81,9 +81,9 @@ def check_read_only(environment: Environment) -> None:
     try:
         environment.run(*prefix, "touch", environment.package / "probe", exit_code=1)
         check_demo(environment, "From the wheel, read-only", *prefix)
-        require(not list(environment.package.rglob("*.nbi")), "It wrote to its own folder.")
+        require(not list(environment.package.rglob("*.nbc")), "It wrote to its own folder.")
         if sys.platform == "linux":
-            require(list(environment.folder.glob("cache/**/*.nbi")), "It kept no kernels.")
+            require(list(environment.folder.glob("cache/**/*.nbc")), "It kept no kernels.")
     finally:
         environment.run("chmod", "-R", "u+w", environment.package)
 

@@ -10,6 +10,7 @@ from numba.extending import overload
 from numpy.typing import NDArray
 
 from commonwatt.core.arrays import read_only
+from commonwatt.core.kernel_cache import KernelCache
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 _Parameters = ParamSpec("_Parameters")
@@ -45,14 +46,14 @@ def _compiled(
         "fastmath": {"reassoc", "nsz"},
         "no_cfunc_wrapper": True,
     }
-    try:
-        compiled = numba.njit(cache=True, nogil=True, **options)(function)
-    except RuntimeError:  # no folder to write the cache to
-        compiled = numba.njit(nogil=True, **options)(function)
+    compiled = numba.njit(nogil=True, **options)(function)
 
     @wraps(function)
     def entry(*arguments: _Parameters.args, **named: _Parameters.kwargs) -> _Result:
         return cast(_Result, compiled(*arguments, **named))
+
+    vars(entry)["options"] = options  # part of the cache's key, and of each caller's
+    compiled._cache = KernelCache(entry)
 
     # Called by another kernel, it is inlined, and needs no wrapper for Python and no cache entry.
     inlined = overload(entry, jit_options={"forceinline": True, **options}, strict=False)
