@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from commonwatt.core.arrays import ENERGY_TOLERANCE_KWH, FloatArray, IntArray
 from commonwatt.core.kernels import distinct_rows, kernel, packed, row, sortable
 from commonwatt.markets.auctions.draws import Keys, interval_keys, member_keys, scramble
-from commonwatt.markets.auctions.sorting import sort_rows, table_for
 from commonwatt.model.book import Book
 
 Positions: TypeAlias = NDArray[np.int32]
@@ -68,12 +67,12 @@ def _sorted(
     kwh = packed(book.demand), packed(book.supply)
     limits = distinct_rows(book.bid), distinct_rows(book.ask)
     first_order = _count_orders(rows, kwh)
-    keys = table_for(len(rows), int(np.diff(first_order).max(initial=0)) + 1)
+    keys = np.empty((len(rows), np.diff(first_order).max(initial=0) + 1), np.uint64)
     if arrivals is None:
         _price_keys(rows, kwh, limits, seats, tag_bits, keys)
     else:
         _arrival_keys(rows, kwh, member_keys(book.members), arrivals, seats, tag_bits, keys)
-    sort_rows(keys)
+    keys.sort(axis=1)
 
     side, zone, order_lot, order_member = np.empty((4, first_order[-1]), np.int32)
     limit, lot_kwh, order_kwh = np.empty((3, first_order[-1]))
