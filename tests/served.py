@@ -10,6 +10,7 @@ from playwright.sync_api import expect
 
 PATIENCE_MS = 120_000  # the first clearing compiles its kernels
 expect.set_options(timeout=PATIENCE_MS)
+CAN_INTERRUPT = sys.platform != "win32"  # there, Ctrl-C would reach pytest too
 
 BAKERY = "time,import kWh\n" + "".join(
     f"2025-06-01 {hour}:00,{kwh}\n" for hour, kwh in ((10, 2), (11, 4), (12, 4), (13, 1))
@@ -33,7 +34,7 @@ class Server:
 
     def start(self, port):
         command = [sys.executable, "-m", "commonwatt", "serve", "--port", str(port), *self._flags]
-        with self._log.open("a") as log:
+        with self._log.open("ab") as log:
             self.process = subprocess.Popen(
                 [*command, "--workspace", self.workspace],
                 stdout=subprocess.PIPE,
@@ -50,16 +51,17 @@ class Server:
         )
 
     def stop(self, how=signal.SIGINT):
-        self.process.send_signal(how)
+        self.process.send_signal(how if CAN_INTERRUPT else signal.SIGTERM)
         self.process.communicate(timeout=60)
 
     def restart(self):
-        self.stop(signal.SIGKILL)
+        self.process.kill()
+        self.process.communicate(timeout=60)
         self.start(self.port)
 
     @property
     def log(self):
-        return self._log.read_text()
+        return self._log.read_text("utf-8", errors="replace")
 
     def request(self, method, path, body=None, **headers):
         """Give the status, the headers and the text."""

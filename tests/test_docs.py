@@ -35,7 +35,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
         assert language != "python", "write it as a pycon block, so that it runs"
         if title:
             Path(title).parent.mkdir(exist_ok=True)
-            Path(title).write_text(content)
+            Path(title).write_text(content, "utf-8")
         for line in re.findall(r"^commonwatt .*", content, re.M) if language == "sh" else []:
             monkeypatch.setattr(sys, "argv", shlex.split(line))
             with pytest.raises(SystemExit) as stopped:

@@ -23,7 +23,7 @@ def test_the_first_homes_year_is_citylearns(file, kwh):
 
 def test_it_is_small_and_credited_and_says_what_was_changed(example):
     assert sum(file.stat().st_size for file in FOLDER.glob("*.parquet")) < 1e6
-    assert "MIT License" in (FOLDER / "LICENSE").read_text()
+    assert "MIT License" in (FOLDER / "LICENSE").read_text("utf-8")
     notes = " ".join(example.notes)
     for words in ("Nweye, Sankaranarayanan and Nagy", "EPRI", "every other home", "illustrative"):
         assert words in notes
