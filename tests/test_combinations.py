@@ -14,9 +14,7 @@ from builders import UNMANAGEABLE
 
 import commonwatt as cw
 
-# Integer variables would take most of the time, and concern only how good a plan is.
-PLANNED = ["individual:", "optimal:", "two-stage:", "agents:max_rounds=3,"]
-DISPATCHES = ["self", "offer", *(f"{each}max_integers=0" for each in PLANNED)]
+DISPATCHES = ["self", "offer", "individual", "optimal", "two-stage", "agents:max_rounds=3"]
 METHODS = ["zonal", "flexibility", "price-signal", "central"]
 
 TIMES = pd.date_range("2025-10-25 09:00", "2025-10-26 16:00", freq="h", tz="Europe/Vienna")
