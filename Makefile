@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+ON_ALL_CORES := --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo web test lint wheel-check benchmark validation chromium
+.PHONY: demo web test quick explore floors lint wheel-check benchmark validation chromium
 
 demo: .venv/.installed
 	$(BIN)/commonwatt demo
@@ -10,7 +11,21 @@ web: .venv/.installed-web
 	$(BIN)/commonwatt serve
 
 test: .venv/.installed-dev chromium
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest $(ON_ALL_CORES)
+
+quick: .venv/.installed-dev
+	$(BIN)/pytest $(ON_ALL_CORES) -m 'not (slow or browser or cluster)'
+
+# The property tests, with random seeds and five times the examples.
+explore: .venv/.installed-dev
+	$(BIN)/pytest $(ON_ALL_CORES) -m hypothesis --hypothesis-profile explore
+
+# All tests on the lowest versions that pyproject.toml allows. Some have no wheels after Python 3.12.
+floors: chromium
+	$(PYTHON) -m venv --clear .venv-floors
+	.venv-floors/bin/python -m pip install --quiet uv
+	.venv-floors/bin/uv pip install --quiet --python .venv-floors --resolution lowest-direct --editable '.[dev]'
+	.venv-floors/bin/pytest $(ON_ALL_CORES)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

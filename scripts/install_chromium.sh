@@ -10,4 +10,4 @@ if command -v apt-get >/dev/null && [ "$(id -u)" = 0 ]; then
         apt-get install -y -qq --no-install-recommends chromium fonts-dejavu-core >/dev/null &&
         exit 0
 fi
-echo "Chromium is not on PATH, so the browser tests cannot run. Install it to run them." >&2
+echo "Chromium is not on PATH, so the browser tests need: .venv/bin/playwright install chromium" >&2

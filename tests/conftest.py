@@ -4,7 +4,6 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
-from playwright.sync_api import sync_playwright
 
 import commonwatt as cw
 
@@ -16,7 +15,26 @@ settings.register_profile(
     max_examples=40,
     suppress_health_check=[HealthCheck.too_slow],
 )
+settings.register_profile(
+    "explore", settings.get_profile("seeded"), derandomize=False, print_blob=True
+)
 settings.load_profile("seeded")
+EXPLORED_TIMES = 5
+
+
+def pytest_itemcollected(item):
+    if "browser" in getattr(item, "fixturenames", ()):
+        item.add_marker("browser")
+
+
+@pytest.hookimpl(trylast=True)  # Hypothesis has marked its tests by then
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("hypothesis_profile") == "explore":
+        # A profile cannot raise the number of examples that a test sets for itself.
+        for test in {item.function for item in items if item.get_closest_marker("hypothesis")}:
+            own = test._hypothesis_internal_use_settings
+            more = settings(own, max_examples=EXPLORED_TIMES * own.max_examples)
+            test._hypothesis_internal_use_settings = more
 
 
 @pytest.fixture(scope="session")
@@ -35,8 +53,11 @@ def example():
 
 @pytest.fixture(scope="module")
 def browser():
-    found = filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"]))
-    if not (path := next(found, None)):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on PATH")
+    from playwright.sync_api import sync_playwright
+
     with sync_playwright() as playwright:
+        names = "chromium", "chromium-browser", "google-chrome", playwright.chromium.executable_path
+        if not (path := next(filter(None, map(shutil.which, names)), None)):
+            missing = pytest.fail if os.environ.get("CI") else pytest.skip
+            missing("Chromium is not on PATH. Get one with: playwright install chromium")
         yield playwright.chromium.launch(executable_path=path)

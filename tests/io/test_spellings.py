@@ -281,14 +281,14 @@ FLOWS = (
 
 def in_both_directions(words):
     table = pd.concat(dict(zip(words, FLOWS, strict=True)), axis=1).swaplevel(axis=1)
-    long = table.rename_axis(columns=["member", "direction"]).stack([0, 1]).dropna().rename("kWh")
+    named = table.rename_axis(columns=["member", "direction"])
+    long = named.stack([0, 1], future_stack=True).dropna().rename("kWh")
+    by_member = table.rename_axis(columns=["member", None]).stack(0, future_stack=True)
     return {
         "titles": {"t.csv": table.set_axis(map("_".join, table.columns), axis=1).to_csv()},
         "two header rows": {"t.csv": table.to_csv()},
         "rows": {"t.csv": long.to_csv()},
-        "columns": {
-            "t.csv": table.rename_axis(columns=["member", None]).stack(0).fillna(0).to_csv()
-        },
+        "columns": {"t.csv": by_member.fillna(0).to_csv()},
         "a file each": {f"{name}.csv": table[name].to_csv() for name in "ab"},
     }
 
