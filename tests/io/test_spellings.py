@@ -404,7 +404,9 @@ def test_several_columns_of_one_meter(tmp_path, titles, imported, exported):
 
 
 def test_members_that_are_numbered_under_any_title(tmp_path):
-    text = LONG.replace({"Müller": 1, "007": 2}).rename(columns={"member": "Anschluss"}).to_csv()
+    text = (
+        LONG.replace({"Müller": "1", "007": "2"}).rename(columns={"member": "Anschluss"}).to_csv()
+    )
     assert read(tmp_path, text).demand.tolist() == KWH.to_numpy().tolist()
 
 
