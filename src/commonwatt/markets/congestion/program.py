@@ -182,31 +182,31 @@ def _program(
     """
     start, stop, lines = levels.first[r], levels.first[r + 1], len(parent) - 1
     level = _levels(levels.limit, start, first_ask(levels, r), stop)
-    levels, count = level.max() + 1, moves.first[r + 1] - moves.first[r]
+    level_count, count = level.max() + 1, moves.first[r + 1] - moves.first[r]
     # The solver's tolerance is in this unit, and must stay below what counts as an overload.
     volume = traded[start:stop].sum()
     scale = max(min(volume, 100.0), volume * 1e-5)
-    bounds = np.zeros((2, levels + lines))
-    bounds[0, levels:], bounds[1, levels:] = -limit[1:] / scale, limit[1:] / scale
-    leads = np.zeros(levels)
+    bounds = np.zeros((2, level_count + lines))
+    bounds[0, level_count:], bounds[1, level_count:] = -limit[1:] / scale, limit[1:] / scale
+    leads = np.zeros(level_count)
     for lot in range(start, stop):
         drawn, zone = (1 - 2 * levels.side[lot]) * traded[lot] / scale, levels.zone[lot]
         leads[level[lot - start]] += drawn
         while zone:
             for end in range(2):
-                bounds[end, levels + zone - 1] -= drawn
+                bounds[end, level_count + zone - 1] -= drawn
             zone = parent[zone]
     # The market's own result must count as feasible, whatever its rounding.
     lead = kept = 0.0
-    for at in range(levels):
+    for at in range(level_count):
         lead += leads[at]
-        passed_on = max(lead, 0.0) if at < levels - 1 else 0.0
+        passed_on = max(lead, 0.0) if at < level_count - 1 else 0.0
         bounds[0, at] = bounds[1, at] = kept - passed_on
         kept = passed_on
 
-    columns = count + levels - 1 + 2 * lines
+    columns = count + level_count - 1 + 2 * lines
     cost, upper = np.zeros(columns), np.full(columns, np.inf)
-    starts, room = np.empty(columns, np.int32), (count + 2) * (1 + lines) + 2 * levels
+    starts, room = np.empty(columns, np.int32), (count + 2) * (1 + lines) + 2 * level_count
     indices, values, filled = np.empty(room, np.int32), np.empty(room), 0
     for column in range(columns):
         starts[column] = filled
@@ -218,16 +218,19 @@ def _program(
             indices[filled], values[filled] = level[lot - start], drawn
             filled += 1
             while zone:
-                indices[filled], values[filled] = levels + zone - 1, drawn
+                indices[filled], values[filled] = level_count + zone - 1, drawn
                 filled, zone = filled + 1, parent[zone]
-        elif column < count + levels - 1:
+        elif column < count + level_count - 1:
             indices[filled], values[filled] = column - count, -1.0
             indices[filled + 1], values[filled + 1] = column - count + 1, 1.0
             filled += 2
         else:
             # Dearer than any chain of moves, which has at most two in each zone.
-            overload, cost[column] = column - count - levels + 1, 2.0 * len(parent) + 2.0
-            indices[filled], values[filled] = levels + overload // 2, 1.0 - 2.0 * (overload % 2)
+            overload, cost[column] = column - count - level_count + 1, 2.0 * len(parent) + 2.0
+            indices[filled], values[filled] = (
+                level_count + overload // 2,
+                1.0 - 2.0 * (overload % 2),
+            )
             filled += 1
     return scale, cost, upper, bounds, starts, indices[:filled], values[:filled]
 
