@@ -14,14 +14,14 @@ import commonwatt as cw
 
 
 def status_mb(field: str) -> float:
-    status = Path("/proc/self/status").read_text()
+    status = Path("/proc/self/status").read_text(encoding="utf-8")
     return int(re.findall(rf"{field}:\s+(\d+) kB", status)[0]) * 1024 / 1e6
 
 
 def main() -> None:
     members, count = map(int, sys.argv[1:])
     community = make_workload(members).community()
-    Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
+    Path("/proc/self/clear_refs").write_text("5", encoding="utf-8")  # forget the peak so far
     before = status_mb("VmRSS")
     entries = cw.catalogue().values()
     fitting = [each.name for each in entries if not (each.comparison_limit or each.member_limit)]

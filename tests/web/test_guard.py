@@ -1,5 +1,6 @@
 """Every request here goes to the test's own server, whatever its headers claim."""
 
+import os
 import socket
 import subprocess
 import sys
@@ -29,7 +30,8 @@ def test_it_listens_on_the_loopback_address_and_needs_no_token_there(server):
     code, headers, _ = server.request("GET", "/", Host=f"localhost:{server.port}")
     assert code == 200
     assert "default-src 'self'" in headers["content-security-policy"]
-    assert server.workspace.stat().st_mode & 0o077 == 0
+    if os.name != "nt":  # Windows has no mode bits
+        assert server.workspace.stat().st_mode & 0o077 == 0
 
 
 @pytest.mark.parametrize("host", ["other.test", "127.0.0.1.other.test", "localhost@other.test", ""])

@@ -1,4 +1,4 @@
-"""Call auctions: all orders are known before any is matched. They take lots by price."""
+"""Call auctions: all orders are known before any is matched. They take levels by price."""
 
 import numpy as np
 
@@ -71,7 +71,7 @@ def _alike(levels: OrderLevels, matches: Matches) -> None:
 
 @kernel
 def _trade(wanted: float, bought: float, offered: float, sold: float) -> tuple[float, float, float]:
-    """Give the kWh that two lots trade, and how far each is then served: 0 if it is done."""
+    """Give the kWh that two levels trade, and how far each is then served: 0 if it is done."""
     need, stock = wanted - bought, offered - sold
     traded = need if need < stock else stock
     bought = 0.0 if is_negligible(need - traded, wanted) else bought + traded

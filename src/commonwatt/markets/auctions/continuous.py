@@ -29,7 +29,7 @@ class Adjusting(NamedTuple):
     highest_bid: FloatArray
     lowest_ask: FloatArray
     placed: FloatArray
-    """By lot, the limit after the move. Matching writes it."""
+    """By level, the limit after the move. Matching writes it."""
 
 
 def adjusting(bounds: Book, levels: OrderLevels, step: float) -> Adjusting:
@@ -42,7 +42,7 @@ def adjusting(bounds: Book, levels: OrderLevels, step: float) -> Adjusting:
 def trade_on_arrival(
     levels: OrderLevels, chosen: IntArray, routes: Routes | None, moves: Adjusting, matches: Matches
 ) -> None:
-    """Match the `chosen` intervals of lots by arrival. Of equal limits the earlier is the better.
+    """Match the `chosen` intervals of levels by arrival. Of equal limits the earlier is the better.
 
     Resting orders are the leaves of a tournament for each side and zone, whose root is the best.
     Unlike a heap, it is updated without a branch. An entry is the limit, with the order's place
@@ -67,8 +67,8 @@ def trade_on_arrival(
             parent, charges, exports = routes.parent, routes.charges[n], routes.exports[n]
             exports.fill(0.0)
             find_room(routes.limit, exports, room)
-        for lot in range(start, stop):
-            at, member = np.uintp(lot), np.uintp(levels.order_member[np.uintp(lot)])
+        for level in range(start, stop):
+            at, member = np.uintp(level), np.uintp(levels.order_member[np.uintp(level)])
             side, zone, left = levels.side[at], zone_of[at], kwh_of[at]
             sign, limit = 1.0 - 2.0 * side, levels.limit[at]  # a higher sign * limit is keener
             moved = limit
@@ -94,12 +94,12 @@ def trade_on_arrival(
                         best, offer, charge, free = other, its_offer, its_charge, its_room
                 limit = moved = limit if sign * limit >= offer else moved
                 if sign * limit < offer:
-                    rests[np.uintp(lot - start)] = left
-                    entry = (sortable(0.0 - sign * limit) & ~places) | (lot - start)
-                    _enter(trees, np.uintp(2 * zone + side), leaves + lot - start, entry)
+                    rests[np.uintp(level - start)] = left
+                    entry = (sortable(0.0 - sign * limit) & ~places) | (level - start)
+                    _enter(trees, np.uintp(2 * zone + side), leaves + level - start, entry)
                     break
-                resting, buy = np.uintp(best - start), lot + side * (best - lot)
-                traded, sell = min(left, rests[resting], free), lot + best - buy
+                resting, buy = np.uintp(best - start), level + side * (best - level)
+                traded, sell = min(left, rests[resting], free), level + best - buy
                 if count < len(trades):
                     entry_at = np.uintp(count)
                     buys[entry_at], sells[entry_at], trades[entry_at] = buy, sell, traded

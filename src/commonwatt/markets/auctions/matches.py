@@ -11,7 +11,7 @@ from commonwatt.markets.auctions.order_levels import OrderLevels, Positions
 
 
 class Matches(NamedTuple):
-    """An entry for each pair of lots that trades."""
+    """An entry for each pair of levels that trades."""
 
     first: IntArray
     """For each matched interval its first entry, and then the number of entries."""
@@ -46,10 +46,10 @@ def is_negligible(left: float, whole: float) -> bool:
 
 @kernel
 def first_ask(levels: OrderLevels, r: int) -> int:
-    """Find where an interval's asks begin, among lots by price."""
+    """Find where an interval's asks begin, among levels by price."""
     count = 0
-    for lot in range(levels.first[r], levels.first[r + 1]):
-        count += levels.side[np.uintp(lot)]
+    for level in range(levels.first[r], levels.first[r + 1]):
+        count += levels.side[np.uintp(level)]
     return int(levels.first[r + 1] - count)
 
 

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from commonwatt.core.arrays import ENERGY_TOLERANCE_KWH, FloatArray, IntArray
 from commonwatt.core.kernels import distinct_rows, kernel, packed, row, sortable
 from commonwatt.markets.auctions.draws import Keys, interval_keys, member_keys, scramble
-from commonwatt.markets.auctions.sorting import sort_rows, table_for
 from commonwatt.model.book import Book
 
 Positions: TypeAlias = NDArray[np.int32]
@@ -22,19 +21,19 @@ _LAST = np.uint64(2**64 - 1)
 
 
 class OrderLevels(NamedTuple):
-    """A lot is orders that are served together, pro rata. Arrays run through all `rows`."""
+    """A level is orders that are served together, pro rata. Arrays run through all `rows`."""
 
     rows: IntArray
     """The intervals of the Book that are matched."""
     first: IntArray
-    """For each of them its first lot, and then the number of lots."""
+    """For each of them its first level, and then the number of levels."""
     side: Positions
     zone: Positions
     limit: FloatArray
     kwh: FloatArray
     first_order: IntArray
     """For each of `rows` its first order, and then the number of orders."""
-    order_lot: Positions
+    order_level: Positions
     order_member: Positions
     order_kwh: FloatArray
 
@@ -45,12 +44,12 @@ def two_sided_rows(book: Book) -> IntArray:
 
 
 def by_price(book: Book, rows: IntArray, zone_of: IntArray | None = None) -> OrderLevels:
-    """Bids and then asks, each from the highest down. A lot is one limit in one zone."""
+    """Bids and then asks, each from the highest down. A level is one limit in one zone."""
     return _sorted(book, rows, zone_of, None)
 
 
 def by_arrival(book: Book, rows: IntArray, zone_of: IntArray | None = None) -> OrderLevels:
-    """Every order is a lot of its own, and they come in random order."""
+    """Every order is a level of its own, and they come in random order."""
     return _sorted(book, rows, zone_of, interval_keys(book, "arrival"))
 
 
@@ -68,23 +67,23 @@ def _sorted(
     kwh = packed(book.demand), packed(book.supply)
     limits = distinct_rows(book.bid), distinct_rows(book.ask)
     first_order = _count_orders(rows, kwh)
-    keys = table_for(len(rows), int(np.diff(first_order).max(initial=0)) + 1)
+    keys = np.empty((len(rows), np.diff(first_order).max(initial=0) + 1), np.uint64)
     if arrivals is None:
         _price_keys(rows, kwh, limits, seats, tag_bits, keys)
     else:
         _arrival_keys(rows, kwh, member_keys(book.members), arrivals, seats, tag_bits, keys)
-    sort_rows(keys)
+    keys.sort(axis=1)
 
-    side, zone, order_lot, order_member = np.empty((4, first_order[-1]), np.int32)
-    limit, lot_kwh, order_kwh = np.empty((3, first_order[-1]))
-    lot_kwh = lot_kwh if arrivals is None else order_kwh
+    side, zone, order_level, order_member = np.empty((4, first_order[-1]), np.int32)
+    limit, level_kwh, order_kwh = np.empty((3, first_order[-1]))
+    level_kwh = level_kwh if arrivals is None else order_kwh
     first = np.zeros_like(first_order)
     levels = OrderLevels(
-        rows, first, side, zone, limit, lot_kwh, first_order, order_lot, order_member, order_kwh
+        rows, first, side, zone, limit, level_kwh, first_order, order_level, order_member, order_kwh
     )
     _gather(keys, tag_bits, member_at, packed(zone_of), kwh, limits, arrivals is None, levels)
     used = slice(first[-1])
-    return levels._replace(side=side[used], zone=zone[used], limit=limit[used], kwh=lot_kwh[used])
+    return levels._replace(side=side[used], zone=zone[used], limit=limit[used], kwh=level_kwh[used])
 
 
 @kernel
@@ -179,17 +178,17 @@ def _gather(
     """Fill the arrays of `levels` from the sorted keys."""
     members, tags = len(member_at), np.uint64((1 << tag_bits) - 1)
     kwh_by_tag, limit_by_tag = np.empty(2 * members), np.empty(2 * members)
-    lot = -1
+    level = -1
     for r in range(len(levels.rows)):
         t, start, stop = levels.rows[r], levels.first_order[r], levels.first_order[r + 1]
         for side in (BUY, SELL):
             quantity, limit_of = kwh[side][t], row(limits[side], t)
-            for seat in range(members):
-                kwh_by_tag[2 * seat + side] = quantity[np.uintp(member_at[seat])]
-                limit_by_tag[2 * seat + side] = limit_of[np.uintp(member_at[seat])]
+            for rank in range(members):
+                kwh_by_tag[2 * rank + side] = quantity[np.uintp(member_at[rank])]
+                limit_by_tag[2 * rank + side] = limit_of[np.uintp(member_at[rank])]
         own = keys[r, : stop - start]
         if are_prices:
-            _mend_near_ties(own, tags, limit_by_tag)
+            _sort_near_ties(own, tags, limit_by_tag)
         last_side, last_zone, last_limit, total = -1, -1, 0.0, 0.0
         for k in range(len(own)):
             tag = own[k] & tags
@@ -200,23 +199,23 @@ def _gather(
             )
             zone = zone_of[np.uintp(member)]
             joins = are_prices & (side == last_side) & (zone == last_zone) & (limit == last_limit)
-            lot += 1 - joins
+            level += 1 - joins
             total = total * joins + kwh_by_tag[tag]
-            at, order = np.uintp(lot), np.uintp(start + k)
+            at, order = np.uintp(level), np.uintp(start + k)
             levels.side[at], levels.zone[at], levels.limit[at], levels.kwh[at] = (
                 side,
                 zone,
                 limit,
                 total,
             )
-            levels.order_lot[order], levels.order_member[order] = lot, member
+            levels.order_level[order], levels.order_member[order] = level, member
             levels.order_kwh[order] = kwh_by_tag[tag]
             last_side, last_zone, last_limit = side, zone, limit
-        levels.first[r + 1] = lot + 1
+        levels.first[r + 1] = level + 1
 
 
 @kernel
-def _mend_near_ties(keys: Keys, tags: np.uint64, limit_by_tag: FloatArray) -> None:
+def _sort_near_ties(keys: Keys, tags: np.uint64, limit_by_tag: FloatArray) -> None:
     """Order the limits that differ only in the bits that the tag took."""
     for k in range(1, len(keys)):
         key, at = keys[k], k

@@ -169,7 +169,7 @@ class Rematching:
         return routes.exports
 
     def match(self, routes: Routes) -> tuple[OrderLevels, Matches]:
-        """Match all the intervals. The lots come back with their limits as finally placed."""
+        """Match all the intervals. The levels come back with their limits as finally placed."""
         every = np.arange(len(self.rows))
         matches = collect(self.levels, lambda found: self._match(every, routes, found))
         return self.levels._replace(limit=self._moves.placed), matches
@@ -230,7 +230,7 @@ class Redispatch:
 
         quantities = np.zeros((2, *book.demand.shape))
         interval = np.repeat(rows, np.diff(levels.first_order))
-        quantities[levels.side[levels.order_lot], interval, levels.order_member] = kwh
+        quantities[levels.side[levels.order_level], interval, levels.order_member] = kwh
         moved = by_price(replace(orders, demand=quantities[0], supply=quantities[1]), rows)
         cost = np.add.reduceat(offers.cost_of(kwh), levels.first_order[:-1])
         return moved, in_like_order(moved), {} if is_central else {"flexibility_cost": cost}
