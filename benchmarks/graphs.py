@@ -190,7 +190,7 @@ def _negotiate_afresh(count: int, partners: int) -> None:
     """Print the links, rounds, seconds and the rise in peak MB, and whether it converged."""
     cw.negotiate(make_market(3))
     market = make_market(count, partners or None)
-    Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
+    Path("/proc/self/clear_refs").write_text("5", encoding="utf-8")  # forget the peak so far
     before, began = status_mb("VmRSS"), time.perf_counter()
     result = cw.negotiate(market, fee=0.01)
     seconds, megabytes = time.perf_counter() - began, status_mb("VmHWM") - before

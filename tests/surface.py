@@ -165,8 +165,12 @@ def _commands(command=None, line="commonwatt"):
 
 
 def _outputs():
-    Path("prices.csv").write_text("time,eur_per_mwh\n2025-06-01 10:00,90\n2025-06-01 11:00,60\n")
-    Path("ES0099000000000001AA0FA000_2025.txt").write_text("ES0099000000000001AA0F;1,000000\n")
+    Path("prices.csv").write_text(
+        "time,eur_per_mwh\n2025-06-01 10:00,90\n2025-06-01 11:00,60\n", encoding="utf-8"
+    )
+    Path("ES0099000000000001AA0FA000_2025.txt").write_text(
+        "ES0099000000000001AA0F;1,000000\n", encoding="utf-8"
+    )
     for owner, line in RUNS.items():
         yield f"JSON of {owner}", list(_keys(run(line)))
         files = sorted(each for each in Path("out").rglob("*") if each.is_file())

@@ -20,6 +20,7 @@ from commonwatt.studies import executors
 from commonwatt.studies.sweeping import WAITING
 
 SEEDS = 30
+KILLED = 1 if os.name == "nt" else -signal.SIGKILL
 SCRIPT = """
 import os, sys, time
 import commonwatt as cw
@@ -232,7 +233,7 @@ def test_a_cluster_gives_the_local_table_also_when_a_worker_is_killed(study, tmp
 
             progress, done_at = once_midway(kill_and_take_the_files_away)
             assert_same(cw.sweep(study, scheduler=address, progress=progress), known)
-            assert (done_at[0] < 1, one.wait()) == (True, -signal.SIGKILL)
+            assert (done_at[0] < 1, one.wait()) == (True, KILLED)
 
             study["community"] = {"days": 1}
             with monkeypatch.context() as patch:

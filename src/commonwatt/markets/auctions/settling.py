@@ -1,4 +1,4 @@
-"""From matched lots to prices, to each member's kWh and money, and to the list of trades."""
+"""From matched levels to prices, to each member's kWh and money, and to the list of trades."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -44,7 +44,7 @@ class PricedMatches:
     pricing: Pricing
 
     def allocation(self, orders: Book) -> Allocation:
-        """Nothing is traded outside the lots' rows. `orders` has the limits that were placed."""
+        """Nothing is traded outside the levels' rows. `orders` has the limits that were placed."""
         kwh, money = np.empty((2, 2, *orders.demand.shape))
         _serve(
             self.levels,
@@ -69,14 +69,14 @@ class PricedMatches:
         )
 
     def trades(self) -> Trades:
-        """Each order of the one lot trades with each of the other, in proportion to both."""
+        """Each order of the one level trades with each of the other, in proportion to both."""
         levels, matches = self.levels, self.matches
-        first = np.searchsorted(levels.order_lot, np.arange(len(levels.kwh) + 1))
+        first = np.searchsorted(levels.order_level, np.arange(len(levels.kwh) + 1))
         sellers, buyers = np.diff(first)[matches.sell], np.diff(first)[matches.buy]
         match, nth = runs(sellers * buyers)
         sale = first[matches.sell[match]] + nth // buyers[match]
         purchase = first[matches.buy[match]] + nth % buyers[match]
-        share = levels.order_kwh / levels.kwh[levels.order_lot]
+        share = levels.order_kwh / levels.kwh[levels.order_level]
         return Trades(
             interval=np.repeat(levels.rows, np.diff(matches.first))[match],
             seller=levels.order_member[sale],
@@ -88,7 +88,7 @@ class PricedMatches:
 
 
 def with_limits_of(levels: OrderLevels, orders: Book, in_place: bool = False) -> Book:
-    """Give a Book in which the lots' limits stand in the place of their orders' own."""
+    """Give a Book in which the levels' limits stand in the place of their orders' own."""
     bid, ask = (limits if in_place else limits.copy() for limits in (orders.bid, orders.ask))
     _write_limits(levels, bid, ask)
     return replace(orders, bid=bid, ask=ask)
@@ -142,9 +142,12 @@ def _serve(
             sums[sell, 0] += traded
             sums[sell, 1] += traded * prices[SELL, entry]
         for order in range(np.uintp(levels.first_order[r]), np.uintp(levels.first_order[r + 1])):
-            lot, member = np.uintp(levels.order_lot[order]), np.uintp(levels.order_member[order])
-            side, own = np.uintp(levels.side[lot]), np.uintp(levels.order_lot[order] - start)
-            share = levels.order_kwh[order] / levels.kwh[lot]
+            level, member = (
+                np.uintp(levels.order_level[order]),
+                np.uintp(levels.order_member[order]),
+            )
+            side, own = np.uintp(levels.side[level]), np.uintp(levels.order_level[order] - start)
+            share = levels.order_kwh[order] / levels.kwh[level]
             kwh[side, t, member] = share * sums[own, 0]
             money[side, t, member] = share * sums[own, 1]
     _clear_rows(kwh, money, blank, kwh.shape[1])
@@ -165,7 +168,10 @@ def _write_limits(levels: OrderLevels, bid: FloatArray, ask: FloatArray) -> None
         for i in range(len(bids)):
             limits[BUY, i], limits[SELL, i] = bids[i], asks[i]
         for order in range(np.uintp(levels.first_order[r]), np.uintp(levels.first_order[r + 1])):
-            lot, member = np.uintp(levels.order_lot[order]), np.uintp(levels.order_member[order])
-            limits[np.uintp(levels.side[lot]), member] = levels.limit[lot]
+            level, member = (
+                np.uintp(levels.order_level[order]),
+                np.uintp(levels.order_member[order]),
+            )
+            limits[np.uintp(levels.side[level]), member] = levels.limit[level]
         for i in range(len(bids)):
             bids[i], asks[i] = limits[BUY, i], limits[SELL, i]

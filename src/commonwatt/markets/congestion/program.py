@@ -29,7 +29,7 @@ class Offers(NamedTuple):
     down_kwh: FloatArray
     up_price: FloatArray
     down_price: FloatArray
-    worth: FloatArray
+    tariff_value: FloatArray
     """What a local kWh takes off the community's grid bill: a bid, or minus an ask, at tariff."""
 
     def cost_of(self, traded: FloatArray) -> FloatArray:
@@ -39,7 +39,7 @@ class Offers(NamedTuple):
 
     def for_central_dispatch(self) -> "Offers":
         """Price the moves by eq. 9: the grid bill, plus the down price of every kWh not traded."""
-        value = self.worth + self.down_price
+        value = self.tariff_value + self.down_price
         return self._replace(up_price=-value, down_price=value)
 
 
@@ -51,7 +51,7 @@ def flexibility_offers(book: Book, placed: Book, result: Allocation, levels: Ord
     """
     nth = np.repeat(np.arange(len(levels.rows)), np.diff(levels.first_order))
     at, member = (levels.rows[nth], levels.order_member), levels.order_member
-    buys = levels.side[levels.order_lot] == BUY
+    buys = levels.side[levels.order_level] == BUY
 
     def of_side(by_side: dict[int, FloatArray]) -> FloatArray:
         return np.where(buys, by_side[BUY][at], by_side[SELL][at])
@@ -77,11 +77,11 @@ def flexibility_offers(book: Book, placed: Book, result: Allocation, levels: Ord
         down_kwh=bounded("flex_down_kw", traded),
         up_price=price("flex_up_price", np.where(buys, below_top, above_bottom)),
         down_price=price("flex_down_price", np.where(buys, above_bottom, below_top)),
-        worth=np.where(buys, tariff, -tariff),
+        tariff_value=np.where(buys, tariff, -tariff),
     )
 
 
-_NUDGE = 1e-7
+_TIE_BREAK_COST = 1e-7
 """Added to each move's scaled price, so that nothing moves in vain and the optimum is unique."""
 _EXACT: dict[str, Any] = {
     "primal_feasibility_tolerance": 1e-10,
@@ -89,7 +89,7 @@ _EXACT: dict[str, Any] = {
 }
 _ATTEMPTS = (
     # Presolving takes longer than solving. The solver's own perturbation is needless beside the
-    # nudge, and it can stall when it takes that back.
+    # tie-break cost, and it can stall when it takes that back.
     _EXACT
     | {"solver": "simplex", "presolve": "off", "dual_simplex_cost_perturbation_multiplier": 0.0},
     _EXACT | {"solver": "ipm"},
@@ -97,11 +97,11 @@ _ATTEMPTS = (
 
 
 class _Moves(NamedTuple):
-    """The variables. The offers of one lot, direction and price are one, and share it pro rata."""
+    """The variables. Offers of one level, direction and price are one, and share it pro rata."""
 
     first: IntArray
     """For each interval its first move, and then the number of moves."""
-    lot: IntArray
+    level: IntArray
     direction: FloatArray
     price: FloatArray
     kwh: FloatArray
@@ -115,14 +115,14 @@ def cheapest_quantities(
     `levels` is by price and zone. `draws` has a key an interval, to settle ties between zones.
     """
     order, move, share, moves = _merged(levels, offers, draws)
-    traded = np.bincount(levels.order_lot, offers.traded, len(levels.kwh)).astype(float)
+    traded = np.bincount(levels.order_level, offers.traded, len(levels.kwh)).astype(float)
     solvers, moved = [Solver(**settings) for settings in _ATTEMPTS], np.empty(len(moves.kwh))
     for r in range(len(levels.rows)):
-        scale, cost, upper, (least, most), starts, indices, factors = _program(
+        scale, cost, upper, (row_lower, row_upper), starts, indices, factors = _program(
             levels, traded, moves, packed(parent), packed(limit), r
         )
         lower, whole = np.zeros(len(cost)), np.zeros(len(cost), np.int32)
-        program = Arrays(cost, lower, upper, least, most, starts, indices, factors, whole)
+        program = Arrays(cost, lower, upper, row_lower, row_upper, starts, indices, factors, whole)
         own = slice(moves.first[r], moves.first[r + 1])
         moved[own] = scale * _solved(solvers, program)[: own.stop - own.start]
     signed = np.clip(moved, 0.0, moves.kwh) * moves.direction
@@ -147,22 +147,22 @@ def _merged(
     """Give for each offer its order, its move and its share of that; and the moves."""
     kwh = np.concatenate([offers.up_kwh, offers.down_kwh])
     price = np.concatenate([offers.up_price, offers.down_price])
-    kind = np.concatenate([2 * levels.order_lot, 2 * levels.order_lot + 1])
+    kind = np.concatenate([2 * levels.order_level, 2 * levels.order_level + 1])
     used = np.flatnonzero(kwh)
     used = used[np.lexsort((price[used], kind[used]))]
     kwh, price, kind = kwh[used], price[used], kind[used]
     is_new = (np.diff(kind, prepend=-1) != 0) | (np.diff(price, prepend=0.0) != 0)
     move = np.cumsum(is_new) - 1
     total = np.bincount(move, kwh).astype(float)
-    lot, is_down = np.divmod(kind[is_new], 2)
-    first, price = np.searchsorted(lot, levels.first), price[is_new]
+    level, is_down = np.divmod(kind[is_new], 2)
+    first, price = np.searchsorted(level, levels.first), price[is_new]
 
     interval = np.repeat(np.arange(len(levels.rows)), np.diff(first))
     dearest = np.full(len(levels.rows), 1e-300)
     np.maximum.at(dearest, interval, np.abs(price))
-    luck = scrambled(draws[interval] + (np.arange(len(lot)) - first[interval]).astype(np.uint64))
-    nudged = price / dearest[interval] + _NUDGE * (1 + luck / 2.0**64)
-    moves = _Moves(first, lot, 1.0 - 2.0 * is_down, nudged, total)
+    luck = scrambled(draws[interval] + (np.arange(len(level)) - first[interval]).astype(np.uint64))
+    tie_broken = price / dearest[interval] + _TIE_BREAK_COST * (1 + luck / 2.0**64)
+    moves = _Moves(first, level, 1.0 - 2.0 * is_down, tie_broken, total)
     return used % len(offers.traded), move, kwh / total[move], moves
 
 
@@ -181,54 +181,54 @@ def _program(
     overload in both directions.
     """
     start, stop, lines = levels.first[r], levels.first[r + 1], len(parent) - 1
-    level = _levels(levels.limit, start, first_ask(levels, r), stop)
-    level_count, count = level.max() + 1, moves.first[r + 1] - moves.first[r]
+    price_rank = _price_ranks(levels.limit, start, first_ask(levels, r), stop)
+    rank_count, count = price_rank.max() + 1, moves.first[r + 1] - moves.first[r]
     # The solver's tolerance is in this unit, and must stay below what counts as an overload.
     volume = traded[start:stop].sum()
     scale = max(min(volume, 100.0), volume * 1e-5)
-    bounds = np.zeros((2, level_count + lines))
-    bounds[0, level_count:], bounds[1, level_count:] = -limit[1:] / scale, limit[1:] / scale
-    leads = np.zeros(level_count)
-    for lot in range(start, stop):
-        drawn, zone = (1 - 2 * levels.side[lot]) * traded[lot] / scale, levels.zone[lot]
-        leads[level[lot - start]] += drawn
+    bounds = np.zeros((2, rank_count + lines))
+    bounds[0, rank_count:], bounds[1, rank_count:] = -limit[1:] / scale, limit[1:] / scale
+    leads = np.zeros(rank_count)
+    for level in range(start, stop):
+        drawn, zone = (1 - 2 * levels.side[level]) * traded[level] / scale, levels.zone[level]
+        leads[price_rank[level - start]] += drawn
         while zone:
             for end in range(2):
-                bounds[end, level_count + zone - 1] -= drawn
+                bounds[end, rank_count + zone - 1] -= drawn
             zone = parent[zone]
     # The market's own result must count as feasible, whatever its rounding.
     lead = kept = 0.0
-    for at in range(level_count):
+    for at in range(rank_count):
         lead += leads[at]
-        passed_on = max(lead, 0.0) if at < level_count - 1 else 0.0
+        passed_on = max(lead, 0.0) if at < rank_count - 1 else 0.0
         bounds[0, at] = bounds[1, at] = kept - passed_on
         kept = passed_on
 
-    columns = count + level_count - 1 + 2 * lines
+    columns = count + rank_count - 1 + 2 * lines
     cost, upper = np.zeros(columns), np.full(columns, np.inf)
-    starts, room = np.empty(columns, np.int32), (count + 2) * (1 + lines) + 2 * level_count
+    starts, room = np.empty(columns, np.int32), (count + 2) * (1 + lines) + 2 * rank_count
     indices, values, filled = np.empty(room, np.int32), np.empty(room), 0
     for column in range(columns):
         starts[column] = filled
         if column < count:
             move = moves.first[r] + column
-            lot = moves.lot[move]
-            drawn, zone = (1 - 2 * levels.side[lot]) * moves.direction[move], levels.zone[lot]
+            level = moves.level[move]
+            drawn, zone = (1 - 2 * levels.side[level]) * moves.direction[move], levels.zone[level]
             cost[column], upper[column] = moves.price[move], moves.kwh[move] / scale
-            indices[filled], values[filled] = level[lot - start], drawn
+            indices[filled], values[filled] = price_rank[level - start], drawn
             filled += 1
             while zone:
-                indices[filled], values[filled] = level_count + zone - 1, drawn
+                indices[filled], values[filled] = rank_count + zone - 1, drawn
                 filled, zone = filled + 1, parent[zone]
-        elif column < count + level_count - 1:
+        elif column < count + rank_count - 1:
             indices[filled], values[filled] = column - count, -1.0
             indices[filled + 1], values[filled + 1] = column - count + 1, 1.0
             filled += 2
         else:
             # Dearer than any chain of moves, which has at most two in each zone.
-            overload, cost[column] = column - count - level_count + 1, 2.0 * len(parent) + 2.0
+            overload, cost[column] = column - count - rank_count + 1, 2.0 * len(parent) + 2.0
             indices[filled], values[filled] = (
-                level_count + overload // 2,
+                rank_count + overload // 2,
                 1.0 - 2.0 * (overload % 2),
             )
             filled += 1
@@ -236,13 +236,13 @@ def _program(
 
 
 @kernel
-def _levels(limit: FloatArray, start: int, asks: int, stop: int) -> IntArray:
+def _price_ranks(limit: FloatArray, start: int, asks: int, stop: int) -> IntArray:
     """Number the price levels from the top. Each is some bids and the asks just under them."""
-    level, count, buy, sell = np.empty(stop - start, np.intp), 0, start, asks
+    price_rank, count, buy, sell = np.empty(stop - start, np.intp), 0, start, asks
     while buy < asks or sell < stop:
         while buy < asks and (sell == stop or limit[buy] >= limit[sell]):
-            level[buy - start], buy = count, buy + 1
+            price_rank[buy - start], buy = count, buy + 1
         while sell < stop and (buy == asks or limit[sell] > limit[buy]):
-            level[sell - start], sell = count, sell + 1
+            price_rank[sell - start], sell = count, sell + 1
         count += 1
-    return level
+    return price_rank

@@ -1,4 +1,4 @@
-"""A call auction in which lines can be full or can charge. It takes lots by price and zone."""
+"""A call auction in which lines can be full or can charge. It takes levels by price and zone."""
 
 import numpy as np
 
@@ -26,7 +26,7 @@ def match_around_lines(
     """Serve bids from the highest down, each from the asks that it can reach and afford.
 
     It takes the lowest of those with the charge, or else the highest. Levels that tie trade at the
-    same time and in proportion, in steps that end when a lot is used up or a line is full.
+    same time and in proportion, in steps that end when a level is used up or a line is full.
     """
     parent, line_limits, all_charges, all_exports = routes
     firsts, buys, sells, trades, rates = matches
@@ -37,8 +37,8 @@ def match_around_lines(
     # By the buyer's and the seller's zone: the ask in turn, and the charge. Infinite if closed.
     in_turn, costs = np.empty((zones, zones), np.intp), np.empty((zones, zones))
     room, is_open, change = np.empty((2, zones)), np.empty((2, zones), np.bool_), np.empty(zones)
-    wish_buy, wish_sell = np.empty(zones**2, np.uintp), np.empty(zones**2, np.uintp)
-    wish_kwh = np.empty(zones**2)
+    request_buy, request_sell = np.empty(zones**2, np.uintp), np.empty(zones**2, np.uintp)
+    request_kwh = np.empty(zones**2)
 
     for n in range(len(chosen)):
         r, exports, charges = chosen[n], all_exports[n], all_charges[n]
@@ -58,11 +58,11 @@ def match_around_lines(
                 if blocks and _update_open(is_open, room, True):
                     _price_routes(parent, charges, is_open, costs)
 
-            wishes = 0
-            for lot in range(np.uintp(buy), np.uintp(tied)):
-                here, bid = np.uintp(zone_of[lot]), limit_of[lot]
-                own, best, supply = wishes, -np.inf, 0.0
-                for there in range(zones if left[lot] else 0):
+            requests = 0
+            for level in range(np.uintp(buy), np.uintp(tied)):
+                here, bid = np.uintp(zone_of[level]), limit_of[level]
+                own, best, supply = requests, -np.inf, 0.0
+                for there in range(zones if left[level] else 0):
                     turn, charge = in_turn[here, there], costs[here, there]
                     if charge == np.inf:
                         continue
@@ -77,33 +77,40 @@ def match_around_lines(
                         continue
                     score = -limit_of[sell] - charge if lowest_first else limit_of[sell]
                     if score > best:
-                        wishes, best, supply = own, score, 0.0
-                    wish_buy[np.uintp(wishes)], wish_sell[np.uintp(wishes)] = lot, sell
-                    wishes, supply = wishes + (score == best), supply + left[sell] * (score == best)
-                for wish in range(np.uintp(own), np.uintp(wishes)):
-                    wish_kwh[wish] = left[lot] * (left[wish_sell[wish]] / supply)
-                    asked[wish_sell[wish]] += wish_kwh[wish]
-            if not wishes:
+                        requests, best, supply = own, score, 0.0
+                    request_buy[np.uintp(requests)], request_sell[np.uintp(requests)] = level, sell
+                    requests, supply = (
+                        requests + (score == best),
+                        supply + left[sell] * (score == best),
+                    )
+                for request in range(np.uintp(own), np.uintp(requests)):
+                    request_kwh[request] = left[level] * (left[request_sell[request]] / supply)
+                    asked[request_sell[request]] += request_kwh[request]
+            if not requests:
                 buy = tied
                 continue
 
             part, uses_up = 1.0, False
-            for wish in range(np.uintp(wishes)):
-                part = min(part, left[wish_sell[wish]] / asked[wish_sell[wish]])
+            for request in range(np.uintp(requests)):
+                part = min(part, left[request_sell[request]] / asked[request_sell[request]])
             if blocks:
                 change.fill(0.0)
-                for wish in range(np.uintp(wishes)):
-                    seller, buyer = zone_of[wish_sell[wish]], zone_of[wish_buy[wish]]
-                    send(parent, change, seller, buyer, wish_kwh[wish])
+                for request in range(np.uintp(requests)):
+                    seller, buyer = zone_of[request_sell[request]], zone_of[request_buy[request]]
+                    send(parent, change, seller, buyer, request_kwh[request])
                 part = min(part, _part_that_fits(change, room))
-            for wish in range(np.uintp(wishes)):
-                lot, sell, traded = wish_buy[wish], wish_sell[wish], part * wish_kwh[wish]
+            for request in range(np.uintp(requests)):
+                level, sell, traded = (
+                    request_buy[request],
+                    request_sell[request],
+                    part * request_kwh[request],
+                )
                 if count < len(trades):
-                    buys[count], sells[count], trades[count] = lot, sell, traded
-                    rates[count] = costs[zone_of[lot], zone_of[sell]]
+                    buys[count], sells[count], trades[count] = level, sell, traded
+                    rates[count] = costs[zone_of[level], zone_of[sell]]
                 count, asked[sell] = count + 1, 0.0
-                send(parent, exports, zone_of[sell], zone_of[lot], traded)
-                for side in (lot, sell):
+                send(parent, exports, zone_of[sell], zone_of[level], traded)
+                for side in (level, sell):
                     is_done = is_negligible(left[side] - traded, kwh_of[side])
                     left[side], uses_up = 0.0 if is_done else left[side] - traded, uses_up | is_done
             if blocks:
@@ -160,7 +167,7 @@ def _part_that_fits(change: FloatArray, room: FloatArray) -> float:
 def _update_open(is_open: BoolArray, room: FloatArray, reopens: bool) -> bool:
     """Close the lines that are full, and tell whether anything changed.
 
-    One opens again only once a lot is used up. Otherwise trades in opposite directions could free
+    One opens again only once a level is used up. Otherwise trades in opposite directions could free
     it and fill it in endless small steps.
     """
     changed = False

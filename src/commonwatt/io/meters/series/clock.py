@@ -53,7 +53,8 @@ def zone_in_title(title: str) -> tzinfo | None:
 
 
 def offset_at(zone: tzinfo, utc: int) -> int:
-    offset = datetime.fromtimestamp(utc, UTC).astimezone(zone).utcoffset()
+    moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=int(utc))  # Windows: before 1970
+    offset = moment.astimezone(zone).utcoffset()
     return int(offset.total_seconds()) if offset else 0
 
 
