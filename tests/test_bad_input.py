@@ -15,7 +15,7 @@ import commonwatt as cw
 from commonwatt.cli import main
 from commonwatt.cli.terminal import console
 from commonwatt.core.options import Option
-from commonwatt.dispatch.catalogue import dispatch_options
+from commonwatt.dispatch.catalogue import DISPATCHES
 from commonwatt.io.files.sources import usable_path
 
 LONG = "x" * 300
@@ -163,7 +163,7 @@ def test_no_option_of_a_mechanism_overflows(name, option):
 
 @pytest.mark.parametrize("name", ["optimal", "agents"])
 def test_no_option_of_a_dispatch_overflows(name):
-    for option in dispatch_options(name):
+    for option in DISPATCHES[name].options:
         for value in ("1e300", "9" * 5000):
             with pytest.raises(cw.InputError, match=f"option {option} is .{{1,300}}$"):
                 cw.clear(worked_example(), "mmr", dispatch=f"{name}:{option}={value}")

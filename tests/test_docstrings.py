@@ -225,10 +225,7 @@ def test_annotations_print_short(name):
 
 
 @pytest.mark.parametrize("name", CALLABLES)
-def test_annotations_can_be_evaluated(name, request):
-    if name == "Community":
-        reason = "PriceInput is text that holds pd.Series[Any], which only type checkers can read"
-        request.applymarker(pytest.mark.xfail(raises=TypeError, strict=True, reason=reason))
+def test_annotations_can_be_evaluated(name):
     thing = CALLABLES[name]
     has_own_init = inspect.isclass(thing) and "__init__" in vars(thing)
     hints = typing.get_type_hints(thing.__init__ if has_own_init else thing)

@@ -6,7 +6,7 @@ import pytest
 from builders import block_size, from_net, worked_example
 
 import commonwatt as cw
-from commonwatt.analysis import reference_cases as yardsticks
+from commonwatt.markets.mechanism import Design
 
 
 def test_the_order_is_by_saving_then_losers_then_evenness():
@@ -57,9 +57,9 @@ def test_progress_rises_to_one():
 
 @pytest.mark.parametrize("choices", [["mmr", "sdr"], ["mmr", "pool", "sdr"]])
 def test_the_pool_is_cleared_once_whether_or_not_it_is_compared(choices):
-    with mock.patch.object(yardsticks, "run_design", wraps=yardsticks.run_design) as run:
+    with mock.patch.object(Design, "prepare", autospec=True, side_effect=Design.prepare) as cleared:
         cw.compare(worked_example(), choices)
-    assert sorted(call.args[1].label for call in run.call_args_list) == ["mmr", "pool", "sdr"]
+    assert sorted(call.args[0].label for call in cleared.call_args_list) == ["mmr", "pool", "sdr"]
 
 
 def test_nothing_the_size_of_the_data_is_made_or_kept():

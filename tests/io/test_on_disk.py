@@ -9,6 +9,7 @@ import pytest
 from builders import WORKED_BUY, WORKED_NET, WORKED_SELL, block_size, table
 
 import commonwatt as cw
+from commonwatt.core.facade import data_of
 from commonwatt.model import stored
 from commonwatt.model.fingerprint import fingerprint
 
@@ -51,7 +52,7 @@ def both(folder, **period):
     np.testing.assert_array_equal(disk.supply, whole.supply)
     np.testing.assert_array_equal(disk.is_prosumer, whole.is_prosumer)
     pd.testing.assert_frame_equal(disk.data_quality, whole.data_quality)
-    assert fingerprint(disk) == fingerprint(whole)
+    assert fingerprint(data_of(disk)) == fingerprint(data_of(whole))
     assert sorted(disk.notes) == sorted(whole.notes)
     assert list(disk.sources.items())[1:] == list(whole.sources.items())[1:]
     return disk, whole

@@ -60,7 +60,7 @@ def test_a_communitys_own_table_is_accepted_again():
         (member("bakery", vat=20), "vat is 20. Input should be less than or equal to 1"),
         (member("bakery", battery_efficiency=90), "battery_efficiency is 90"),
         (member("bakery", battery_efficiency=1e-320), "battery_efficiency is 1e-320"),
-        (member("bakery", flex_down_price=1e308), r"flex_down_price is 1e\+308"),
+        (member("bakery", flex_down_price=1e308), "flex_down_price is 1e+308"),
         (pd.DataFrame({"battery_kwh": [10**400]}, ["bakery"], dtype=object), "over 300 digits"),
         (member("bakery", battery_kwh=-1), "battery_kwh is -1"),
         (member("bakery", battery_kwh=1, battery_start_kwh=2), "more than the battery_kwh of 1"),

@@ -221,7 +221,7 @@ def test_a_games_rounds_are_charted_and_names_stay_text(show, tmp_path):
 def test_it_shows_what_encryption_costs_and_hides(show):
     hidden = "stackelberg:encryption=aggregate,insecure_key_bits=512"
     page = show(cw.compare(from_net([[-1, -4, 4, 6]]), ["stackelberg", hidden]))
-    buyers = page.locator("#games tbody tr").nth(1).locator("td").all_inner_texts()
+    buyers = page.locator("#traffic tbody tr").nth(1).locator("td").all_inner_texts()
     assert buyers[:4] == ["buyer", "2", "256", "1,024"]
     expect(page.locator("#disclosure tbody tr")).to_have_count(2)
 

@@ -149,7 +149,7 @@ class Outcome(Facade[OutcomeData]):
         return pd.DataFrame(totals | self._run.series, index=self.community.times)
 
     @property
-    def indicators(self) -> pd.Series[float]:
+    def indicators(self) -> pd.Series:
         """The figures by which designs are compared.
 
         docs/indicators.md defines each one. An indicator that is undefined is NaN.
@@ -188,7 +188,7 @@ class Outcome(Facade[OutcomeData]):
         return measure(self._data)
 
     @property
-    def worse_off(self) -> pd.Series[float]:
+    def worse_off(self) -> pd.Series:
         """The members who pay more than they would alone.
 
         Returns

@@ -143,7 +143,7 @@ class Settlement:
         return pd.DataFrame(rows, columns=["member", *LineItem._fields], dtype=object)
 
     @property
-    def books(self) -> pd.Series[Any]:
+    def books(self) -> pd.Series:
         """The community's books, which add up to zero.
 
         Returns

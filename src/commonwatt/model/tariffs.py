@@ -80,9 +80,7 @@ def _require_finite(values: FloatArray, table: pd.DataFrame, location: str, noun
     )
 
 
-PriceInput: TypeAlias = (
-    "float | pd.Series[Any] | pd.DataFrame | Mapping[Any, float | pd.Series[Any]]"
-)
+PriceInput: TypeAlias = float | pd.Series | pd.DataFrame | Mapping[Any, float | pd.Series]
 
 # A usual price per kWh above this is taken for a slip of the unit. Currencies in which a kWh
 # really costs tens of units are not listed, and not checked.

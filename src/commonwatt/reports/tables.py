@@ -34,6 +34,15 @@ class ResultTable:
     """Whether the file names the design before the row, and not after it."""
 
 
+def _a_row_each(table: pd.DataFrame) -> ByDesign:
+    return ((label, table.loc[[label]]) for label in table.index)
+
+
+def _stability(comparison: Comparison) -> ByDesign:
+    table = comparison.stability.drop(columns="sentence")
+    return _a_row_each(table.assign(group=table["group"].map(", ".join)))
+
+
 def _members(comparison: Comparison) -> ByDesign:
     return ((label, outcome.members) for label, outcome in comparison.outcomes.items())
 
@@ -84,10 +93,13 @@ def _of_mechanisms(name: str, comparison: Comparison) -> ByDesign:
 
 
 RESULT_TABLES = (
+    ResultTable("summary", lambda comparison: _a_row_each(comparison.summary)),
     ResultTable("members", _members, ("members",)),
     ResultTable("intervals", _intervals),
+    ResultTable("stability", _stability),
     ResultTable("storage", _storage, ("storage", "members")),
     ResultTable("confidence", _confidence, ("confidence",)),
+    ResultTable("spread", _spread, ("spread",), design_first=True),
     ResultTable("lines", _lines, ("lines",)),
     ResultTable("overloads", _overloads),
     ResultTable(
@@ -98,14 +110,13 @@ RESULT_TABLES = (
         headings={
             "messages": ("Messages", 0),
             "bytes": ("Sent\nbytes", 0),
-            "paper_bytes": ("The paper's protocol\nbytes", 0),
+            "paper_bytes": ("In the paper's Table 2\nbytes", 0),
             "seconds": ("Processor time\nseconds", 2),
         },
         caption="Figures are for all who had a role, over the whole period. The paper's is Table 2 "
         "of Erdayandi and Mustafa (2024) for the same games, which leaves out keys and the sums of "
         "supply and demand.",
     ),
-    ResultTable("spread", _spread, ("spread",), design_first=True),
 )
 
 
@@ -137,12 +148,7 @@ def shown_tables(comparison: Comparison) -> Iterator[tuple[ResultTable, dict[str
 
 def csv_files(comparison: Comparison) -> dict[str, Iterator[str]]:
     """Give each file's text in pieces."""
-    stability = comparison.stability.drop(columns="sentence")
-    stability["group"] = stability["group"].map(", ".join)
-    files = {
-        "summary.csv": csv_pieces([_as_text(comparison.summary)]),
-        "stability.csv": csv_pieces([_as_text(stability)]),
-    }
+    files = {}
     for table in result_tables(comparison):
         pieces = _labelled(table, comparison)
         if (first := next(pieces, None)) is not None:
@@ -154,7 +160,8 @@ def _labelled(table: ResultTable, comparison: Comparison) -> Iterator[pd.DataFra
     for label, rows in table.by_design(comparison):
         # Designs may differ in their columns, and the file has one header.
         rows = _as_text(rows.reindex(columns=list(table.headings)) if table.headings else rows)
-        rows.insert(0, "mechanism", as_text(label))
+        if rows.index.name != "mechanism":
+            rows.insert(0, "mechanism", as_text(label))
         yield rows.set_index("mechanism", append=True).swaplevel() if table.design_first else rows
 
 

@@ -89,7 +89,7 @@ def test_plants_and_zones():
 
 
 def test_the_seed_decides():
-    prints = [fingerprint(cw.generate_community(seed=seed, days=2)) for seed in (1, 1, 2)]
+    prints = [fingerprint(data_of(cw.generate_community(seed=seed, days=2))) for seed in (1, 1, 2)]
     assert prints[0] == prints[1] != prints[2]
 
 
@@ -100,7 +100,7 @@ def test_the_seed_decides():
 def test_the_folder_holds_the_same_community_marked_as_synthetic(tmp_path, settings):
     made = cw.generate_community(folder=tmp_path, **settings)
     read = cw.read_community(tmp_path)
-    assert fingerprint(read) == fingerprint(made)
+    assert fingerprint(data_of(read)) == fingerprint(data_of(made))
     assert read.notes == made.notes
     assert "synthetic" in cw.clear(read, "mmr").notes[0]
     assert "Nweye" in read.notes[0]
@@ -112,7 +112,7 @@ def test_a_large_one_is_made_in_parts_and_is_the_same(tmp_path, monkeypatch):
     monkeypatch.setattr(stored, "_PIECE_CELLS", 1000)
     made, read = cw.generate_community(folder=tmp_path, **EVERYTHING), cw.read_community(tmp_path)
     assert (made.on_disk, read.on_disk, len(list(tmp_path.glob("load/*")))) == (True, True, 4)
-    assert fingerprint(made) == fingerprint(read) == fingerprint(whole)
+    assert fingerprint(data_of(made)) == fingerprint(data_of(read)) == fingerprint(data_of(whole))
 
 
 def test_files_are_replaced_only_on_request(tmp_path):
@@ -177,7 +177,7 @@ class TestMemberTable:
         )
         read = cw.read_community(tmp_path / "out")
         assert read.names == ("Solar 5 kW", "007", "=Müller export")
-        assert fingerprint(read) == fingerprint(made)
+        assert fingerprint(data_of(read)) == fingerprint(data_of(made))
         assert list(net(read).sum()) == pytest.approx([3500, 2000 - 4500, 1000], abs=1)
         assert list(data_of(read).buy.typical()) == [0.26, 0.30, 0.30]
         assert list(read.members["battery_kwh"]) == [0, 8, 0]
