@@ -67,6 +67,7 @@ WITH_A_PATH = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", [LONG, f"new/{LONG}"], ids=["here", "in a new folder"])
 @pytest.mark.parametrize("line", WITH_A_PATH)
 def test_a_path_that_is_too_long_is_one_message(run, tmp_path, line, path):
@@ -125,6 +126,7 @@ def test_a_pattern_passes_where_the_system_calls_it_invalid(monkeypatch):
     assert path.as_posix() == "meters/*.csv"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", WITH_A_PATH[:-1])
 def test_a_file_name_cannot_steer_the_terminal(run, line):
     code, out, err = run(line, "e\x1b[2J\x9b\u202e")
@@ -146,6 +148,7 @@ NUMBER_OPTIONS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "option"), NUMBER_OPTIONS)
 def test_no_option_of_a_mechanism_overflows(name, option):
     for value in (1e300, -1e300, 10**30, 10**5000):

@@ -110,6 +110,7 @@ def check_settlement(outcome, dispatch):
     assert "late" in settlement.statement("late")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dispatch", DISPATCHES)
 def test_every_mechanism_under_a_dispatch(community, dispatch):
     outcomes = cw.compare(community, list(cw.catalogue()), dispatch=dispatch).outcomes
@@ -119,6 +120,7 @@ def test_every_mechanism_under_a_dispatch(community, dispatch):
         check_settlement(outcome, dispatch)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dispatch", DISPATCHES)
 def test_encryption_changes_no_bill_under_a_dispatch(community, dispatch):
     hours = community.between("2025-10-26 11:00", "2025-10-26 17:00")
@@ -129,6 +131,7 @@ def test_encryption_changes_no_bill_under_a_dispatch(community, dispatch):
     np.testing.assert_allclose(encrypted, plain, atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_every_mechanism_within_the_lines(community, method):
     """The dispatches take turns, so that each meets every method and most mechanisms."""

@@ -7,6 +7,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("paper", "rows"), [("baroche", 12), ("dynge", 9), ("erdayandi", 4), ("regener", 20)]
 )

@@ -62,6 +62,7 @@ def test_the_pool_is_cleared_once_whether_or_not_it_is_compared(choices):
     assert sorted(call.args[0].label for call in cleared.call_args_list) == ["mmr", "pool", "sdr"]
 
 
+@pytest.mark.slow
 def test_nothing_the_size_of_the_data_is_made_or_kept():
     net = np.random.default_rng(0).normal(size=(4000, 500))
     community = from_net(net, names=range(500))

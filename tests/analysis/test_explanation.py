@@ -32,6 +32,7 @@ def test_the_first_hour_of_the_worked_example(design, phrases):
     assert not any(f"'{other}'" in text for other in "abd")
 
 
+@pytest.mark.slow
 @in_batches(cw.catalogue())
 @settings(max_examples=15)
 @given(inputs=community_inputs())

@@ -91,6 +91,7 @@ def test_fairness_leaves_out_who_has_not_joined():
     assert indicators[fairness].tolist() == pytest.approx([1, 1, 1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["sdr", "pool", "bill-sharing"])
 @given(inputs=community_inputs())
 def test_fairness_matches_the_papers_equations_written_plainly(design, inputs):

@@ -17,6 +17,7 @@ def many(members, seed=0):
     return from_net(net, random.uniform(0.2, 0.4, members).tolist(), names=range(members))
 
 
+@pytest.mark.slow
 @given(inputs=community_inputs(sizes=(1, 2, 3, 5, 7)), design=st.sampled_from(DESIGNS))
 def test_against_every_group_cleared_by_itself(inputs, design):
     community = cw.Community(**inputs)
@@ -32,6 +33,7 @@ def test_against_every_group_cleared_by_itself(inputs, design):
     assert check.stable == (not found) == (max(gains.values()) < 1e-6)
 
 
+@pytest.mark.slow
 @given(inputs=community_inputs())
 def test_the_pool_is_always_stable_and_so_is_the_nucleolus(inputs):
     community = cw.Community(**inputs)

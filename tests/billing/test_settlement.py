@@ -65,6 +65,7 @@ def test_the_callers_decimal_context_changes_nothing():
     assert list(map(str, due)) == ["2469.00", "-2469.00"]
 
 
+@pytest.mark.slow
 @in_batches([*cw.catalogue(), "bill-sharing:period=all", "fixed:buyer_price=0.2,seller_price=0.3"])
 @settings(max_examples=12)
 @given(inputs=community_inputs())

@@ -41,6 +41,7 @@ def run(tmp_path, monkeypatch, capsys):
     return command
 
 
+@pytest.mark.slow
 def test_demo_ranks_every_mechanism_and_writes_a_report(run, tmp_path):
     code, out, err = run("demo")
     assert code == 0
@@ -145,6 +146,7 @@ def test_version(run):
     assert run("--version")[:2] == (0, f"commonwatt {cw.__version__}\n")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("run")
 def test_a_terminal_gets_a_progress_bar_while_json_stays_clean():
     pty = pytest.importorskip("pty")
@@ -202,6 +204,7 @@ def test_check_says_how_a_file_was_read(run):
     assert (code, "unit is 'joule'" in err) == (2, True)
 
 
+@pytest.mark.slow
 def test_from_a_folder_of_exports_to_statements(run, tmp_path):
     for name in ("be_fluvius_nl.csv", "at_eda_report.xlsx", "price_smard.csv"):
         (tmp_path / "in").mkdir(exist_ok=True)

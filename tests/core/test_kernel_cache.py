@@ -92,6 +92,7 @@ def package(tmp_path, monkeypatch):
     made.forget()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("module", "old", "new", "due"),
     [
@@ -205,6 +206,7 @@ def start(script, *arguments, folder):
     )
 
 
+@pytest.mark.slow
 def test_processes_that_compile_at_once_keep_each_others_work(package):
     script = """
 import sys, bills, helpers
@@ -223,6 +225,7 @@ print(bills.due(eval(sys.argv[1]), helpers.Tariff(0.5, 0.125)))
     assert len(package.files) == 2
 
 
+@pytest.mark.slow
 def test_the_key_of_each_of_our_kernels_is_the_same_in_every_process(tmp_path):
     script = """
 import gc, commonwatt as cw

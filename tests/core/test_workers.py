@@ -183,6 +183,7 @@ def test_a_stopped_worker_unwinds_its_call_and_runs_its_exit_handlers(start, cal
     assert [(tmp_path / name).read_text() for name in ("busy", "idle")] == ["unwound", "exited"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", ["ignore_requests", "hold_the_interpreter"])
 def test_a_call_that_does_not_unwind_is_killed(start, calls, call):
     future, pid = begun(worker := start(), getattr(calls, call))
@@ -193,6 +194,7 @@ def test_a_call_that_does_not_unwind_is_killed(start, calls, call):
     assert psutil.wait_procs([process], PATIENCE)[1] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "script",
     [

@@ -66,6 +66,7 @@ def test_without_a_local_market_or_a_sale_a_battery_serves_its_home():
         assert_frame_equal(offer.members, own.members)
 
 
+@pytest.mark.slow
 @given(inputs=community_inputs())
 def test_energy_is_conserved_and_the_books_add_up(inputs):
     community = cw.Community(**inputs)

@@ -76,6 +76,7 @@ def assert_physical(outcome, load, generation):
     np.testing.assert_allclose(shifted.groupby(load.index.date).sum(), 0, atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dispatch", EVERY)
 @settings(max_examples=15)
 @given(inputs=flexible_inputs(intervals=(1, 5, 55)), netting=st.booleans())
@@ -89,6 +90,7 @@ def test_limits_hold_and_energy_is_conserved(dispatch, inputs, netting):
     assert_frame_equal(outcome.members, outcome.detail().groupby("member").sum(), atol=1e-8)
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(inputs=flexible_inputs())
 def test_the_least_costs_are_those_of_a_plain_integer_program(inputs):
@@ -116,6 +118,7 @@ def test_over_several_horizons_a_home_plans_as_the_solver_does(inputs):
     assert cost(own) == pytest.approx(cost(solved), abs=1e-5)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(inputs=flexible_inputs(), design=st.sampled_from(["mmr", "sdr", "continuous", "shapley"]))
 def test_costs_are_ordered_and_nobody_loses_under_two_stages(inputs, design):
@@ -133,6 +136,7 @@ def test_costs_are_ordered_and_nobody_loses_under_two_stages(inputs, design):
         assert (outcome.members["saving"] - more > -1e-7).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dispatch", PLANNED)
 @settings(max_examples=6)
 @given(inputs=flexible_inputs(intervals=(5, 55)))
@@ -145,6 +149,7 @@ def test_the_order_of_members_and_the_block_size_do_not_matter(dispatch, inputs)
     assert_frame_equal(whole, other.loc[whole.index], atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dispatch", EVERY)
 def test_each_dispatch_combines_with_every_mechanism(dispatch):
     load, generation = table([[1, 1, 2], [2, 1, 2], [1, 2, 0]]), table([[5], [0], [0]])
@@ -161,6 +166,7 @@ def test_each_dispatch_combines_with_every_mechanism(dispatch):
         assert summary["members_worse_off"].drop("bill-sharing").max() == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dispatch", ["individual", "optimal"])
 def test_no_energy_is_burnt_under_the_negative_prices_of_2020(dispatch, reference, example):
     file = reference / "prices" / "de_day_ahead_2016_2024.csv.gz"

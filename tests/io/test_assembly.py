@@ -63,6 +63,7 @@ def test_mixed_steps(tmp_path, setting, expected):
     assert noted(community, "to the community's step")
 
 
+@pytest.mark.slow
 @given(
     steps=st.lists(st.sampled_from([5, 10, 15, 30, 60]), min_size=1, max_size=2),
     target=st.sampled_from([5, 10, 15, 20, 30, 60]),

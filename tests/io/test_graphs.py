@@ -207,6 +207,7 @@ def test_nothing_in_a_pyp2p_is_run(tmp_path, protocol):
     assert not (tmp_path / "touched").exists()
 
 
+@pytest.mark.slow
 def test_a_damaged_pyp2p_is_read_or_refused_but_never_crashes(tmp_path, pyp2p):
     whole, random, read_all_the_same = pyp2p(), np.random.default_rng(0), 0
     for _ in range(600):

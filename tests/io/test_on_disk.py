@@ -66,6 +66,7 @@ def test_the_worked_example_is_cleared_from_disk(tmp_path):
     assert list(bills) == pytest.approx([-0.67, 1.395, 1.275, -0.26])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "data",
     ['unit = "Wh"', 'unit = "kW"\nstamps = "end"', "interval_minutes = 30", "netting = false",
@@ -126,6 +127,7 @@ def test_registers_in_one_file_and_a_column_that_is_no_member(tmp_path):
     assert "left out: 'temperature'" in " ".join(both(tmp_path)[0].notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mechanism", "dispatch"),
     [("sdr", "self"), ("continuous", "offer"), ("bill-sharing:period=all", "optimal"),

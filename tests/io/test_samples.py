@@ -65,6 +65,7 @@ def test_the_repeated_hour(tmp_path, name):
     assert found[times].tolist() == pytest.approx(expected.tolist(), abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", METERS)
 def test_init_makes_a_community_of_each(tmp_path, name):
     cw.init_community(tmp_path / "new", [SAMPLES / name])

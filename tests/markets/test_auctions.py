@@ -49,6 +49,7 @@ def test_the_uniform_price_is_the_middle_of_the_range_that_clears():
     assert (interval["traded_kwh"], interval["price"]) == (3, (5 + 6) / 2)
 
 
+@pytest.mark.slow
 @given(inputs=community_inputs())
 def test_on_tariffs_the_uniform_auction_is_the_pool(inputs):
     community = cw.Community(**inputs)
@@ -57,6 +58,7 @@ def test_on_tariffs_the_uniform_auction_is_the_pool(inputs):
     assert_frame_equal(auction.intervals, pool.intervals, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["discriminatory-auction", "correlated-auction"])
 @given(market=markets(zones=[1]))
 def test_call_auctions_against_exact_fractions(name, market):
@@ -69,6 +71,7 @@ def test_call_auctions_against_exact_fractions(name, market):
     np.testing.assert_allclose(found, [[*map(float, t), float(t[0] + t[1]) / 2] for t in expected])
 
 
+@pytest.mark.slow
 @given(market=markets(zones=[1]))
 def test_max_volume_against_the_program_by_pairs(market):
     community = market.community()
@@ -82,6 +85,7 @@ def test_max_volume_against_the_program_by_pairs(market):
     assert alike.indicators["traded_kwh"] == pytest.approx(most, abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("adjustment", [0, 0.5, 1])
 @given(market=markets(zones=[1]), seed=st.integers(0, 99))
 def test_continuous_trading_against_a_plain_order_book(adjustment, market, seed):
@@ -98,6 +102,7 @@ def test_continuous_trading_against_a_plain_order_book(adjustment, market, seed)
     )
 
 
+@pytest.mark.slow
 @given(market=markets(zones=[1]), seed=st.integers(0, 99))
 def test_drawn_limits_move_up_to_the_tariff(market, seed):
     community, drawn = market.community(), {}
@@ -118,6 +123,7 @@ def test_drawn_limits_move_up_to_the_tariff(market, seed):
     np.testing.assert_allclose(trades[["kwh", "price"]].to_numpy().ravel(), expected)
 
 
+@pytest.mark.slow
 @every_auction
 @pytest.mark.parametrize("bids", ["random", "tariff"])
 @given(inputs=community_inputs())

@@ -34,6 +34,7 @@ def test_one_seller_and_two_buyers_are_the_glove_game(design, shares):
     assert savings(from_net([[-1, 1, 1]], buy=0.7), design) * 10 == pytest.approx(shares)
 
 
+@pytest.mark.slow
 @given(inputs=community_inputs(sizes=(1, 2, 3, 5, 6)))
 def test_shapley_and_contributions_against_every_group_cleared_by_itself(inputs):
     community = cw.Community(**inputs)
@@ -46,6 +47,7 @@ def test_shapley_and_contributions_against_every_group_cleared_by_itself(inputs)
     np.testing.assert_allclose(savings(community, "marginal-contribution"), scaled, atol=1e-9)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(inputs=community_inputs(sizes=(1, 2, 3, 4, 5)))
 def test_the_nucleolus_against_programs_that_hold_every_group(inputs):

@@ -63,6 +63,7 @@ def as_printed(name, kwh, willingness, slope, price):
     return price / 100, np.array(history)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["stackelberg", "pfet"])
 @given(game=games())
 def test_the_published_stepping_is_the_papers_in_every_round(name, game):
@@ -76,6 +77,7 @@ def test_the_published_stepping_is_the_papers_in_every_round(name, game):
     assert outcome.intervals["rounds"].item() == len(history)
 
 
+@pytest.mark.slow
 @given(game=games())
 def test_the_default_reaches_the_point_of_rest_nearest_to_the_opening_level(game):
     community, kwh, willingness, slope, opening = game

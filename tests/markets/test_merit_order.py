@@ -26,6 +26,7 @@ def cleared(bids, asks, name="pool"):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "rule"), [("pool", plain.pool), ("sdr-linear", plain.linear_ratio)]
 )

@@ -45,6 +45,7 @@ def test_equilibrium_without_its_admin_cost_has_the_pools_bills():
     assert bills.tolist() == pytest.approx([-0.67, 1.395, 1.275, -0.26])
 
 
+@pytest.mark.slow
 @given(inputs=community_inputs(), admin_cost=st.sampled_from([0, 0.0001, 0.2]))
 def test_the_equilibrium_conditions_hold(inputs, admin_cost):
     outcome = cw.clear(cw.Community(**inputs), "equilibrium", admin_cost=admin_cost)
@@ -82,6 +83,7 @@ def test_cadmm_run_to_consensus_has_the_equilibriums_price():
     assert outcome.intervals["rounds"].max() < 100_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["cadmm", "cadmm:rounds=60,penalty=0.02", "p2p:shortcut=false"])
 @given(inputs=community_inputs())
 def test_the_total_cost_is_the_optimums_and_the_pairs_add_up(design, inputs):
@@ -134,6 +136,7 @@ def test_p2p_that_does_not_converge_says_so_and_still_adds_up():
     assert outcome.worse_off.empty
 
 
+@pytest.mark.slow
 @given(seed=st.integers(0, 2**32))
 def test_p2p_reaches_the_optimum_of_a_linear_program_in_any_order_of_members(seed):
     random, names = np.random.default_rng(seed), list("abcdefg")

@@ -67,6 +67,7 @@ def test_without_the_traders_own_order_the_volume_agrees(vectors, name, side, ow
     assert cleared(others, "discriminatory-auction").indicators["traded_kwh"] == theirs
 
 
+@pytest.mark.slow
 def test_the_uniform_auction_clears_the_pools_books_as_the_pool_does(vectors):
     books = vectors("pay_as_clear", "crossing_value")
     assert len(books) == 33

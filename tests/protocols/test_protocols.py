@@ -103,6 +103,7 @@ def test_keys_have_2048_bits_by_default(protocol, wire):
     assert {key.public.bits for key in wire.keys.values()} == {2048}
 
 
+@pytest.mark.slow
 @both
 @settings(max_examples=15)
 @given(inputs=community_inputs().filter(lambda inputs: inputs["load"].shape[1] < 10))

@@ -29,6 +29,7 @@ def comparison(example, all_prices):
     return cw.compare(homes_in(2020, example, all_prices))
 
 
+@pytest.mark.slow
 def test_every_design_saves_the_gap_on_each_kwh(comparison, all_prices):
     community = comparison.community
     spot = all_prices[community.times].to_numpy()

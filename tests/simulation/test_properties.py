@@ -38,6 +38,7 @@ def assert_close(one, other):
     assert_series_equal(one.indicators, other.indicators, rtol=1e-6, atol=1e-6)
 
 
+@pytest.mark.slow
 @in_batches(DESIGNS)
 @given(inputs=community_inputs())
 def test_the_audit_holds_when_done_again_in_plain_numpy(designs, inputs):
@@ -82,6 +83,7 @@ def audit_plainly(outcome, members, buy, sell, fee):
         assert not local[outside].any()
 
 
+@pytest.mark.slow
 @in_batches(DESIGNS)
 @given(inputs=community_inputs(), random=st.randoms(use_true_random=False))
 def test_the_order_of_members_does_not_matter(designs, inputs, random):
@@ -92,6 +94,7 @@ def test_the_order_of_members_does_not_matter(designs, inputs, random):
         assert_close(cw.clear(community, design), cw.clear(shuffled, design))
 
 
+@pytest.mark.slow
 @in_batches(DESIGNS)
 @given(inputs=community_inputs(), size=st.integers(1, 5), threads=st.integers(2, 4))
 def test_block_size_and_threads_do_not_matter(designs, inputs, size, threads):

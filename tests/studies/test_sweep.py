@@ -47,6 +47,7 @@ def test_the_worked_example_gives_its_bills():
     }
 
 
+@pytest.mark.slow
 def test_each_row_is_what_one_clear_gives():
     result = sweep(
         community=SMALL | {"prosumer_share": [0.25, 0.5], "battery_share": 1, "price_spread": 0.2},
@@ -179,6 +180,7 @@ class TestFiles:
         known = cw.clear(cw.read_community(tmp_path / "in/oak"), "sdr").indicators["saving"]
         assert summary["mean"]["in/oak", "sdr", "saving"] == pytest.approx(known)
 
+    @pytest.mark.slow
     def test_only_what_is_new_or_changed_runs_again(self, study, tmp_path, ran, monkeypatch):
         def rerun():
             ran.clear()
@@ -201,6 +203,7 @@ class TestFiles:
         with pytest.raises(cw.InputError, match="stays on disk cannot be sent"):
             cw.sweep(study, scheduler="tcp://127.0.0.1:1")
 
+    @pytest.mark.slow
     @pytest.mark.parametrize(
         ("statement", "message"),
         [
@@ -235,6 +238,7 @@ def test_a_cancelled_study_resumes_to_the_unbroken_one(tmp_path, ran):
     pd.testing.assert_frame_equal(resumed.table, sweep(**study).table, check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_failing_case_is_recorded_and_tried_again(tmp_path, ran):
     def moody(book):
         return cw.catalogue()["mmr"].rule(book) if book.seed != 1 else 1 / 0
@@ -362,6 +366,7 @@ class TestExamples:
         assert by_design["consumer_saving"].idxmax() == "sdr-linear"
         assert by_design["quality_of_experience"].idxmax() == "equilibrium"
 
+    @pytest.mark.slow
     def test_erdayandi_users(self, example):
         means, _ = example("erdayandi-users", ["mechanism", "battery_share"], 1)
         assert means["traded_kwh"]["stackelberg", 1] > means["traded_kwh"]["stackelberg", 0]

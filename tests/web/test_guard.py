@@ -25,6 +25,7 @@ def status(server, method, path, body=None, **headers):
     return server.request(method, path, body, **headers)[0]
 
 
+@pytest.mark.slow
 def test_it_listens_on_the_loopback_address_and_needs_no_token_there(server):
     assert server.printed == f"http://127.0.0.1:{server.port}/"
     code, headers, _ = server.request("GET", "/", Host=f"localhost:{server.port}")
@@ -125,6 +126,7 @@ def test_only_our_own_pages_are_shown_and_only_a_projects_files_are_sent(server)
         assert status(server, "GET", path) == 404, path
 
 
+@pytest.mark.slow
 def test_another_address_demands_the_printed_token(tmp_path):
     try:
         socket.create_server(("127.0.0.2", 0)).close()
@@ -154,6 +156,7 @@ def test_each_start_has_a_token_of_its_own():
     assert len({Access.on(host, 1).token for host in ("0.0.0.0", "0.0.0.0", "::1")} - {None}) == 3
 
 
+@pytest.mark.slow
 def test_a_taken_port_or_workspace_is_one_clear_message(server, tmp_path):
     for flags, message in (
         (["--port", str(server.port), "--workspace", tmp_path], "Give another --port"),

@@ -13,6 +13,7 @@ KW, PRICE = 1e-3, 1e-5
 both_solvers = pytest.mark.parametrize("solver", ["admm", "central"])
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(market=markets())
 def test_negotiation_reaches_the_central_solution(market):
@@ -26,6 +27,7 @@ def test_negotiation_reaches_the_central_solution(market):
     )
 
 
+@pytest.mark.slow
 @both_solvers
 @given(market=markets())
 def test_the_optimality_conditions_hold(solver, market):
@@ -62,6 +64,7 @@ def test_the_optimality_conditions_hold(solver, market):
             assert is_full or link.congestion_price == 0
 
 
+@pytest.mark.slow
 @both_solvers
 @given(market=markets())
 def test_the_budget_balances_and_everybody_recovers_its_costs(solver, market):
@@ -88,6 +91,7 @@ def test_without_fees_every_connected_layout_has_the_same_welfare(seed, count):
         assert cw.negotiate(chain, layout=layout).welfare == expected
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(market=markets(must=0.5))
 def test_a_market_is_refused_just_if_a_linear_program_finds_it_infeasible(market):

@@ -135,6 +135,7 @@ def down_prices(market, buy=BUY, sell=SELL):
     return np.where(buys, market.limit - ends.min(), ends.max() - market.limit), np.ptp(ends)
 
 
+@pytest.mark.slow
 @thorough
 @given(
     market=markets(),
@@ -154,6 +155,7 @@ def test_flexibility_against_the_program_by_pairs(market, bound, name):
         assert outcome.indicators["flexibility_cost"] == pytest.approx(least, abs=1e-6)
 
 
+@pytest.mark.slow
 @thorough
 @given(market=markets(), seed=st.integers(0, 99))
 def test_central_against_the_program_by_pairs(market, seed):
@@ -169,6 +171,7 @@ def test_central_against_the_program_by_pairs(market, seed):
         assert outcome.intervals["lost_kwh"].iloc[0] == 0
 
 
+@pytest.mark.slow
 @thorough
 @given(market=markets())
 def test_on_one_tariff_central_is_eq_9_whether_or_not_a_line_is_full(market):
@@ -179,6 +182,7 @@ def test_on_one_tariff_central_is_eq_9_whether_or_not_a_line_is_full(market):
         assert traded.sum() == pytest.approx(-market.solve(-1, 0), abs=1e-6)
 
 
+@pytest.mark.slow
 @thorough
 @given(market=markets(), seed=st.integers(0, 99), adjustment=st.sampled_from([0, 0.5]))
 def test_zonal_continuous_trading_against_a_plain_order_book(market, seed, adjustment):
@@ -239,6 +243,7 @@ def untied(market):
 call_auctions = pytest.mark.parametrize("name", ["discriminatory-auction", "correlated-auction"])
 
 
+@pytest.mark.slow
 @call_auctions
 @thorough
 @given(market=markets().map(untied))
@@ -249,6 +254,7 @@ def test_zonal_call_auctions_against_a_plain_walk(name, market):
     np.testing.assert_allclose(traded_by_member(outcome), expected, atol=1e-8)
 
 
+@pytest.mark.slow
 @call_auctions
 @thorough
 @given(market=markets(zones=[2]).map(untied))

@@ -55,6 +55,7 @@ def flows_of(trades, inputs):
     return pd.DataFrame(flows).reindex(inputs["load"].index, fill_value=0.0)
 
 
+@pytest.mark.slow
 @every_method
 @settings(max_examples=120)
 @given(inputs=zoned_inputs(), design=designs)
@@ -83,6 +84,7 @@ def test_no_contracted_flow_is_over_its_limit(method, inputs, design):
         assert outcome.intervals[column].sum() == pytest.approx(lost, abs=1e-7)
 
 
+@pytest.mark.slow
 @every_method
 @settings(max_examples=60)
 @given(inputs=zoned_inputs(), design=designs, random=st.randoms(use_true_random=False))
@@ -100,6 +102,7 @@ def test_the_order_of_members_and_lines_and_the_blocks_do_not_matter(
     assert_frame_equal(whole.members, other.members.loc[whole.members.index], atol=1e-7)
 
 
+@pytest.mark.slow
 @every_method
 @settings(max_examples=25)
 @given(inputs=zoned_inputs(), design=designs)
