@@ -197,6 +197,7 @@ def assert_clean(community):
 
 @pytest.mark.parametrize("role", ["load", "meters"])
 @pytest.mark.parametrize("spelling", SPELLINGS)
+@pytest.mark.slow
 def test_each_spelling_gives_the_clean_result(tmp_path, spelling, role):
     assert_clean(read(tmp_path, SPELLINGS[spelling], role=role))
 

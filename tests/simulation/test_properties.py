@@ -121,6 +121,7 @@ def test_block_size_and_threads_do_not_matter(designs, inputs, size, threads):
         pytest.param([[1, -2]], 0.1, 0.3, [0.1, -0.6], id="sell above buy"),
     ],
 )
+@pytest.mark.slow
 def test_markets_without_a_trade_are_ordinary(design, net, buy, sell, bills):
     outcome = cw.clear(from_net(net, buy, sell, members=ALL_TO_A), design)
     assert outcome.members["bill"].tolist() == pytest.approx(bills)
