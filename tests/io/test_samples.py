@@ -87,11 +87,13 @@ def test_the_metering_points_of_the_eda_report(tmp_path, key):
     assert str(community.members["joined"].dropna().item()) == "2025-10-26 00:00:00+02:00"
 
 
-@pytest.mark.parametrize("key", ["proportional", "given"])
-def test_the_key_reproduces_a_real_operators_allocation(reference, tmp_path, key):
+@pytest.mark.parametrize(
+    ("key", "sell"), [("proportional", 0.1), ("given", 0.1), ("dynamic", 0.1), ("dynamic", 0.45)]
+)
+def test_the_key_reproduces_a_real_operators_allocation(reference, tmp_path, key, sell):
     path = reference / "meters" / "genuine" / "at_eda_report_2022.xlsx"
     with pytest.warns(cw.InputWarning, match="does not balance"):
-        community = community_of(tmp_path, {"eda.xlsx": path.read_bytes()})
+        community = community_of(tmp_path, {"eda.xlsx": path.read_bytes()}, tariff=f"sell = {sell}")
     bought = cw.clear(community, "mmr", key=key).detail()["local_bought_kwh"].unstack()
     rows = CalamineWorkbook.from_path(path).get_sheet_by_index(0).to_python()
     columns = [

@@ -14,7 +14,7 @@ from commonwatt.analysis.indicators import measure
 from commonwatt.analysis.lines import require_lines
 from commonwatt.analysis.stability import Stability
 from commonwatt.analysis.storage import Storage
-from commonwatt.core.errors import counted
+from commonwatt.core.errors import counted, listing
 from commonwatt.core.facade import Facade, data_of, facade_of
 from commonwatt.core.progress import Progress
 from commonwatt.core.time_axis import Moment
@@ -487,6 +487,11 @@ class Outcome(Facade[OutcomeData]):
             notes.append(
                 f"{counted(len(losses), 'member')} would pay more than alone. The largest loss is "
                 f"{-losses.iloc[0]:,.2f} {currency}, for {str(losses.index[0])!r}."
+                + (
+                    f" Also losing: {listing([*map(str, losses.index[1:])])}."
+                    if len(losses) > 1
+                    else ""
+                )
             )
         if abs(margin := self._run.margin) >= 0.005:
             verb = "keeps a margin" if margin > 0 else "must cover a shortfall"

@@ -15,6 +15,9 @@ from commonwatt.model.book import Book
 NO_MATCH = "No buyer would pay what any seller gets from the grid, so nothing was traded."
 
 _KEYS = {
+    "dynamic": "The supply is divided in proportion to demand, whatever the tariffs.",
+    "czech": "Each buyer is offered its fixed share of what is left, in up to five rounds.",
+    "per-pair": "Each buyer is offered its own share of each seller's supply.",
     "static": "Each buyer got its agreed share of the supply, but no more than it needed.",
     "per-interval": "Each buyer got this interval's share of the supply, but no more than it "
     "needed.",
@@ -25,6 +28,9 @@ _KEYS = {
     "what each buyer still needed.",
     "given": "The quantities are the grid operator's own allocation.",
 }
+
+_BY_MEMBER = ("given", "per-pair")
+"""Keys under which sellers need not all sell the same part of their offers."""
 
 
 def figure(value: float, decimals: int) -> str:
@@ -81,6 +87,8 @@ def explain_corridor(
             f"grid, less any local fee. The floor is {rate(corridor.floor[0])}: the highest price "
             "that a seller gets from the grid."
         )
+        if corridor.width[0] < 0:
+            yield "The ceiling lies under the floor, but the sharing key ignores tariffs."
         yield from price(corridor)
 
 
@@ -88,7 +96,7 @@ def _volume(corridor: Corridor, key: KeyName) -> str:
     volume, demand, supply = corridor.volume[0], corridor.demand[0], corridor.supply[0]
     if key != "proportional":
         return f"{_KEYS[key]} That came to {kwh(volume)}, for which every seller gave " + (
-            "its part." if key == "given" else f"{part(volume / supply)} of its offer."
+            "its part." if key in _BY_MEMBER else f"{part(volume / supply)} of its offer."
         )
     served = (
         f"Every buyer got {part(volume / demand)} of its need, and sellers sold all."
@@ -108,7 +116,7 @@ def _own_quantity(corridor: Corridor, key: KeyName, member: int) -> Iterator[str
         yield f"{name} did not buy: its bid of {rate(book.bid[0, member])} is too low."
     elif need >= ENERGY_TOLERANCE_KWH and key == "proportional":
         yield f"{name} got {part(bought / need)} of {kwh(need)}, which is {kwh(bought)}."
-    elif need >= ENERGY_TOLERANCE_KWH and key != "given":
+    elif need >= ENERGY_TOLERANCE_KWH and key not in _BY_MEMBER:
         share = shares_of(book, key, demand)[0, member]
         due = share * corridor.supply[0]
         more = bought - min(due, need)

@@ -50,6 +50,8 @@ class Book:
         The members' column `share`. It is zero where a member has none or does not belong.
     share_by_interval : numpy.ndarray or None
         The same from the community's table of `shares`.
+    pair_shares : mapping or None
+        If that table is by pair: the shares by interval, under the positions (seller, buyer).
     allocated : numpy.ndarray or None
         The kWh that the grid operator allocated to each buyer. NaN where the operator has
         not settled yet.
@@ -101,6 +103,7 @@ class Book:
     seed: int
     share: FloatArray | None = None
     share_by_interval: FloatArray | None = None
+    pair_shares: Mapping[tuple[int, int], FloatArray] | None = None
     allocated: FloatArray | None = None
     allocated_sales: FloatArray | None = None
     own_bid: FloatArray | None = None

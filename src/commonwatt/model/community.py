@@ -39,7 +39,7 @@ from commonwatt.model.members import (
     shared_battery_note,
 )
 from commonwatt.model.partnerships import ONLY_P2P, partnerships_of
-from commonwatt.model.sharing import Sharing, SharingTables
+from commonwatt.model.sharing import SharingTables
 from commonwatt.model.stored import StoredKwh
 from commonwatt.model.tariffs import OwnLimits, PriceInput, PriceTables, unit_warning
 
@@ -90,7 +90,8 @@ class Community(Facade[CommunityData]):
         True where a reading is the grid operator's estimate, in the form of `load`. It may
         omit members. Estimates are counted, and used like other readings.
     shares : pandas.DataFrame, optional
-        For sharing keys: the fraction of the supply by time and member.
+        For sharing keys: the fraction of the supply by time and member. For the key
+        "per-pair", each column is a pair instead: "school > bakery".
     allocated : pandas.DataFrame, optional
         For the key "given": the kWh that the grid operator allocated, by time and buyer.
     allocated_sales : pandas.DataFrame, optional
@@ -233,11 +234,7 @@ class Community(Facade[CommunityData]):
             own_limits=limits,
             network=network,
             partnerships=partnerships,
-            sharing=Sharing(
-                keys.shares(shares),
-                keys.allocation(allocated, "allocated"),
-                keys.allocation(allocated_sales, "allocated_sales"),
-            ),
+            sharing=keys.checked(shares, allocated, allocated_sales),
             gap_rule=gaps,
             missing=missing,
             estimated=metered.estimated or marked_estimates(estimated, axis, names, zone),

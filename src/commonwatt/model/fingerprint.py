@@ -45,6 +45,8 @@ def fingerprint(community: CommunityData) -> str:
     ]
     for price in filter(None, community.own_limits):
         arrays += [price.table, price.column, price.plus]
+    for pair, shares in (sharing.pair_shares or {}).items():
+        arrays += [np.array(pair, np.int64), shares]
     if network := community.network:
         # Spelled out, so that renaming the class Line or a field of it changes no hash.
         lines = [

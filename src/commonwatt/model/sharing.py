@@ -1,6 +1,6 @@
 """What sharing keys need beyond the members table: shares by interval, and a given allocation."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Self
@@ -28,10 +28,20 @@ class Sharing:
     shares: FloatArray | None
     allocated: FloatArray | None
     allocated_sales: FloatArray | None
+    pair_shares: Mapping[tuple[int, int], FloatArray] | None
+    """By the positions of seller and buyer, the share in each interval."""
 
     def during(self, span: slice) -> Self:
         arrays = (self.shares, self.allocated, self.allocated_sales)
-        return type(self)(*(None if array is None else array[span] for array in arrays))
+        shares, allocated, sales = (None if array is None else array[span] for array in arrays)
+        pairs = self.pair_shares and {pair: own[span] for pair, own in self.pair_shares.items()}
+        return type(self)(shares, allocated, sales, pairs)
+
+
+def pair_in(title: object) -> tuple[str, str] | None:
+    """Read the producer and the consumer from a column's title: a tuple, or 'roof > flat'."""
+    names = title if isinstance(title, tuple) else str(title).split(">")
+    return (str(names[0]).strip(), str(names[1]).strip()) if len(names) == 2 else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +52,51 @@ class SharingTables:
     names: Sequence[str]
     zone: tzinfo | None
 
-    def shares(self, given: pd.DataFrame | None) -> FloatArray | None:
+    def checked(
+        self,
+        shares: pd.DataFrame | None,
+        allocated: pd.DataFrame | None,
+        allocated_sales: pd.DataFrame | None,
+    ) -> Sharing:
         """A share holds for its table's own step, like a price. Omitted members get none."""
-        if given is None:
-            return None
-        location = location_of(given, "shares")
-        table = require_table(given, location)
-        values, _ = values_by_interval(table, self.axis, self.zone, location, "share")
+        by_member = by_pair = None
+        if shares is not None:
+            location = location_of(shares, "shares")
+            table = require_table(shares, location)
+            values, _ = values_by_interval(table, self.axis, self.zone, location, "share")
+            if any(pair_in(title) and str(title) not in self.names for title in table.columns):
+                by_pair = self._by_pair(values, table, location)
+            else:
+                self._require_fractions(values, location)
+                by_member = self._for_all_members(values, table, location)
+        purchases = self._allocation(allocated, "allocated")
+        sales = self._allocation(allocated_sales, "allocated_sales")
+        return Sharing(by_member, purchases, sales, by_pair)
+
+    def _by_pair(
+        self, values: FloatArray, table: pd.DataFrame, location: str
+    ) -> dict[tuple[int, int], FloatArray]:
+        columns: dict[tuple[int, int], int] = {}
+        for column, title in enumerate(table.columns):
+            if (names := pair_in(title)) is None:
+                raise InputError(
+                    f"{location}: column {str(title)!r} names no pair, as the others do. Write it "
+                    "like 'school > bakery', the producer first."
+                )
+            require_known(names, self.names, f"{location}, column {str(title)!r}")
+            seller, buyer = map(self.names.index, names)
+            if columns.setdefault((seller, buyer), column) != column:
+                raise InputError(f"{location}: column {str(title)!r} appears twice. Keep one.")
+        shares: dict[tuple[int, int], FloatArray] = {}
+        for seller in sorted({seller for seller, _ in columns}):
+            pairs = sorted(pair for pair in columns if pair[0] == seller)
+            own = values[:, [columns[pair] for pair in pairs]]
+            self._require_fractions(own, f"{location}, producer {self.names[seller]!r}")
+            own = read_only(own / np.maximum(own.sum(axis=1, keepdims=True), 1.0))
+            shares.update(zip(pairs, own.T, strict=True))
+        return shares
+
+    def _require_fractions(self, values: FloatArray, location: str) -> None:
         wrong = (values.min(axis=1) < 0) | (values.sum(axis=1) > 1 + SHARE_TOLERANCE)
         if wrong.any():
             row = int(wrong.argmax())
@@ -57,9 +105,8 @@ class SharingTables:
                 f"{values[row].sum():.7g}, and the least is {values[row].min():g}. Give fractions "
                 "from 0 to 1 that add up to 1 at most."
             )
-        return self._for_all_members(values, table, location)
 
-    def allocation(self, given: pd.DataFrame | None, argument: str) -> FloatArray | None:
+    def _allocation(self, given: pd.DataFrame | None, argument: str) -> FloatArray | None:
         """What is not settled yet stays NaN, which only the key `given` minds."""
         if given is None:
             return None

@@ -175,6 +175,7 @@ class Blocks:
             seed=self.seed,
             share=None if conditions.share is None else np.broadcast_to(conditions.share, shape),
             share_by_interval=sharing.shares,
+            pair_shares=sharing.pair_shares,
             allocated=sharing.allocated,
             allocated_sales=sharing.allocated_sales,
             own_bid=own and np.broadcast_to(own[0], shape),

@@ -1,11 +1,13 @@
 """Prices and shares: values that hold for a while, and have stamps of their own."""
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from commonwatt.core.arrays import BoolArray
 from commonwatt.core.errors import InputError, listing, unknown
 from commonwatt.core.tables import SOURCE
 from commonwatt.core.time_axis import TimeAxis
@@ -18,6 +20,7 @@ from commonwatt.io.meters.series.alignment import merge_all, resample, slots_for
 from commonwatt.io.meters.series.channel import Channel
 from commonwatt.io.meters.series.clock import to_index
 from commonwatt.io.meters.series.time_text import DAY, HOUR
+from commonwatt.model.sharing import pair_in
 from commonwatt.model.tariffs import PriceInput, values_by_interval
 
 _Series: TypeAlias = "pd.Series[Any]"
@@ -190,19 +193,32 @@ def read_shares(
             )[0][:, 0]
             for each in merge_all(channels, inputs.notes)
         }
-    shares: dict[str, Any] = {}
+    shares: dict[Any, Any] = {}
     for name, values in columns.items():
-        members = assignment.members_for(name)
-        if not members and not coefficients:
-            raise InputError(f"{location}: {unknown('member', name, assignment.meters)}")
-        if not members:
-            inputs.notes.add(
-                location, f"{name} has no meter file, so nobody gets its share.", warning=True
-            )
-        for member in members:
-            share = shares.setdefault(member, np.zeros(len(axis)))
-            span = periods[member] if len(members) > 1 else slice(None)
-            share[span] += values[span]
+        pair = None if coefficients or assignment.members_for(name) else pair_in(name)
+        owners = [_owners(each, assignment, periods, len(axis)) for each in pair or [name]]
+        for each, found in zip(pair or [name], owners, strict=True):
+            if not found and not coefficients:
+                raise InputError(f"{location}: {unknown('member', each, assignment.meters)}")
+            if not found:
+                inputs.notes.add(
+                    location, f"{name} has no meter file, so nobody gets its share.", warning=True
+                )
+        for members in product(*owners):
+            owned = np.all([own[each] for own, each in zip(owners, members, strict=True)], axis=0)
+            title = members if pair else members[0]
+            shares[title] = shares.get(title, 0.0) + np.where(owned, values, 0.0)
     table = pd.DataFrame(shares or {next(iter(assignment.meters)): 0.0}, index=axis.starts)
     table.attrs = {SOURCE: location}
     return table
+
+
+def _owners(
+    name: str, assignment: MeterAssignment, periods: Mapping[str, slice], intervals: int
+) -> dict[str, BoolArray]:
+    """Mark the intervals in which each member goes by this name, or owns this meter."""
+    members = assignment.members_for(name)
+    owned = {member: np.zeros(intervals, bool) for member in members}
+    for member, marks in owned.items():
+        marks[periods[member] if len(members) > 1 else slice(None)] = True
+    return owned

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import get_args
 
 import numpy as np
@@ -21,12 +22,16 @@ from commonwatt.core.kernels import (
 )
 from commonwatt.markets.pricing.keys import Division, KeyName, divide
 from commonwatt.markets.pricing.merit_order import Fill, allocate, find_crossing
-from commonwatt.model.allocation import Allocation
+from commonwatt.model.allocation import Allocation, Trades
 from commonwatt.model.book import Book
 
 CROSSED = (
     "Some sellers got more from the grid than some buyers would pay, so only the orders that a "
     "pool would accept took part"
+)
+AT_A_LOSS = (
+    "The sharing key served a buyer whose tariff was under a seller's price at the grid, so no "
+    "local price could spare both a loss"
 )
 
 
@@ -48,7 +53,7 @@ class Corridor:
     demand, supply : numpy.ndarray
         The total kWh of those buyers, and of those sellers.
     crossed : numpy.ndarray of bool
-        True where some bid lies under some ask, so that not every order may take part.
+        True where some bid lies under some ask, and some orders were left out for that.
 
     Examples
     --------
@@ -153,7 +158,7 @@ class Corridor:
             received = np.broadcast_to(np.asarray(seller_price, np.float64), volume.shape)
             margin = volume * np.where(volume > 0, paid - received, 0.0)
         if self._division is not None:
-            bought, sold, flags = self._division
+            bought, sold, flags, by_pair = self._division
             return Allocation(
                 bought=bought,
                 sold=sold,
@@ -161,7 +166,8 @@ class Corridor:
                 revenue=sold * np.where(volume > 0, received, 0.0)[:, np.newaxis],
                 price=paid,
                 margin=margin,
-                flags={CROSSED: self.crossed, **flags},
+                flags={AT_A_LOSS: _at_a_loss(self.book, bought, sold), **flags},
+                trades=None if by_pair is None else partial(_listed, by_pair, paid),
             )
         bought, sold = volume / self.demand, volume / self.supply
         buyers, sellers = Fill(self.ceiling, bought, bought), Fill(self.floor, sold, sold)
@@ -176,7 +182,8 @@ def find_corridor(book: Book, key: KeyName = "proportional") -> Corridor:
     """Find the range of prices at which buyers and sellers both gain, in each interval.
 
     A pricing rule picks a price in this range, and passes it to `Corridor.trade_at`. Where
-    some bid lies under some ask, only the orders that a pool would accept take part.
+    some bid lies under some ask, the default key serves only the orders that a pool would
+    accept. Every other key ignores tariffs, so its ceiling can lie under its floor.
 
     Parameters
     ----------
@@ -186,13 +193,16 @@ def find_corridor(book: Book, key: KeyName = "proportional") -> Corridor:
         The sharing key, which divides the supply among the buyers. Nobody gets more than
         their demand. See docs/sharing-keys.md.
 
-        - "proportional": by demand.
+        - "proportional": by demand, among those who can gain from a trade.
+        - "dynamic": by demand, as grid operators do.
         - "static": by each member's `share`. What a member does not use goes to the grid.
         - "equal": as "static", with equal shares for the interval's buyers.
         - "multi-round": as "static", and the rest is offered again by share.
+        - "czech": as "static", and then the same shares of the rest, in up to five rounds.
         - "hybrid": as "static", and the rest goes by the demand that is left.
         - "per-interval": as "static", with the community's table of `shares`.
-        - "given": as the grid operator allocated it, whatever the prices.
+        - "per-pair": by the table's share of each producer for each consumer.
+        - "given": as the grid operator allocated it.
 
     Returns
     -------
@@ -225,7 +235,7 @@ def find_corridor(book: Book, key: KeyName = "proportional") -> Corridor:
     demand, ceiling = _side(packed(book.demand), distinct_rows(book.bid), 1.0)
     supply, floor = _side(packed(book.supply), distinct_rows(book.ask), -1.0)
     found = np.where((demand > 0) & (supply > 0), [ceiling, floor, demand, supply], np.nan)
-    crossed = (found[0] < found[1]) & (key != "given")
+    crossed = (found[0] < found[1]) & (key == "proportional")
     if crossed.any():
         pool = find_crossing(book)
         found = np.where(
@@ -236,6 +246,23 @@ def find_corridor(book: Book, key: KeyName = "proportional") -> Corridor:
         return corridor
     orders = (book.demand, book.supply) if key == "given" else corridor.orders()
     return replace(corridor, _division=divide(book, key, *orders))
+
+
+def _at_a_loss(book: Book, bought: FloatArray, sold: FloatArray) -> BoolArray:
+    lowest_bid = book.bid.min(axis=1, where=bought > 0, initial=np.inf)
+    return np.asarray(lowest_bid < book.ask.max(axis=1, where=sold > 0, initial=-np.inf))
+
+
+def _listed(by_pair: dict[tuple[int, int], FloatArray], price: FloatArray) -> Trades:
+    (seller, buyer), kwh = np.array(list(by_pair)).T, np.stack(list(by_pair.values()), axis=1)
+    interval, pair = np.nonzero(kwh)
+    return Trades(
+        interval=interval,
+        seller=seller[pair],
+        buyer=buyer[pair],
+        kwh=kwh[interval, pair],
+        price=price[interval],
+    )
 
 
 @kernel

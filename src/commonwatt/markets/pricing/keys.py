@@ -10,7 +10,16 @@ from commonwatt.core.errors import InputError
 from commonwatt.model.book import Book
 
 KeyName = Literal[
-    "proportional", "static", "equal", "multi-round", "hybrid", "per-interval", "given"
+    "proportional",
+    "dynamic",
+    "static",
+    "equal",
+    "multi-round",
+    "czech",
+    "hybrid",
+    "per-interval",
+    "per-pair",
+    "given",
 ]
 Key = Annotated[KeyName, Field(description="How the supply is divided among the buyers.")]
 
@@ -20,6 +29,7 @@ SALES_ADJUSTED = (
 )
 # Meters count in Wh, and operators round each figure by itself.
 _ROUNDING_KWH = 0.001
+_CZECH_STEP_KWH, _MAX_CZECH_ROUNDS, _MAX_METERS_FOR_ROUNDS = 0.01, 5, 50
 
 
 class Division(NamedTuple):
@@ -28,16 +38,22 @@ class Division(NamedTuple):
     bought: FloatArray
     sold: FloatArray
     flags: dict[str, BoolArray]
+    by_pair: dict[tuple[int, int], FloatArray] | None = None
+    """The kWh by interval of each seller and buyer, if the key names pairs."""
 
 
 def divide(book: Book, key: KeyName, demand: FloatArray, supply: FloatArray) -> Division:
     """Divide among the orders that take part. Sellers provide what is taken pro rata."""
     if key == "given":
         return _as_allocated(book, demand, supply)
+    if key == "per-pair":
+        return _by_pair(book, demand, supply)
     offered = _total(supply)
     shares = shares_of(book, key, demand)
     if key == "multi-round":
         bought = in_rounds(demand, shares, offered)
+    elif key == "czech":
+        bought = _in_czech_rounds(demand, shares, offered)
     else:
         bought = np.minimum(demand, shares * offered)
     if key == "hybrid":
@@ -47,11 +63,15 @@ def divide(book: Book, key: KeyName, demand: FloatArray, supply: FloatArray) -> 
 
 def shares_of(book: Book, key: KeyName, demand: FloatArray) -> FloatArray:
     """Give each member's fraction of the supply. They add up to 1 at most."""
+    if key == "dynamic":
+        return demand / np.maximum(_total(demand), ENERGY_TOLERANCE_KWH)
     if key == "equal":
         buys = (demand > 0).astype(np.float64)
         return buys / np.maximum(_total(buys), 1.0)
     shares = book.share_by_interval if key == "per-interval" or book.share is None else book.share
     if shares is None:
+        if book.pair_shares is not None:
+            raise InputError(f"The `shares` are by pair, which {key!r} cannot use. Use 'per-pair'.")
         own = "" if key == "per-interval" else "Give the members a `share` each, or set `shares`"
         raise InputError(
             f"The key {key!r} needs shares. {own or 'Set `shares`'} to a table with a row an "
@@ -89,8 +109,41 @@ def in_rounds(demand: FloatArray, shares: FloatArray, offered: FloatArray) -> Fl
     return np.asarray(np.minimum(demand, shares * levels.max(axis=1, keepdims=True)))
 
 
+def _in_czech_rounds(demand: FloatArray, shares: FloatArray, offered: FloatArray) -> FloatArray:
+    """Offer each buyer its share of what is left, in a few rounds. Shares are not rescaled.
+
+    Czech decree 408/2015, annex 25. Each amount is cut down to 0.01 kWh.
+    """
+    max_rounds = _MAX_CZECH_ROUNDS if demand.shape[1] <= _MAX_METERS_FOR_ROUNDS else 1
+    consumers, bought = _total(np.sign(shares)), np.zeros_like(demand)
+    for held in range(max_rounds):
+        due = np.minimum(demand - bought, shares * (offered - _total(bought)))
+        steps = np.floor(np.maximum(due, 0.0) / _CZECH_STEP_KWH + 1e-9)  # 0.29 / 0.01 is under 29
+        bought += np.where(held < consumers, steps * _CZECH_STEP_KWH, 0.0)
+    return np.minimum(bought, demand)
+
+
+def _by_pair(book: Book, demand: FloatArray, supply: FloatArray) -> Division:
+    """Offer each buyer its share of each seller. One who needs less takes the same part of each."""
+    if book.pair_shares is None:
+        raise InputError(
+            "The key 'per-pair' needs shares by pair. Set `shares` to a table with a row an "
+            "interval and columns like 'school > bakery', the producer first."
+        )
+    offers = {pair: share * supply[:, pair[0]] for pair, share in book.pair_shares.items()}
+    offered, bought, sold = np.zeros((3, *demand.shape))
+    for (_, buyer), kwh in offers.items():
+        offered[:, buyer] += kwh
+    taken = np.minimum(demand / np.maximum(offered, ENERGY_TOLERANCE_KWH), 1.0)
+    by_pair = {(seller, buyer): kwh * taken[:, buyer] for (seller, buyer), kwh in offers.items()}
+    for (seller, buyer), kwh in by_pair.items():
+        bought[:, buyer] += kwh
+        sold[:, seller] += kwh
+    return Division(bought, sold, {}, by_pair)
+
+
 def _as_allocated(book: Book, demand: FloatArray, supply: FloatArray) -> Division:
-    """Take the operator's figures, and mend only what its rounding explains."""
+    """Take the operator's figures, and correct only what its rounding explains."""
     if book.allocated is None:
         raise InputError(
             "The key 'given' needs the grid operator's allocation. Use meter files that hold it, "

@@ -52,7 +52,7 @@ def inverse_ratio_price(corridor: Corridor) -> FloatArray:
 
     Mello et al. (2023), eq. 21. Prices are per kWh, and NaN for a floor of zero or less.
     """
-    # Only the grid operator's allocation can leave the ceiling under the floor.
+    # A key that ignores tariffs can leave the ceiling under the floor.
     floor = np.where((corridor.floor > 0) & (corridor.ceiling > 0), corridor.floor, np.nan)
     return corridor.ceiling * floor / (corridor.width * np.minimum(corridor.ratio, 1.0) + floor)
 
@@ -169,7 +169,7 @@ _pricing_rule = partial(
     family="pricing rule",
     balanced_budget=True,
     nobody_worse_off=True,
-    may_lose=lambda key, **_: key == "given",
+    may_lose=lambda key, **_: key != "proportional",
     deterministic=True,
     matching=pro_rata,
 )
