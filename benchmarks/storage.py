@@ -115,13 +115,15 @@ def optimal_against_linprog() -> Iterator[Result]:
 def serving_homes() -> Iterator[Result]:
     workload = make_workload(1_000)
     fleets = {"250": np.arange(1, 1_000, 4), "1,000": np.arange(1_000)}
-    communities = (workload.community(members=batteries_of(each)) for each in fleets.values())
+    communities = {n: workload.community(members=batteries_of(each)) for n, each in fleets.items()}
+    cases = [(dispatch, count) for dispatch in ("self", "community") for count in fleets]
     without, *times = in_turn(
-        *(clearing(each, "sdr") for each in (workload.community(), *communities))
+        clearing(workload.community(), "sdr"),
+        *(clearing(communities[count], "sdr", dispatch=dispatch) for dispatch, count in cases),
     )
-    for count, seconds in zip(fleets, times, strict=True):
+    for (dispatch, count), seconds in zip(cases, times, strict=True):
         yield Result(
-            f"`self`, 1,000 members, {count} batteries, against none",
+            f"`{dispatch}`, 1,000 members, {count} batteries, against none",
             f"{seconds / without:.1f}x ({seconds * 1e3:.0f} ms, {without * 1e3:.0f} ms)",
             "at most 3x",
             seconds / without <= 3,

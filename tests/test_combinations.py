@@ -14,7 +14,15 @@ from builders import UNMANAGEABLE
 
 import commonwatt as cw
 
-DISPATCHES = ["self", "offer", "individual", "optimal", "two-stage", "agents:max_rounds=3"]
+DISPATCHES = [
+    "self",
+    "community",
+    "offer",
+    "individual",
+    "optimal",
+    "two-stage",
+    "agents:max_rounds=3",
+]
 METHODS = ["zonal", "flexibility", "price-signal", "central"]
 
 TIMES = pd.date_range("2025-10-25 09:00", "2025-10-26 16:00", freq="h", tz="Europe/Vienna")

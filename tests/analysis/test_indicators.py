@@ -11,6 +11,7 @@ def test_the_worked_example_under_the_pool_by_hand():
     service = [6**2 / (4 * 10), 4**2 / (4 * 6), 1]
     # Hour 1: all see 0.26. Hour 2: a sees 0.08, the others 0.065, between 0.32 and 0.05.
     experience = [1, 1 - np.std([0.08, 0.065, 0.065, 0.065]) / 0.27, 1]
+    relative = np.array([0.45 / 0.22, 0.525 / 1.92, 0.285 / 1.56, 0.36 / 0.10])
     mean_price = (3 * 0.26 + 2 * 0.065 + 2 * 0.17) / 7
     expected = {
         "total_bill": 1.74,
@@ -26,6 +27,7 @@ def test_the_worked_example_under_the_pool_by_hand():
         "gross_profit_increase": 1.62 / 3.36,
         "welfare": 1.62,
         "inequality": 2 * (0.075 + 0.165 + 0.09 + 0.24 + 0.165 + 0.075) / (2 * 4 * 1.62),
+        "relative_inequality": abs(relative[:, None] - relative).sum() / (2 * 4 * relative.sum()),
         "self_sufficiency": 7 / 14,
         "quality_of_service": np.mean(service),
         "quality_of_service_std": np.std(service),
@@ -123,3 +125,18 @@ def test_fairness_matches_the_papers_equations_written_plainly(design, inputs):
     if savings.sum() > 1e-3:
         gini = abs(savings[:, None] - savings).sum() / (2 * len(savings) * savings.sum())
         assert outcome.indicators["inequality"] == pytest.approx(gini)
+
+
+@pytest.mark.parametrize("absent", [{"left": "2025-01-01"}, {"joined": "2026-01-01"}])
+def test_who_is_no_member_in_the_period_is_in_no_gini_index(absent):
+    """a and b save 0.1 and 0.3 on bills of 0.3 and 0.9. The roof saves 0.4 on its 1.0."""
+    community = from_net([[1, 3, -10, 4]], members=pd.DataFrame(absent, ["d"]))
+    indicators = cw.clear(community, "mmr").indicators
+    assert indicators["inequality"] == pytest.approx(2 * (0.2 + 0.3 + 0.1) / (2 * 3 * 0.8))
+    relative = 2 * 2 * (0.4 - 1 / 3) / (2 * 3 * (2 / 3 + 0.4))
+    assert indicators["relative_inequality"] == pytest.approx(relative)
+
+
+def test_a_member_without_a_bill_has_no_relative_saving():
+    indicators = cw.clear(from_net([[1, 0, -3]]), "mmr").indicators
+    assert indicators["relative_inequality"] == pytest.approx(0)  # both save a third

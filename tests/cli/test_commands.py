@@ -112,7 +112,15 @@ def test_mechanisms(run):
 def test_mechanisms_lists_the_dispatches(run):
     assert "Option max_rounds (1 to 10000, default 50)" in run("mechanisms")[1]
     listed = json.loads(run("mechanisms --json")[1])["dispatches"]
-    assert list(listed) == ["self", "offer", "individual", "optimal", "two-stage", "agents"]
+    assert list(listed) == [
+        "self",
+        "community",
+        "offer",
+        "individual",
+        "optimal",
+        "two-stage",
+        "agents",
+    ]
     assert (listed["self"]["options"], list(listed["optimal"]["options"])) == (
         {},
         ["days_ahead", "max_integers"],

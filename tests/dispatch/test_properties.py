@@ -13,7 +13,7 @@ import commonwatt as cw
 from commonwatt.core.facade import data_of
 
 PLANNED = ("individual", "optimal", "two-stage", "agents:max_rounds=4")
-EVERY = ("self", "offer", *PLANNED)
+EVERY = ("self", "community", "offer", *PLANNED)
 
 
 @st.composite

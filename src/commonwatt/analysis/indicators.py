@@ -8,6 +8,9 @@ from commonwatt.core.arrays import ENERGY_TOLERANCE_KWH, FloatArray
 from commonwatt.simulation.audit import rounding_allowance, worse_off
 from commonwatt.simulation.run import Run
 
+_MIN_BILL = 0.005
+"""Under half a cent, a member has no bill to which a saving could be relative."""
+
 
 def measure(outcome: OutcomeData) -> dict[str, float]:
     """Work out every indicator. docs/indicators.md defines them."""
@@ -36,7 +39,7 @@ def measure(outcome: OutcomeData) -> dict[str, float]:
         ),
         "gross_profit_increase": _ratio(saving, abs(baseline_bill), no_money),
         "welfare": run.welfare,
-        "inequality": gini_index(savings) if saving > no_money else np.nan,
+        **_inequality(outcome, no_money),
         "self_sufficiency": _ratio(
             traded, float(metered.member_demand.sum()), ENERGY_TOLERANCE_KWH
         ),
@@ -47,6 +50,19 @@ def measure(outcome: OutcomeData) -> dict[str, float]:
         "peak_export_kw": max(0.0, float(-net_kw.min())),
         **_storage(outcome),
         **_congestion(run, outcome.line_loads),
+    }
+
+
+def _inequality(outcome: OutcomeData, no_money: float) -> dict[str, float]:
+    """Only those count who are members at some time in the period."""
+    membership, bills = outcome.community.membership, np.abs(outcome.baseline.bill)
+    belongs = membership.first < membership.stop
+    has_bill = belongs & (bills >= _MIN_BILL)
+    savings, relative = outcome.savings[belongs], outcome.savings[has_bill] / bills[has_bill]
+    saves = savings.sum() > no_money
+    return {
+        "inequality": gini_index(savings) if saves else np.nan,
+        "relative_inequality": gini_index(relative) if saves and relative.sum() > 1e-9 else np.nan,
     }
 
 

@@ -167,8 +167,8 @@ class Outcome(Facade[OutcomeData]):
             - Storage: `trading_saving`, `storage_saving`, `discomfort`, `stored_kwh`.
             - Lines: `contracted_hours_over`, `physical_hours_over`, `relief_volume`,
               `relief_welfare`, `flexibility_cost`.
-            - Fairness: `members_worse_off`, `inequality`, `quality_of_service`,
-              `quality_of_experience`, `min_max_fairness`.
+            - Fairness: `members_worse_off`, `inequality`, `relative_inequality`,
+              `quality_of_service`, `quality_of_experience`, `min_max_fairness`.
             - Fairness over time: `quality_of_service_std`, `quality_of_experience_std`,
               `min_max_fairness_std`.
 
@@ -530,6 +530,7 @@ def clear(
         "agents:max_rounds=80". See docs/storage.md.
 
         - "self": each battery serves its own home.
+        - "community": the batteries store the community's surplus and cover its deficit.
         - "offer": the owner also offers the battery's charge to neighbours.
         - "individual": each member plans for the least cost at their own tariff.
         - "optimal": one plan gives the community the least cost.

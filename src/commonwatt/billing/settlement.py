@@ -22,6 +22,7 @@ from commonwatt.billing.accounts import (
     balance_books,
     open_accounts,
 )
+from commonwatt.billing.caveats import implausible_readings, reading_warning
 from commonwatt.billing.manifest import MANIFEST, manifest_text, outdated_files, sha256
 from commonwatt.billing.periods import parts_of, period_in_words
 from commonwatt.billing.statement import file_names, render_statement
@@ -84,6 +85,7 @@ class Settlement:
             raise InputError("Nobody is a member in this period. Check `joined` and `left`.")
         self._accounts = {account.name: account for account in accounts}
         self._files = file_names(list(self._accounts))
+        self._implausible = implausible_readings(self._community)
 
     @property
     def start(self) -> pd.Timestamp:
@@ -192,7 +194,8 @@ class Settlement:
             raise InputError(unknown("member", str(member), self._accounts))
         with localcontext(EXACT):
             account = self._accounts[str(member)]
-            return render_statement(self.outcome, account, self._sums, self._parts)
+            warning = reading_warning(self._implausible, account.position)
+            return render_statement(self.outcome, account, self._sums, self._parts, warning)
 
     def to_folder(self, folder: str | PathLike[str]) -> list[Path]:
         """Write the statements, the treasurer's tables, and a manifest of checksums.
@@ -396,6 +399,11 @@ def settle(
         progress=progress,
         **options,
     )
+    if not data_of(outcome).run.design.is_additive:
+        warnings.append(
+            f"Under {outcome.label}, a bill depends on the whole period, so twelve months do not "
+            "add up to their year. Agree on one length of period, and always settle by that."
+        )
     for warning in warnings:
         warn(warning, InputWarning, stacklevel=2)
     settings = {"fees_billed_by": fees_billed_by, "dispatch": dispatch, "seed": int(seed)}

@@ -16,6 +16,7 @@ import numpy as np
 from commonwatt.analysis.detail import PeriodSums
 from commonwatt.analysis.outcome import Outcome
 from commonwatt.billing.accounts import BOUGHT, FEE, IMPORTED, Account
+from commonwatt.billing.caveats import reasons_not_to_bill
 from commonwatt.billing.periods import Parts, period_in_words
 from commonwatt.core.errors import counted
 from commonwatt.core.facade import data_of
@@ -99,7 +100,9 @@ def file_names(members: Sequence[str]) -> dict[str, str]:
     return {member: f"statements/{stem(member, name)}.html" for member, name in plain.items()}
 
 
-def render_statement(outcome: Outcome, account: Account, sums: PeriodSums, parts: Parts) -> str:
+def render_statement(
+    outcome: Outcome, account: Account, sums: PeriodSums, parts: Parts, warning: str | None
+) -> str:
     community = data_of(outcome).community
     bought, imported = account.line(BOUGHT).kwh, account.line(IMPORTED).kwh
     shown = [line for line in account.lines if line.net or (line.kwh and line.item != FEE)]
@@ -108,6 +111,8 @@ def render_statement(outcome: Outcome, account: Account, sums: PeriodSums, parts
         currency=community.currency,
         period=period_in_words(community.times[0], community.axis.end),
         account=account,
+        not_a_bill=list(reasons_not_to_bill(data_of(outcome))),
+        warning=warning,
         local=[line for line in shown if line.billed_by == "community"],
         retail=[line for line in shown if line.billed_by == "retailer"],
         local_part=bought / (bought + imported) if bought else None,
@@ -130,8 +135,6 @@ def _remarks(outcome: Outcome, member: int) -> Iterator[str]:
     community = data_of(outcome).community
     axis, traits = community.axis, community.traits
     first, stop = int(community.membership.first[member]), int(community.membership.stop[member])
-    if community.synthetic:
-        yield "These readings are synthetic and no meter's, so this is an example and not a bill."
     if stop - first < len(axis):
         own = period_in_words(axis.starts[first], axis.starts[stop - 1] + axis.step)
         yield f"You were a member from {own}. Energy outside that time is grid energy."

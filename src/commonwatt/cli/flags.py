@@ -16,8 +16,8 @@ Dispatch = Annotated[
     str,
     Option(
         metavar="NAME[:key=value,...]",
-        help="How batteries and flexible load are run: self, offer, individual, optimal, "
-        "two-stage or agents.",
+        help="How batteries and flexible load are run: self, community, offer, individual, "
+        "optimal, two-stage or agents.",
     ),
 ]
 Seed = Annotated[int, Option(help="For mechanisms that draw random numbers.")]

@@ -12,7 +12,7 @@ from commonwatt.dispatch.fleet import Fleet
 from commonwatt.dispatch.horizons import PlanningOptions
 from commonwatt.dispatch.least_cost import plan_each, plan_together
 from commonwatt.dispatch.plans import ClearedSchedule, Plan, TryPlan
-from commonwatt.dispatch.rules import offer_charge, self_consumption
+from commonwatt.dispatch.rules import offer_charge, self_consumption, serve_community
 from commonwatt.dispatch.schedule import IDLE, Flows, Schedule, Tick, stage
 from commonwatt.dispatch.searches import (
     Answers,
@@ -31,10 +31,11 @@ def by_rule(
     owners = fleet.members[fleet.storers]
     if len(owners := owners[~community.is_prosumer[owners]]):
         owners = owners[member_totals(community.demand)[owners] == 0]
-    if homeless := [community.names[member] for member in owners]:
+    homeless = [community.names[member] for member in owners]
+    if homeless and flows is not serve_community:
         notes.append(
-            f"The dispatch {name} never charges a shared battery: {listing(homeless)}. Use "
-            "optimal, two-stage or agents."
+            f"The dispatch {name} never charges a shared battery: {listing(homeless)}. Use the "
+            "dispatch community."
         )
     if len(fleet.shifters):
         notes.append(
@@ -214,6 +215,12 @@ DISPATCHES = {
         summary="each serves its home",
         description="Each battery serves its own home, also in the baseline.",
         schedule=lambda dispatch, _: by_rule("self", self_consumption, dispatch.fleet),
+    ),
+    "community": Strategy(
+        summary="all serve the community",
+        description="The batteries charge from the community's surplus and cover its deficit, "
+        "without a forecast. In the baseline each battery serves its own home.",
+        schedule=lambda dispatch, _: by_rule("community", serve_community, dispatch.fleet),
     ),
     "offer": Strategy(
         summary="each sells its spare charge",

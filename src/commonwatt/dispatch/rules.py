@@ -49,6 +49,67 @@ def _serve_homes(
             soc_history[t, k] = soc_kwh[k] = min(max(held, 0.0), capacity[k])
 
 
+def serve_community(community: CommunityData, spans: Iterable[slice]) -> Iterator[Flows]:
+    """Charge from the community's surplus and discharge into its deficit, as far as each allows.
+
+    The batteries share that in proportion to what each could take or give. One whose owner does
+    not fully take part in the market serves its own home.
+    """
+    batteries = Batteries.of(community)
+    soc_kwh = batteries.start.copy()
+    for span in spans:
+        demand, supply = community.demand[span].copy(), community.supply[span].copy()
+        buys, sells = map(packed, taking_part(community, community.membership.during(span)))
+        soc_history = np.empty((len(demand), len(soc_kwh)))
+        _serve_community(demand, supply, buys, sells, *batteries[:4], soc_kwh, soc_history)
+        yield Flows(span, demand, supply, soc_kwh=soc_history)
+
+
+@kernel
+def _serve_community(
+    demand: FloatArray,
+    supply: FloatArray,
+    buys: FloatArray,
+    sells: FloatArray,
+    owners: IntArray,
+    capacity: FloatArray,
+    step_kwh: FloatArray,
+    one_way_efficiency: FloatArray,
+    soc_kwh: FloatArray,
+    soc_history: FloatArray,
+) -> None:
+    """Change `demand`, `supply` and `soc_kwh` in place, and fill `soc_history`."""
+    inverse, is_pooled = 1 / one_way_efficiency, np.empty(len(owners), np.bool_)
+    room, available = np.empty(len(owners)), np.empty(len(owners))
+    intake = np.empty(len(owners))
+    for t in range(len(demand)):
+        buying, selling = row(buys, t), row(sells, t)
+        surplus = all_room = all_available = 0.0
+        for i in range(demand.shape[1]):
+            surplus += supply[t, i] * selling[i] - demand[t, i] * buying[i]
+        for k in range(len(owners)):
+            owner = np.uintp(owners[k])
+            room[k] = min(step_kwh[k], (capacity[k] - soc_kwh[k]) * inverse[k])
+            available[k] = min(step_kwh[k], soc_kwh[k] * one_way_efficiency[k])
+            is_pooled[k] = buying[owner] == 1 and selling[owner] == 1
+            if is_pooled[k]:
+                all_room, all_available = all_room + room[k], all_available + available[k]
+            else:
+                intake[k] = min(max(supply[t, owner] - demand[t, owner], -available[k]), room[k])
+                surplus -= intake[k] * (selling[owner] if intake[k] > 0 else buying[owner])
+        filled = min(surplus / all_room, 1.0) if surplus > 0 and all_room > 0 else 0.0
+        drawn = min(-surplus / all_available, 1.0) if surplus < 0 and all_available > 0 else 0.0
+        for k in range(len(owners)):
+            owner = np.uintp(owners[k])
+            kwh = filled * room[k] - drawn * available[k] if is_pooled[k] else intake[k]
+            both, net = min(demand[t, owner], supply[t, owner]), demand[t, owner] - supply[t, owner]
+            if kwh:
+                demand[t, owner] = both + max(net + kwh, 0.0)
+                supply[t, owner] = both + max(-net - kwh, 0.0)
+            held = soc_kwh[k] + kwh * (one_way_efficiency[k] if kwh > 0 else inverse[k])
+            soc_history[t, k] = soc_kwh[k] = min(max(held, 0.0), capacity[k])
+
+
 def offer_charge(community: CommunityData, spans: Iterable[slice]) -> Iterator[Flows]:
     """Offer generation plus charge less load, and ration the offers pro rata to the demand.
 

@@ -133,6 +133,9 @@ class Mechanism:
     survey : callable, optional
         ``survey(books, **options)`` sees all Books before any is cleared. Its result is
         passed to `rule`, `explain` and `rounds`, just before the options.
+    additive : callable, optional
+        With a `survey`, ``additive(**options)`` returns True if the bills of single months
+        add up to the bill of their year. Otherwise `settle` warns that they do not.
     check : callable, optional
         ``check(**options)`` runs before any work, and raises `InputError` if the options do
         not fit together.
@@ -212,6 +215,7 @@ class Mechanism:
     nobody_worse_off: bool = False
     disclosure: Disclosure | None = None
     survey: Callable[..., Any] | None = None
+    additive: Callable[..., bool] | None = None
     check: Callable[..., None] | None = None
     explain: Callable[..., Iterable[str]] | None = None
     may_lose: Callable[..., bool] | None = None
@@ -298,6 +302,12 @@ class Design:
                     f"Name it custom_{name}."
                 )
         return columns
+
+    @property
+    def is_additive(self) -> bool:
+        """Whether months add up to their year. Without a survey, each interval stands alone."""
+        additive = self.mechanism.additive
+        return self.mechanism.survey is None or bool(additive and additive(**self.options))
 
     @property
     def is_slow(self) -> bool:

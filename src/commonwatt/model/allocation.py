@@ -149,6 +149,9 @@ class Allocation:
         gives each sentence with a count of those intervals.
     notes : tuple of str, default ()
         Sentences about the whole run, for `Outcome.notes`.
+    assumptions : tuple of str, default ()
+        What the mechanism made up because nobody gave it, in sentences for a member. Every
+        statement then shows them at its top, and says that it is not a bill.
     tables : dict, optional
         Further numbers, as ``{table: {row: {column: number}}}``. They are added up over all
         Books, and become `Outcome.tables`.
@@ -199,6 +202,7 @@ class Allocation:
     series: Mapping[str, FloatArray] = field(default_factory=dict)
     flags: Mapping[str, BoolArray] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    assumptions: tuple[str, ...] = ()
     tables: Mapping[str, Table] = field(default_factory=dict)
     squared_uncertainty: FloatArray | None = None
 

@@ -69,8 +69,10 @@ class Audit:
         if not np.all(arrays.get("squared_uncertainty", 0) >= 0):
             self._fail("its squared_uncertainty is negative or NaN.")
         self._check_tables(allocation.tables)
-        notes = (allocation.notes,) if isinstance(allocation.notes, str) else allocation.notes
-        return replace(allocation, notes=notes, **arrays)
+        for name in ("notes", "assumptions"):
+            if isinstance(sentence := getattr(allocation, name), str):
+                arrays[name] = (sentence,)
+        return replace(allocation, **arrays)
 
     def check_block(
         self, book: Book, allocation: Allocation, buyers: SideTotals, sellers: SideTotals

@@ -52,6 +52,7 @@ class Run:
     welfare: float
     margin: float
     notes: tuple[str, ...]
+    assumptions: tuple[str, ...]
     line_flows: TradedFlows | None
     tables: Mapping[str, Table]
     uncertainty: FloatArray
@@ -73,6 +74,7 @@ class _Cleared:
     bid_shading_surplus: float
     margin: float
     notes: tuple[str, ...]
+    assumptions: tuple[str, ...]
     line_flows: FloatArray | None
     tables: Mapping[str, Table]
     squared_uncertainty: FloatArray | float
@@ -105,6 +107,7 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
     series: dict[str, FloatArray] = defaultdict(lambda: np.full(count, np.nan))
     flags: dict[str, FloatArray] = defaultdict(lambda: np.zeros(count))
     notes: dict[str, None] = {}
+    assumptions: dict[str, None] = {}
     tables: dict[str, dict[str, dict[str, float]]] = {}
     shaded = margin = 0.0
     squared_uncertainty = np.zeros(len(community.names))
@@ -120,6 +123,7 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
         if line_flows is not None:
             line_flows[:, block.span] = block.line_flows
         notes |= dict.fromkeys(block.notes)
+        assumptions |= dict.fromkeys(block.assumptions)
         for name, table in block.tables.items():
             add_table(tables.setdefault(name, {}), table)
         squared_uncertainty += block.squared_uncertainty
@@ -146,6 +150,7 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
         welfare,
         margin,
         tuple(notes),
+        tuple(assumptions),
         None if line_flows is None else TradedFlows(line_flows[0], line_flows[-1]),
         tables,
         np.sqrt(squared_uncertainty),
@@ -186,6 +191,7 @@ def _clear_block(blocks: Blocks, rule: Rule, audit: Audit, flows: Flows) -> _Cle
         bid_shading_surplus=bid_shading_surplus(book, allocation, buyers.kwh),
         margin=0.0 if allocation.margin is None else float(allocation.margin.sum()),
         notes=allocation.notes,
+        assumptions=allocation.assumptions,
         line_flows=line_flows,
         tables=allocation.tables,
         squared_uncertainty=0.0 if squared is None else squared,

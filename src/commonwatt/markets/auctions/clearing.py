@@ -23,6 +23,7 @@ DRAWN = (
     "Limit prices are drawn at random between each member's tariffs, to stand in for real bidding. "
     "For real bills, set bids=tariff or bids=own."
 )
+_NOBODYS_BIDS = "The bids were drawn at random. No member placed them."
 PAST_TARIFF = "Someone traded under a limit price of its own that is worse for it than the grid"
 Order = Literal["merit", "same_rank", "volume", "arrival", "pro rata"]
 
@@ -135,7 +136,9 @@ def clear_auction(book: Book, matching: Matching) -> Allocation:
         allocation = PricedMatches(levels, matches, by_pair(matching.weight)).allocation(orders)
     if matching.bids == "own":
         return replace(allocation, flags=past_tariffs(book, allocation))
-    return replace(allocation, notes=(DRAWN,)) if matching.bids == "random" else allocation
+    if matching.bids == "random":
+        return replace(allocation, notes=(DRAWN,), assumptions=(_NOBODYS_BIDS,))
+    return allocation
 
 
 def past_tariffs(book: Book, result: Allocation) -> dict[str, BoolArray]:

@@ -264,6 +264,7 @@ MECHANISMS = (
         "stackelberg",
         stackelberg,
         survey=_survey,
+        additive=lambda **_: True,
         **accounts_of(_stackelberg_game, stackelberg_steps),
         slow=lambda encryption, **_: encryption != "none",
         discloses=lambda encryption, **_: _IN_THE_CLEAR if encryption == "none" else _ENCRYPTED,

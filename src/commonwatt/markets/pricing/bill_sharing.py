@@ -136,6 +136,7 @@ MECHANISMS = (
         "bill-sharing",
         bill_sharing,
         survey=total_by_period,
+        additive=lambda period, **_: period != "all",
         explain=explain_bill_sharing,
         description="Local energy is free: buyers share the grid bill, sellers the export revenue.",
         family="pricing rule",

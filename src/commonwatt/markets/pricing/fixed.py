@@ -18,6 +18,7 @@ from commonwatt.model.allocation import Allocation
 from commonwatt.model.book import Book
 
 OUTSIDE = "The fixed price was worse than the grid's for a buyer or a seller, who traded anyway"
+_UNSET = "Nobody has set the local price. It is estimated from the members' tariffs."
 
 OnePrice = Annotated[
     Price | None,
@@ -82,7 +83,8 @@ def fixed_price(
         agreed.buyer_price - corridor.ceiling, corridor.floor - agreed.seller_price
     )
     flags = {**allocation.flags, OUTSIDE: (overshoot > 1e-12) & (corridor.volume > 0)}
-    return replace(allocation, flags=flags, notes=agreed.notes)
+    assumptions = (_UNSET,) if price is None and buyer_price is None else ()
+    return replace(allocation, flags=flags, notes=agreed.notes, assumptions=assumptions)
 
 
 def explain_fixed(
@@ -108,6 +110,7 @@ MECHANISMS = (
         "fixed",
         fixed_price,
         survey=agree_prices,
+        additive=lambda price, buyer_price, **_: price is not None or buyer_price is not None,
         check=check_prices,
         explain=explain_fixed,
         description="One agreed price throughout; or two, and the community keeps the margin.",

@@ -41,6 +41,10 @@ _FAIRNESS = {
         "Inequality of savings",
         "Lower is more even. At 0 all members save the same. It can pass 1 when some lose.",
     ),
+    "relative_inequality": (
+        "Inequality relative to bills",
+        "Lower is more even. At 0 all members save the same percentage of their bill alone.",
+    ),
     "quality_of_experience": (
         "Quality of experience",
         "Higher is fairer. At 1, a kWh is worth the same to everyone at any one time.",

@@ -21,6 +21,7 @@ COMMUNITY_INDICATORS = {
     "saving": Indicator("Saving", _MONEY),
     "self_sufficiency": Indicator("Self-sufficiency", "share of demand"),
     "inequality": Indicator("Inequality of savings", "Gini index"),
+    "relative_inequality": Indicator("Inequality of savings relative to bills", "Gini index"),
     "mean_price": Indicator("Local price", _PRICE),
     "total_bill": Indicator("Total bill", _MONEY),
     "baseline_bill": Indicator("Total bill alone", _MONEY),

@@ -97,7 +97,8 @@ class MembersPage(CommunityPage):
             Form(vat, tariff, self.acting(self._set_tariff), "single")
         hint = (
             "Click a cell to edit it. An empty one takes its faint value. Each change is saved. "
-            "More columns lie to the right."
+            "More columns lie to the right. To run a shared battery, choose the dispatch "
+            "community under Designs."
         )
         with card("Members", hint):
             with box("title"):
