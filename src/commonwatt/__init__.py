@@ -1,5 +1,8 @@
 """Clear, compare and settle local electricity markets.
 
+Start with `read_community` or `Community`, then `compare`, `clear` or `settle`. To write a rule
+of your own, see `Mechanism` and `find_corridor`.
+
 The names in `__all__` are public. Every module below this one is internal.
 """
 

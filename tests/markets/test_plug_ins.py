@@ -43,7 +43,7 @@ def test_a_table_reaches_the_files_the_page_the_terminal_and_json(tmp_path, caps
 
     designs = [counting, other, "pool"]
     compare_and_show(lambda: from_net(NET), designs, tmp_path, as_json=False)
-    assert "weather: counting" in capsys.readouterr().out
+    assert "Table weather: counting" in capsys.readouterr().out
     written = pd.read_csv(tmp_path / "table_weather.csv", index_col=["mechanism", "row"])
     assert written.stack().dropna().to_dict() == {
         ("counting", "sunny", "hours"): 2,
@@ -83,8 +83,9 @@ def test_sampling_errors_add_up_in_squares():
     ("fields", "words"),
     [
         ({"tables": {"../up": {"x": {"y": 1}}}}, "table '../up' needs a name"),
-        ({"tables": {"flat": {"x": 1}}}, "not numbers by name, row and column"),
-        ({"tables": {"words": {"x": {"y": "one"}}}}, "not numbers by name, row and column"),
+        ({"tables": {"flat": {"x": 1}}}, "need the form"),
+        ({"tables": {"words": {"x": {"y": "one"}}}}, "need the form"),
+        ({"tables": {"clash": {"x": {"mechanism": 1}}}}, "cannot have a column 'mechanism'"),
         ({"squared_uncertainty": [1, 2]}, r"shape \(2,\), where the Book needs \(3,\)"),
         ({"squared_uncertainty": [1, 2, -1]}, "negative or NaN"),
     ],
@@ -131,6 +132,7 @@ def test_an_auction_of_ones_own_is_matched_again_around_a_full_line(method):
         (lambda: cw.Matching("merrit"), "unknown order 'merrit'"),
         (lambda: cw.Matching("merit", weight=2), "weight is 2"),
         (lambda: "merit", "Return a Matching"),
+        (cw.Matching("merit"), "write matching=lambda"),
     ],
 )
 def test_a_wrong_matching_is_refused(matching, words):
@@ -175,11 +177,55 @@ def test_community_toml_takes_a_custom_column(tmp_path):
     assert outcome.members["local_cost"].tolist() == pytest.approx(COSTS)
 
 
-def test_a_slip_in_a_custom_name_is_pointed_out():
-    community = from_net(NET, members=pd.DataFrame({"custom_discuont": {"b": 0.5}}))
+@pytest.mark.parametrize("others", [{}, {"custom_discount": {"c": 0.1}, "custom_colour": {"c": 1}}])
+def test_a_slip_in_a_custom_name_is_pointed_out(others):
+    community = from_net(NET, members=pd.DataFrame({"custom_discuont": {"b": 0.5}, **others}))
     notes = " ".join(cw.clear(community, DISCOUNTED).notes)
-    assert "No member has a custom_discount, so all take 0.25" in notes
-    assert "custom_discuont" in notes
+    assert "column 'custom_discuont'. Did you mean 'custom_discount'?" in notes
+    assert ("so all take 0.25" in notes, "colour" in notes) == (not others, False)
+
+
+def test_bounds_may_be_written_as_the_default():
+    @dataclass
+    class Bounded:
+        custom_discount: float = Field(0.25, le=1)
+
+    def rule(book, weight: float = Field(le=1)):
+        return discounted(book)
+
+    own = cw.Mechanism("own", rule, member_columns=Bounded)
+    community = from_net(NET, members=pd.DataFrame({"custom_discount": {"b": 0.5}}))
+    assert cw.clear(community, own, weight=1).members["local_cost"].tolist() == pytest.approx(COSTS)
+    for options, words in (({}, "needs the option weight"), ({"weight": 2}, "weight is 2")):
+        with pytest.raises(cw.InputError, match=words):
+            cw.clear(community, own, **options)
+    with pytest.raises(cw.InputError, match="custom_discount is 50"):
+        cw.clear(from_net(NET, members=pd.DataFrame({"custom_discount": {"b": 50}})), own, weight=1)
+
+
+def test_congestion_management_says_what_it_did_to_own_tables_and_prices():
+    community = from_net(NET, lines=[("n", "s", 0.5)], zones={"n": ["a", "b"], "s": ["c"]})
+    own = replace(DISCOUNTED, rule=counting, matching=lambda: cw.Matching("merit", weight=0.5))
+    notes = " ".join(cw.clear(community, own, congestion="zonal").notes)
+    assert "tables still count as they were (2 of 3 intervals" in notes
+    assert "not by its rule (2 of 3 intervals" in notes
+
+
+@pytest.mark.parametrize("shape", [(4,), (3, 3)])
+def test_a_price_by_member_is_refused_where_one_by_interval_is_meant(shape):
+    for rule in (
+        lambda book: cw.find_corridor(book).trade_at(np.ones(shape)),
+        lambda book: cw.Allocation.at_price(book.demand, book.supply, np.ones(shape)),
+    ):
+        with pytest.raises(cw.InputError, match="one for each of the 3 intervals"):
+            cw.clear(from_net(NET), rule)
+
+
+def test_huge_prices_are_reported_or_refused(tmp_path):
+    community = from_net(np.array(NET) * 1e3, currency="XXX")
+    assert cw.compare(community, ["fixed:price=1e12", "mmr"]).to_html(tmp_path / "r.html").exists()
+    with pytest.raises(cw.InputError, match="too large to settle"):
+        cw.settle(community, lambda book: cw.find_corridor(book).trade_at(1e300))
 
 
 def test_a_column_needs_the_prefix_and_any_value_that_has_no_default():
@@ -191,6 +237,8 @@ def test_a_column_needs_the_prefix_and_any_value_that_has_no_default():
     class Needed:
         custom_discount: float
 
+    with pytest.raises(cw.InputError, match="Put @dataclass above"):
+        cw.clear(from_net(NET), replace(DISCOUNTED, member_columns=type("Plain", (), {})))
     with pytest.raises(cw.InputError, match="Name it custom_discount"):
         cw.clear(from_net(NET), replace(DISCOUNTED, member_columns=Bare))
     with pytest.raises(cw.InputError, match="member 'a' has no custom_discount"):

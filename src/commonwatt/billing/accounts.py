@@ -16,12 +16,21 @@ from commonwatt.core.facade import data_of
 ZERO = Decimal("0.00")
 EXACT = Context(prec=60, rounding=ROUND_HALF_UP)
 """Used for all arithmetic, so that a caller's decimal context changes nothing."""
+_MAX_AMOUNT = 10**50
 
 
 def rounded(amount: float | Decimal, places: int = 2) -> Decimal:
     """Round half away from zero. 0.125 that a sum left at 0.12499999999 still goes up."""
+    if abs(float(amount)) > _MAX_AMOUNT:
+        raise _too_large(amount)
     exact = amount if isinstance(amount, Decimal) else Decimal(f"{amount:.9f}")
     return EXACT.plus(exact.quantize(Decimal(1).scaleb(-places), context=EXACT))
+
+
+def _too_large(amount: float | Decimal) -> InputError:
+    return InputError(
+        f"Amounts of {amount:.2e} are too large to settle to the cent. Check the prices."
+    )
 
 
 def as_rate(fraction: float) -> Decimal:
@@ -123,9 +132,7 @@ def balance_books(
     difference = _sum(books.values())
     if abs(difference) > Decimal("0.005") * (3 * len(accounts) + 2):
         if (largest := max(map(abs, books.values()))) > LARGEST:
-            raise InputError(
-                f"Amounts of {largest:.2e} are too large to settle to the cent. Check the prices."
-            )
+            raise _too_large(largest)
         raise AuditError(f"the books are off by {difference}, which rounding does not explain.")
     return books | {"Rounding difference": -difference}
 

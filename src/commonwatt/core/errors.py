@@ -82,6 +82,8 @@ def brief(value: object) -> str:
 def invalid(name: str, fault: Mapping[str, Any]) -> str:
     """Word one of the `errors()` of pydantic's ValidationError, for the setting of that name."""
     hint = " Write 20 % as 0.2." if fault.get("ctx") == {"le": 1} else ""
+    if fault["type"] == "float_parsing":
+        hint = " Write it like 0.5, with a point and no unit."
     return f"{name} is {brief(fault['input'])}. {fault['msg']}.{hint}"
 
 

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Annotated, Any
 
 from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic.fields import FieldInfo
 
 from commonwatt.core.arrays import LARGEST
 from commonwatt.core.errors import InputError, invalid
@@ -68,7 +69,15 @@ def options_of(rule: Callable[..., Any], skip: int) -> dict[str, Option]:
             annotation = parameter.annotation
             if annotation is parameter.empty or isinstance(annotation, str):
                 annotation = Any
-            options[parameter.name] = Option(parameter.name, annotation, parameter.default)
+            default = parameter.default
+            if isinstance(default, FieldInfo):  # written as `weight: float = Field(0.5, le=1)`
+                checks = (*default.metadata, Field(description=default.description))
+                annotation = Annotated[annotation, *checks]
+                required = default.is_required()
+                default = (
+                    parameter.empty if required else default.get_default(call_default_factory=True)
+                )
+            options[parameter.name] = Option(parameter.name, annotation, default)
     return options
 
 

@@ -295,6 +295,11 @@ class Design:
     def member_columns(self) -> dict[str, Option]:
         declared = self.mechanism.member_columns
         columns = options_of(declared, skip=0) if declared else {}
+        if declared and not columns:
+            raise InputError(
+                f"mechanism {self.mechanism.name!r}: its member_columns has no fields. Put "
+                "@dataclass above that class."
+            )
         for name in columns:
             if not is_custom(name):
                 raise InputError(
@@ -376,6 +381,8 @@ def refusing_congestion(owners: str) -> Callable[..., NoReturn]:
 def configure(label: str, mechanism: Mechanism, given: Mapping[str, Any]) -> Design:
     """Check the given options and fill in the defaults."""
     name, known, given = mechanism.name, typed_options(mechanism), dict(given)
+    if not (mechanism.matching is None or callable(mechanism.matching)):
+        raise InputError(f"mechanism {name!r}: write matching=lambda **options: Matching(...).")
     congestion, charge = (
         _one_of(words, given.pop(key, None) if key not in known else None, f"{name!r}: {key}")
         for key, words in (("congestion", Method), ("charge", Charge))

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from commonwatt.core.arrays import BoolArray, FloatArray, IntArray
+from commonwatt.core.errors import InputError
 from commonwatt.model.book import Book
 
 Table: TypeAlias = Mapping[str, Mapping[str, float]]
@@ -233,7 +234,7 @@ class Allocation:
         ([[0.4, 0.0]], [[0.0, 0.4]])
         """
         bought, sold = np.asarray(bought, np.float64), np.asarray(sold, np.float64)
-        by_interval = np.broadcast_to(np.asarray(price, np.float64), len(bought))
+        by_interval = for_each_interval(price, len(bought))
         paid = np.where(bought.any(axis=1), by_interval, 0.0)[:, np.newaxis]
         return cls(
             bought=bought,
@@ -243,6 +244,17 @@ class Allocation:
             price=by_interval,
             **extras,
         )
+
+
+def for_each_interval(price: ArrayLike, intervals: int) -> FloatArray:
+    prices = np.asarray(price, np.float64)
+    if prices.shape not in ((), (1,), (intervals,)):
+        raise InputError(
+            f"The price has the shape {prices.shape}. Give one number, or one for each of the "
+            f"{intervals:,} intervals. For prices by member, set an Allocation's `cost` and "
+            "`revenue` yourself."
+        )
+    return np.broadcast_to(prices, intervals)
 
 
 def gains_of(book: Book, result: Allocation) -> tuple[FloatArray, FloatArray]:

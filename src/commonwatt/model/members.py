@@ -43,9 +43,9 @@ def members_table(given: pd.DataFrame | None, names: Sequence[str], axis: TimeAx
             raise InputError(f"{location}: give a DataFrame with a row a member, indexed by name.")
         for column in given.columns:
             if column not in COLUMNS and not is_custom(column):
-                raise InputError(
-                    f"{location}: {unknown('column', str(column), COLUMNS)} {CUSTOM_HINT}"
-                )
+                is_name = column in ("member", "name") or str(column) in names
+                hint = "The members' names belong in the index." if is_name else CUSTOM_HINT
+                raise InputError(f"{location}: {unknown('column', str(column), COLUMNS)} {hint}")
         if given.columns.has_duplicates:
             repeated = given.columns[given.columns.duplicated()][0]
             raise InputError(f"{location}: column {repeated!r} appears twice. Keep one.")
@@ -70,10 +70,13 @@ def with_declared_columns(
 ) -> tuple[pd.DataFrame, list[str]]:
     """Give the table with a mechanism's custom columns checked and filled in, and notes."""
     columns, notes = {}, []
+    for name in filter(is_custom, members.columns.difference(list(declared))):
+        if hint := suggestion(_own_part(name), map(_own_part, declared)):
+            hint = hint.replace("'", "'custom_", 1)
+            notes.append(f"The mechanism does not use the members' column {name!r}. {hint}")
     for name, option in declared.items():
         if name not in members and not option.required:
-            hint = suggestion(name, list(filter(is_custom, members.columns)))
-            notes.append(f"No member has a {name}, so all take {option.default!r}. {hint}".strip())
+            notes.append(f"No member has a {name}, so all take {option.default!r}.")
         cells = []
         for member, cell in members.get(name, pd.Series(None, members.index, object)).items():
             if pd.isna(cell) is not True:
@@ -84,6 +87,10 @@ def with_declared_columns(
                 cells.append(option.default)
         columns[name] = pd.Series(cells, members.index)
     return members.assign(**columns), notes
+
+
+def _own_part(column: str) -> str:
+    return column.removeprefix("custom_")
 
 
 def _checked_row(cells: dict[str, Any], axis: TimeAxis, location: str) -> dict[str, Any]:

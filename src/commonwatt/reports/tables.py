@@ -130,10 +130,18 @@ def result_tables(comparison: Comparison) -> list[ResultTable]:
         for name, table in outcome.tables.items():
             columns.setdefault(name, {}).update({each: (each, 3) for each in table.columns})
     columns.pop(TRAFFIC, None)
+    caption = "The mechanisms give these totals themselves. They are not audited."
     return [
         *RESULT_TABLES,
         *(
-            ResultTable(f"table_{name}", partial(_of_mechanisms, name), ("tables", name), name, own)
+            ResultTable(
+                f"table_{name}",
+                partial(_of_mechanisms, name),
+                ("tables", name),
+                f"Table {name}",
+                own,
+                caption,
+            )
             for name, own in columns.items()
         ),
     ]

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
 from numbers import Real
 from typing import Any, NoReturn, TypeVar, cast
 
@@ -13,7 +14,7 @@ from commonwatt.core.errors import AuditError
 from commonwatt.core.kernels import kernel, packed
 from commonwatt.core.time_axis import show_time
 from commonwatt.markets.mechanism import Design
-from commonwatt.model.allocation import Allocation
+from commonwatt.model.allocation import Allocation, Table
 from commonwatt.model.book import Book
 from commonwatt.model.community_data import CommunityData
 from commonwatt.simulation.aggregation import MemberTotals, SideTotals, out_of_bounds
@@ -83,7 +84,12 @@ class Audit:
             self._fail("some of its charges are NaN or infinite.")
         t, fault = _first_fault(buyers, sellers, packed(margin))
         if fault == _NOT_FINITE:
-            self._fail_at(book, t, "some kWh or some money is NaN or infinite.")
+            self._fail_at(
+                book,
+                t,
+                "some kWh or some money is NaN or infinite. A corridor's prices are NaN where "
+                "nobody can trade, and so is a custom column that a member lacks.",
+            )
         if fault == _OUT_OF_BOUNDS:
             for verb, kwh, orders in (
                 ("bought", allocation.bought[t], book.demand[t]),
@@ -119,8 +125,10 @@ class Audit:
 
     def _check_tables(self, tables: object) -> None:
         if not _is_nested(tables, depth=3):
-            self._fail("its tables are not numbers by name, row and column, as dicts by text.")
-        for name in cast(Mapping[str, object], tables):
+            self._fail("its tables need the form {table: {row: {column: number}}}, with text keys.")
+        for name, table in cast(Mapping[str, Table], tables).items():
+            for taken in {"row", "role", "mechanism"}.intersection(chain(*table.values())):
+                self._fail(f"its table {name!r} cannot have a column {taken!r}. Rename it.")
             if not _TABLE_NAME.fullmatch(name):  # it becomes a file's name
                 self._fail(f"its table {name!r} needs a name of up to 40 of a-z, 0-9 and _.")
 

@@ -23,6 +23,10 @@ UNMET = (
     "The members' flexibility was not enough, so the contracted flow stays over a line's limit. "
     "Raise `flex_down_kw` and `flex_up_kw`"
 )
+TABLES_UNMANAGED = (
+    "Congestion management changed trades that the mechanism's own tables still count as they were"
+)
+REPRICED = "Congestion management priced the trades by the mechanism's `matching`, not by its rule"
 _OWN_SERIES = {"flexibility": ("flexibility_cost",), "price-signal": ("charge",)}
 
 PAPER_DESIGNS = (
@@ -64,6 +68,11 @@ def manage(book: Book, network: Network, unmanaged: Allocation, design: Design) 
         for name, values in figures.items():
             series[name][rows] = values
     flags = {**result.flags, UNMET: still_over > 0}
+    was_changed = np.isin(np.arange(len(over)), rows)
+    if unmanaged.tables:
+        flags[TABLES_UNMANAGED] = was_changed
+    if design.mechanism.member_columns and design.matching.weight is not None:
+        flags[REPRICED] = was_changed  # whatever the rule makes of those columns is lost
     if design.matching.bids == "own":
         flags |= past_tariffs(book, result)
     return replace(result, series={**result.series, **series}, flags=flags)

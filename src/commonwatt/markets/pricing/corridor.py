@@ -22,7 +22,7 @@ from commonwatt.core.kernels import (
 )
 from commonwatt.markets.pricing.keys import Division, KeyName, divide
 from commonwatt.markets.pricing.merit_order import Fill, allocate, find_crossing
-from commonwatt.model.allocation import Allocation, Trades
+from commonwatt.model.allocation import Allocation, Trades, for_each_interval
 from commonwatt.model.book import Book
 
 CROSSED = (
@@ -152,10 +152,10 @@ class Corridor:
         [0.1, 0.15]
         """
         volume = self.volume
-        paid = received = np.broadcast_to(np.asarray(price, np.float64), volume.shape)
+        paid = received = for_each_interval(price, len(volume))
         margin = None
         if seller_price is not None:
-            received = np.broadcast_to(np.asarray(seller_price, np.float64), volume.shape)
+            received = for_each_interval(seller_price, len(volume))
             margin = volume * np.where(volume > 0, paid - received, 0.0)
         if self._division is not None:
             bought, sold, flags, by_pair = self._division

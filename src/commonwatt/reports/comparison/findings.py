@@ -226,4 +226,4 @@ def _losses(comparison: Comparison) -> list[str]:
 
 def _leaders(scores: "pd.Series[float]", decimals: int) -> list[str]:
     """Name all that tie for the highest score."""
-    return [str(label) for label in scores.index[scores > scores.max() - 0.5 * 10.0**-decimals]]
+    return [str(label) for label in scores.index[scores.max() - scores < 0.5 * 10.0**-decimals]]

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from commonwatt.core.errors import unknown
 from commonwatt.io.files.notes import Notes
+from commonwatt.model.member_columns import CUSTOM_HINT
 
 Minutes = Annotated[int, Field(ge=1, le=1440)]
 Role = Literal["any", "meters", "load", "generation", "allocated", "price", "share"]
@@ -40,7 +41,8 @@ class Section(BaseModel):
             return given
         for key in given:
             if not cls.takes(key):
-                raise ValueError(unknown("key", key, cls.known_keys()))
+                hint = f" {CUSTOM_HINT}" if cls.takes(f"custom_{key}") else ""
+                raise ValueError(unknown("key", key, cls.known_keys()) + hint)
         return {key: cls._as_keyword(key, value) for key, value in given.items()}
 
     @classmethod
