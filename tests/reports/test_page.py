@@ -46,7 +46,7 @@ def test_it_opens_with_the_finding_and_draws_every_section(show, example):
     expect(page.locator("h2").first).to_contain_text("the community saves")
     for words in ("Best for consumers", "Best for prosumers", "Most even", "Who would lose"):
         expect(page.get_by_text(words)).to_be_in_viewport()
-    charts = {"ranking": 1, "members": 1, "corridor": 1, "day": 1, "games": 2, "fairness": 4}
+    charts = {"ranking": 1, "members": 1, "corridor": 1, "day": 1, "games": 2, "fairness": 5}
     charts |= {"stability": 1, "storage": 0}
     charts |= dict.fromkeys(("durations", "volumes"), len(cw.catalogue()) - 1)
     for section, count in charts.items():

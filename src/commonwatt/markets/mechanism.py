@@ -167,7 +167,7 @@ class Mechanism:
     matching : callable, optional
         ``matching(**options)`` returns the `Matching` for congestion management, or raises
         `InputError` to refuse it. By default, trades are cut pro rata at the mechanism's
-        own prices.
+        price for each side. A design with other prices by member is refused.
 
     Examples
     --------
