@@ -66,7 +66,8 @@ def test_the_pool_is_cleared_once_whether_or_not_it_is_compared(choices):
 def test_nothing_the_size_of_the_data_is_made_or_kept():
     net = np.random.default_rng(0).normal(size=(4000, 500))
     community = from_net(net, names=range(500))
-    cw.compare(worked_example())  # compiling allocates too
+    with block_size(20):  # compiling allocates too, and 500 members need kernels of their own
+        cw.compare(community.between(end=community.times[40]), threads=2)
     tracemalloc.start()
     with block_size(20):
         comparison = cw.compare(community, threads=2)

@@ -149,9 +149,12 @@ def test_ctrl_c_ends_the_command_and_its_workers_without_a_traceback(tmp_path):
         text=True,
         start_new_session=True,
     ) as process:
-        until(lambda: len(psutil.Process(process.pid).children()) == 2)
-        os.killpg(process.pid, signal.SIGINT)
-        _, errors = process.communicate(timeout=120)  # the workers hold this pipe while they live
+        try:
+            until(lambda: len(psutil.Process(process.pid).children()) == 2)
+            os.killpg(process.pid, signal.SIGINT)
+            _, errors = process.communicate(timeout=120)  # workers hold this pipe while they live
+        finally:
+            process.kill()
     assert errors.splitlines()[1:] == ["Stopped. The same command goes on from the finished cases."]
     assert process.returncode == 130
 
