@@ -79,35 +79,41 @@ def _serve_community(
     soc_history: FloatArray,
 ) -> None:
     """Change `demand`, `supply` and `soc_kwh` in place, and fill `soc_history`."""
-    inverse, is_pooled = 1 / one_way_efficiency, np.empty(len(owners), np.bool_)
-    room, available = np.empty(len(owners)), np.empty(len(owners))
-    intake = np.empty(len(owners))
+    inverse, is_apart = 1 / one_way_efficiency, np.empty(len(owners), np.bool_)
+    room, available, intake = np.empty(len(owners)), np.empty(len(owners)), np.empty(len(owners))
+    any_apart = False
     for t in range(len(demand)):
-        buying, selling = row(buys, t), row(sells, t)
+        at = min(t, len(buys) - 1)
+        if at == t:  # `buys` has one row only, unless someone joins or leaves
+            for k, i in enumerate(owners):
+                is_apart[k] = buys[t, i] < 1 or sells[t, i] < 1
+            any_apart = bool(is_apart.any())
         surplus = all_room = all_available = 0.0
         for i in range(demand.shape[1]):
-            surplus += supply[t, i] * selling[i] - demand[t, i] * buying[i]
+            surplus += supply[t, i] * sells[at, i] - demand[t, i] * buys[at, i]
         for k in range(len(owners)):
-            owner = np.uintp(owners[k])
             room[k] = min(step_kwh[k], (capacity[k] - soc_kwh[k]) * inverse[k])
             available[k] = min(step_kwh[k], soc_kwh[k] * one_way_efficiency[k])
-            is_pooled[k] = buying[owner] == 1 and selling[owner] == 1
-            if is_pooled[k]:
-                all_room, all_available = all_room + room[k], all_available + available[k]
-            else:
-                intake[k] = min(max(supply[t, owner] - demand[t, owner], -available[k]), room[k])
-                surplus -= intake[k] * (selling[owner] if intake[k] > 0 else buying[owner])
+            intake[k] = 0.0
+        for k in range(len(owners) if any_apart else 0):
+            if is_apart[k]:
+                i = owners[k]
+                intake[k] = min(max(supply[t, i] - demand[t, i], -available[k]), room[k])
+                surplus -= intake[k] * (sells[at, i] if intake[k] > 0 else buys[at, i])
+                room[k] = available[k] = 0.0
+        for k in range(len(owners)):
+            all_room, all_available = all_room + room[k], all_available + available[k]
         filled = min(surplus / all_room, 1.0) if surplus > 0 and all_room > 0 else 0.0
         drawn = min(-surplus / all_available, 1.0) if surplus < 0 and all_available > 0 else 0.0
         for k in range(len(owners)):
+            intake[k] += filled * room[k] - drawn * available[k]
+            change = max(intake[k], 0.0) * one_way_efficiency[k] + min(intake[k], 0.0) * inverse[k]
+            soc_history[t, k] = soc_kwh[k] = min(max(soc_kwh[k] + change, 0.0), capacity[k])
+        for k in range(len(owners) if filled or drawn or any_apart else 0):
             owner = np.uintp(owners[k])
-            kwh = filled * room[k] - drawn * available[k] if is_pooled[k] else intake[k]
-            both, net = min(demand[t, owner], supply[t, owner]), demand[t, owner] - supply[t, owner]
-            if kwh:
-                demand[t, owner] = both + max(net + kwh, 0.0)
-                supply[t, owner] = both + max(-net - kwh, 0.0)
-            held = soc_kwh[k] + kwh * (one_way_efficiency[k] if kwh > 0 else inverse[k])
-            soc_history[t, k] = soc_kwh[k] = min(max(held, 0.0), capacity[k])
+            both = min(demand[t, owner], supply[t, owner])
+            net = demand[t, owner] - supply[t, owner] + intake[k]
+            demand[t, owner], supply[t, owner] = both + max(net, 0.0), both + max(-net, 0.0)
 
 
 def offer_charge(community: CommunityData, spans: Iterable[slice]) -> Iterator[Flows]:
