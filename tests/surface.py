@@ -23,7 +23,7 @@ import typer
 
 import commonwatt as cw
 from commonwatt.cli import app, main
-from commonwatt.io.config import schema
+from commonwatt.io.config import data_settings, price_settings, schema
 from commonwatt.io.meters.layouts.catalogue import LAYOUTS
 from commonwatt.markets.bilateral import solvers
 from commonwatt.markets.catalogue import ENTRY_POINT_GROUP
@@ -213,10 +213,10 @@ def _settings():
             yield f"options of {name}", list(_options(entry["options"]))
     sections = {
         "top": schema.CommunityFile,
-        "data": schema.Data,
-        "a file": schema.FileEntry,
-        "a price series": schema.LinkedPrice,
-        "tariff": schema.Tariff,
+        "data": data_settings.Data,
+        "a file": data_settings.FileEntry,
+        "a price series": price_settings.LinkedPrice,
+        "tariff": price_settings.Tariff,
         "network": schema.Lines,
         "a member": schema.Member,
     }

@@ -13,9 +13,10 @@ from commonwatt.core.errors import InputError, listing, unknown, without_warning
 from commonwatt.core.facade import data_of
 from commonwatt.core.tables import SOURCE
 from commonwatt.core.time_axis import show_minutes
+from commonwatt.io.config.data_settings import Data
 from commonwatt.io.config.input_files import InputFiles
 from commonwatt.io.config.members import MeterAssignment, in_one_spelling
-from commonwatt.io.config.schema import CommunityFile, Data
+from commonwatt.io.config.schema import CommunityFile
 from commonwatt.io.files import limits
 from commonwatt.io.files.notes import Notes
 from commonwatt.io.meters.data_file import DataFile

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from commonwatt.core.cores import default_threads
 from commonwatt.core.errors import InputError
-from commonwatt.io.config.schema import Data, FileEntry
+from commonwatt.io.config.data_settings import Data, FileEntry
 from commonwatt.io.files.notes import NoDataError, Notes
 from commonwatt.io.files.sources import is_data_name, usable_path
 from commonwatt.io.meters.data_file import DataFile, read_data_file

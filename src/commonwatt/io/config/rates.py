@@ -13,7 +13,8 @@ from commonwatt.core.tables import SOURCE
 from commonwatt.core.time_axis import TimeAxis
 from commonwatt.io.config.input_files import InputFiles
 from commonwatt.io.config.members import MeterAssignment, find_name
-from commonwatt.io.config.schema import CommunityFile, LinkedPrice
+from commonwatt.io.config.price_settings import LinkedPrice
+from commonwatt.io.config.schema import CommunityFile
 from commonwatt.io.meters.data_file import DataFile
 from commonwatt.io.meters.layouts.coefficients import coefficients_at
 from commonwatt.io.meters.series.alignment import merge_all, resample, slots_for

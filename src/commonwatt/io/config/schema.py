@@ -5,29 +5,20 @@ import unicodedata
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, ValidationError
+from pydantic import AfterValidator, BeforeValidator, ValidationError
 
 from commonwatt.core.errors import InputError, brief, invalid
 from commonwatt.io import toml
+from commonwatt.io.config.data_settings import Data, MemberMeters, as_list
+from commonwatt.io.config.price_settings import Prices, Tariff
 from commonwatt.io.files.cells import clean
-from commonwatt.io.meters.series.context import FileSettings, Minutes, Section, TableSettings
-from commonwatt.model.gaps import GapRule
+from commonwatt.io.meters.series.context import Section
 from commonwatt.model.member_columns import COLUMNS, is_custom
 
 FORMAT = 1
 """The version of community.toml."""
 
-_FileName = Annotated[str, Field(min_length=1)]
-_Fraction = Annotated[float, Field(ge=0, le=1)]
 _Settings = TypeVar("_Settings", bound=Section)
-
-
-def _as_list(given: Any) -> Any:
-    return given if isinstance(given, list) else [given]
-
-
-def _as_entries(given: Any) -> Any:
-    return [each if isinstance(each, dict) else {"file": each} for each in _as_list(given)]
 
 
 def _as_currency(given: str) -> str:
@@ -35,72 +26,8 @@ def _as_currency(given: str) -> str:
     return code[1].upper() if code else given
 
 
-class FileEntry(FileSettings):
-    """A file, a folder or a pattern such as meters/*.csv, with settings of its own."""
-
-    file: _FileName
-
-
-class LinkedPrice(FileSettings):
-    """A price that follows a series in one or more files: series x factor + plus."""
-
-    series: Annotated[list[_FileName], BeforeValidator(_as_list), Field(min_length=1)]
-    column: str | None = None
-    factor: float = 1.0
-    plus: float = 0.0
-
-    @classmethod
-    def known_keys(cls) -> list[str]:
-        of_energy = ("unit", "cumulative", "direction", "meter")
-        return [key for key in cls.model_fields if key not in of_energy]
-
-
-Files = Annotated[list[FileEntry], BeforeValidator(_as_entries)]
-PriceSetting = Annotated[
-    Annotated[float, Tag("<number>")] | Annotated[LinkedPrice, Tag("<series>")],
-    Discriminator(lambda value: "<series>" if isinstance(value, dict) else "<number>"),
-]
-
-
-class Data(TableSettings):
-    meters: Files = []
-    load: Files = []
-    generation: Files = []
-    shares: Files = []
-    allocated: Files = []
-    netting: bool | None = None
-    gaps: GapRule = "refuse"
-    on_disk: bool | None = None
-    interval_minutes: Minutes | None = None
-    start: Any = None
-    end: Any = None
-
-    def settings_for(self, entry: FileSettings, of_energy: bool) -> FileSettings:
-        """Fill in what an entry leaves open."""
-        shared = set(TableSettings.model_fields) - (
-            set() if of_energy else {"unit", "stamps", "cumulative"}
-        )
-        unset = (shared & self.model_fields_set) - entry.model_fields_set
-        return entry.model_copy(update={key: getattr(self, key) for key in unset})
-
-
-class Prices(Section):
-    buy: PriceSetting | None = None
-    sell: PriceSetting | None = None
-    local_fee: PriceSetting | None = None
-    bid: PriceSetting | None = None
-    ask: PriceSetting | None = None
-
-
-class Tariff(Prices):
-    vat: _Fraction | None = None
-    vat_on_sales: _Fraction | None = None
-
-
-class Member(Prices):
+class Member(MemberMeters, Prices):
     """Its meters, a tariff of its own, and columns of the members table, which Community checks."""
-
-    meters: Annotated[list[str], BeforeValidator(_as_list)] = []
 
     @classmethod
     def known_keys(cls) -> list[str]:
@@ -115,7 +42,7 @@ class Lines(Section):
     """Community checks each line, and that together they are a tree."""
 
     lines: list[dict[str, Any]] = []
-    zones: dict[str, Annotated[list[str], BeforeValidator(_as_list)]] = {}
+    zones: dict[str, Annotated[list[str], BeforeValidator(as_list)]] = {}
     grid_zone: str | None = None
 
 

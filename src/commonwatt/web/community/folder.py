@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 from commonwatt.core.errors import InputError
 from commonwatt.io.atomic import is_inside
+from commonwatt.io.config.data_settings import Data, FileEntry
 from commonwatt.io.config.input_files import find_files
-from commonwatt.io.config.schema import Data, FileEntry, Prices
+from commonwatt.io.config.price_settings import Prices
 from commonwatt.io.files.sources import Source, open_zip, read_entry, usable_path
 from commonwatt.web.uploads import files_in, inside, is_hidden
 from commonwatt.web.workspace import as_list, content_of, table_at
