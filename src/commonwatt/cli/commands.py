@@ -153,6 +153,7 @@ def compare(
         mechanisms or None,
         out,
         as_json,
+        community,
         dispatch=dispatch,
         congestion=congestion,
         seed=seed,

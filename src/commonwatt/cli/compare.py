@@ -9,6 +9,7 @@ from rich.table import Table
 
 import commonwatt as cw
 from commonwatt.analysis.comparison import compare_for_report
+from commonwatt.cli.designs import with_its_files
 from commonwatt.cli.terminal import (
     console,
     print_frame,
@@ -49,6 +50,7 @@ def compare_and_show(
     mechanisms: list[str] | None,
     out: Path | None,
     as_json: bool,
+    path: Path = Path(),
     **settings: Any,
 ) -> None:
     """Read a community, compare, print the result, and write the files if asked."""
@@ -58,8 +60,11 @@ def compare_and_show(
     with progress_bar() as progress:
         progress("Reading", 0.0)
         with warnings_held_back() as warnings:
-            community = read()
-        comparison = compare_for_report(community, mechanisms, progress, **settings)
+            community, designs = read(), []
+            for mechanism in mechanisms or ():
+                design, community = with_its_files(mechanism, community, path)
+                designs.append(design)
+        comparison = compare_for_report(community, designs or None, progress, **settings)
         written = comparison.to_folder(out) if out else []
         progress("Done", 1.0)
     if as_json:

@@ -7,6 +7,7 @@ from typing import Any
 import commonwatt as cw
 from commonwatt.analysis.explanation import bearing_on
 from commonwatt.billing.periods import end_of, period_in_words
+from commonwatt.cli.designs import with_its_files
 from commonwatt.cli.terminal import (
     console,
     print_frame,
@@ -44,9 +45,10 @@ def settle_and_show(
     with progress_bar() as progress, warnings_held_back() as warnings:
         progress("Reading", 0.0)
         community = cw.read_community(path, start=first, end=end)
+        design, community = with_its_files(mechanism, community, path)
         settlement = cw.settle(
             community,
-            mechanism,
+            design,
             start=first,
             end=end,
             progress=lambda label, done: progress(f"Clearing {label}", 0.7 * done),
@@ -96,7 +98,8 @@ def explain_and_show(
     design = choose(mechanism)
     with warnings_held_back() as warnings:
         community = cw.read_community(path, start=first, end=end_of(last, "--to"))
-    outcome = cw.clear(bearing_on(community, design, at), mechanism, **settings)
+        chosen, community = with_its_files(mechanism, community, path)
+    outcome = cw.clear(bearing_on(community, design, at), chosen, **settings)
     explanation = outcome.explain(at, member)
     written = cw.write_rounds(outcome, at, out) if out else []
     if as_json:

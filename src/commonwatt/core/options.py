@@ -2,6 +2,8 @@
 
 import inspect
 import json
+import re
+import tomllib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +13,7 @@ from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 from pydantic.fields import FieldInfo
 
 from commonwatt.core.arrays import LARGEST
-from commonwatt.core.errors import InputError, invalid
+from commonwatt.core.errors import InputError, brief, invalid
 
 Price = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 """Per kWh, of a size at which no bill overflows."""
@@ -44,6 +46,8 @@ class Option:
             return self._adapter.validate_python((value,))[0]
         except ValidationError as error:
             fault = {**error.errors()[0], "input": value}
+            if isinstance(own := error.errors()[0].get("ctx", {}).get("error"), InputError):
+                raise InputError(f"{owner}: {kind} {self.name}{own}") from None
             raise InputError(invalid(f"{owner}: {kind} {self.name}", fault)) from None
 
     def schema(self) -> dict[str, Any]:
@@ -85,7 +89,7 @@ def written_options(whole: str, kind: str) -> tuple[str, list[tuple[str, str]]]:
     """Split `name:key=value,...` into the name and the pairs."""
     name, _, written = whole.partition(":")
     pairs = []
-    for part in written.split(",") if written.strip() else []:
+    for part in _outer_parts(written) if written.strip() else []:
         key, equals, value = (piece.strip() for piece in part.partition("="))
         if not (key and equals and value):
             raise InputError(
@@ -94,6 +98,31 @@ def written_options(whole: str, kind: str) -> tuple[str, list[tuple[str, str]]]:
             )
         pairs.append((key, value))
     return name.strip(), pairs
+
+
+def _outer_parts(written: str) -> list[str]:
+    """Split at commas, except within a value that is a table or a list."""
+    parts, depth = [""], 0
+    for token in re.findall(r"""'[^']*'|"(?:\\.|[^"\\])*"|.""", written, re.S):
+        if depth:
+            depth += (token in ("{", "[")) - (token in ("}", "]"))
+            parts[-1] += token
+        else:
+            depth = token in ("{", "[") and parts[-1].rstrip().endswith("=")
+            first, *others = token.split(",")
+            parts[-1:] = [parts[-1] + first, *others]
+    return parts
+
+
+def inline_value(text: str) -> Any:
+    """Read a table or a list that is written as in TOML."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        raise InputError(
+            f" is {brief(text)}, which cannot be read. Write it as in community.toml, with text in "
+            "single quotes, and put double quotes around the whole design."
+        ) from None
 
 
 def once_each(pairs: Iterable[tuple[str, Any]], owner: str) -> dict[str, Any]:

@@ -20,6 +20,7 @@ from commonwatt.markets.mechanism import Design, Mechanism, configure
 from commonwatt.markets.pricing import bill_sharing, equilibrium, fixed, no_trade, pool
 from commonwatt.markets.pricing import rules as pricing_rules
 from commonwatt.model.allocation import Allocation
+from commonwatt.model.price_schedule import as_text, is_schedule
 
 ENTRY_POINT_GROUP = "commonwatt.mechanisms"
 
@@ -158,6 +159,8 @@ def label_of(mechanism: Mechanism, given: Mapping[str, Any]) -> str:
 
 
 def _shown(value: object) -> str:
+    if is_schedule(value):
+        return as_text(value)
     if isinstance(value, int) and abs(value) > 1e300:
         return brief(value)
     return str(value) if isinstance(value, str | int | float | None) else type(value).__name__

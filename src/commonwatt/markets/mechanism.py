@@ -12,6 +12,7 @@ from commonwatt.markets.auctions.clearing import Matching
 from commonwatt.model.allocation import Allocation, Rounds
 from commonwatt.model.book import Book
 from commonwatt.model.member_columns import is_custom
+from commonwatt.model.price_schedule import PriceSchedule
 
 Audience = Literal["nobody", "manager", "manager and members"]
 Level = Literal["none", "low", "medium", "high"]
@@ -264,7 +265,13 @@ class Design:
         """The options, with those that say how lines are kept within their limits."""
         managed = {"congestion": self.congestion} if self.congestion else {}
         charged = {"charge": self.charge} if self.congestion == "price-signal" else {}
-        return {**self.options, **managed, **charged}
+        written = {key: each.written for key, each in self.schedules.items()}
+        return {**self.options, **written, **managed, **charged}
+
+    @property
+    def schedules(self) -> dict[str, PriceSchedule]:
+        """The options that are prices by time. The simulation lays them over the community."""
+        return {key: each for key, each in self.options.items() if isinstance(each, PriceSchedule)}
 
     @property
     def description(self) -> str:

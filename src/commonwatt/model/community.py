@@ -58,10 +58,11 @@ class Community(Facade[CommunityData]):
         step, and there is a column for each member.
     generation : pandas.DataFrame, optional
         Generation in the same form. It may omit members.
-    buy_price : float, pandas.Series, pandas.DataFrame or dict
+    buy_price : float, pandas.Series, pandas.DataFrame, dict or list
         What members pay for energy from the grid, in currency per kWh. Give one number, a
         Series by member or by time, a DataFrame by time and member, or a dict with a number
-        or a Series for each member.
+        or a Series for each member. Time bands and lists of prices with `since` are written
+        as in docs/tariffs.md, for all members or for one in that dict.
     sell_price : same forms as `buy_price`
         What members get for a kWh that they feed into the grid.
     local_fee : same forms as `buy_price`, default 0.0

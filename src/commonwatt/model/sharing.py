@@ -18,7 +18,7 @@ from commonwatt.core.tables import (
     require_table,
 )
 from commonwatt.core.time_axis import TimeAxis, in_time_order, require_same_clock, show_time
-from commonwatt.model.tariffs import values_by_interval
+from commonwatt.model.stepwise import values_by_interval
 
 
 @dataclass(frozen=True, eq=False)

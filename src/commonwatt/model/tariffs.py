@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 from decimal import Decimal
+from functools import cache, partial
 from numbers import Real
 from typing import Any, NamedTuple, Self, TypeAlias
 
@@ -11,76 +12,16 @@ import numpy as np
 import pandas as pd
 
 from commonwatt.core.arrays import LARGEST, FloatArray, IntArray, as_float, read_only
-from commonwatt.core.errors import InputError, counted, listing
-from commonwatt.core.tables import location_of, member_names, numbers_of, require_known
-from commonwatt.core.time_axis import TimeAxis, in_time_order, require_same_clock, show_time
+from commonwatt.core.errors import InputError, listing
+from commonwatt.core.tables import location_of, member_names, require_known
+from commonwatt.core.time_axis import TimeAxis
+from commonwatt.model.price_parts import AVERAGED, PricePart, by_interval, price_parts
+from commonwatt.model.price_schedule import PriceSchedule, is_schedule
+from commonwatt.model.stepwise import values_by_interval
 
-
-def values_by_interval(
-    table: pd.DataFrame, axis: TimeAxis, zone: tzinfo | None, location: str, noun: str = "price"
-) -> tuple[FloatArray, bool]:
-    """Give each column's value in each interval, and whether any had to be averaged.
-
-    A value holds for its series' own step. Several within one interval are weighted by time.
-    """
-    table = in_time_order(table, location, zone)
-    require_same_clock(table.index, axis, location)
-    stamps = pd.DatetimeIndex(table.index)
-    begins, ends = _ticks(stamps), _ticks(_ends(stamps, axis.step))
-    starts, stops = _ticks(axis.starts), _ticks(axis.starts + axis.step)
-    first = np.searchsorted(begins, starts, side="right") - 1
-    last = np.searchsorted(begins, stops, side="left") - 1
-    holes_before = np.concatenate([[0], np.cumsum(ends[:-1] < begins[1:])])
-    covered = (first >= 0) & (ends[last] >= stops) & (holes_before[first] == holes_before[last])
-    if not covered.all():
-        raise InputError(
-            f"{location}: the {noun}s do not cover the period. There is none for "
-            f"{counted(int((~covered).sum()), 'interval')}, the first at "
-            f"{show_time(axis.starts[int(covered.argmin())])}. The {noun}s run from "
-            f"{show_time(stamps[0])} to {show_time(stamps[-1])}, and each holds for one step of "
-            f"their own. Add the missing rows; a missing {noun} is never taken as zero."
-        )
-
-    used = slice(first[0], last[-1] + 1)
-    values = numbers_of(table.iloc[used], location)
-    _require_finite(values, table.iloc[used], location, noun)
-    if (first == last).all():
-        return np.ascontiguousarray(values[first - first[0]]), False
-    cuts = np.union1d(starts, begins[used][1:])
-    weights = np.diff(cuts, append=stops[-1]) / (stops[0] - starts[0])
-    parts = values[np.searchsorted(begins[used], cuts, side="right") - 1] * weights[:, np.newaxis]
-    return np.add.reduceat(parts, np.searchsorted(cuts, starts), axis=0), True
-
-
-def _ticks(stamps: pd.DatetimeIndex) -> IntArray:
-    return stamps.as_unit("us").to_numpy(dtype="datetime64[us]").astype(np.intp)
-
-
-def _ends(stamps: pd.DatetimeIndex, lone_step: pd.Timedelta) -> pd.DatetimeIndex:
-    """Say until when each price holds. Days and months go by the calendar, as lengths vary."""
-    if len(stamps) == 1:
-        return stamps + lone_step
-    wall = stamps.tz_localize(None)
-    if not (wall == wall.normalize()).all():
-        # The shortest step, so that a missing row is never bridged by the price before it.
-        return stamps + (stamps[1:] - stamps[:-1]).min()
-    step = pd.DateOffset(months=1) if (wall.day == 1).all() else pd.DateOffset(days=1)
-    summer = np.ones(len(wall), dtype=bool)
-    return (wall + step).tz_localize(stamps.tz, ambiguous=summer, nonexistent="shift_forward")
-
-
-def _require_finite(values: FloatArray, table: pd.DataFrame, location: str, noun: str) -> None:
-    if values.min() >= -LARGEST and values.max() <= LARGEST:
-        return
-    row, column = (int(position) for position in np.argwhere(~(np.abs(values) <= LARGEST))[0])
-    whose = f" for {str(table.columns[column])!r}" if values.shape[1] > 1 else ""
-    raise InputError(
-        f"{location}: the {noun}{whose} at {show_time(table.index[row])} is "
-        f"{values[row, column]:g}. Fill in the real one; a missing {noun} is never taken as zero."
-    )
-
-
-PriceInput: TypeAlias = float | pd.Series | pd.DataFrame | Mapping[Any, float | pd.Series]
+PriceInput: TypeAlias = (
+    float | pd.Series | pd.DataFrame | Mapping[Any, Any] | Sequence[Mapping[str, Any]]
+)
 
 # A usual price per kWh above this is taken for a slip of the unit. Currencies in which a kWh
 # really costs tens of units are not listed, and not checked.
@@ -101,6 +42,8 @@ class Price:
     """By member, which series it follows, where members follow different ones."""
     plus: FloatArray | None = None
     """By member, the flat price of those that follow the series of zeros."""
+    schedules: Mapping[int, PriceSchedule] = field(default_factory=dict)
+    """By column of the table, the bands or dates that it was made from."""
 
     def during(self, span: slice) -> FloatArray:
         """Give an array that broadcasts to the span's intervals x members."""
@@ -110,6 +53,24 @@ class Price:
         by_member = rows.take(self.column, axis=1)
         by_member += self.plus
         return by_member
+
+    def parts(self, axis: TimeAxis, members: int) -> list[list[PricePart]]:
+        """Give each member's prices in the period. Members on one tariff share one list."""
+        own = np.arange(members) % self.table.shape[1]
+        columns = own if self.column is None else self.column
+        plus = np.zeros(members) if self.plus is None else self.plus
+
+        @cache
+        def by_column(column: int, plus: float) -> list[PricePart]:
+            if schedule := self.schedules.get(column):
+                return price_parts(schedule, axis)
+            prices = self.table[:, column] + plus
+            if (prices == prices[0]).all():
+                return at_one(float(prices[0]))
+            return [PricePart("", None, np.ones(len(axis)), prices)]
+
+        at_one = cache(partial(price_parts, axis=axis))
+        return list(map(by_column, columns.tolist(), plus.tolist()))
 
     def cut_to(self, span: slice) -> "Price":
         return self if len(self.table) == 1 else replace(self, table=self.table[span])
@@ -129,9 +90,12 @@ class PriceTables:
     zone: tzinfo | None
     notes: list[str] = field(default_factory=list)
 
-    def to_price(self, given: PriceInput, argument: str) -> Price:
+    def to_price(self, given: PriceInput | PriceSchedule, argument: str) -> Price:
         """Check and copy a price."""
         location = location_of(given, argument)
+        if self._is_schedule(given):
+            schedule = PriceSchedule.of(given, location)
+            return Price(read_only(self.laid(schedule, location)), schedules={0: schedule})
         if isinstance(given, pd.DataFrame):
             order = self._member_order(list(given.columns), location)
             return Price(read_only(self._by_interval(given.iloc[:, order], location)))
@@ -149,6 +113,7 @@ class PriceTables:
         if given is None:
             return None
         by_time = isinstance(given, pd.Series) and isinstance(given.index, pd.DatetimeIndex)
+        by_time = by_time or self._is_schedule(given)
         if by_time or not isinstance(given, pd.DataFrame | pd.Series | Mapping):
             return self.to_price(given, argument)
         location = location_of(given, argument)
@@ -165,6 +130,16 @@ class PriceTables:
         if price.plus is None:
             return Price(read_only(price.table + blanks))
         return replace(price, plus=read_only(price.plus + blanks))
+
+    def laid(self, schedule: PriceSchedule, location: str) -> FloatArray:
+        """Give a column with each interval's price."""
+        return by_interval(schedule, self.axis, location, self.notes)[:, np.newaxis]
+
+    def _is_schedule(self, given: object) -> bool:
+        """A member may well be called "bands" or "price"."""
+        if isinstance(given, Mapping):
+            return is_schedule(dict.fromkeys(given.keys() - set(self.names)))
+        return is_schedule(given)
 
     def _member_order(self, labels: list[Any], location: str) -> list[int]:
         listed = {name: position for position, name in enumerate(member_names(labels, location))}
@@ -183,26 +158,28 @@ class PriceTables:
         column = np.zeros(len(values), dtype=np.intp)
         series = [np.zeros((len(self.axis), 1))]
         seen: dict[int, int] = {}
+        schedules = {}
         for member, (name, value) in enumerate(zip(self.names, values, strict=True)):
             own_location = location_of(value, f"{location}, member {name!r}")
-            if not isinstance(value, pd.Series):
+            if not (isinstance(value, pd.Series | Mapping) or is_schedule(value)):
                 plus[member] = _number(value, own_location)
                 continue
             if id(value) not in seen:
                 seen[id(value)] = len(series)
-                series.append(self._by_interval(value.to_frame("price"), own_location))
+                if isinstance(value, pd.Series):
+                    series.append(self._by_interval(value.to_frame("price"), own_location))
+                else:
+                    schedules[len(series)] = schedule = PriceSchedule.of(value, own_location)
+                    series.append(self.laid(schedule, own_location))
             column[member] = seen[id(value)]
         if not seen:
             return Price(read_only(plus[np.newaxis]))
-        return Price(read_only(np.hstack(series)), read_only(column), read_only(plus))
+        return Price(read_only(np.hstack(series)), read_only(column), read_only(plus), schedules)
 
     def _by_interval(self, table: pd.DataFrame, location: str) -> FloatArray:
         prices, averaged = values_by_interval(table, self.axis, self.zone, location)
         if averaged:
-            self.notes.append(
-                f"{location}: prices change within the meters' intervals, so each interval has "
-                "their mean."
-            )
+            self.notes.append(f"{location}: {AVERAGED}")
         return prices
 
 
@@ -210,7 +187,8 @@ def _number(value: object, location: str) -> float:
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
         raise InputError(
             f"{location}: a {type(value).__name__} is not a price. Give a number such as 0.30, "
-            "a Series by member or by time, or a DataFrame with a column a member."
+            "a Series by member or by time, a DataFrame with a column a member, time bands, or a "
+            "list of prices with `since`."
         )
     if not abs(price := as_float(value)) <= LARGEST:
         raise InputError(f"{location}: the price is {price:g}. Give a number such as 0.30.")

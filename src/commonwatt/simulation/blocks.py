@@ -12,11 +12,14 @@ import numpy as np
 from commonwatt.core.arrays import PRICE_DECIMALS, BoolArray, FloatArray, read_only
 from commonwatt.core.cores import default_threads
 from commonwatt.core.errors import InputError, require_whole
+from commonwatt.core.time_axis import TimeAxis
 from commonwatt.dispatch.schedule import IDLE, Flows, Schedule, taking_part
 from commonwatt.grid.network import LINES_HINT
 from commonwatt.markets.mechanism import Design
 from commonwatt.model.book import Book
 from commonwatt.model.community_data import CommunityData
+from commonwatt.model.price_parts import by_interval
+from commonwatt.model.price_schedule import PriceByInterval
 from commonwatt.model.tariffs import Price
 
 
@@ -206,6 +209,15 @@ class Blocks:
                 yield pending.popleft().result()
         finally:
             executor.shutdown(cancel_futures=True)
+
+
+def with_prices_by_interval(design: Design, axis: TimeAxis) -> tuple[Design, list[str]]:
+    """Give a mechanism arrays in the place of bands, dates and series, and any notes on that."""
+    options, notes = dict(design.options), list[str]()
+    for key, schedule in design.schedules.items():
+        location = f"mechanism {design.mechanism.name!r}: option {key}"
+        options[key] = PriceByInterval(axis.instants, by_interval(schedule, axis, location, notes))
+    return replace(design, options=options), notes
 
 
 def _only(kwh: FloatArray, takes_part: FloatArray | None) -> FloatArray:

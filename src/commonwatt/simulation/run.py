@@ -25,7 +25,7 @@ from commonwatt.simulation.aggregation import (
     find_baseline,
 )
 from commonwatt.simulation.audit import Audit
-from commonwatt.simulation.blocks import Blocks
+from commonwatt.simulation.blocks import Blocks, with_prices_by_interval
 from commonwatt.simulation.fairness import FAIRNESS, fairness_by_interval
 
 
@@ -100,13 +100,14 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
     report = progress or (lambda label, done: None)
 
     report(design.label, 0.0)
-    rule = design.prepare(AllBooks(blocks, lambda: report(design.label, 0.0)))
+    laid, price_notes = with_prices_by_interval(design, community.axis)
+    rule = laid.prepare(AllBooks(blocks, lambda: report(design.label, 0.0)))
     audit = Audit(community, design)
     accounts = np.zeros((len(MemberTotals._fields), len(community.names)))
     fairness = np.empty((len(FAIRNESS), count))
     series: dict[str, FloatArray] = defaultdict(lambda: np.full(count, np.nan))
     flags: dict[str, FloatArray] = defaultdict(lambda: np.zeros(count))
-    notes: dict[str, None] = {}
+    notes = dict.fromkeys(price_notes)
     assumptions: dict[str, None] = {}
     tables: dict[str, dict[str, dict[str, float]]] = {}
     shaded = margin = 0.0

@@ -18,9 +18,15 @@ from commonwatt.core.facade import data_of
 from commonwatt.core.plugins import underlying
 from commonwatt.core.version import VERSION
 from commonwatt.io.config.community_file import read_community
+from commonwatt.io.config.data_settings import Data
+from commonwatt.io.config.design_prices import naming_files, with_files_read
+from commonwatt.io.config.input_files import InputFiles
+from commonwatt.io.config.price_files import PriceFiles
 from commonwatt.io.config.schema import checked
+from commonwatt.io.files.notes import Notes
 from commonwatt.io.graphs.files import read_market
 from commonwatt.io.graphs.native import json_pieces
+from commonwatt.markets.catalogue import Choice, choose, named
 from commonwatt.markets.mechanism import Mechanism
 from commonwatt.model.community import Community
 from commonwatt.model.fingerprint import fingerprint
@@ -49,7 +55,7 @@ class Inputs:
 
     def portable(self, value: Any) -> Any:
         """Give a plain value as it is, and a Ref in the place of any other."""
-        if _is_plain(value):
+        if _is_plain(value) or isinstance(value, Ref):
             return value
         if id(value) not in self._refs:
             self._refs[id(value)] = value, self._keep(value)
@@ -160,12 +166,17 @@ class _Variant(NamedTuple):
 def list_cases(study: Study, on_each: Callable[[], None] = lambda: None) -> CaseList:
     """A slip anywhere in the study is refused here, before the first case runs."""
     inputs, rows, jobs = Inputs(), [], []
+    files = PriceFiles(InputFiles(study.folder, Data(), None, Notes()), currency="")
     with located(study.location):
-        variants = list(_variants(study, inputs))
+        variants = list(_variants(study, inputs, files))
     option_names = {name for variant in variants for name in variant.shown} | {"seed"}
     for entry in study.entries:
         on_each()
         for settings, swept in _subjects(study, entry, inputs):
+            with located(study.location):
+                settings = {
+                    k: inputs.portable(v) for k, v in with_files_read(settings, files).items()
+                }
             shown = {f"{study.kind}.{k}" if k in option_names else k: v for k, v in swept.items()}
             subjects = [_subject(study, settings, seed) for seed in study.seeds]
             for variant in variants:
@@ -182,7 +193,7 @@ def _subject(study: Study, settings: Mapping[str, Any], seed: int) -> Subject:
     return Subject(key_of(study.kind, own), study.kind, own)
 
 
-def _variants(study: Study, inputs: Inputs) -> Iterator[_Variant]:
+def _variants(study: Study, inputs: Inputs, files: PriceFiles) -> Iterator[_Variant]:
     for label, choice, settings in study.variants:
         for options, shown in combinations(settings):
             if choice is None:
@@ -190,9 +201,18 @@ def _variants(study: Study, inputs: Inputs) -> Iterator[_Variant]:
             else:
                 mechanism = check_design(choice, options)
                 code, draws = code_digest(mechanism), not mechanism.deterministic
-                options, shown = {"mechanism": choice, **options}, {"mechanism": label, **shown}
+                options, shown = _with_files(choice, options, files), {"mechanism": label, **shown}
             portable = {key: inputs.portable(value) for key, value in options.items()}
             yield _Variant(shown, portable, key_of(portable, code), draws)
+
+
+def _with_files(choice: Choice, options: dict[str, Any], files: PriceFiles) -> dict[str, Any]:
+    """Give a job's options, with the files that the design's prices name."""
+    design = choose(choice, {key: each for key, each in options.items() if key != "dispatch"})
+    if not (prices := naming_files(design.schedules)):
+        return {"mechanism": choice, **options}
+    mechanism, given = named(choice, options)
+    return {"mechanism": mechanism.name, **with_files_read(given | prices, files)}
 
 
 def _subjects(
@@ -200,7 +220,7 @@ def _subjects(
 ) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
     location = f"{study.location}, [{study.kind}]"
     if entry.given is None:
-        yield from _generated(study, entry, inputs, location)
+        yield from _generated(study, entry, location)
         return
     combined = list(combinations(entry.settings))
     for settings, _ in combined:
@@ -221,7 +241,7 @@ def _subjects(
 
 
 def _generated(
-    study: Study, entry: Entry, inputs: Inputs, location: str
+    study: Study, entry: Entry, location: str
 ) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
     """Each table or source is read once, however many cases share it."""
     read: dict[tuple[str, int], Any] = {}
@@ -235,7 +255,7 @@ def _generated(
         (CommunityRecipe if study.kind == "community" else MarketRecipe).of(
             nested(settings), location
         )
-        yield {key: inputs.portable(value) for key, value in settings.items()}, shown
+        yield settings, shown
 
 
 def _quietly(read: Callable[[Path], Any], path: Path) -> Any:

@@ -16,6 +16,7 @@ from commonwatt.markets.catalogue import Choice, choose, is_pair, label_of, name
 from commonwatt.markets.mechanism import Mechanism, typed_options
 from commonwatt.model.graph.agents import Agent
 from commonwatt.model.graph.market import Market
+from commonwatt.model.price_schedule import as_text, is_schedule
 from commonwatt.studies.synthetic.recipe import plain
 
 DEFAULT = "default"
@@ -34,12 +35,11 @@ Settings = Mapping[str, Setting]
 
 
 def setting_of(given: Any, location: str, tuple_is_range: bool = False) -> Setting:
-    """A list is swept, and so is a table of `from`, `to` and `step`."""
+    """A list is swept, and so is a table of `from`, `to` and `step`. Dated prices are one."""
     if is_steps(given):
         return Setting(_steps(given, location), True)
-    if not isinstance(given, list | tuple | range | np.ndarray) or (
-        tuple_is_range and isinstance(given, tuple)
-    ):
+    is_one = is_schedule(given) or (tuple_is_range and isinstance(given, tuple))
+    if is_one or not isinstance(given, list | tuple | range | np.ndarray):
         return Setting([plain(given)], False)
     if isinstance(given, range) and given[_MAX_STEPS:]:
         raise _too_many_steps(location)
@@ -77,7 +77,7 @@ def combinations(settings: Settings) -> Iterator[tuple[dict[str, Any], dict[str,
 def _shown(value: Any, position: int) -> str | int | float:
     if isinstance(value, str | int | float):
         return value
-    text = str(getattr(value, "__name__", value))
+    text = as_text(value) if is_schedule(value) else str(getattr(value, "__name__", value))
     is_telling = len(text) <= 200 and not set(text) & set("\n<")
     return text if is_telling else f"{type(value).__name__} {position + 1}"
 

@@ -13,6 +13,7 @@ from commonwatt.analysis.negotiation import negotiate
 from commonwatt.analysis.outcome import Outcome
 from commonwatt.core.errors import AuditError, InfeasibleError, InputError, without_warnings
 from commonwatt.core.facade import changed, data_of
+from commonwatt.io.config.price_settings import NumberOrSchedule
 from commonwatt.io.meters.series.context import Section
 from commonwatt.markets.catalogue import choose
 from commonwatt.model.community import Community
@@ -34,9 +35,9 @@ _this_thread = threading.local()
 class Changes(Section):
     """What a study may set on a community of the user's. A price then holds for every member."""
 
-    buy: float | None = None
-    sell: float | None = None
-    local_fee: float | None = None
+    buy: NumberOrSchedule | None = None
+    sell: NumberOrSchedule | None = None
+    local_fee: NumberOrSchedule | None = None
     start: Any = None
     end: Any = None
 
@@ -51,7 +52,7 @@ class Changes(Section):
             if value is not None:
                 price = tables.to_price(value, what)
                 warnings = filter(None, [unit_warning(price, what, names, community.currency)])
-                notes = (*data_of(community).steady_notes, *warnings)
+                notes = (*data_of(community).steady_notes, *warnings, *tables.notes)
                 community = changed(community, **{attribute: price}, steady_notes=notes)
         return community
 

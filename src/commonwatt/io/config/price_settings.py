@@ -1,11 +1,22 @@
 """The forms that a price may take in community.toml."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag
+from pydantic import (
+    BeforeValidator,
+    Discriminator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    Tag,
+    ValidationError,
+)
 
+from commonwatt.core.errors import InputError, brief, invalid
+from commonwatt.core.options import Price
 from commonwatt.io.config.data_settings import FileName, as_list
 from commonwatt.io.meters.series.context import FileSettings, Section
+from commonwatt.model.price_schedule import PriceSchedule, is_schedule
 
 _Fraction = Annotated[float, Field(ge=0, le=1)]
 
@@ -24,10 +35,40 @@ class LinkedPrice(FileSettings):
         return [key for key in cls.model_fields if key not in of_energy]
 
 
-PriceSetting = Annotated[
-    Annotated[float, Tag("<number>")] | Annotated[LinkedPrice, Tag("<series>")],
-    Discriminator(lambda value: "<series>" if isinstance(value, dict) else "<number>"),
+def checked_schedule(given: Any, location: str = "") -> PriceSchedule:
+    """Check bands and dates, and the settings of the files that they name."""
+    schedule = PriceSchedule.of(given, location)
+    for settings in schedule.files:
+        try:
+            LinkedPrice.model_validate(settings)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            words = invalid(str(fault["loc"][0]), fault) if fault["loc"] else fault["ctx"]["error"]
+            raise InputError(f"{location}, series {brief(settings['series'])}: {words}") from None
+    return schedule
+
+
+def _kind_of(given: Any) -> str:
+    if isinstance(given, dict) and ("series" in given or given.keys() & {"factor", "plus"}):
+        return "<series>"
+    return "<schedule>" if isinstance(given, dict | list | PriceSchedule) else "<number>"
+
+
+_Schedule = Annotated[
+    PriceSchedule,
+    PlainValidator(lambda given: checked_schedule(given)),
+    PlainSerializer(lambda schedule: schedule.written),
+    Tag("<schedule>"),
 ]
+PriceSetting = Annotated[
+    Annotated[float, Tag("<number>")] | Annotated[LinkedPrice, Tag("<series>")] | _Schedule,
+    Discriminator(_kind_of),
+]
+NumberOrSchedule = Annotated[
+    Annotated[Price, Tag("<price>")] | _Schedule,
+    Discriminator(lambda given: "<schedule>" if is_schedule(given) else "<price>"),
+]
+"""For studies and generators, where a series too is a schedule."""
 
 
 class Prices(Section):

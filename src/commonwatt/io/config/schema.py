@@ -89,6 +89,8 @@ def _describe(fault: Mapping[str, Any]) -> str:
     given = brief(fault["input"])
     if fault["type"] == "missing":
         return f"{key} is missing. Add it."
+    if "<schedule>" in fault["loc"]:
+        return f"{key}{fault['ctx']['error']}"
     if fault["type"] == "value_error":
         return (f"in [{key}], " if key else "") + str(fault["ctx"]["error"])
     if key == "network.lines":

@@ -1,14 +1,15 @@
-"""One agreed price for the whole period, as most real communities have."""
+"""A price that is agreed in advance, as most real communities have."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, WrapValidator
 
+from commonwatt.core.arrays import FloatArray
 from commonwatt.core.errors import InputError
-from commonwatt.core.options import Price
+from commonwatt.core.options import Price, inline_value
 from commonwatt.markets.explaining import explain_corridor, rate
 from commonwatt.markets.mechanism import Mechanism
 from commonwatt.markets.pricing.corridor import Corridor, find_corridor
@@ -16,22 +17,44 @@ from commonwatt.markets.pricing.keys import Key
 from commonwatt.markets.pricing.rules import intermediate_price, metered_disclosure, pro_rata
 from commonwatt.model.allocation import Allocation
 from commonwatt.model.book import Book
+from commonwatt.model.price_schedule import PriceByInterval, PriceSchedule, is_series
 
 OUTSIDE = "The fixed price was worse than the grid's for a buyer or a seller, who traded anyway"
 _UNSET = "Nobody has set the local price. It is estimated from the members' tariffs."
 
-OnePrice = Annotated[
+
+def _or_schedule(given: Any, as_number: Callable[[Any], Any]) -> Any:
+    if isinstance(given, str) and given.lstrip().startswith(("{", "[")):
+        given = inline_value(given)
+    by_time = isinstance(given, Mapping | list | tuple | PriceSchedule) or is_series(given)
+    return PriceSchedule.of(given, "") if by_time else as_number(given)
+
+
+_AgreedPrice = Annotated[
     Price | None,
+    WrapValidator(_or_schedule, json_schema_input_type=Price | dict[str, Any] | list[Any] | None),
+]
+OnePrice = Annotated[
+    _AgreedPrice,
     Field(description="The price per kWh. Unset, it is the period's mean mid-market rate."),
 ]
-BuyerPrice = Annotated[Price | None, Field(description="What buyers pay, with seller_price.")]
-SellerPrice = Annotated[Price | None, Field(description="What sellers get, with buyer_price.")]
+BuyerPrice = Annotated[_AgreedPrice, Field(description="What buyers pay, with seller_price.")]
+SellerPrice = Annotated[_AgreedPrice, Field(description="What sellers get, with buyer_price.")]
 
 
 class Agreed(NamedTuple):
-    buyer_price: float
-    seller_price: float
+    buyer_price: float | PriceByInterval
+    seller_price: float | PriceByInterval
     notes: tuple[str, ...] = ()
+
+    def during(self, book: Book) -> list[FloatArray]:
+        """Give what buyers pay and what sellers get, in each interval."""
+        return [
+            each.during(book)
+            if isinstance(each, PriceByInterval)
+            else np.full(len(book.starts), each)
+            for each in (self.buyer_price, self.seller_price)
+        ]
 
 
 def check_prices(
@@ -77,11 +100,9 @@ def fixed_price(
     key: Key = "proportional",
 ) -> Allocation:
     """Trade at the prices that `agree_prices` made of the options."""
-    corridor = find_corridor(book, key)
-    allocation = corridor.trade_at(agreed.buyer_price, agreed.seller_price)
-    overshoot = np.maximum(
-        agreed.buyer_price - corridor.ceiling, corridor.floor - agreed.seller_price
-    )
+    corridor, (paid, received) = find_corridor(book, key), agreed.during(book)
+    allocation = corridor.trade_at(paid, received)
+    overshoot = np.maximum(paid - corridor.ceiling, corridor.floor - received)
     flags = {**allocation.flags, OUTSIDE: (overshoot > 1e-12) & (corridor.volume > 0)}
     assumptions = (_UNSET,) if price is None and buyer_price is None else ()
     return replace(allocation, flags=flags, notes=agreed.notes, assumptions=assumptions)
@@ -91,7 +112,7 @@ def explain_fixed(
     book: Book, member: int | None, agreed: Agreed, *, key: Key, **_: float | None
 ) -> Iterator[str]:
     def price(corridor: Corridor) -> Iterator[str]:
-        paid, received = agreed.buyer_price, agreed.seller_price
+        paid, received = (float(each[0]) for each in agreed.during(book))
         yield (
             f"The price is fixed at {rate(paid)}, whatever these are."
             if paid == received

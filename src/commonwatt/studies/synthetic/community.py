@@ -20,6 +20,7 @@ from commonwatt.io.tables import parquet_bytes
 from commonwatt.model import stored
 from commonwatt.model.community import Community
 from commonwatt.model.community_data import CommunityData
+from commonwatt.model.price_schedule import PriceSchedule
 from commonwatt.model.stacking import stacked
 from commonwatt.studies.synthetic.community_recipe import CommunityRecipe, with_inputs
 from commonwatt.studies.synthetic.synthesis import Synthesis
@@ -107,11 +108,11 @@ def generate_community(
         The length of the period, up to ten years. By default, one year.
     timezone : str, optional
         An IANA name. By default, times have no zone.
-    buy : float, default 0.30
-        The price per kWh from the grid.
-    sell : float, default 0.08
+    buy : float, dict or list, default 0.30
+        The price per kWh from the grid. This and the next two may have time bands and dates.
+    sell : float, dict or list, default 0.08
         The price per kWh fed into the grid.
-    local_fee : float, default 0
+    local_fee : float, dict or list, default 0
         The fee on each local kWh.
     price_spread : float, default 0
         Each member's prices lie within this fraction of `buy` and `sell`.
@@ -163,11 +164,12 @@ def community_from(synthesis: Synthesis) -> Community:
     tables = (
         [stacked(map(alone, pieces), synthesis.times)] if is_large(synthesis) else readings(*pieces)
     )
+    buy, sell = synthesis.tariff
     community = Community(
         *tables,
-        buy_price=members["buy"],
-        sell_price=members["sell"],
-        local_fee=pd.Series(recipe.local_fee, members.index),
+        buy_price=_own_or(buy, members["buy"]),
+        sell_price=_own_or(sell, members["sell"]),
+        local_fee=dict.fromkeys(members.index, recipe.local_fee),
         members=synthesis.traits,
         name=recipe.name,
         currency=synthesis.currency,
@@ -176,6 +178,10 @@ def community_from(synthesis: Synthesis) -> Community:
         notes=synthesis.notes,
     )
     return changed(community, synthetic=True)
+
+
+def _own_or(tariff: float | PriceSchedule, own: pd.Series[float]) -> dict[Any, Any]:
+    return {name: tariff if pd.isna(price) else price for name, price in own.items()}
 
 
 def is_large(synthesis: Synthesis) -> bool:
@@ -232,7 +238,8 @@ def _settings(synthesis: Synthesis, files: Iterable[str]) -> Iterator[str]:
         names = [name for name in files if name.startswith(side)]
         data[side] = names[0] if len(names) == 1 else names or None
     yield from toml.section("data", **data, unit="kWh", stamps="start", cumulative=False)
-    yield from toml.section("tariff", buy=buy, sell=sell, local_fee=recipe.local_fee)
+    tariff = recipe.model_dump(include={"buy", "sell", "local_fee"}, exclude_none=True)
+    yield from toml.section("tariff", **{"buy": buy, "sell": sell} | tariff)
     if synthesis.lines:
         yield from toml.section("network", grid_zone=synthesis.zones[0], lines=synthesis.lines)
     members = synthesis.members

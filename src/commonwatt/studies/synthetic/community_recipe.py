@@ -11,10 +11,11 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from commonwatt.core.arrays import LARGEST
 from commonwatt.core.errors import InputError, brief
-from commonwatt.core.options import Price
 from commonwatt.core.time_axis import find_zone
+from commonwatt.io.config.price_settings import NumberOrSchedule
 from commonwatt.model.community import Community
 from commonwatt.model.member_columns import MAX_BATTERY_KWH
+from commonwatt.model.price_schedule import PriceSchedule
 from commonwatt.studies.synthetic.defaults import DEFAULTS
 from commonwatt.studies.synthetic.member_table import checked_member_table, read_member_table
 from commonwatt.studies.synthetic.recipe import Fraction, Recipe
@@ -86,9 +87,9 @@ class CommunityRecipe(Recipe):
     ) = None
     days: Annotated[int, Field(ge=1, le=MAX_DAYS)] | None = None
     timezone: str | None = None
-    buy: Price | None = None
-    sell: Price | None = None
-    local_fee: Price = DEFAULTS["local_fee"]
+    buy: NumberOrSchedule | None = None
+    sell: NumberOrSchedule | None = None
+    local_fee: NumberOrSchedule = DEFAULTS["local_fee"]
     price_spread: Fraction = DEFAULTS["price_spread"]
     currency: str | None = None
     name: str = "Synthetic community"
@@ -111,6 +112,8 @@ class CommunityRecipe(Recipe):
             "zones" in self.model_fields_set or (is_table and "zone" in self.members)
         ):
             raise ValueError("line_kw needs zones, between which the lines run. Set `zones` too.")
+        if self.price_spread and PriceSchedule in (type(self.buy), type(self.sell)):
+            raise ValueError("price_spread needs plain numbers for buy and sell. Leave it out.")
         if not isinstance(self.source, SourceProfiles | None):
             raise ValueError("source: give a community.toml, its folder, or a Community.")
         find_zone(self.timezone)

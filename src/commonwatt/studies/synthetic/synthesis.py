@@ -12,6 +12,7 @@ import pandas as pd
 from commonwatt.core.arrays import BoolArray, FloatArray, IntArray
 from commonwatt.core.errors import InputError
 from commonwatt.core.time_axis import find_zone
+from commonwatt.model.price_schedule import PriceSchedule
 from commonwatt.studies.synthetic.community_recipe import CommunityRecipe
 from commonwatt.studies.synthetic.member_table import NOTES
 from commonwatt.studies.synthetic.shapes import (
@@ -74,7 +75,10 @@ class Synthesis:
 
     @cached_property
     def members(self) -> pd.DataFrame:
-        """A row a member: its `meter`, sizes, prices and those traits that are set."""
+        """A row a member: its `meter`, sizes, prices and those traits that are set.
+
+        A price is NaN where the member follows the tariff's bands or dates.
+        """
         table = pd.concat([self._homes(), *self._plants()])
         if table.index.has_duplicates:
             name = table.index[table.index.duplicated()][0]
@@ -83,6 +87,7 @@ class Synthesis:
         for key, price, draw in zip(
             ("buy", "sell"), self.tariff, (_Draw.BUY, _Draw.SELL), strict=True
         ):
+            price = np.nan if isinstance(price, PriceSchedule) else price
             drawn = (price * self._around_one(draw, count, recipe.price_spread)).round(4)
             own = pd.Series(drawn if recipe.price_spread else price, table.index)
             table[key] = table[key].fillna(own) if key in table else own
@@ -91,7 +96,7 @@ class Synthesis:
         return table
 
     @property
-    def tariff(self) -> tuple[float, float]:
+    def tariff(self) -> tuple[float | PriceSchedule, float | PriceSchedule]:
         recipe, source = self.recipe, self.source
         return (
             source.buy if recipe.buy is None else recipe.buy,

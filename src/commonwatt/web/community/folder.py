@@ -14,6 +14,7 @@ from commonwatt.io.config.data_settings import Data, FileEntry
 from commonwatt.io.config.input_files import find_files
 from commonwatt.io.config.price_settings import Prices
 from commonwatt.io.files.sources import Source, open_zip, read_entry, usable_path
+from commonwatt.io.toml import value_at
 from commonwatt.web.uploads import files_in, inside, is_hidden
 from commonwatt.web.workspace import as_list, content_of, table_at
 
@@ -38,8 +39,18 @@ def named_files(content: Mapping[str, Any]) -> Iterator[Use]:
             yield Use(role, str(own.pop("file", "")), own)
     for section in (content.get("tariff"), *table_at(content, ("members",)).values()):
         for key in Prices.model_fields:
-            own = dict(table_at(section, (key,)))
-            yield from (Use(PRICES, str(each), own) for each in as_list(own.pop("series", None)))
+            yield from _price_files(value_at(section, (key,)))
+    yield from _price_files(content.get("billing"))
+
+
+def _price_files(setting: Any) -> Iterator[Use]:
+    """A series may lie at any depth of bands and dates."""
+    if isinstance(setting, dict):
+        own = dict(setting)
+        yield from (Use(PRICES, str(each), own) for each in as_list(own.pop("series", None)))
+        setting = list(own.values())
+    for inner in setting if isinstance(setting, list) else ():
+        yield from _price_files(inner)
 
 
 def require_confined(content: Mapping[str, Any]) -> None:

@@ -9,6 +9,7 @@ from nicegui import ui
 from commonwatt.core.errors import InputError
 from commonwatt.io.config.init import PLACEHOLDER
 from commonwatt.io.toml import value_at
+from commonwatt.model.price_schedule import is_schedule
 from commonwatt.web.community.folder import PRICES, data_files, uses
 from commonwatt.web.community.page import CommunityPage
 from commonwatt.web.fields import YES_OR_NO, FormField, choice, shown
@@ -56,7 +57,13 @@ def _member_fields(per_kwh: str, tariff: Mapping[str, Any]) -> list[FormField]:
     ]
 
 
+def _is_by_time(setting: Any) -> bool:
+    return isinstance(setting, list) or (is_schedule(setting) and "series" not in setting)
+
+
 def _price(setting: Any) -> Any:
+    if _is_by_time(setting):
+        return "by date" if isinstance(setting, list) else "by time band"
     return f"follows {shown(setting.get('series'))}" if isinstance(setting, dict) else setting
 
 
@@ -129,6 +136,11 @@ class MembersPage(CommunityPage):
         self, container: ui.element, key: str, setting: Any, series: list[str], per_kwh: str
     ) -> None:
         """A price is a number, or follows a file that is not used as anything else."""
+        if _is_by_time(setting):
+            with container:
+                text(f"{_PRICES[key]}: {_price(setting)}")
+                text("To change it, edit community.toml.", "hint")
+            return
         is_linked = isinstance(setting, dict)
 
         async def changed(part: str, value: Any) -> None:
@@ -192,6 +204,8 @@ class MembersPage(CommunityPage):
             old, names = own["name"], [each["name"] for each in self._rows]
             await self._change(self.settings.rename_member, old, value, names)
             self._names = [value if name == old else name for name in self._names]
+        elif key in _PRICES and _is_by_time(own.get(key)):
+            raise InputError(f"This price goes {_price(own[key])}. Change it in community.toml.")
         else:
             await self._change(lambda: self.settings.set_of_member(own["name"], key, value))
         own[key] = value
