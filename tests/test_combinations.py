@@ -23,6 +23,7 @@ DISPATCHES = [
     "two-stage",
     "agents:max_rounds=3",
 ]
+BY_WHOLE_PERIOD = ["fixed", "marginal-contribution", "nucleolus"]
 METHODS = ["zonal", "flexibility", "price-signal", "central"]
 
 TIMES = pd.date_range("2025-10-25 09:00", "2025-10-26 16:00", freq="h", tz="Europe/Vienna")
@@ -108,10 +109,14 @@ def check_bills(outcome):
 
 
 def check_settlement(outcome, dispatch):
-    with pytest.warns(cw.InputWarning, match="simulated"):
+    with pytest.warns(cw.InputWarning) as warned:
         settlement = cw.settle(
             outcome.community, outcome.mechanism.name, dispatch=dispatch, **outcome.options
         )
+    others = [str(each.message) for each in warned if "simulated" not in str(each.message)]
+    assert len(others) < len(warned)
+    assert len(others) == (outcome.mechanism.name in BY_WHOLE_PERIOD)
+    assert all("twelve months do not add up" in each for each in others)
     assert sum(settlement.books) == Decimal("0.00")
     bills = settlement.members["bill"].astype(float)
     np.testing.assert_allclose(bills, outcome.members["bill"], atol=5 * 0.005)  # five lines

@@ -120,17 +120,31 @@ def test_block_size_and_threads_do_not_matter(designs, inputs, size, threads):
         pytest.param([[-1, -2]], 0.3, 0.1, [-0.1, -0.2], id="no buyers"),
         pytest.param([[2], [-1]], 0.3, 0.1, [0.5], id="one member"),
         pytest.param([[0, 0]], 0.3, 0.1, [0, 0], id="nothing at all"),
-        pytest.param([[1, -2]], 0.1, 0.3, [0.1, -0.6], id="sell above buy"),
     ],
 )
 @pytest.mark.slow
 def test_markets_without_a_trade_are_ordinary(design, net, buy, sell, bills):
     outcome = cw.clear(from_net(net, buy, sell, members=ALL_TO_A), design)
     assert outcome.members["bill"].tolist() == pytest.approx(bills)
+    assert_nothing_traded(outcome)
+
+
+def assert_nothing_traded(outcome):
     assert outcome.intervals["price"].isna().all()
     assert outcome.trades().empty
     undefined = ["efficiency", "inequality", "mean_price", "quality_of_service"]
     assert outcome.indicators[undefined].isna().all()
+
+
+@pytest.mark.slow
+@every_design
+def test_only_a_legal_key_trades_where_selling_pays_more_than_buying_costs(design):
+    outcome = cw.clear(from_net([[1, -2]], 0.1, 0.3, members=ALL_TO_A), design)
+    if "key=" in design:  # 1 kWh stays, and the other is exported
+        assert outcome.indicators[["traded_kwh", "total_bill"]].tolist() == pytest.approx([1, -0.3])
+    else:
+        assert outcome.members["bill"].tolist() == pytest.approx([0.1, -0.6])
+        assert_nothing_traded(outcome)
 
 
 @every_design
