@@ -19,9 +19,9 @@ from numpy.typing import NDArray
 from commonwatt.core.arrays import LARGEST, FloatArray, as_float
 from commonwatt.core.errors import InputError, brief, unknown
 from commonwatt.model.book import Book
-from commonwatt.model.time_bands import HOLIDAY, BandTimes, Holidays
+from commonwatt.model.time_bands import BandTimes, Holidays
 
-KEYS = {
+_KEYS = {
     "time bands": ("bands", "otherwise", "holidays"),
     "a band": ("name", "days", "season", "from", "to", "price"),
     "a dated price": ("name", "since", "price"),
@@ -137,6 +137,8 @@ def _with_files(form: Any, read: Callable[[Mapping[str, Any]], Form]) -> Any:
 @dataclass
 class _Reader:
     files: list[Mapping[str, Any]] = field(default_factory=list)
+    holidays: Holidays = field(default_factory=Holidays)
+    """Those of the enclosing bands, which hold for bands within them too."""
 
     def form(self, given: Any, location: str, depth: int) -> Form:
         if depth > _MAX_DEPTH:
@@ -159,13 +161,13 @@ class _Reader:
         if "price" in given and not given.keys().isdisjoint(("days", "season", "from", "to")):
             raise InputError(f"{location}: put this band in a list, as in {{ bands = [...] }}.")
         if "price" in given or given.keys() == {"name"}:
-            return self._named(given, "a named price", location, depth)
+            return self.named(given, "a named price", location, depth)
         return self._bands(given, location, depth)
 
-    def _named(self, entry: Any, kind: str, location: str, depth: int) -> Form:
+    def named(self, entry: Any, kind: str, location: str, depth: int) -> Form:
         if not isinstance(entry, Mapping):
             raise InputError(f"{location} is {brief(entry)}, and should be {kind}. {_EXAMPLES}")
-        _require_known(entry, KEYS[kind], location)
+        _require_known(entry, _KEYS[kind], location)
         if "price" not in entry:
             raise InputError(f"{location}: price is missing. Add it.")
         if not isinstance(name := entry.get("name", ""), str):
@@ -179,39 +181,38 @@ class _Reader:
             own = f"{location}, entry {number}"
             if isinstance(entry, Mapping) and "since" not in entry and "from" in entry:
                 raise InputError(f"{own}: a list holds prices with a date in since. {_EXAMPLES}")
-            price = self._named(entry, "a dated price", own, depth)
+            price = self.named(entry, "a dated price", own, depth)
             prices.append((_since(entry, own), price))
         return Dated(prices)
 
     def _bands(self, given: Mapping[str, Any], location: str, depth: int) -> Bands:
-        _require_known(given, (*KEYS["time bands"], "series"), location)
+        _require_known(given, (*_KEYS["time bands"], "series"), location)
         entries = given.get("bands")
         entries = [entries] if isinstance(entries, Mapping) else entries
         if not (isinstance(entries, list | tuple) and entries):
             raise InputError(f"{location}: it has no list of bands. {_EXAMPLES}")
-        holidays = Holidays.of(given.get("holidays", []), f"{location}: holidays")
-        bands = []
+        holidays = self.holidays
+        if "holidays" in given:
+            holidays = Holidays.of(given["holidays"], f"{location}: holidays")
+        within, bands = replace(self, holidays=holidays), []
         for number, entry in enumerate(entries, start=1):
             own = f"{location}, band {number}"
-            price, when = self._named(entry, "a band", own, depth), BandTimes.of(entry, own)
-            if holidays == Holidays():
-                if "days" in entry and HOLIDAY in when.days:
-                    raise InputError(
-                        f"{own}: days has holidays, but none are set. Add them beside bands, like "
-                        'holidays = "AT".'
-                    )
-                when = replace(when, days=when.days - {HOLIDAY})
-            bands.append((when, price))
+            price = within.named(entry, "a band", own, depth)
+            bands.append((BandTimes.of(entry, own, holidays != Holidays()), price))
         for first, second in combinations(range(len(bands)), 2):
             moment = bands[first][0].overlap(bands[second][0])
-            if moment and _plain(entries[first]["price"]) != _plain(entries[second]["price"]):
+            if moment and _name_and_price(entries[first]) != _name_and_price(entries[second]):
                 raise InputError(
-                    f"{location}: bands {first + 1} and {second + 1} both hold {moment}, at "
-                    "different prices. Narrow one, or move the one that yields into `otherwise`."
+                    f"{location}: bands {first + 1} and {second + 1} both hold {moment}. Narrow "
+                    "one, or move the more general one into `otherwise`."
                 )
         if (otherwise := given.get("otherwise")) is not None:
-            otherwise = self.form(otherwise, f"{location}, otherwise", depth + 1)
+            otherwise = within.form(otherwise, f"{location}, otherwise", depth + 1)
         return Bands(bands, otherwise, holidays)
+
+
+def _name_and_price(band: Mapping[str, Any]) -> Any:
+    return _plain([band.get("name", ""), band["price"]])
 
 
 def _require_known(table: Mapping[Any, Any], keys: Sequence[str], location: str) -> None:

@@ -58,7 +58,7 @@ class BandTimes:
     """The minutes of the day at which it begins and ends."""
 
     @classmethod
-    def of(cls, band: Mapping[str, Any], location: str) -> Self:
+    def of(cls, band: Mapping[str, Any], location: str, has_holidays: bool) -> Self:
         if ("from" in band) != ("to" in band):
             raise InputError(
                 f'{location}: give both from and to, like from = "08:00", to = "20:00". Leave '
@@ -75,7 +75,13 @@ class BandTimes:
             raise InputError(
                 f"{location}: from and to are the same. Leave both out for the whole day."
             )
-        days = _listed(band.get("days", list(DAYS)), _days, f"{location}: days")
+        every_day = DAYS if has_holidays else DAYS[:HOLIDAY]
+        days = _listed(band.get("days", every_day), _days, f"{location}: days")
+        if HOLIDAY in days and not has_holidays:
+            raise InputError(
+                f"{location}: days has holidays, but none are set. Add them beside bands, like "
+                'holidays = "AT".'
+            )
         season = _listed(band.get("season", "jan-dec"), _season, f"{location}: season")
         minutes = _round_from(begins, (ends - 1) % MINUTES_A_DAY, MINUTES_A_DAY)
         return cls(days, season, frozenset(minutes), (begins, ends % MINUTES_A_DAY))
