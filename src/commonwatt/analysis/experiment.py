@@ -1,7 +1,7 @@
 """Runs designs on one community under one dispatch, and holds each run to its reference cases."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -13,14 +13,16 @@ from commonwatt.core.arrays import FloatArray
 from commonwatt.core.progress import Progress
 from commonwatt.dispatch.catalogue import Dispatch
 from commonwatt.dispatch.schedule import IDLE, Schedule
+from commonwatt.markets.catalogue import choose
 from commonwatt.markets.mechanism import Design
 from commonwatt.markets.pricing.no_trade import NO_TRADE
+from commonwatt.markets.pricing.pool import POOL
 from commonwatt.model.community import Community, checked_data
 from commonwatt.model.community_data import CommunityData
 from commonwatt.simulation.aggregation import Baseline
 from commonwatt.simulation.audit import rounding_allowance
 from commonwatt.simulation.blocks import Blocks
-from commonwatt.simulation.run import Run, run_design, simulate
+from commonwatt.simulation.run import Run, run_design, simulate, try_plan
 
 
 @dataclass(eq=False)
@@ -36,7 +38,9 @@ class Experiment:
     def of(cls, community: Community, dispatch: str, seed: int, threads: int | None) -> Self:
         """Check the arguments that `clear` and `compare` share. Nothing is dispatched yet."""
         data = checked_data(community)
-        return cls(community, Blocks.of(data, seed, threads), Dispatch.of(dispatch, data))
+        blocks = Blocks.of(data, seed, threads)
+        under_pool = partial(try_plan, blocks, choose(POOL), None)
+        return cls(community, blocks, Dispatch.of(dispatch, data, under_pool))
 
     def run(
         self, blocks: Blocks, design: Design, progress: Progress | None = None

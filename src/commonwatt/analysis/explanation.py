@@ -144,15 +144,17 @@ def _orders(book: Book) -> str:
 
 
 def _dispatched(community: CommunityData, flows: Flows, column: int) -> Iterator[str]:
-    name, traits, at = repr(community.names[column]), community.traits, (flows.span.start, column)
-    moved = flows.demand[0, column] - flows.supply[0, column]
-    moved -= community.demand[at] - community.supply[at]
+    name, traits = repr(community.names[column]), community.traits
+    moved = flows.battery_intake(community)[0, column]
     if traits["shift_share"][column] and flows.shifted is not None:
         shifted = flows.shifted[0, np.count_nonzero(traits["shift_share"][:column])]
-        moved -= shifted
         if abs(shifted) >= ENERGY_TOLERANCE_KWH:
             way = "into" if shifted > 0 else "out of"
             yield f"{name} moved {kwh(abs(shifted))} of its load {way} this interval."
+    if traits["may_curtail"][column] and flows.curtailed is not None:
+        curtailed = flows.curtailed[0, np.count_nonzero(traits["may_curtail"][:column])]
+        if curtailed >= ENERGY_TOLERANCE_KWH:
+            yield f"{name} curtailed {kwh(curtailed)} of generation."
     if traits["battery_kwh"][column] and flows.soc_kwh is not None:
         charge = flows.soc_kwh[0, np.count_nonzero(traits["battery_kwh"][:column])]
         deed = f"{'took' if moved > 0 else 'gave'} {kwh(abs(moved))}"

@@ -76,6 +76,8 @@ def _storage(outcome: OutcomeData) -> dict[str, float]:
         "trading_saving": trading,
         "storage_saving": storage,
         "discomfort": float(metered.member_shifted @ community.traits["shift_cost"]),
+        "wear_cost": float(metered.member_wear_cost.sum()),
+        "curtailed_kwh": float(metered.member_curtailed.sum()),
         "stored_kwh": float(metered.final_soc_kwh.sum()),
     }
 

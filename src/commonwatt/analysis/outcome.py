@@ -164,7 +164,8 @@ class Outcome(Facade[OutcomeData]):
             - Ratios of money: `efficiency`, `gross_profit_increase`.
             - Prices per kWh: `mean_price`, `price_volatility`.
             - Energy: `traded_kwh`, `self_sufficiency`, `peak_import_kw`, `peak_export_kw`.
-            - Storage: `trading_saving`, `storage_saving`, `discomfort`, `stored_kwh`.
+            - Storage: `trading_saving`, `storage_saving`, `discomfort`, `wear_cost`,
+              `curtailed_kwh`, `stored_kwh`.
             - Lines: `contracted_hours_over`, `physical_hours_over`, `relief_volume`,
               `relief_welfare`, `flexibility_cost`.
             - Fairness: `members_worse_off`, `inequality`, `relative_inequality`,
@@ -532,7 +533,8 @@ def clear(
         - "self": each battery serves its own home.
         - "community": the batteries store the community's surplus and cover its deficit.
         - "offer": the owner also offers the battery's charge to neighbours.
-        - "individual": each member plans for the least cost at their own tariff.
+        - "forecast": each battery plans from past days, as a real controller could.
+        - "individual": each member plans with foresight for the least cost at their tariff.
         - "optimal": one plan gives the community the least cost.
         - "two-stage": as "optimal", but no owner pays more than under "individual".
         - "agents": members plan against the local prices, in rounds.

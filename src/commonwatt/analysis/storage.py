@@ -55,8 +55,9 @@ class Storage:
         str
             One of these words:
 
-            - "by rule": the devices followed a rule, or there are none.
-            - "optimal": every planning horizon has its proven optimum.
+            - "by rule": the devices ran without foresight, or there are none.
+            - "optimal": every planning horizon has its proven optimum, or a rule that costs
+              even less was used. It is not the optimum of the whole period.
             - "stopped short": a better plan may exist. See `optimality_gap`.
             - "constrained": "two-stage" left the optimum so that no owner loses.
             - "settled", "unsettled": whether the plans of "agents" came to rest.
@@ -107,6 +108,9 @@ class Storage:
             - `shifted_kwh`: the load that was moved.
             - `discomfort`: `shifted_kwh` times the member's `shift_cost`. It is in no bill.
             - `stored_kwh`: the battery's charge at the end of the period.
+            - `wear_cost`: the kWh that the battery gave, times `battery_wear_cost`. It is in
+              no bill.
+            - `curtailed_kwh`: the surplus that was switched off.
         """
         outcome, traits = self._outcome, self._community.traits
         metered, (trading, storage) = outcome.metered, outcome.split
@@ -118,8 +122,34 @@ class Storage:
             "shifted_kwh": metered.member_shifted,
             "discomfort": metered.member_shifted * traits["shift_cost"],
             "stored_kwh": metered.final_soc_kwh,
+            "wear_cost": metered.member_wear_cost,
+            "curtailed_kwh": metered.member_curtailed,
         }
         return pd.DataFrame(columns, index=self._community.labels)
+
+    @property
+    def controllers(self) -> pd.DataFrame:
+        """What each battery saves its owner under three controllers, without a community.
+
+        It does not depend on the design. No load is shifted.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by each `member` who has a battery. The savings are less the battery's
+            wear, in the community's currency.
+
+            - `self`: the battery serves its home.
+            - `forecast`: it plans from past days, as a real controller could.
+            - `individual`: it plans with perfect foresight.
+        """
+        community = self._community
+        owners = community.labels[community.traits["battery_kwh"] > 0]
+        if not len(owners):
+            return pd.DataFrame(
+                index=owners, columns=["self", "forecast", "individual"], dtype=float
+            )
+        return pd.DataFrame(self._outcome.experiment.dispatch.savings_by_controller, index=owners)
 
     def stored_kwh(self, start: Moment | None = None, end: Moment | None = None) -> pd.DataFrame:
         """Give each battery's charge at the end of each interval.

@@ -23,6 +23,8 @@ def reasons_not_to_bill(outcome: OutcomeData) -> Iterator[str]:
         yield "It includes simulated batteries, so the kWh differ from what was metered."
     if outcome.metered.member_shifted.any():
         yield "It includes simulated shifts of load, so the kWh differ from what was metered."
+    if outcome.metered.member_curtailed.any():
+        yield "It includes simulated curtailment, so the kWh differ from what was metered."
     yield from outcome.run.assumptions
 
 

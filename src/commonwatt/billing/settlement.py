@@ -32,7 +32,8 @@ from commonwatt.core.facade import data_of
 from commonwatt.core.progress import Progress
 from commonwatt.core.time_axis import Moment, show_time
 from commonwatt.core.version import VERSION
-from commonwatt.dispatch.catalogue import Dispatch
+from commonwatt.dispatch.catalogue import written_dispatch
+from commonwatt.dispatch.horizons import PlanningOptions
 from commonwatt.io.atomic import write_files
 from commonwatt.markets.catalogue import Choice
 from commonwatt.model.community import Community, checked_data
@@ -388,7 +389,8 @@ def settle(
             f"fees_billed_by: {unknown('value', str(fees_billed_by), get_args(Biller))}"
         )
     data = checked_data(community)
-    warnings = list(_warnings(data, Dispatch.of(dispatch, data).plans, start, end))
+    moves_load = isinstance(written_dispatch(dispatch)[1], PlanningOptions)
+    warnings = list(_warnings(data, moves_load, start, end))
     period = community.between(start, end)
     outcome = clear(
         period,
@@ -424,6 +426,11 @@ def _warnings(
         yield (
             "Batteries are simulated, so these bills are not for the energy that was metered. "
             "Remove `battery_kwh` before you send them."
+        )
+    if community.traits["may_curtail"].any():
+        yield (
+            "Curtailment is simulated, so these bills may not be for the energy that was metered. "
+            "Remove `may_curtail` before you send them."
         )
     if moves_load and community.traits["shift_share"].any():
         yield (

@@ -1,109 +1,31 @@
-"""Every dispatch by name, and its schedules with how far to trust them."""
+"""Every dispatch by name, and the plans that designs share."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from functools import cached_property, partial
+from typing import Any, Self, TypeVar
 
-import numpy as np
-
-from commonwatt.core.errors import InputError, counted, listing, unknown
+from commonwatt.core.arrays import FloatArray
+from commonwatt.core.errors import InputError, listing, unknown
 from commonwatt.core.options import Option, once_each, options_of, written_options
 from commonwatt.dispatch.fleet import Fleet
+from commonwatt.dispatch.forecast import ForecastOptions, plan_from_the_past
 from commonwatt.dispatch.horizons import PlanningOptions
 from commonwatt.dispatch.least_cost import plan_each, plan_together
 from commonwatt.dispatch.plans import ClearedSchedule, Plan, TryPlan
-from commonwatt.dispatch.rules import offer_charge, self_consumption, serve_community
-from commonwatt.dispatch.schedule import IDLE, Flows, Schedule, Tick, stage
+from commonwatt.dispatch.rules import RULES
+from commonwatt.dispatch.schedule import IDLE, Schedule, Tick, stage
 from commonwatt.dispatch.searches import (
-    Answers,
     BestResponseOptions,
     let_agents_answer,
     plan_two_stage,
 )
+from commonwatt.dispatch.statuses import by_rule, of_agents, of_two_stages, optimised
 from commonwatt.model.community_data import CommunityData
-from commonwatt.model.stored import member_totals
 
-
-def by_rule(
-    name: str, flows: Callable[[CommunityData, Iterable[slice]], Iterator[Flows]], fleet: Fleet
-) -> Schedule:
-    community, notes = fleet.community, []
-    owners = fleet.members[fleet.storers]
-    if len(owners := owners[~community.is_prosumer[owners]]):
-        owners = owners[member_totals(community.demand)[owners] == 0]
-    homeless = [community.names[member] for member in owners]
-    if homeless and flows is not serve_community:
-        notes.append(
-            f"The dispatch {name} never charges a shared battery: {listing(homeless)}. Use the "
-            "dispatch community."
-        )
-    if len(fleet.shifters):
-        notes.append(
-            f"The dispatch {name} shifts no load. Use individual, optimal, two-stage or agents."
-        )
-    return Schedule(flows, tuple(notes))
-
-
-def optimised(name: str, plan: Plan, options: PlanningOptions) -> Schedule:
-    notes, gap = (_foresight(options),), float(plan.gaps.sum())
-    if not gap:
-        return Schedule(plan.flows, notes, "optimal", 0.0)
-    return Schedule(plan.flows, (*notes, *_shortfalls(name, plan)), "stopped short", gap)
-
-
-def of_two_stages(
-    chosen: ClearedSchedule, unconstrained: ClearedSchedule, options: PlanningOptions
-) -> Schedule:
-    schedule = optimised("two-stage", unconstrained.plan, options)
-    dearer, currency = chosen.cost - unconstrained.cost, chosen.plan.fleet.community.currency
-    if abs(dearer) <= 1e-7:
-        return replace(schedule, flows=chosen.plan.flows)
-    note = (
-        f"Keeping the owners from loss costs the community {dearer:,.2f} {currency}"
-        if dearer > 0
-        else f"Under this design the plan saves {-dearer:,.2f} {currency}"
-    )
-    note += " against the dispatch optimal. It is the best that a search found, and not proven."
-    return Schedule(chosen.plan.flows, (*schedule.notes, note), "constrained")
-
-
-def of_agents(answers: Answers, options: BestResponseOptions) -> Schedule:
-    plan, settled, history = answers
-    rounds = counted(len(history), "round")
-    note = (
-        f"The agents settled after {rounds}."
-        if settled
-        else f"The agents did not settle, and were stopped after {rounds}. At the last prices "
-        f"they could still gain {history[-1]['regret']:,.2f} {plan.fleet.community.currency}."
-    )
-    notes = (_foresight(options), note, *_shortfalls("agents", plan))
-    return Schedule(plan.flows, notes, "settled" if settled else "unsettled", None, history)
-
-
-def _foresight(options: PlanningOptions) -> str:
-    return (
-        "Optimised dispatch assumes perfect foresight: each day is planned knowing its load, "
-        f"generation and prices, and those of {counted(options.days_ahead, 'more day')}. A real "
-        "controller would save less."
-    )
-
-
-def _shortfalls(name: str, plan: Plan) -> Iterator[str]:
-    fleet, failed = plan.fleet, np.isinf(plan.gaps)
-    if failed.any():
-        first = fleet.community.times[int(fleet.day_starts[failed.argmax()])].date()
-        yield (
-            f"Under the dispatch {name} the solver found no plan for "
-            f"{counted(int(failed.sum()), 'horizon')}, first on {first}. Nothing was moved then."
-        )
-    if len(unproven := plan.gaps[~failed & (plan.gaps > 0)]):
-        max_gain = np.ceil(100 * unproven.sum()) / 100
-        yield (
-            f"The dispatch {name} stopped short of a proven optimum in "
-            f"{counted(len(unproven), 'horizon')}. At most {max_gain:,.2f} "
-            f"{fleet.community.currency} more could be saved in them. A higher `max_integers` "
-            "searches further, and takes longer."
-        )
+_Options = TypeVar("_Options")
+_CHEAPER = 1e-6
+"""Money that is more than rounding and tie-breaks."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,14 +37,16 @@ class Strategy:
     description: str
     schedule: Callable[..., Schedule]
     """Gets the Dispatch and a Tick, and then a TryPlan if it `follows_design`."""
-    planning_options: type[PlanningOptions] | None = None
+    options_type: type[Any] | None = None
     """None for a rule, which plans nothing."""
+    baseline: str = "self"
+    """The dispatch by which members would run their devices without a community."""
     follows_design: bool = False
     """Whether the schedule depends on the design. If not, all designs share it."""
 
     @property
     def options(self) -> dict[str, Option]:
-        return options_of(self.planning_options, skip=0) if self.planning_options else {}
+        return options_of(self.options_type, skip=0) if self.options_type else {}
 
 
 @dataclass(eq=False)
@@ -133,14 +57,16 @@ class Dispatch:
     name: str
     options: Any
     fleet: Fleet
+    under_pool: TryPlan
     _own_plan: Plan | None = None
-    _joint_plan: Plan | None = None
+    _joint_plan: ClearedSchedule | None = None
+    _forecast_plan: Plan | None = None
     _shared: dict[str, Schedule] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, written: str, community: CommunityData) -> Self:
+    def of(cls, written: str, community: CommunityData, under_pool: TryPlan) -> Self:
         name, options = written_dispatch(written)
-        return cls(written.strip(), name, options, Fleet(community))
+        return cls(written.strip(), name, options, Fleet(community), under_pool)
 
     @property
     def plans(self) -> bool:
@@ -149,7 +75,7 @@ class Dispatch:
 
     def alone(self, tick: Tick = lambda done: None) -> Schedule:
         """Give how the members would run without a local market."""
-        return self._schedule("individual" if self.plans else "self", tick)
+        return self._schedule(DISPATCHES[self.name].baseline, tick)
 
     def under(self, try_plan: TryPlan, tick: Tick) -> Schedule:
         """Give how they run under a design."""
@@ -161,14 +87,56 @@ class Dispatch:
     def own_plan(self, tick: Tick) -> Plan:
         """Each member's least cost against its tariff."""
         if self._own_plan is None:
-            self._own_plan = plan_each(self.fleet, self.fleet.tariffs, self.options, tick)
+            plan = plan_each(self.fleet, self.fleet.tariffs, self._options(PlanningOptions), tick)
+            self._own_plan = _no_dearer_for_each(plan, Plan.by_rule(self.fleet, RULES["self"]))
         return self._own_plan
 
-    def joint_plan(self, tick: Tick) -> Plan:
+    def joint_plan(self, tick: Tick) -> ClearedSchedule:
         """The community's least cost under a pool."""
         if self._joint_plan is None:
-            self._joint_plan = plan_together(self.fleet, self.options, tick)
+            others = {name: partial(Plan.by_rule, self.fleet, rule) for name, rule in RULES.items()}
+            others["individual"] = partial(self.own_plan, tick)
+            best = self.under_pool(plan_together(self.fleet, self.options, tick))
+            for name, make in others.items():
+                if (other := self.under_pool(make())).cost < best.cost - _CHEAPER:
+                    note = f"Over the whole period the dispatch {name} is cheaper, so it is used."
+                    kept = replace(other.plan, gaps=best.plan.gaps, notes=(note,))
+                    best = replace(other, plan=kept)
+            self._joint_plan = best
         return self._joint_plan
+
+    def forecast_plan(self, tick: Tick) -> Plan:
+        """Each battery's plan from past days alone."""
+        if self._forecast_plan is None:
+            options = self._options(ForecastOptions)
+            self._forecast_plan = plan_from_the_past(self.fleet, options, tick)
+        return self._forecast_plan
+
+    def simple_plans(self, tick: Tick) -> Iterator[Plan]:
+        """Those that need no foresight."""
+        yield from (Plan.by_rule(self.fleet, rule) for rule in RULES.values())
+        yield self.forecast_plan(tick)
+
+    @cached_property
+    def savings_by_controller(self) -> dict[str, FloatArray]:
+        """What each battery saves its owner without a community, less its wear."""
+        community, dispatch = self.fleet.community, self
+        if len(self.fleet.shifters):  # only one of the three could shift load
+            members = community.members.assign(shift_share=0.0)
+            plain = replace(community, members=members, shiftable=community.shiftable[:, :0])
+            dispatch = Dispatch(self.label, self.name, self.options, Fleet(plain), self.under_pool)
+        fleet, idle = dispatch.fleet, Plan.blank(dispatch.fleet)
+        idle.soc_kwh[:] = fleet.batteries.start
+        plans = {
+            "self": Plan.by_rule(fleet, RULES["self"]),
+            "forecast": dispatch.forecast_plan(lambda done: None),
+            "individual": dispatch.own_plan(lambda done: None),
+        }
+        without = idle.curtailing().cost_alone
+        return {name: (without - plan.cost_alone)[fleet.storers] for name, plan in plans.items()}
+
+    def _options(self, kind: type[_Options]) -> _Options:
+        return self.options if isinstance(self.options, kind) else kind()
 
     def _schedule(self, name: str, tick: Tick, try_plan: TryPlan | None = None) -> Schedule:
         strategy = DISPATCHES[name]
@@ -181,9 +149,29 @@ class Dispatch:
         return self._shared[name]
 
     def _described(self, strategy: Strategy, schedule: Schedule) -> Schedule:
-        if not (strategy.planning_options or len(self.fleet.storers)):
-            return schedule  # a rule runs only batteries
+        if schedule.status == "by rule" and not len(self.fleet.storers):
+            return schedule  # the descriptions of rules speak only of batteries
         return replace(schedule, notes=(strategy.description, *schedule.notes))
+
+
+def _no_dearer_for_each(plan: Plan, of_rule: Plan) -> Plan:
+    """A few days' foresight can lose to a rule that keeps its charge for longer."""
+    fleet, prefers_rule = plan.fleet, of_rule.cost_alone < plan.cost_alone - _CHEAPER
+    if not prefers_rule.any():
+        return plan
+    names = [fleet.community.names[member] for member in fleet.members[prefers_rule]]
+    note = (
+        f"Over the whole period the dispatch self is cheaper for {listing(names)}, so it is used."
+    )
+    return replace(plan.toward(of_rule, 1.0 * prefers_rule), notes=(note,))
+
+
+def _by_rule(dispatch: Dispatch, tick: Tick, name: str) -> Schedule:
+    return by_rule(name, RULES[name], dispatch.fleet)
+
+
+def _forecast(dispatch: Dispatch, tick: Tick) -> Schedule:
+    return by_rule("forecast", dispatch.forecast_plan(tick).flows, dispatch.fleet)
 
 
 def _individual(dispatch: Dispatch, tick: Tick) -> Schedule:
@@ -192,15 +180,14 @@ def _individual(dispatch: Dispatch, tick: Tick) -> Schedule:
 
 def _optimal(dispatch: Dispatch, tick: Tick) -> Schedule:
     dispatch.alone(stage(tick, 0.0, 0.1))
-    return optimised("optimal", dispatch.joint_plan(stage(tick, 0.1, 1.0)), dispatch.options)
+    return optimised("optimal", dispatch.joint_plan(stage(tick, 0.1, 1.0)).plan, dispatch.options)
 
 
 def _two_stage(dispatch: Dispatch, tick: Tick, try_plan: TryPlan) -> Schedule:
-    own, joint = (
-        dispatch.own_plan(stage(tick, 0.0, 0.1)),
-        dispatch.joint_plan(stage(tick, 0.1, 0.3)),
-    )
-    cleared = plan_two_stage(own, joint, try_plan, dispatch.options, stage(tick, 0.3, 1.0))
+    own = dispatch.own_plan(stage(tick, 0.0, 0.1))
+    joint = dispatch.joint_plan(stage(tick, 0.1, 0.3))
+    simple = dispatch.simple_plans(stage(tick, 1.0, 1.0))
+    cleared = plan_two_stage(own, joint, simple, try_plan, dispatch.options, stage(tick, 0.3, 1.0))
     return of_two_stages(*cleared, dispatch.options)
 
 
@@ -214,41 +201,52 @@ DISPATCHES = {
     "self": Strategy(
         summary="each serves its home",
         description="Each battery serves its own home, also in the baseline.",
-        schedule=lambda dispatch, _: by_rule("self", self_consumption, dispatch.fleet),
+        schedule=partial(_by_rule, name="self"),
     ),
     "community": Strategy(
         summary="all serve the community",
         description="The batteries charge from the community's surplus and cover its deficit, "
         "without a forecast. In the baseline each battery serves its own home.",
-        schedule=lambda dispatch, _: by_rule("community", serve_community, dispatch.fleet),
+        schedule=partial(_by_rule, name="community"),
     ),
     "offer": Strategy(
         summary="each sells its spare charge",
         description="Each battery's charge is offered to the neighbours, and what they do not "
         "need is stored. What a design then leaves unsold goes to the grid. In the baseline each "
         "battery serves its own home.",
-        schedule=lambda dispatch, _: by_rule("offer", offer_charge, dispatch.fleet),
+        schedule=partial(_by_rule, name="offer"),
+    ),
+    "forecast": Strategy(
+        summary="each plans from past days",
+        description="Each battery plans for its own home from past days and today's prices, as a "
+        "real controller could, also in the baseline.",
+        schedule=_forecast,
+        options_type=ForecastOptions,
+        baseline="forecast",
     ),
     "individual": Strategy(
         summary="least cost for each",
         description="Each member plans for its own least cost against its tariff, also in the "
         "baseline.",
         schedule=_individual,
-        planning_options=PlanningOptions,
+        options_type=PlanningOptions,
+        baseline="individual",
     ),
     "optimal": Strategy(
         summary="least cost for all",
         description="Batteries and flexible load are planned for the community's least cost under "
         "a pool. In the baseline each member plans for itself.",
         schedule=_optimal,
-        planning_options=PlanningOptions,
+        options_type=PlanningOptions,
+        baseline="individual",
     ),
     "two-stage": Strategy(
         summary="optimal, but no owner loses",
         description="Batteries and flexible load are planned for the community's least cost, as "
         "far as no owner then pays more than in the baseline, where each plans for itself.",
         schedule=_two_stage,
-        planning_options=PlanningOptions,
+        options_type=PlanningOptions,
+        baseline="individual",
         follows_design=True,
     ),
     "agents": Strategy(
@@ -256,7 +254,8 @@ DISPATCHES = {
         description="Each member plans for its own least cost against the design's prices, which "
         "answer the plans. In the baseline each plans against its tariff.",
         schedule=_agents,
-        planning_options=BestResponseOptions,
+        options_type=BestResponseOptions,
+        baseline="individual",
         follows_design=True,
     ),
 }
@@ -273,4 +272,4 @@ def written_dispatch(written: str) -> tuple[str, Any]:
         if key not in known:
             raise InputError(f"{owner}: {unknown('option', key, known)}")
         values[key] = known[key].checked(value, owner)
-    return name, strategy.planning_options and strategy.planning_options(**values)
+    return name, strategy.options_type and strategy.options_type(**values)

@@ -10,6 +10,8 @@ from commonwatt.core.arrays import FloatArray, IntArray, order_by_name
 from commonwatt.model.community_data import CommunityData
 from commonwatt.model.stored import member_totals, row_blocks
 
+_BLOCK_CELLS = 1 << 18
+
 
 class Batteries(NamedTuple):
     """A value for each of some members. Who has no battery has a capacity of zero."""
@@ -21,6 +23,8 @@ class Batteries(NamedTuple):
     one_way_efficiency: FloatArray
     """The efficiency of charging, and that of discharging."""
     start: FloatArray
+    wear_cost: FloatArray
+    """Of each kWh that goes out."""
 
     @classmethod
     def of(cls, community: CommunityData, owners: IntArray | None = None) -> Self:
@@ -33,6 +37,7 @@ class Batteries(NamedTuple):
             traits["battery_kw"][owners] * community.interval_hours,
             np.sqrt(traits["battery_efficiency"][owners]),
             traits["battery_start_kwh"][owners],
+            traits["battery_wear_cost"][owners],
         )
 
 
@@ -78,6 +83,16 @@ class Fleet:
     def storers(self) -> IntArray:
         """The place in the fleet of each battery, in the community's order."""
         return self._places("battery_kwh")
+
+    @cached_property
+    def curtailers(self) -> IntArray:
+        """The place in the fleet of each member who may curtail, in the community's order."""
+        return self._places("may_curtail")
+
+    def spans(self) -> list[slice]:
+        """Cut the period into blocks that keep the memory small."""
+        count, size = len(self.community.times), max(_BLOCK_CELLS // len(self.community.names), 1)
+        return [slice(at, min(at + size, count)) for at in range(0, count, size)]
 
     @cached_property
     def day_starts(self) -> IntArray:

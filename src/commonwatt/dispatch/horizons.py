@@ -12,13 +12,10 @@ from commonwatt.core.arrays import FloatArray, IntArray
 from commonwatt.dispatch.fleet import Fleet
 from commonwatt.dispatch.plans import Plan
 from commonwatt.dispatch.schedule import Tick, taking_part
+from commonwatt.dispatch.thresholds import closing_value, tie_break_cost
 
 Prices = Callable[[slice], tuple[FloatArray, FloatArray]]
 """Gives what the fleet's members pay and get for a kWh in some intervals."""
-
-TIE_BREAK = 1e-6
-"""Of plans that cost the same, take the one that moves least, and soonest. Each kWh that is moved
-counts as this fraction of the highest price, and later ones as up to three times that."""
 
 
 @dataclass(frozen=True)
@@ -71,23 +68,14 @@ class Horizon:
 
     @cached_property
     def tie_break_cost(self) -> FloatArray:
-        """By member, what moving a kWh counts as at first."""
-        highest = np.maximum(np.abs(self.buy), np.abs(self.sell)).max(axis=0)
-        return TIE_BREAK * np.where(highest > 0, highest, 1.0)
+        return tie_break_cost(self.buy, self.sell)
 
     @cached_property
     def closing_value(self) -> FloatArray:
-        """By member, the worth of a kWh that is in store at the horizon's end.
-
-        It is the export that storing it forgoes, so a surplus is kept for days that are not yet
-        in sight; but never more than the import that it saves. After the data's end it is nothing.
-        """
+        """By member, the worth of a kWh that is in store at the end. After the data's, nothing."""
         if self.span.stop == len(self.fleet.community.times):
             return np.zeros(len(self.start))
-        one_way_efficiency = self.fleet.batteries.one_way_efficiency
-        forgone = (self.sell.min(axis=0) + 4 * self.tie_break_cost) / one_way_efficiency
-        saved = (self.buy.min(axis=0) - 4 * self.tie_break_cost) * one_way_efficiency
-        return np.asarray(np.maximum(np.minimum(forgone, saved), 0.0))
+        return closing_value(self.fleet.batteries, self.buy, self.sell)
 
 
 def roll(plan: Plan, prices: Prices, days_ahead: int, tick: Tick) -> Iterator[Horizon]:

@@ -9,14 +9,13 @@ import numpy as np
 
 from commonwatt.core.arrays import BoolArray, FloatArray, IntArray
 from commonwatt.core.errors import InputError, counted
-from commonwatt.core.kernels import packed
 from commonwatt.core.linear import Arrays, Optimum, Solver
 from commonwatt.dispatch.fleet import Fleet
-from commonwatt.dispatch.horizons import TIE_BREAK, Horizon, Orders, PlanningOptions, Prices, roll
+from commonwatt.dispatch.horizons import Horizon, Orders, PlanningOptions, Prices, roll
 from commonwatt.dispatch.plans import Plan
 from commonwatt.dispatch.program import HorizonProgram, Surcharge
 from commonwatt.dispatch.schedule import Tick
-from commonwatt.dispatch.thresholds import plan_batteries
+from commonwatt.dispatch.thresholds import TIE_BREAK, plan_batteries
 
 _PROVEN_WITHIN = 1e-3
 """In the program's units: a few tie-break costs."""
@@ -44,7 +43,8 @@ class Planner:
         horizon, members = problem.horizon, problem.members
         values, gap = self._solve(problem)
         rows = slice(horizon.span.start, horizon.span.start + horizon.kept)
-        for whole, part in zip((plan.soc_kwh, plan.shifted), problem.read(values), strict=True):
+        arrays = plan.soc_kwh, plan.shifted, plan.curtailed
+        for whole, part in zip(arrays, problem.read(values), strict=True):
             whole[rows, members] = part[: horizon.kept, members]
         plan.gaps[horizon.day] += gap * problem.unit if gap > _PROVEN_WITHIN else 0.0
 
@@ -150,7 +150,7 @@ def _choices(problem: HorizonProgram, values: FloatArray) -> tuple[_Choice, _Cho
     net = (
         horizon.net
         + np.maximum(stored / one_way_efficiency, stored * one_way_efficiency)
-        + total(points.shift)
+        + total(points.shift + points.curtailed)
     )
     imported, exported = total(np.maximum(points.net, 0.0)), total(np.maximum(-points.net, 0.0))
     cycles = (np.minimum(taken, given) > _NOTHING_KWH) & (one_way_efficiency < 1)
@@ -167,7 +167,7 @@ _MEMBERS_AT_ONCE = 32
 
 
 def plan_each(fleet: Fleet, prices: Prices, options: PlanningOptions, tick: Tick) -> Plan:
-    """Give each member its least cost, with discomfort, against prices that it takes as given."""
+    """Give each member its least cost, with discomfort and wear, at prices that it cannot move."""
     plan = Plan.blank(fleet)
     planners: dict[int, Planner] = defaultdict(lambda: Planner(options.integer_limit(fleet)))
     for horizon in roll(plan, prices, options.days_ahead, tick):
@@ -179,11 +179,12 @@ def plan_each(fleet: Fleet, prices: Prices, options: PlanningOptions, tick: Tick
 def _unsolved(plan: Plan, horizon: Horizon) -> list[IntArray]:
     """Plan the batteries that need no solver, and group the other members into programs."""
     fleet, batteries = plan.fleet, plan.fleet.batteries
-    members = np.array(
-        [*batteries[1:4], horizon.start, horizon.closing_value, horizon.tie_break_cost]
-    )
     soc_kwh, is_convex = plan_batteries(
-        *map(packed, (horizon.net, horizon.buy, horizon.sell, members))
+        batteries._replace(start=horizon.start),
+        horizon.net,
+        horizon.buy,
+        horizon.sell,
+        horizon.closing_value,
     )
     plan.soc_kwh[horizon.span.start : horizon.span.start + horizon.kept] = soc_kwh[: horizon.kept]
     shifts: BoolArray = np.zeros(len(fleet.members), dtype=bool)
@@ -193,6 +194,10 @@ def _unsolved(plan: Plan, horizon: Horizon) -> list[IntArray]:
             axis=0
         )
         is_convex &= ~shifts | (horizon.sell >= 0).all(axis=0) | (batteries.one_way_efficiency == 1)
+    if len(curtailers := fleet.curtailers):
+        # Nothing is worth curtailing unless some price is negative.
+        lowest = np.minimum(horizon.buy, horizon.sell).min(axis=0)
+        is_convex[curtailers] &= lowest[curtailers] >= 0
     plain = np.flatnonzero(shifts & is_convex)
     together = [plain[at : at + _MEMBERS_AT_ONCE] for at in range(0, len(plain), _MEMBERS_AT_ONCE)]
     # Integers are far quicker to settle for one member at a time.
@@ -206,7 +211,7 @@ def plan_together(
     weights: FloatArray | None = None,
     quotes: Prices | None = None,
 ) -> Plan:
-    """Give the least sum of all bills under a pool, with discomfort.
+    """Give the least sum of all bills under a pool, with discomfort and wear.
 
     With `weights`, each member's own cost at the `quotes` counts that much on top.
     """
@@ -217,7 +222,7 @@ def plan_together(
         surcharge: Surcharge | None = None
         if weights is not None and quotes:
             buy, sell = quotes(horizon.span)
-            surcharge = weights * buy, weights * sell, weights * fleet.shift_cost
+            surcharge = weights * buy, weights * sell, weights
         planner.extend(plan, HorizonProgram.of(horizon, everyone, Orders.of(horizon), surcharge))
     return plan
 

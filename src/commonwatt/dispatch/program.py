@@ -5,7 +5,7 @@ at each limit, at rest, and where the meter stands still. That is the tightest l
 meter that cannot import and export at once, and of a battery that cannot charge and discharge.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple, Self
@@ -15,10 +15,13 @@ from numpy.typing import NDArray
 
 from commonwatt.core.arrays import BoolArray, FloatArray, IntArray
 from commonwatt.core.linear import Program
-from commonwatt.dispatch.horizons import TIE_BREAK, Horizon, Orders
+from commonwatt.dispatch.fleet import Fleet
+from commonwatt.dispatch.horizons import Horizon, Orders
+from commonwatt.dispatch.thresholds import TIE_BREAK
 
-_Vertex = tuple[FloatArray, FloatArray, bool]
-"""What the battery takes, the load that is moved in, and whether the meter's net is traded."""
+_Devices = tuple[list[FloatArray], list[FloatArray], list[FloatArray]]
+"""What the battery takes, the load that is moved in, and what is curtailed. Each list starts with
+the device at rest, and goes on with its other limits."""
 
 
 class OperatingPoints(NamedTuple):
@@ -30,6 +33,7 @@ class OperatingPoints(NamedTuple):
     battery: FloatArray
     """The kWh that it takes, or as minus gives."""
     shift: FloatArray
+    curtailed: FloatArray
     net: FloatArray
     """What the meter then shows. Zero where meters are not told apart."""
     is_local: BoolArray
@@ -38,27 +42,31 @@ class OperatingPoints(NamedTuple):
     def at_meters(cls, horizon: Horizon, members: IntArray, has_market: bool) -> Self:
         """Give the vertices of each meter, whose weights add up to 1."""
         parts = []
-        for group, batteries, shifts in _groups(horizon, members):
+        for group, devices in _groups(horizon, members):
             net, routes = horizon.net[:, group], (False, True)[: 1 + has_market]
-            vertices: list[_Vertex] = list(product(batteries, shifts, routes))
-            if len(batteries) > 1:
-                vertices += [(_within(-net - each, batteries), each, False) for each in shifts]
-            if len(shifts) > 1:
-                vertices += [(each, _within(-net - each, shifts), False) for each in batteries]
-            parts += [_entries(group, *vertex, net + vertex[0] + vertex[1]) for vertex in vertices]
+            vertices: list[tuple[tuple[FloatArray, ...], bool]]
+            vertices = list(product(product(*devices), routes))
+            for at, limits in enumerate(devices):
+                others = (each[:1] if each is limits else each for each in devices)
+                for moves in product(*others) if len(limits) > 1 else ():
+                    to_zero = np.clip(-net - sum(moves), np.minimum(*limits[:2]), limits[-1])
+                    vertices.append(((*moves[:at], to_zero, *moves[at + 1 :]), False))
+            parts += [
+                _entries(group, moves, sum(moves, net), is_local) for moves, is_local in vertices
+            ]
         points = cls._of(parts)
         points.net[np.abs(points.net) < 1e-12] = 0.0
         return points
 
     @classmethod
     def behind_one_meter(cls, horizon: Horizon, members: IntArray) -> Self:
-        """Give each device's two limits, each with a weight from 0 to 1."""
+        """Give each device's limits, each with a weight from 0 to 1."""
         parts = []
-        for group, batteries, shifts in _groups(horizon, members):
-            rest = batteries[0]
-            vertices = [(each, rest) for each in batteries[1:]]
-            vertices += [(rest, each) for each in shifts[1:]]
-            parts += [_entries(group, *vertex, False, rest) for vertex in vertices]
+        for group, devices in _groups(horizon, members):
+            rest = [each[0] for each in devices]
+            for at, limits in enumerate(devices):
+                vertices = ([*rest[:at], each, *rest[at + 1 :]] for each in limits[1:])
+                parts += [_entries(group, moves, rest[0], False) for moves in vertices]
         return cls._of(parts)
 
     @classmethod
@@ -66,17 +74,18 @@ class OperatingPoints(NamedTuple):
         return cls(*(np.hstack(each).ravel() for each in zip(*parts, strict=True)))
 
 
-def _groups(
-    horizon: Horizon, members: IntArray
-) -> Iterator[tuple[IntArray, list[FloatArray], list[FloatArray]]]:
-    """Group members by their devices, and give each device's rest, lowest and highest."""
+def _groups(horizon: Horizon, members: IntArray) -> Iterator[tuple[IntArray, _Devices]]:
+    """Group members by their devices."""
     fleet, batteries = horizon.fleet, horizon.fleet.batteries
-    stores, shifts = np.isin(members, fleet.storers), np.isin(members, fleet.shifters)
-    for has_battery, has_shift in ((True, False), (False, True), (True, True)):
-        if not len(group := members[(stores == has_battery) & (shifts == has_shift)]):
+    owns = np.array(
+        [np.isin(members, each) for each in (fleet.curtailers, fleet.shifters, fleet.storers)]
+    )
+    for kind in product((False, True), repeat=3):
+        if not len(group := members[(kind == owns.T).all(axis=1)]):
             continue
+        may_curtail, has_shift, has_battery = kind
         rest = np.zeros((len(horizon.net), len(group)))
-        battery, shift = [rest], [rest]
+        battery, shift, curtailed = [rest], [rest], [rest]
         if has_battery:
             capacity, step, one_way_efficiency = (each[group] for each in batteries[1:4])
             battery.append(rest - np.minimum(step, capacity * one_way_efficiency))
@@ -84,22 +93,21 @@ def _groups(
         if has_shift:
             down, up = horizon.shift_range
             shift += [-down[:, group], up[:, group]]
-        yield group, battery, shift
-
-
-def _within(kwh: FloatArray, limits: list[FloatArray]) -> FloatArray:
-    return np.clip(kwh, limits[1], limits[2])
+        if may_curtail:
+            curtailed.append(np.maximum(-horizon.net[:, group], 0.0))
+        yield group, (battery, shift, curtailed)
 
 
 def _entries(
-    group: IntArray, battery: FloatArray, shift: FloatArray, is_local: bool, net: FloatArray
+    group: IntArray, moves: Sequence[FloatArray], net: FloatArray, is_local: bool
 ) -> list[NDArray[Any]]:
     row = np.arange(len(net))[:, np.newaxis]
-    return list(np.broadcast_arrays(row, group, battery, shift, net, is_local))
+    return list(np.broadcast_arrays(row, group, *moves, net, is_local))
 
 
 Surcharge = tuple[FloatArray, FloatArray, FloatArray]
-"""Further cost of a member's import, of its export as minus, and of the load that it moves."""
+"""Further cost of a member's import, and of its export as minus, and how many more times its
+discomfort and wear count."""
 
 _TIE_BREAK_IN_UNITS = 3e-4
 """Costs are scaled so that the smallest of them stays well above the solver's tolerance."""
@@ -137,9 +145,11 @@ class HorizonProgram:
         )
         unit, program = horizon.tie_break_cost[members].max() / _TIE_BREAK_IN_UNITS, Program()
         traded = np.zeros(len(points.net))
-        cost = _cost(points, horizon.buy, horizon.sell, horizon.fleet.shift_cost)
+        cost = _cost(
+            points, horizon.fleet, horizon.buy, horizon.sell, np.ones(horizon.net.shape[1])
+        )
         if surcharge:
-            cost += _cost(points, *surcharge)
+            cost += _cost(points, horizon.fleet, *surcharge)
         if orders:
             traded = points.is_local * _by_side(points, orders.buys, orders.sells) * points.net
             cost -= traded * _by_side(points, orders.bid, orders.ask)
@@ -147,15 +157,14 @@ class HorizonProgram:
         intervals, count = horizon.net.shape
         tie_break_costs = horizon.tie_break_cost[points.member] * (1 + points.row / intervals)
         tie_break_costs *= 1 + points.member / (2 * count)
-        cost += tie_break_costs * (
-            np.abs(points.battery) + np.abs(points.shift) + np.abs(traded) / 2
-        )
+        moved = np.abs(points.battery) + np.abs(points.shift) + points.curtailed
+        cost += tie_break_costs * (moved + np.abs(traded) / 2)
         weights = program.variables(cost.reshape(len(horizon.net), -1) / unit, 1.0).ravel()
 
         if not one_meter:
             meters = program.rows(np.ones((len(horizon.net), len(members))), 1.0)
             program.add(meters[points.row, np.searchsorted(members, points.member)], weights, 1.0)
-            rests = (points.battery == 0) & (points.shift == 0) & ~points.is_local
+            rests = (moved == 0) & ~points.is_local
             program.likely_basic.append(weights[rests])
         _carry_soc(program, horizon, members, points, unit)
         _keep_each_days_load(program, horizon, members, points)
@@ -171,12 +180,12 @@ class HorizonProgram:
             horizon, members, points, program, unit, *_complementarity_risks(horizon, orders)
         )
 
-    def read(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Give the charge and the shifted load, by interval and member of the fleet."""
+    def read(self, values: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Give the charge, the shifted load and the curtailed kWh, by interval and member."""
         horizon, points, batteries = self.horizon, self.points, self.horizon.fleet.batteries
         stored = self.total(values, _stored(points, batteries.one_way_efficiency))
         soc_kwh = np.clip(horizon.start + stored.cumsum(axis=0), 0.0, batteries.capacity)
-        return soc_kwh, self.total(values, points.shift)
+        return soc_kwh, self.total(values, points.shift), self.total(values, points.curtailed)
 
     def total(self, values: FloatArray, kwh: FloatArray) -> FloatArray:
         """Add up something of each move, by interval and member of the fleet."""
@@ -192,10 +201,13 @@ def _by_side(points: OperatingPoints, importing: FloatArray, exporting: FloatArr
 
 
 def _cost(
-    points: OperatingPoints, buy: FloatArray, sell: FloatArray, shift_cost: FloatArray
+    points: OperatingPoints, fleet: Fleet, buy: FloatArray, sell: FloatArray, weight: FloatArray
 ) -> FloatArray:
-    discomfort = np.maximum(-points.shift, 0.0) * shift_cost[points.member]
-    return np.asarray(points.net * _by_side(points, buy, sell) + discomfort)
+    unbilled = np.maximum(-points.shift, 0.0) * (weight * fleet.shift_cost)[points.member]
+    unbilled += (
+        np.maximum(-points.battery, 0.0) * (weight * fleet.batteries.wear_cost)[points.member]
+    )
+    return np.asarray(points.net * _by_side(points, buy, sell) + unbilled)
 
 
 def _stored(points: OperatingPoints, one_way_efficiency: FloatArray) -> FloatArray:
@@ -238,7 +250,8 @@ def _share_one_meter(
     net = horizon.net.sum(axis=1) + orders.bids.kwh.sum(axis=1) - orders.asks.kwh.sum(axis=1)
     meter = program.rows(np.zeros(len(net)), 0.0)
     program.add(meter, program.variables(0.0, net, net), 1.0)
-    program.add(meter[points.row], np.arange(len(points.row)), points.battery + points.shift)
+    moved = points.battery + points.shift + points.curtailed
+    program.add(meter[points.row], np.arange(len(moved)), moved)
     program.add(meter, program.variables(orders.bid[:, 0] / unit, np.inf), -1.0)
     program.add(meter, program.variables(-orders.ask[:, 0] / unit, np.inf), 1.0)
 

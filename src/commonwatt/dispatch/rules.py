@@ -1,17 +1,19 @@
 """Batteries that follow a rule, and need no forecast."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from commonwatt.core.arrays import FloatArray, IntArray
 from commonwatt.core.kernels import bare_kernel, kernel, packed, row
 from commonwatt.dispatch.fleet import Batteries
-from commonwatt.dispatch.schedule import Flows, taking_part
+from commonwatt.dispatch.schedule import Flows, Rule, taking_part
 from commonwatt.model.community_data import CommunityData
 
 
-def self_consumption(community: CommunityData, spans: Iterable[slice]) -> Iterator[Flows]:
+def _self_consumption(community: CommunityData, spans: Iterable[slice]) -> Iterator[Flows]:
     """Charge from the home's surplus and discharge into its deficit, as far as each allows."""
     batteries = Batteries.of(community)
     soc_kwh = batteries.start.copy()
@@ -49,7 +51,7 @@ def _serve_homes(
             soc_history[t, k] = soc_kwh[k] = min(max(held, 0.0), capacity[k])
 
 
-def serve_community(community: CommunityData, spans: Iterable[slice]) -> Iterator[Flows]:
+def _serve_all(community: CommunityData, spans: Iterable[slice]) -> Iterator[Flows]:
     """Charge from the community's surplus and discharge into its deficit, as far as each allows.
 
     The batteries share that in proportion to what each could take or give. One whose owner does
@@ -116,7 +118,7 @@ def _serve_community(
             demand[t, owner], supply[t, owner] = both + max(net, 0.0), both + max(-net, 0.0)
 
 
-def offer_charge(community: CommunityData, spans: Iterable[slice]) -> Iterator[Flows]:
+def _offer_charge(community: CommunityData, spans: Iterable[slice]) -> Iterator[Flows]:
     """Offer generation plus charge less load, and ration the offers pro rata to the demand.
 
     Erdayandi and Mustafa (2024), section 5.5.2. Only the rationed offers go on the market.
@@ -172,3 +174,33 @@ def _offer(
             change = taken * one_way_efficiency[k] - given / one_way_efficiency[k]
             soc_history[t, k] = soc_kwh[k] = min(max(soc_kwh[k] + change, 0.0), capacity[k])
     return offered
+
+
+def _curtailing(
+    rule: Rule, for_neighbours: bool, community: CommunityData, spans: Iterable[slice]
+) -> Iterator[Flows]:
+    """Switch off the surplus that is left for the grid where the feed-in price is negative."""
+    who = np.flatnonzero(community.traits["may_curtail"])
+    for flows in rule(community, spans):
+        if not len(who):
+            yield flows
+            continue
+        span, supply = flows.span, flows.supply
+        kept = flows.demand if flows.offered is None else np.maximum(flows.demand, flows.offered)
+        left = np.minimum(supply - kept, community.supply[span] - community.demand[span])
+        curtailed = (np.maximum(left, 0.0) * (community.sell.during(span) < 0))[:, who]
+        if for_neighbours:
+            buys, sells = taking_part(community, community.membership.during(span))
+            unneeded = (supply * sells - flows.demand * buys).sum(axis=1, keepdims=True)
+            on_market = (curtailed * sells[:, who]).sum(axis=1, keepdims=True)
+            part = np.clip(unneeded, 0.0, on_market) / np.maximum(on_market, 1e-300)
+            curtailed *= np.where(sells[:, who] > 0, part, 1.0)
+        supply[:, who] -= curtailed
+        yield replace(flows, curtailed=curtailed)
+
+
+RULES: dict[str, Rule] = {
+    "self": partial(_curtailing, _self_consumption, False),
+    "community": partial(_curtailing, _serve_all, True),
+    "offer": partial(_curtailing, _offer_charge, False),
+}

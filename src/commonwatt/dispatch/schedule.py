@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
+
 from commonwatt.core.arrays import BoolArray, FloatArray
 from commonwatt.model.community_data import CommunityData
 
@@ -25,6 +27,17 @@ class Flows:
     """What each battery holds at the end of each interval. None without a battery."""
     shifted: FloatArray | None = None
     """The load that each member with a `shift_share` moved into each interval, or as minus out."""
+    curtailed: FloatArray | None = None
+    """The surplus that each member who `may_curtail` did not generate."""
+
+    def battery_intake(self, community: CommunityData) -> FloatArray:
+        """Give by interval and member what the battery takes, or as minus gives."""
+        intake = self.demand - self.supply
+        intake -= community.demand[self.span] - community.supply[self.span]
+        for moved, trait in ((self.shifted, "shift_share"), (self.curtailed, "may_curtail")):
+            if moved is not None:
+                intake[:, community.traits[trait] > 0] -= moved
+        return np.asarray(intake * (community.traits["battery_kwh"] > 0))
 
     def during(self, span: slice) -> "Flows":
         """Give those of some intervals, by their positions in the whole period."""
@@ -34,12 +47,15 @@ class Flows:
         return replace(self, span=span, **parts)
 
 
+Rule = Callable[[CommunityData, Iterable[slice]], Iterator[Flows]]
+"""Yields the blocks in time order, so that it can carry a charge from one to the next."""
+
+
 @dataclass(frozen=True, eq=False)
 class Schedule:
     """How one community's batteries and flexible load run over the whole period."""
 
-    flows: Callable[[CommunityData, Iterable[slice]], Iterator[Flows]]
-    """Yields the blocks in time order, so that it can carry a charge from one to the next."""
+    flows: Rule
     notes: tuple[str, ...] = ()
     status: Status = "by rule"
     gap: float | None = None

@@ -1,8 +1,8 @@
 """The dispatches that try plans under the design: members' best responses, and two stages."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
-from operator import attrgetter
+from itertools import chain
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -62,11 +62,8 @@ def let_agents_answer(
         cleared = try_plan(plan)
         real = cleared.quotes()  # eq. 28
         money, best_response = real.money(plan), answer(real)
-        gain = (
-            (money - real.money(best_response)).sum(axis=0)
-            + plan.discomfort
-            - best_response.discomfort
-        )
+        gain = (money - real.money(best_response)).sum(axis=0)
+        gain += plan.unbilled_cost - best_response.unbilled_cost
         regret = float(np.maximum(gain, 0.0).sum())
         error = float(np.abs(np.subtract(real, expected)).mean())
         history.append({"cost": cleared.cost, "regret": regret, "price_error": error, "step": step})
@@ -91,73 +88,94 @@ _FIRST_RETREAT = 0.05
 _HALVINGS = 10
 _NO_MONEY = 5e-8
 """Rounding, and less than what an outcome counts as a loss."""
-_cheaper = partial(min, key=attrgetter("cost"))
 
 
 def plan_two_stage(
-    own: Plan, joint: Plan, try_plan: TryPlan, options: PlanningOptions, tick: Tick
+    own: Plan,
+    joint: ClearedSchedule,
+    simple: Iterable[Plan],
+    try_plan: TryPlan,
+    options: PlanningOptions,
+    tick: Tick,
 ) -> tuple[ClearedSchedule, ClearedSchedule]:
     """Give the cheapest plan found that no flexible member loses by, and the unconstrained one.
 
-    The constraint of each that loses is priced into the program, with a weight that grows.
+    `joint` is the unconstrained plan under a pool. The search also tries the `simple` plans, and
+    every round of the agents', so that no other dispatch does better without losers.
 
     Mello et al. (2023), Figure 2C. The paper constrains bills at an internal price. A design's
     prices move with the plan, so here each plan is cleared under the design, and judged by the real
     bills.
     """
     guard = _Guard(own, try_plan)
-    unconstrained = latest = try_plan(joint)
-    best, failed = _cheaper(guard.without_losers(latest), try_plan(own)), latest
-    weights = np.zeros(len(own.fleet.members))
+    unconstrained = guard.clear(joint.plan)
+    if guard.best.cost <= joint.cost + _NO_MONEY and not joint.plan.gaps.any():
+        return guard.best, unconstrained
+    failed = _weigh_losers(guard, unconstrained, options, stage(tick, 0.0, 0.4))
+    of_agents = BestResponseOptions(options.days_ahead, options.max_integers)
+    answers = let_agents_answer(own.fleet, guard.clear, of_agents, stage(tick, 0.4, 1.0))
+    for plan in chain([answers.plan], simple):
+        guard.retreat(guard.clear(plan))
+    if failed.cost < guard.best.cost:
+        guard.advance_toward(failed.plan)
+    return guard.best, unconstrained
+
+
+def _weigh_losers(
+    guard: "_Guard", latest: ClearedSchedule, options: PlanningOptions, tick: Tick
+) -> ClearedSchedule:
+    """Price each loser's cost into the program, more each time. Give the last plan with losers."""
+    fleet, failed = latest.plan.fleet, latest
+    weights = np.zeros(len(fleet.members))
+    guard.retreat(latest)
     for done in range(_PASSES):
         if not (losers := guard.losers(latest)).any():
             break
         weights[losers] = np.maximum(_WEIGHT_GROWTH * weights[losers], _FIRST_WEIGHT)
         overall = stage(tick, done / _PASSES, (done + 1) / _PASSES)
         failed, quotes = latest, latest.quotes().during
-        latest = try_plan(plan_together(own.fleet, options, overall, weights, quotes))
-        best = _cheaper(best, guard.without_losers(latest))
-    if guard.losers(failed).any():
-        best = guard.as_far_toward(best, failed.plan)
-    return best, unconstrained
+        latest = guard.clear(plan_together(fleet, options, overall, weights, quotes))
+        guard.retreat(latest)
+    return latest if guard.losers(latest).any() else failed
 
 
-@dataclass(eq=False)
 class _Guard:
-    """Holds plans against the first stage: each member's own plan, without a market."""
+    """Holds plans against each member's own, and keeps the cheapest by which nobody loses."""
 
-    own: Plan
-    try_plan: TryPlan
-
-    def __post_init__(self) -> None:
-        fleet, whole = self.own.fleet, slice(0, len(self.own.soc_kwh))
-        flows, (buy, sell) = next(self.own.flows(fleet.community, [whole])), fleet.tariffs(whole)
+    def __init__(self, own: Plan, try_plan: TryPlan) -> None:
+        fleet, whole = own.fleet, slice(0, len(own.soc_kwh))
+        flows, (buy, sell) = next(own.flows(fleet.community, [whole])), fleet.tariffs(whole)
         money = flows.demand[:, fleet.members] * buy - flows.supply[:, fleet.members] * sell
-        self._alone = money.sum(axis=0)
+        self._own, self._try_plan, self._alone = own, try_plan, money.sum(axis=0)
+        self.best = try_plan(own)
 
-    def losers(self, cleared: ClearedSchedule) -> BoolArray:
-        """Mark who pays more, with its discomfort or without, and has left its own plan."""
-        plan, own = cleared.plan, self.own
-        more = cleared.bills[own.fleet.members] - self._alone
-        more += np.maximum(plan.discomfort - own.discomfort, 0.0)
-        has_left = ((plan.soc_kwh != own.soc_kwh) | (plan.shifted != own.shifted)).any(axis=0)
-        return np.asarray((more > _NO_MONEY) & has_left)
-
-    def without_losers(self, cleared: ClearedSchedule) -> ClearedSchedule:
-        """Send whoever loses back toward its own plan, further each time, until nobody does."""
-        part = np.full(len(self._alone), _FIRST_RETREAT)
-        while (losers := self.losers(cleared)).any():
-            cleared = self.try_plan(cleared.plan.toward(self.own, part * losers))
-            part[losers] = np.minimum(1.5 * part[losers], 1.0)
+    def clear(self, plan: Plan) -> ClearedSchedule:
+        cleared = self._try_plan(plan)
+        if cleared.cost < self.best.cost and not self.losers(cleared).any():
+            self.best = cleared
         return cleared
 
-    def as_far_toward(self, safe: ClearedSchedule, other: Plan) -> ClearedSchedule:
+    def losers(self, cleared: ClearedSchedule) -> BoolArray:
+        """Mark who has left its own plan and pays more, with its unbilled cost or without."""
+        plan, own = cleared.plan, self._own
+        more = cleared.bills[own.fleet.members] - self._alone
+        more += np.maximum(plan.unbilled_cost - own.unbilled_cost, 0.0)
+        has_left = (plan.soc_kwh != own.soc_kwh) | (plan.shifted != own.shifted)
+        has_left |= plan.curtailed != own.curtailed
+        return np.asarray((more > _NO_MONEY) & has_left.any(axis=0))
+
+    def retreat(self, cleared: ClearedSchedule) -> None:
+        """Send whoever loses back toward its own plan, further each time, while that may pay."""
+        part = np.full(len(self._alone), _FIRST_RETREAT)
+        while cleared.cost < self.best.cost and (losers := self.losers(cleared)).any():
+            cleared = self.clear(cleared.plan.toward(self._own, part * losers))
+            part[losers] = np.minimum(1.5 * part[losers], 1.0)
+
+    def advance_toward(self, other: Plan) -> None:
         """Bisect the way to a cheaper plan for the last point at which nobody loses."""
-        best, low, high = safe, 0.0, 1.0
+        safe, low, high = self.best.plan, 0.0, 1.0
         for _ in range(_HALVINGS):
-            cleared = self.try_plan(safe.plan.toward(other, middle := (low + high) / 2))
-            if self.losers(cleared).any():
+            if self.losers(self.clear(safe.toward(other, middle := (low + high) / 2))).any():
                 high = middle
             else:
-                best, low = _cheaper(best, cleared), middle
-        return best
+                low = middle

@@ -304,7 +304,7 @@ class Community(Facade[CommunityData]):
 
     @property
     def is_flexible(self) -> BoolArray:
-        """For each member, whether the member has a battery or load that can shift."""
+        """For each member, whether the member has a battery, shifts load or may curtail."""
         return self._data.is_flexible
 
     @property
@@ -321,8 +321,9 @@ class Community(Facade[CommunityData]):
 
             - Membership: `joined`, `left`, `buys_locally`, `sells_locally`.
             - Battery: `battery_kwh`, `battery_kw`, `battery_efficiency`,
-              `battery_start_kwh`.
+              `battery_start_kwh`, `battery_wear_cost`.
             - Flexible load: `shift_share`, `shift_kw`, `shift_cost`.
+            - Curtailment: `may_curtail`.
             - Sharing keys: `share`, `participation`.
             - Congestion: `zone`, `flex_up_kw`, `flex_down_kw`, `flex_up_price`,
               `flex_down_price`.

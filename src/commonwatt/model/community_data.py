@@ -77,7 +77,8 @@ class CommunityData:
 
     @property
     def is_flexible(self) -> BoolArray:
-        return np.asarray((self.traits["battery_kwh"] > 0) | (self.traits["shift_share"] > 0))
+        devices = ("battery_kwh", "shift_share", "may_curtail")
+        return np.asarray(np.any([self.traits[name] for name in devices], axis=0))
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -35,6 +35,7 @@ class _Battery(_Feature):
     battery_kw: _Size = np.inf
     battery_efficiency: Annotated[float, Field(ge=1 / LARGEST, le=1)] = 1.0
     battery_start_kwh: _Size = 0.0
+    battery_wear_cost: _Price = 0.0
 
     @model_validator(mode="after")
     def _starts_within_capacity(self) -> Self:
@@ -50,6 +51,10 @@ class _LoadShifting(_Feature):
     shift_share: _Fraction = 0.0
     shift_kw: _Size = np.inf
     shift_cost: _Price = 0.0
+
+
+class _Curtailment(_Feature):
+    may_curtail: bool = False
 
 
 class _SharingKeys(_Feature):
@@ -86,6 +91,7 @@ FEATURES = (
     _Belonging,
     _Battery,
     _LoadShifting,
+    _Curtailment,
     _SharingKeys,
     _Congestion,
     _PeerToPeer,

@@ -10,6 +10,7 @@ from commonwatt.core.kernels import distinct_rows, kernel, packed, row
 from commonwatt.dispatch.schedule import Flows
 from commonwatt.model.allocation import Allocation
 from commonwatt.model.book import Book
+from commonwatt.model.community_data import CommunityData
 from commonwatt.simulation.blocks import Blocks, for_each_member
 
 
@@ -157,6 +158,8 @@ class Baseline:
     """What each member's holds at the end of the period."""
     member_shifted: FloatArray
     """The load that each member moves."""
+    member_curtailed: FloatArray
+    member_wear_cost: FloatArray
 
 
 def find_baseline(blocks: Blocks) -> Baseline:
@@ -168,7 +171,7 @@ def find_baseline(blocks: Blocks) -> Baseline:
     interval_soc_kwh, final_soc_kwh = np.full(len(community.times), start.sum()), start.copy()
 
     def add_up(flows: Flows) -> tuple[FloatArray, FloatArray]:
-        by_member, shifted = np.zeros((2, 2, len(community.names))), np.zeros(len(start))
+        by_member = np.zeros((2, 2, len(start)))
         for side, (kwh, price) in enumerate(
             ((flows.demand, community.buy), (flows.supply, community.sell))
         ):
@@ -180,15 +183,13 @@ def find_baseline(blocks: Blocks) -> Baseline:
             interval_soc_kwh[flows.span] = flows.soc_kwh.sum(axis=1)
             if flows.span.stop == len(interval_soc_kwh):
                 final_soc_kwh[community.traits["battery_kwh"] > 0] = flows.soc_kwh[-1]
-        if flows.shifted is not None:
-            shifted[community.traits["shift_share"] > 0] = np.maximum(flows.shifted, 0).sum(axis=0)
-        return by_member, shifted
+        return by_member, _device_totals(community, flows)
 
-    totals, member_shifted = np.zeros((2, 2, len(start))), np.zeros(len(start))
+    totals, of_devices = np.zeros((2, 2, len(start))), np.zeros((3, len(start)))
     # There is so little to do for each cell that larger blocks pay.
-    for by_member, shifted in replace(blocks, size=4 * blocks.size).map(add_up):
+    for by_member, by_device in replace(blocks, size=4 * blocks.size).map(add_up):
         totals += by_member
-        member_shifted += shifted
+        of_devices += by_device
     (demand, cost), (supply, revenue) = totals
     return Baseline(
         bill=cost - revenue,
@@ -199,8 +200,23 @@ def find_baseline(blocks: Blocks) -> Baseline:
         line_flows=on_lines,
         interval_soc_kwh=interval_soc_kwh,
         final_soc_kwh=final_soc_kwh,
-        member_shifted=member_shifted,
+        member_shifted=of_devices[0],
+        member_curtailed=of_devices[1],
+        member_wear_cost=of_devices[2],
     )
+
+
+def _device_totals(community: CommunityData, flows: Flows) -> FloatArray:
+    """Give three rows by member: the load moved, the kWh curtailed, and the battery's wear."""
+    traits, totals = community.traits, np.zeros((3, len(community.names)))
+    if flows.shifted is not None:
+        totals[0, traits["shift_share"] > 0] = np.maximum(flows.shifted, 0).sum(axis=0)
+    if flows.curtailed is not None:
+        totals[1, traits["may_curtail"]] = flows.curtailed.sum(axis=0)
+    if flows.soc_kwh is not None and traits["battery_wear_cost"].any():
+        given = np.maximum(-flows.battery_intake(community), 0.0).sum(axis=0)
+        totals[2] = given * traits["battery_wear_cost"]
+    return totals
 
 
 @kernel

@@ -222,12 +222,14 @@ def simulate(
 
     planned = _PLANNING_SHARE if dispatch.plans else 0.0
     planning, clearing = stage(tick, 0.0, planned), stage(tick, planned, 1.0)
-    try_plan = partial(_try_plan, blocks, design, lambda label, done: tick(reached))
-    schedule = dispatch.alone(planning) if alone else dispatch.under(try_plan, planning)
+    trying = partial(try_plan, blocks, design, lambda label, done: tick(reached))
+    schedule = dispatch.alone(planning) if alone else dispatch.under(trying, planning)
     return run_design(blocks.under(schedule), design, lambda label, done: clearing(done))
 
 
-def _try_plan(blocks: Blocks, design: Design, still_going: Progress, plan: Plan) -> ClearedSchedule:
+def try_plan(
+    blocks: Blocks, design: Design, still_going: Progress | None, plan: Plan
+) -> ClearedSchedule:
     run = run_design(blocks.under(Schedule(plan.flows)), design, still_going)
     bills = find_baseline(run.blocks).bill - run.accounts.saving
     return ClearedSchedule(plan, bills, run.margin, partial(_quotes, run, plan))

@@ -49,6 +49,8 @@ COMMUNITY_INDICATORS = {
     "trading_saving": Indicator("Saving by trading", _MONEY),
     "storage_saving": Indicator("Saving by storage", _MONEY),
     "discomfort": Indicator("Discomfort", _MONEY),
+    "wear_cost": Indicator("Battery wear", _MONEY),
+    "curtailed_kwh": Indicator("Curtailed", "kWh"),
     "stored_kwh": Indicator("Left in store", "kWh"),
     "contracted_hours_over": Indicator("Contracted flow over a limit", "hours"),
     "physical_hours_over": Indicator("Physical flow over a limit", "hours"),
