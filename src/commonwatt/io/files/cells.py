@@ -31,6 +31,8 @@ def clean(cell: str) -> str:
 def cell_text(value: Any) -> str:
     """Write a typed cell as a CSV file would have it."""
     if isinstance(value, float):
+        if abs(value) >= 1e15:  # a spreadsheet has lost the last digits of such an id
+            return f"{value:.14E}"
         return "" if value != value else str(int(value)) if value.is_integer() else repr(value)
     return "" if value is None else clean(str(value))
 

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -40,8 +40,10 @@ class DelimitedTable(CellTable):
 
     noun = "line"
 
-    def __init__(self, name: str, data: bytes, is_telling: Callable[[str], bool]) -> None:
-        self.name = name
+    def __init__(
+        self, name: str, data: bytes, is_telling: Callable[[str], bool], lines_before: int = 0
+    ) -> None:
+        self.name, self._is_telling, self._lines_before = name, is_telling, lines_before
         if b"\n" not in data[:_MAX_LINE_BYTES]:
             data = data.replace(b"\r", b"\n")
         self._data = data
@@ -67,6 +69,25 @@ class DelimitedTable(CellTable):
         """Give every row with its line number, for files whose rows are of several kinds."""
         return self._rows(0, 1)
 
+    def blocks(self, title_row: int) -> list["DelimitedTable"]:
+        """Cut the file wherever its titles come again, each time with the lines above them."""
+        data, above = self._data, self._first_lines[title_row]
+        titles = data[self._offsets[title_row] : self._offsets[title_row + 1]]
+        cuts, at = [0], self._offsets[title_row]
+        while above and (at := data.find(b"\n" + titles, at) + 1):
+            cut = at
+            for _ in range(above):
+                cut = data.rfind(b"\n", 0, max(cut - 1, 0)) + 1
+            # Pasted downloads may have the titles alone, right under a row of data.
+            if cut > cuts[-1] and data[cut : cut + 8] == data[:8]:
+                cuts.append(cut)
+        if len(cuts) == 1:
+            return [self]
+        return [
+            DelimitedTable(self.name, data[start:end], self._is_telling, data.count(b"\n", 0, start))
+            for start, end in pairwise([*cuts, len(data)])
+        ]
+
     def table(
         self,
         first_row: int,
@@ -75,7 +96,8 @@ class DelimitedTable(CellTable):
         wanted: Collection[int] | None = None,
     ) -> Table:
         data, offset = self._data, self._offsets[first_row]
-        first_line, width = self._first_lines[first_row] + 1, self._widths[first_row]
+        first_line = self._lines_before + self._first_lines[first_row] + 1
+        width = self._widths[first_row]
         count = _line_ends(data, offset) + (not data.endswith((b"\n", b"\r")))
         limits.require_within(count * width, limits.CELLS, "cells", self.name)
         floats = numeric if self._has_decimal_points(first_row, numeric) else ()

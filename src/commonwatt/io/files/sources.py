@@ -5,10 +5,12 @@ import errno
 import gzip
 import io
 import re
+import unicodedata
 import zipfile
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import datetime
 from itertools import islice
 from os import PathLike
 from pathlib import Path, PurePosixPath
@@ -17,7 +19,10 @@ from commonwatt.core.errors import InputError, suggestion
 from commonwatt.io.files import limits
 from commonwatt.io.files.notes import NoDataError, Notes, setting
 
-_ENDINGS = re.compile(r"(\.(csv|tsv|tab|txt|dat|xlsx|xlsm|xml|parquet|pq|zip|gz))+$", re.I)
+_ENDINGS = re.compile(r"(\.(csv|tsv|tab|txt|dat|xls[xm]?|ods|xml|parquet|pq|zip|gz))+$", re.I)
+_BACKUP = re.compile(r"(\.(bak|old|orig|tmp|part|crdownload)|~)$", re.I)
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_WORKBOOK_PARTS = {"[Content_Types].xml", "META-INF/manifest.xml"}
 _ZIP, _GZIP = (b"PK\x03\x04", b"PK\x05\x06"), b"\x1f\x8b"
 _MAX_DEPTH = 2
 ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError)
@@ -29,6 +34,8 @@ class Source:
 
     name: str
     data: bytes
+    modified: float = 0.0
+    """When it was last saved, in seconds since 1970."""
 
     @property
     def stem(self) -> str:
@@ -38,12 +45,38 @@ class Source:
     def is_zip(self) -> bool:
         return self.data.startswith(_ZIP)
 
+    @property
+    def is_workbook(self) -> bool:
+        """Of a file that `unpack` gave."""
+        return self.is_zip or self.data.startswith(_OLD_EXCEL)
+
+
+def is_hidden(name: str) -> bool:
+    """Tell locks and a system's leftovers, which a user does not see."""
+    parts = PurePosixPath(name).parts
+    if "__MACOSX" in parts or parts[-1].casefold() in ("thumbs.db", "desktop.ini"):
+        return True
+    return parts[-1].startswith((".", "~$"))
+
 
 def is_data_name(name: str) -> bool:
-    """Tell a table's file from what lies beside it: documents, locks, a system's leftovers."""
-    parts = PurePosixPath(name).parts
-    hidden = "__MACOSX" in parts or parts[-1].startswith((".", "~$"))
-    return not hidden and _ENDINGS.search(name) is not None
+    """Tell whether a file's ending promises a table. Any other file may still hold one."""
+    return _ENDINGS.search(name) is not None
+
+
+def is_backup(name: str) -> bool:
+    return _BACKUP.search(name) is not None
+
+
+def may_hold_data(path: Path) -> bool:
+    """Go by the first bytes, so that a film beside the exports is not read whole."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(_SAMPLE_BYTES)
+    except OSError:
+        return True  # reading it will say why not
+    is_packed = head.startswith((*_ZIP, _GZIP, _OLD_EXCEL, b"PAR1"))
+    return is_packed or b"\0" not in head or _marked(head) is not None
 
 
 def usable_path(given: str | PathLike[str]) -> Path:
@@ -64,7 +97,7 @@ def read_source(path: Path, name: str, max_bytes: int | None = None) -> Source:
     """Read a file whole, or say why that cannot be done."""
     usable_path(path)
     try:
-        size = path.stat().st_size
+        state = path.stat()
         if not path.is_file():
             raise ValueError("it is a folder" if path.is_dir() else "it is not a regular file")
     except FileNotFoundError:
@@ -72,9 +105,9 @@ def read_source(path: Path, name: str, max_bytes: int | None = None) -> Source:
         raise InputError(f"{path}: there is no such file. {nearest or 'Check the path.'}") from None
     except (OSError, ValueError) as error:
         raise _unreadable(path, error) from None
-    limits.require_within(size, max_bytes or limits.FILE_BYTES, "bytes", name)
+    limits.require_within(state.st_size, max_bytes or limits.FILE_BYTES, "bytes", name)
     try:
-        return Source(name, path.read_bytes())
+        return Source(name, path.read_bytes(), state.st_mtime)
     except OSError as error:
         raise _unreadable(path, error) from None
 
@@ -110,6 +143,22 @@ def read_entry(source: Source, archive: zipfile.ZipFile, entry: zipfile.ZipInfo)
         raise broken(source, "it needs a password" if entry.flag_bits & 1 else error) from None
 
 
+def entry_name(entry: zipfile.ZipInfo) -> str:
+    """A Mac writes names in UTF-8, with accents apart, and does not set the flag that says so."""
+    try:
+        name = entry.filename if entry.flag_bits & 0x800 else entry.filename.encode("cp437").decode()
+    except UnicodeError:
+        name = entry.filename
+    return unicodedata.normalize("NFC", name)
+
+
+def _saved(entry: zipfile.ZipInfo) -> float:
+    try:
+        return datetime(*entry.date_time).timestamp()
+    except ValueError:  # some programs write zeros
+        return 0.0
+
+
 def broken(source: Source, reason: object) -> InputError:
     return InputError(
         f"{source.name}: cannot be opened ({reason}). Download or save it again, or unpack it."
@@ -125,7 +174,7 @@ class _Unpacking:
 
     def files(self, source: Source, depth: int) -> Iterator[Source]:
         archive = open_zip(source) if source.is_zip else None
-        is_workbook = archive is not None and "[Content_Types].xml" in archive.namelist()
+        is_workbook = archive is not None and bool(_WORKBOOK_PARTS & {*archive.namelist()})
         if archive is not None:
             self._spend(sum(entry.file_size for entry in archive.infolist()), source)
         if is_workbook or (archive is None and not source.data.startswith(_GZIP)):
@@ -133,13 +182,12 @@ class _Unpacking:
         elif depth == _MAX_DEPTH:
             raise broken(source, "it is an archive in an archive in an archive")
         elif archive is None:
-            yield from self.files(Source(source.name, self._gunzip(source)), depth + 1)
+            yield from self.files(replace(source, data=self._gunzip(source)), depth + 1)
         else:
             for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
-                if not entry.is_dir() and is_data_name(entry.filename):
-                    inner = Source(
-                        f"{source.name}/{entry.filename}", read_entry(source, archive, entry)
-                    )
+                if not (entry.is_dir() or is_hidden(entry.filename)):
+                    name, data = entry_name(entry), read_entry(source, archive, entry)
+                    inner = Source(f"{source.name}/{name}", data, _saved(entry))
                     yield from self.files(inner, depth + 1)
 
     def _gunzip(self, source: Source) -> bytes:
@@ -183,7 +231,7 @@ def to_utf8(source: Source, encoding: str | None, notes: Notes) -> bytes:
     encoding = _marked(data) or encoding
     if encoding is None and b"\0" in data[:_SAMPLE_BYTES]:
         raise NoDataError(
-            f"{source.name}: this is not text in a known encoding, a workbook (.xlsx) or Parquet. "
+            f"{source.name}: this is not text in a known encoding, a workbook or Parquet. "
             "Save it as CSV in UTF-8, or as .xlsx."
         )
     if encoding is None and (declared := _DECLARED.match(data[:200])):

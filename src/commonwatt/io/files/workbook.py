@@ -1,4 +1,4 @@
-"""Excel workbooks, a sheet at a time."""
+"""Workbooks of Excel and LibreOffice, a sheet at a time."""
 
 import io
 import re
@@ -19,6 +19,8 @@ _EMPTY_CELL = re.compile(rb"<(?:\w+:)?c\s[^<>]*/>")
 _EMPTY_ROW = re.compile(rb"<(?:\w+:)?row\s[^<>]*(?:/>|>\s*</(?:\w+:)?row>)")
 _COLUMN_LETTERS = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)""")
 _ROW_NUMBER = re.compile(rb"""\sr\s*=\s*["'][A-Za-z]*(\d+)""")
+_ODS_PART = re.compile(rb"<table:(table|table-row|(?:covered-)?table-cell)(\s[^<>]*)?>")
+_ODS_REPEATS = re.compile(rb"""number-(?:rows|columns)-repeated\s*=\s*["'](\d{1,12})""")
 
 
 class SheetTable(CellTable):
@@ -47,7 +49,8 @@ class SheetTable(CellTable):
 
 def sheets_of(source: Source) -> Iterator[SheetTable]:
     """Give every sheet of cells. Formulas stand for the values that were saved with them."""
-    _require_few_cells(source)
+    if source.is_zip:  # an .xls sheet has at most 17 million cells
+        _require_few_cells(source)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(source.data))
         names = [each.name for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
@@ -55,15 +58,22 @@ def sheets_of(source: Source) -> Iterator[SheetTable]:
             rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
             name = f"{source.name}, sheet {sheet!r}" if len(names) > 1 else source.name
             yield SheetTable(name, sheet, rows)
-    except CalamineError as error:
-        raise broken(source, error) from None
+    except BaseException as error:
+        # A damaged .xls makes the Rust library panic, which is no Exception.
+        if isinstance(error, CalamineError) or type(error).__name__ == "PanicException":
+            raise broken(source, error) from None
+        raise
 
 
 def _require_few_cells(source: Source) -> None:
     """A sheet is read as a full rectangle, so one far-off cell can ask for any amount of memory."""
     archive = open_zip(source)
+    if "content.xml" in archive.namelist():
+        content = read_entry(source, archive, archive.getinfo("content.xml"))
+        limits.require_within(_ods_cells(content), limits.WORKBOOK_CELLS, "cells", source.name)
+        return
     if "xl/workbook.xml" not in archive.namelist():
-        raise broken(source, "it is not an .xlsx workbook")
+        raise broken(source, "it is not an .xlsx or .ods workbook")
     cells = 0
     for entry in archive.infolist():
         content = read_entry(source, archive, entry)
@@ -75,6 +85,23 @@ def _require_few_cells(source: Source) -> None:
         columns = max(map(_column_number, letters), default=1)
         cells += columns * max(map(int, set(_ROW_NUMBER.findall(content))), default=1)
         limits.require_within(cells, limits.WORKBOOK_CELLS, "cells", source.name)
+
+
+def _ods_cells(content: bytes) -> int:
+    """Rows and cells may be written once with a count. Empty ones at the end take no room."""
+    total = row = column = height = width = 0
+    for found in _ODS_PART.finditer(content):
+        facts = found[2] or b""
+        repeats = int(count[1]) if (count := _ODS_REPEATS.search(facts)) else 1
+        if found[1] == b"table":
+            total, row, height, width = total + height * width, 0, 0, 0
+        elif found[1] == b"table-row":
+            row, column = row + repeats, 0
+        else:
+            column += repeats
+            if b"value" in facts or b"formula" in facts:
+                height, width = row, max(width, column)
+    return total + height * width
 
 
 def _column_number(letters: bytes) -> int:

@@ -121,7 +121,7 @@ def _open(
 ) -> tuple[list[tuple[Layout, Page]], list[CellTable]]:
     """Go by the content, not the ending. Give what is in a known layout, and all grids."""
     grids: list[CellTable]
-    if source.is_zip:
+    if source.is_workbook:
         from commonwatt.io.files.workbook import sheets_of
 
         grids = list(sheets_of(source))
