@@ -186,7 +186,7 @@ def test_a_table_names_its_index_and_its_columns(owner):
     [
         ("generate_community", CommunityRecipe, DEFAULTS | {"start": str(DEFAULTS["start"])}),
         ("generate_market", MarketRecipe, dict.fromkeys(KINDS)),
-        ("check_file", FileSettings, {"ignore": None}),
+        ("check_file", FileSettings, {"ignore": None, "columns": None}),
     ],
 )
 def test_all_settings_are_listed_with_their_defaults(name, settings, defaults):
@@ -200,7 +200,8 @@ def test_all_settings_are_listed_with_their_defaults(name, settings, defaults):
 
 def test_init_community_names_its_settings():
     described = sections_of("init_community")["Parameters"].partition("**settings")[2]
-    assert re.findall(r"`(\w+)`", described) == [*TableSettings.model_fields, "check_file"]
+    of_each_file = ["sheet", "direction", "meter", "step_minutes"]
+    assert re.findall(r"`(\w+)`", described) == [*TableSettings.model_fields, *of_each_file, "check_file"]
 
 
 def test_the_table_of_ranges_is_the_generators_defaults():

@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from rich import box
+from rich.table import Table
 
 import commonwatt as cw
 from commonwatt.cli.terminal import (
@@ -13,6 +15,8 @@ from commonwatt.cli.terminal import (
     print_frame,
     print_json,
     print_notes,
+    print_table,
+    printable,
     warnings_held_back,
 )
 from commonwatt.core.errors import InputError
@@ -21,6 +25,7 @@ from commonwatt.io.files.sources import usable_path
 from commonwatt.io.meters.file_summary import summary_of
 from commonwatt.reports.formats import number
 
+_MOST_ALIKE = 8
 _HEADINGS = {
     "intervals": ("Intervals", 0),
     "missing_intervals": ("Missing", 0),
@@ -32,6 +37,18 @@ _HEADINGS = {
     "mean_price": ("Mean price per kWh", 5),
     "mean_share": ("Mean share", 6),
 }
+
+
+def roles_of(flags: list[str] | None) -> dict[str, str] | None:
+    """Read each --column TITLE=ROLE. A title may have an equals sign of its own."""
+    for flag in flags or ():
+        if "=" not in flag:
+            raise InputError(f'--column {flag}: give the role too, like --column "{flag}=export".')
+    return (
+        {flag.rpartition("=")[0].strip(): flag.rpartition("=")[2] for flag in flags}
+        if flags
+        else None
+    )
 
 
 def check_and_show(path: Path, settings: Mapping[str, Any], as_json: bool) -> None:
@@ -68,8 +85,24 @@ def _show(path: Path, summary: cw.FileSummary, as_json: bool) -> None:
         print_json(_as_dict(summary))
     else:
         print_facts(str(path), _facts(summary))
+        _print_columns(summary.columns)
         print_frame(summary.meters, _HEADINGS)
     print_notes(summary.notes, summary.warnings)
+
+
+def _print_columns(columns: pd.DataFrame) -> None:
+    """Files of one layout are shown once, and of many columns with one reason the first few."""
+    columns = columns.drop_duplicates(["column", "role", "reason"])
+    table = Table("Column", "Role", "Reason", box=box.SIMPLE_HEAD, pad_edge=False)
+    alike = columns.groupby(["role", "reason"])["column"]
+    places, counts = alike.cumcount(), alike.transform("size")
+    for row, place, count in zip(columns.to_dict("records"), places, counts, strict=True):
+        if place <= _MOST_ALIKE:
+            is_rest = place == _MOST_ALIKE and count > _MOST_ALIKE + 1
+            name = f"and {count - place:,} more" if is_rest else row["column"]
+            table.add_row(*map(printable, (name, row["role"], row["reason"])))
+    if len(columns):
+        print_table(table)
 
 
 def _facts(summary: cw.FileSummary) -> dict[str, str]:
@@ -119,6 +152,7 @@ def _as_dict(summary: cw.FileSummary) -> dict[str, Any]:
         "estimated_intervals": summary.estimated_intervals,
         **totals,
         "meters": summary.meters.to_dict("index"),
+        "columns": summary.columns.to_dict("records"),
         "notes": summary.notes,
     }
 

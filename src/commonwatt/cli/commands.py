@@ -65,23 +65,23 @@ def check(
     decimal: flags.DecimalMark = None,
     encoding: flags.Encoding = None,
     ignore: flags.Ignore = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Of a workbook.")] = None,
-    direction: Annotated[
-        str | None, typer.Option(metavar="import|export|generation|net", help="Of the energy.")
-    ] = None,
-    meter: Annotated[str | None, typer.Option(metavar="NAME", help="Whose it is.")] = None,
-    step_minutes: Annotated[
-        int | None, typer.Option(metavar="N", help="A step that holds throughout.")
-    ] = None,
+    column: flags.Columns = None,
+    sites: flags.Sites = None,
+    overlaps: flags.Overlaps = None,
+    sheet: flags.Sheet = None,
+    direction: flags.Direction = None,
+    meter: flags.Meter = None,
+    step_minutes: flags.StepMinutes = None,
     as_json: flags.AsJson = False,
 ) -> None:
     """Say what a file holds and how it is read."""
-    from commonwatt.cli.check import check_and_show
+    from commonwatt.cli.check import check_and_show, roles_of
 
     settings = _given(
         timezone=timezone, unit=unit, stamps=stamps, cumulative=cumulative, dates=dates,
         decimal=decimal, encoding=encoding, ignore=ignore, sheet=sheet, direction=direction,
-        meter=meter, step_minutes=step_minutes,
+        meter=meter, step_minutes=step_minutes, columns=roles_of(column), sites=sites,
+        overlaps=overlaps,
     )  # fmt: skip
     check_and_show(file, settings, as_json)
 
@@ -104,14 +104,23 @@ def init(
     decimal: flags.DecimalMark = None,
     encoding: flags.Encoding = None,
     ignore: flags.Ignore = None,
+    column: flags.Columns = None,
+    sites: flags.Sites = None,
+    overlaps: flags.Overlaps = None,
+    sheet: flags.Sheet = None,
+    direction: flags.Direction = None,
+    meter: flags.Meter = None,
+    step_minutes: flags.StepMinutes = None,
     as_json: flags.AsJson = False,
 ) -> None:
     """Write a community.toml for your meter files."""
-    from commonwatt.cli.check import init_and_show
+    from commonwatt.cli.check import init_and_show, roles_of
 
     settings = _given(
         generation=generation, timezone=timezone, unit=unit, stamps=stamps, cumulative=cumulative,
-        dates=dates, decimal=decimal, encoding=encoding, ignore=ignore,
+        dates=dates, decimal=decimal, encoding=encoding, ignore=ignore, columns=roles_of(column),
+        sites=sites, overlaps=overlaps, sheet=sheet, direction=direction, meter=meter,
+        step_minutes=step_minutes,
     )  # fmt: skip
     init_and_show(folder, files, as_json, **settings)
 

@@ -41,6 +41,24 @@ Dates = Annotated[
 ]
 DecimalMark = Annotated[str | None, Option(metavar=".|,", help="The decimal mark.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="Of text that is not UTF-8.")]
+Columns = Annotated[
+    list[str] | None,
+    Option(
+        "--column", metavar="TITLE=ROLE", help="A column's role, like PV=generation; repeat it."
+    ),
+]
+Sites = Annotated[
+    str | None, Option(metavar="one|many", help="Whether columns are one site's, or members.")
+]
+Overlaps = Annotated[
+    str | None, Option(metavar="newer-file|last-name", help="Which file wins where two differ.")
+]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="Of a workbook.")]
+Direction = Annotated[
+    str | None, Option(metavar="import|export|generation|net", help="Of the energy.")
+]
+Meter = Annotated[str | None, Option(metavar="NAME", help="Whose it is.")]
+StepMinutes = Annotated[int | None, Option(metavar="N", help="A step that holds throughout.")]
 Ignore = Annotated[
     list[str] | None, Option(metavar="TITLE", help="A column to leave out; repeat it.")
 ]

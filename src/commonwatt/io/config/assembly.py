@@ -1,6 +1,6 @@
 """From the files' channels to the arguments of a Community: one step, a column a member."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -9,26 +9,25 @@ import numpy as np
 import pandas as pd
 
 from commonwatt.core.arrays import BoolArray, FloatArray
-from commonwatt.core.errors import InputError, listing, unknown, without_warnings
+from commonwatt.core.errors import InputError, counted, listing, without_warnings
 from commonwatt.core.facade import data_of
 from commonwatt.core.tables import SOURCE
 from commonwatt.core.time_axis import show_minutes
 from commonwatt.io.config.data_settings import Data
-from commonwatt.io.config.input_files import InputFiles
-from commonwatt.io.config.members import MeterAssignment, in_one_spelling
-from commonwatt.io.config.schema import CommunityFile
+from commonwatt.io.config.members import MeterAssignment
 from commonwatt.io.files import limits
 from commonwatt.io.files.notes import Notes
-from commonwatt.io.meters.data_file import DataFile
-from commonwatt.io.meters.series.alignment import Slots, merge_all, resample
+from commonwatt.io.meters.series.alignment import Slots, resample
 from commonwatt.io.meters.series.channel import ENERGY, SUPPLY, Channel, Kind, by_meter
 from commonwatt.io.meters.series.time_text import HOUR
-from commonwatt.io.meters.series.words import key_of
 from commonwatt.model.community import Community
 from commonwatt.model.community_data import CommunityData
 from commonwatt.model.gaps import GapRule
 
 _Column = TypeVar("_Column", FloatArray, BoolArray)
+_ROUNDING_KWH = 0.001
+_CLOCKS_APART = 0.1
+"""The part of the export that may exceed the generation, as two devices differ."""
 
 
 @dataclass
@@ -53,6 +52,7 @@ class Assembly:
         self._by_meter = by_meter(self.channels)
         for meter, owners in self.assignment.owners.items():
             self._require_in_turn(meter, owners)
+        self._inside = set(self._behind_the_meter())
         self._note_steps()
 
     def columns(self, *kinds: Kind) -> dict[str, FloatArray]:
@@ -60,9 +60,55 @@ class Assembly:
         found = {}
         for member, meters in self.assignment.meters.items():
             own = [each for meter in meters for each in self._by_meter[meter] if each.kind in kinds]
+            own = [each for each in own if each not in self._inside]
             if own:
-                found[member] = self._sum(member, own)
+                found[member] = self._less(member, self._sum(member, own), kinds)
         return found
+
+    @property
+    def kinds(self) -> set[Kind]:
+        return {each.kind for each in self.channels if each not in self._inside}
+
+    def _less(self, member: str, values: FloatArray, kinds: Sequence[Kind]) -> FloatArray:
+        """Take off the meters that sit behind the member's, direction by direction."""
+        meters = self.assignment.less.get(member, ())
+        behind = [each for meter in meters for each in self._by_meter[meter] if each.kind in kinds]
+        if not behind or behind[0].kind not in ENERGY:
+            return values
+        rest = np.round(values - self._sum(member, behind), 9)
+        own = rest[self.periods[member]]
+        if (short := own < -_ROUNDING_KWH).any():
+            self.notes.add(
+                "",
+                f"In {counted(int(short.sum()), 'interval')}, {listing(meters)} has more "
+                f"{behind[0].kind} than the meters of {member!r}, by {-own[short].sum():,.3f} kWh "
+                "in all. The difference counts as zero there.",
+            )
+        return np.asarray(np.maximum(rest, 0.0))
+
+    def _behind_the_meter(self) -> Iterator[Channel]:
+        """Find generation that contains its member's export, as an inverter's file does."""
+        for member, meters in self.assignment.meters.items():
+            own = [each for meter in meters for each in self._by_meter[meter]]
+            made = [each for each in own if each.kind == "generation" and not each.is_modelled]
+            fed_in = [each for each in own if each.kind == "export"]
+            if not (made and fed_in):
+                continue
+            generation, export = (
+                np.sum([resample(each, self.slots).values for each in side], axis=0)
+                for side in (made, fed_in)
+            )
+            known = ~np.isnan(generation + export)
+            excess = np.maximum(export - generation, 0)[known].sum()
+            if excess < _CLOCKS_APART * export[known].sum():
+                self.notes.add(
+                    made[0].source,
+                    f"the generation of {member!r} contains the export of the member's meter, so it "
+                    "is left out. If it is a plant with a connection of its own, give it "
+                    'direction = "export".',
+                    warning=True,
+                )
+                yield from made
 
     def table(self, columns: Mapping[str, FloatArray | BoolArray], location: str) -> pd.DataFrame:
         table = pd.DataFrame(dict(columns), index=self.times, copy=False)
@@ -139,22 +185,6 @@ class Assembly:
                 )
 
 
-def warn_of_twins(channels: Iterable[Channel], notes: Notes) -> None:
-    """A second download of a file without an id would become a second member."""
-    seen: dict[tuple[str, int, float], Channel] = {}
-    for channel in channels:
-        if channel.named_by_file and (total := float(np.nansum(channel.values))):
-            twin = seen.setdefault((channel.kind, int(channel.starts[0]), total), channel)
-            same = np.array_equal(twin.values, channel.values, equal_nan=True)
-            if same and twin.meter != channel.meter:
-                notes.add(
-                    channel.source,
-                    f"it has the same readings as {twin.source}, but counts as another meter. If "
-                    "it is a copy, remove it, or give both one `meter`.",
-                    warning=True,
-                )
-
-
 def _only_in(values: _Column, span: slice) -> _Column:
     """Give zero, or False, outside the span."""
     if (span.start, span.stop) == (0, len(values)):
@@ -227,7 +257,7 @@ def _energy_tables(
     nothing = np.zeros(assembly.slots.size)
     load = dict.fromkeys(assembly.assignment.meters, nothing) | assembly.columns("import")
     supply = assembly.columns(*SUPPLY)
-    kinds = {each.kind for each in assembly.channels}
+    kinds = assembly.kinds
     if netting is not None or not kinds >= set(SUPPLY):
         return load, supply, {}, "export" not in kinds if netting is None else netting
     netted = {}
@@ -238,63 +268,3 @@ def _energy_tables(
             np.maximum(supply[member] - own_use, 0.0),
         )
     return load, supply, netted, False
-
-
-def read_channels(inputs: InputFiles, settings: CommunityFile, location: str) -> list[Channel]:
-    """Give one channel for each meter and kind."""
-    data, notes, channels = settings.data, inputs.notes, []
-    for file in inputs.read(data.meters, "meters"):
-        metered = [each for each in file.channels if each.kind not in ("price", "share")]
-        if file.formats and not metered:
-            notes.add(file.name, "it holds prices or shares, and is not read as a meter.")
-        channels += metered
-    load, generation = inputs.read(data.load, "load"), inputs.read(data.generation, "generation")
-    in_both = {file.name for file in load} & {file.name for file in generation}
-    for file in load:
-        _require_some(file, "load", ("import",))
-        channels += _without(file, SUPPLY if generation else (), file.name in in_both, notes)
-    known = [*dict.fromkeys(each.meter for each in channels), *settings.members]
-    for file in generation:
-        _require_some(file, "generation", SUPPLY)
-        found = _without(file, ("import",), file.name in in_both, notes)
-        if load:
-            _require_known(found, known, settings)
-        channels += found
-    for file in inputs.read(data.allocated, "allocated"):
-        _require_some(file, "allocated", ("allocated",))
-        channels += [each for each in file.channels if each.kind.startswith("allocated")]
-    if not any(each.kind in ENERGY for each in channels):
-        raise InputError(f"{location}: none of its files holds meter readings. Name some that do.")
-    channels = merge_all(in_one_spelling(channels), notes)
-    warn_of_twins(channels, notes)
-    return channels
-
-
-def _require_some(file: DataFile, role: str, kinds: Sequence[Kind]) -> None:
-    if file.formats and not any(each.kind in kinds for each in file.channels):
-        raise InputError(
-            f"{file.name}: it is named as {role}, but holds none. Name it under `meters`, where "
-            "every direction is read."
-        )
-
-
-def _without(
-    file: DataFile, kinds: Sequence[Kind], is_read_elsewhere: bool, notes: Notes
-) -> list[Channel]:
-    for channel in file.channels:
-        if channel.kind in kinds and not is_read_elsewhere:
-            sentence = f"its {channel.kind} is not used. To use it, name the file under `meters`."
-            notes.add(file.name, sentence, warning=True)
-    return [each for each in file.channels if each.kind not in kinds]
-
-
-def _require_known(found: Iterable[Channel], known: Sequence[str], settings: CommunityFile) -> None:
-    """A slip in the title of a column of generation would otherwise make a new member."""
-    claimed = (meter for member in settings.members.values() for meter in member.meters)
-    keys = set(map(key_of, (*known, *claimed)))
-    for channel in found:
-        if key_of(channel.meter) not in keys:
-            raise InputError(
-                f"{channel.source}: {unknown('member', channel.meter, known)} A member that only "
-                "generates needs a column of zeros in the load, or a [members.NAME] section."
-            )

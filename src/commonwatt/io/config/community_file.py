@@ -19,9 +19,16 @@ from commonwatt.core.facade import changed, data_of, facade_of
 from commonwatt.core.tables import SOURCE
 from commonwatt.core.time_axis import Moment, find_zone
 from commonwatt.io import toml
-from commonwatt.io.config.assembly import Assembly, Readings, read_channels
+from commonwatt.io.config.assembly import Assembly, Readings
+from commonwatt.io.config.gathering import read_channels
 from commonwatt.io.config.input_files import InputFiles
-from commonwatt.io.config.members import MeterAssignment, assign_meters, member_traits, periods_of
+from commonwatt.io.config.members import (
+    MeterAssignment,
+    assign_meters,
+    member_traits,
+    periods_of,
+    without_phantoms,
+)
 from commonwatt.io.config.on_disk import find_on_disk
 from commonwatt.io.config.rates import Tariffs, read_shares
 from commonwatt.io.config.schema import CommunityFile, Lines, parse_settings
@@ -34,6 +41,7 @@ from commonwatt.io.meters.series.alignment import (
     usual_step,
 )
 from commonwatt.io.meters.series.channel import ENERGY, Channel
+from commonwatt.io.meters.series.merging import note_corrections
 from commonwatt.model.community import Community
 from commonwatt.model.community_data import CommunityData
 from commonwatt.model.members import shared_battery_note
@@ -116,9 +124,21 @@ def community_of(
     on_disk = find_on_disk(inputs, settings, location)
     channels = on_disk.outline if on_disk else read_channels(inputs, settings, location)
     energy = [each for each in channels if each.kind in ENERGY]
+    if inputs.zone is None and (zone := _zone_for_the_rest(energy)):
+        notes.add(
+            "",
+            f"No timezone is set, so files without one are read in {zone}, like the others.",
+            warning=True,
+        )
+        return community_of(settings.model_copy(update={"timezone": zone}), path, notes, start, end)
     inputs.zone = inputs.zone or _zone_of(energy, notes)
     meters = list(dict.fromkeys(each.meter for each in energy))
-    assignment = assign_meters(meters, settings.members, location)
+    sections = without_phantoms(settings.members, meters, inputs.columns, notes)
+    settings = settings.model_copy(update={"members": sections})
+    assignment = assign_meters(meters, sections, location)
+    note_corrections(
+        channels, lambda meter: " and ".join(assignment.owners.get(meter, ())) or meter, notes
+    )
     for member in (member for member, own in assignment.meters.items() if not own):
         notes.add("", shared_battery_note(member))
     channels = _owned(channels, assignment)
@@ -203,6 +223,13 @@ def _owned(channels: list[Channel], assignment: MeterAssignment) -> list[Channel
             channel = replace(channel, meter=assignment.meters[members[0]][0])
         owned.append(channel)
     return owned
+
+
+def _zone_for_the_rest(channels: Sequence[Channel]) -> str | None:
+    """Give the one country's zone of the known layouts, if other files have no zone at all."""
+    zones = {str(each.zone) for each in channels}
+    named = zones - {"None"}
+    return named.pop() if len(zones) == 2 and len(named) == 1 and "/" in min(named) else None
 
 
 def _zone_of(channels: Sequence[Channel], notes: Notes) -> tzinfo | None:

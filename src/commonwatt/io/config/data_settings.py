@@ -46,7 +46,8 @@ class Data(TableSettings):
             set() if of_energy else {"unit", "stamps", "cumulative"}
         )
         unset = (shared & self.model_fields_set) - entry.model_fields_set
-        return entry.model_copy(update={key: getattr(self, key) for key in unset})
+        filled = {key: getattr(self, key) for key in unset}
+        return entry.model_copy(update=filled | {"columns": self.columns | entry.columns})
 
 
 class MemberMeters(Section):

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import os
-import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from glob import escape
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from commonwatt.core.time_axis import find_zone
 from commonwatt.io import toml
 from commonwatt.io.atomic import write_files
 from commonwatt.io.config.community_file import community_of
-from commonwatt.io.config.input_files import find_files, read_all
+from commonwatt.io.config.input_files import Job, find_files, read_all
 from commonwatt.io.config.members import in_one_spelling
 from commonwatt.io.config.schema import FORMAT, checked, parse_settings
 from commonwatt.io.files.notes import Notes
@@ -26,6 +26,7 @@ from commonwatt.io.meters.data_file import DataFile
 from commonwatt.io.meters.layouts.portals import SMARD_AREAS
 from commonwatt.io.meters.series.channel import ENERGY
 from commonwatt.io.meters.series.context import FileSettings, TableSettings
+from commonwatt.io.meters.series.words import key_of
 from commonwatt.model.community import Community
 
 _Paths = Iterable[str | PathLike[str]]
@@ -37,6 +38,12 @@ _CURRENCIES = {
     "Australia/": "AUD",
     "America/": "USD",
 }
+
+
+class _Settings(FileSettings):
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return [key for key in cls.model_fields if key not in ("timezone", "shift_years")]
 
 
 def init_community(
@@ -57,14 +64,16 @@ def init_community(
     folder : str or path
         Where to write community.toml. The folder is made if need be.
     files : list of str or path
-        Meter exports, price files and sharing coefficients, or folders of them.
+        Meter exports, price files and sharing coefficients, or folders of them. A folder
+        is recorded as such, so files that you add to it later are read too.
     generation : list of str or path, default ()
         Files of generation or export whose titles do not say so.
     timezone : str, optional
         An IANA name, such as "Europe/Vienna". By default, the time zone of the files.
     **settings
         How to read all the files: `unit`, `stamps`, `cumulative`, `dates`, `decimal`,
-        `encoding` and `ignore`, as for `check_file`.
+        `encoding`, `ignore`, `columns`, `sites`, `overlaps`, `sheet`, `direction`, `meter` and
+        `step_minutes`, as for `check_file`.
 
     Returns
     -------
@@ -99,19 +108,29 @@ def init_community(
     """
     path = usable_path(Path(folder) / "community.toml")
     _require_new(path)
-    shared = checked(TableSettings, settings, "init").model_dump(exclude_unset=True)
-    entries = _entries(path.parent, files, generation)
+    given = checked(_Settings, settings, "init").model_dump(exclude_unset=True)
+    shared = {key: given.pop(key) for key in TableSettings.model_fields if key in given}
+    entries = _entries(path.parent, files, generation, given)
+    found = {written: find_files(_base(path), written) for written in entries}
     jobs = [
-        (name, FileSettings(**shared, **own), len(entries) > 1) for name, own in entries.items()
+        Job(
+            name,
+            FileSettings(**shared, **entries[written]),
+            sum(map(len, found.values())) > 1,
+            name != written,
+        )
+        for written, names in found.items()
+        for name in names
+        if name == written or name not in entries
     ]
     read = read_all(_base(path), jobs, "any", find_zone(timezone))
-    draft = _Draft(path, [file for file in read if file.formats], entries, timezone, shared)
+    draft = _Draft(path, [file for file in read if file.formats], entries, found, timezone, shared)
     if not draft.holding(*ENERGY):
         raise InputError("None of these files holds meter readings. Add the members' exports.")
 
     skipped = Notes()
     for file in read:
-        if not file.formats:
+        if not file.formats and file.name in entries:  # the community itself names a folder's
             skipped.extend(file.notes)
     with without_warnings():
         community = draft.community(Notes())
@@ -132,18 +151,38 @@ def _base(path: Path) -> Path:
     return path.resolve().parent
 
 
-def _entries(folder: Path, files: _Paths, generation: _Paths) -> dict[str, dict[str, Any]]:
-    """Name each file as seen from the folder, with the settings of its own."""
+def _entries(
+    folder: Path, files: _Paths, generation: _Paths, settings: Mapping[str, Any]
+) -> dict[str, dict[str, Any]]:
+    """Name each file, folder or pattern as seen from `folder`, with the settings of its own."""
     entries: dict[str, dict[str, Any]] = {}
     for given, own in ((files, {}), (generation, {"direction": "generation"})):
-        for written in [given] if isinstance(given, str | PathLike) else given:
-            for name in find_files(Path(), os.fspath(written)):
-                entries[_relative(Path(name), folder)] = own
-    for name in entries:
-        twin = re.sub(r"export(?=[^/]*$)", "import", name, flags=re.I)
-        if twin != name and twin in entries:
-            entries[name] = {"direction": "export"}
+        for written in map(os.fspath, [given] if isinstance(given, str | PathLike) else given):
+            names = find_files(Path(), written)
+            if Path(written).is_dir():
+                names = list(_parts_of(Path(written).resolve(), folder.resolve(), names))
+            else:
+                names = [_relative(Path(name), folder) for name in names]
+            entries |= {name: {**settings, **own} for name in names}
     return entries
+
+
+def _parts_of(data: Path, folder: Path, files: Sequence[str]) -> Iterator[str]:
+    """Results are written beside community.toml, and must never be read as meter files."""
+    if not folder.is_relative_to(data):
+        yield _relative(data, folder)
+        return
+    paths = [Path(name).parent.resolve() / Path(name).name for name in files]
+    if any(path.parent == data for path in paths):
+        yield (Path(escape(_relative(data, folder))) / "*").as_posix()
+    for name in dict.fromkeys(
+        path.relative_to(data).parts[0]
+        for path in paths
+        if path.parent != data and path.is_relative_to(data)
+    ):
+        yield from _parts_of(
+            data / name, folder, [str(each) for each in paths if each.is_relative_to(data / name)]
+        )
 
 
 def _relative(file: Path, folder: Path) -> str:
@@ -159,6 +198,8 @@ class _Draft:
     path: Path
     files: Sequence[DataFile]
     entries: Mapping[str, Mapping[str, Any]]
+    found: Mapping[str, Sequence[str]]
+    """By entry, its files."""
     timezone: str | None
     shared: Mapping[str, Any]
     has_gaps: bool = True
@@ -212,14 +253,12 @@ class _Draft:
         yield "\n[data]"
         yield '# Paths are relative to this file. A folder or a pattern like "in/*.csv" works too.'
         yield "meters = ["
-        for file in self.holding(*ENERGY):
-            own = dict(self.entries[file.name])
-            remark = file.formats[0].title
-            if not own and None not in file.assumed and len(set(file.assumed)) == 1:
-                own = {"direction": file.assumed[0]}
-                remark += "; it states no direction, so check this one"
-            entry = {"file": file.name, **own} if own else file.name
-            yield f"    {toml.value(entry)},  # {remark}"
+        metered = {file.name: file for file in self.holding(*ENERGY)}
+        for written, own in self.entries.items():
+            if files := [metered[name] for name in self.found[written] if name in metered]:
+                remark = "; ".join(dict.fromkeys(file.formats[0].title for file in files))
+                entry = {"file": written, **own} if own else written
+                yield f"    {toml.value(entry)},  # {remark}"
         yield "]"
         if shares := [file.name for file in self._share_files()]:
             line = f"shares = {toml.value(shares)}  # for -m fixed:key=static"
@@ -264,9 +303,13 @@ class _Draft:
 
     def _members(self) -> Iterator[str]:
         yield "\n# Rename a section to name its member, and list several meters to add them up."
+        yield '# To take one off, write meters = ["building", "-tenant"].'
         yield "# It also takes buy, sell, local_fee, vat, joined, left, share and participation."
         channels = [each for file in self.files for each in file.channels if each.kind in ENERGY]
-        for meter, label in {each.meter: each.label for each in in_one_spelling(channels)}.items():
-            remark = f"  # {toml.value(label)}" if label else ""
-            yield f"\n[members.{toml.value(meter)}]{remark}"
+        labels = {each.meter: each.label for each in in_one_spelling(channels)}
+        taken = Counter(map(key_of, (*labels, *labels.values())))
+        for meter, label in labels.items():
+            # One name on two meters may be one person or two, so they stay apart.
+            name = label if taken[key_of(label)] == 1 else f"{label} {meter[-6:]}"
+            yield f"\n[members.{toml.value(name if label else meter)}]"
             yield from toml.pairs(meters=[meter])

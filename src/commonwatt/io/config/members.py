@@ -1,7 +1,8 @@
 """The members of a community.toml: which meters are whose, and their columns."""
 
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,12 @@ from commonwatt.core.errors import InputError, listing, suggestion, unknown
 from commonwatt.core.time_axis import TimeAxis
 from commonwatt.io.config.schema import CommunityFile, Member
 from commonwatt.io.files.notes import Notes
+from commonwatt.io.meters.attribution import SPOILT_ID
 from commonwatt.io.meters.series.alignment import Slots, resample
 from commonwatt.io.meters.series.channel import ENERGY, Channel, by_meter
 from commonwatt.io.meters.series.clock import to_index
+from commonwatt.io.meters.series.roles import Finding
+from commonwatt.io.meters.series.units import split_title
 from commonwatt.io.meters.series.words import key_of
 
 
@@ -33,6 +37,66 @@ def in_one_spelling(channels: Sequence[Channel]) -> list[Channel]:
     return [each if each.meter == name else replace(each, meter=name) for each, name in respelled]
 
 
+def under_claimed_names(
+    channels: Sequence[Channel], sections: Mapping[str, Member]
+) -> list[Channel]:
+    """A section may call a meter by its column's title or its file's name, if no meter is so named."""
+    claimed = {
+        key_of(name.removeprefix("-")): name.removeprefix("-")
+        for member, section in sections.items()
+        for name in section.meters or [member]
+    }
+    unfound = claimed.keys() - {key_of(each.meter) for each in channels}
+    choices: dict[str, str] = {}
+    for channel in channels if unfound else ():
+        keys = [key for key in map(key_of, channel.aliases) if key in unfound]
+        if keys and key_of(channel.meter) not in claimed:
+            choices.setdefault(channel.meter, claimed[keys[0]])
+    # A rounded id is that of every neighbour too.
+    shared = Counter(choices.values())
+    choices = {
+        meter: name
+        for meter, name in choices.items()
+        if shared[name] == 1 or not SPOILT_ID.fullmatch(name)
+    }
+    return [
+        replace(each, meter=choices[each.meter], named_by_file=False)
+        if each.meter in choices
+        else each
+        for each in channels
+    ]
+
+
+def without_phantoms(
+    sections: Mapping[str, Member],
+    meters: Collection[str],
+    columns: Sequence[Finding],
+    notes: Notes,
+) -> dict[str, Member]:
+    """Pass over a section for a column that holds no energy, unless it sets anything else."""
+    known, kept = set(map(key_of, meters)), {}
+    titles = {
+        key_of(name): each
+        for each in columns
+        for name in (each.column, split_title(each.column).name)
+    }
+    for member, section in sections.items():
+        keys = set(map(key_of, section.meters))
+        if (
+            keys
+            and section.model_fields_set == {"meters"}
+            and not section.model_extra
+            and keys.isdisjoint(known)
+            and keys <= titles.keys()
+        ):
+            column = titles[keys.pop()]
+            sentence = f"column {column.column!r} is no member, and has the role {column.role!r}. Remove the section of {member!r}."
+            notes.add(column.file, sentence, warning=True)
+        else:
+            kept[member] = section
+    return kept
+
+
 def _are_rivals(group: Sequence[Channel]) -> bool:
     return len({each.meter for each in group}) > 1 and any(
         (one.source, one.kind) == (other.source, other.kind)
@@ -48,14 +112,16 @@ class MeterAssignment:
     meters: Mapping[str, Sequence[str]]
     """By member, in the order of the files."""
     owners: Mapping[str, Sequence[str]]
-    """By meter. There are several if a flat has changed hands."""
+    """By meter. There are several if a flat has changed hands, and none if it is only taken off."""
+    less: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """By member, the meters that are taken off its own."""
 
     def only(self, members: Sequence[str]) -> "MeterAssignment":
         """Keep some members. Their meters keep all of their owners."""
         meters = {member: self.meters[member] for member in members}
-        return MeterAssignment(
-            meters, {meter: self.owners[meter] for own in meters.values() for meter in own}
-        )
+        less = {member: self.less[member] for member in members if member in self.less}
+        needed = (meter for own in (*meters.values(), *less.values()) for meter in own)
+        return MeterAssignment(meters, {meter: self.owners[meter] for meter in needed}, less)
 
     def members_for(self, name: str) -> Sequence[str]:
         """Look up a column of another table, which is titled by member or by meter."""
@@ -74,11 +140,16 @@ def assign_meters(
         by_key.setdefault(key_of(meter), []).append(meter)
     owners: dict[str, list[str]] = {meter: [] for meter in meters}
     shared_batteries: dict[str, list[str]] = {}
+    less: dict[str, list[str]] = {}
     for member, section in sections.items():
         if key_of(member) not in by_key and _is_shared_battery(member, section, meters):
             shared_batteries[member] = []
             continue
         for written in section.meters or [member]:
+            is_taken_off = (
+                bool(section.meters) and key_of(written) not in by_key and written[:1] == "-"
+            )
+            written = written[1:].strip() if is_taken_off else written
             found = find_name(written, by_key.get(key_of(written), ()))
             if found is None and section.meters:
                 raise InputError(
@@ -90,15 +161,25 @@ def assign_meters(
                     'otherwise than its meter, give it meters = ["ID"].'
                     + (" A shared battery has meters = []." if _has_battery(section) else "")
                 )
-            if member not in owners[found]:
-                owners[found].append(member)
+            own = less.setdefault(member, []) if is_taken_off else owners[found]
+            if (entry := found if is_taken_off else member) not in own:
+                own.append(entry)
+    for member, own in less.items():
+        if any(member in owners[meter] for meter in own) or not any(
+            member in each for each in owners.values()
+        ):
+            raise InputError(
+                f"{location}, member {member!r}: {listing(own)} must be taken off another meter. "
+                'Write it like meters = ["building", "-tenant"].'
+            )
+    taken_off = {meter for own in less.values() for meter in own}
     by_member: dict[str, list[str]] = {}
     for meter, members in owners.items():
-        if not members:
+        if not members and meter not in taken_off:
             members.append(meter)
         for member in members:
             by_member.setdefault(member, []).append(meter)
-    return MeterAssignment(by_member | shared_batteries, owners)
+    return MeterAssignment(by_member | shared_batteries, owners, less)
 
 
 def _has_battery(section: Member) -> bool:

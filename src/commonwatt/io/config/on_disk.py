@@ -4,12 +4,13 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from commonwatt.io.config.assembly import read_channels
+from commonwatt.io.config.gathering import read_channels
 from commonwatt.io.config.input_files import InputFiles, find_files, path_in
 from commonwatt.io.config.members import MeterAssignment
 from commonwatt.io.config.schema import CommunityFile
 from commonwatt.io.files.notes import Notes
-from commonwatt.io.meters.data_file import DataFile
+from commonwatt.io.files.sources import is_backup
+from commonwatt.io.meters.data_file import DataFile, left_out
 from commonwatt.io.meters.series.channel import SUPPLY, Channel
 from commonwatt.io.meters.series.context import FileSettings, Role
 from commonwatt.io.meters.series.words import key_of
@@ -27,8 +28,11 @@ class _SomeColumns(InputFiles):
     def read_named(self, entries: Sequence[tuple[str, FileSettings]], role: Role) -> list[DataFile]:
         spreads, found = self.data.gaps == "interpolate", []
         if self.meters is None:
-            for name, settings, _ in self.jobs(entries, role):
+            for name, settings, *_ in self.jobs(entries, role):
                 path = path_in(self.folder, name)
+                if _is_stranger(path):
+                    left_out(name, None, self.notes)
+                    continue
                 self.files[name, role] = WideParquet(path, name, settings, role, self.zone, spreads)
                 found.append(self.files[name, role].outline.file)
         else:
@@ -129,10 +133,21 @@ def _periods(files: Iterable[WideParquet]) -> list[Channel]:
     return [known.setdefault((each.extent(), each.finest), each) for each in periods]
 
 
+def _is_stranger(path: Path) -> bool:
+    """Tell a document that lies beside the Parquet files."""
+    return (
+        path.suffix.lower() in (".md", ".pdf", ".json", ".png", ".crc")
+        or is_backup(path.name)
+        or path.stem in ("LICENSE", "README", "_SUCCESS")
+    )
+
+
 def _cells(folder: Path, written: str) -> int:
     total = 0
     for name in find_files(folder, written):
         path = path_in(folder, name)
+        if name != written and _is_stranger(path):
+            continue
         if (cells := cells_in(path)) is None:
             fault = "this is no Parquet file" if path.exists() else "there is no such file"
             raise NotWideError(f"{name}: {fault}.")

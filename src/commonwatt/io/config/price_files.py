@@ -14,13 +14,15 @@ from commonwatt.io.config.input_files import InputFiles
 from commonwatt.io.config.members import find_name
 from commonwatt.io.config.price_settings import LinkedPrice
 from commonwatt.io.meters.data_file import DataFile
-from commonwatt.io.meters.series.alignment import merge_all, resample, slots_for
+from commonwatt.io.meters.series.alignment import resample, slots_for
 from commonwatt.io.meters.series.channel import Channel
 from commonwatt.io.meters.series.clock import to_index
+from commonwatt.io.meters.series.merging import merge_all, note_corrections
 from commonwatt.io.meters.series.time_text import DAY, HOUR
 from commonwatt.model.price_schedule import Dated, PriceSchedule, Stamped
 
 _Series: TypeAlias = "pd.Series[Any]"
+_BY_AREA = ("smard", "omie")
 
 
 def as_series(channel: Channel) -> _Series:
@@ -94,7 +96,7 @@ class PriceFiles:
         files = link.model_dump_json(exclude={"column", "factor", "plus"})
         if files not in self._files:
             read = self.inputs.read_named([(name, link) for name in link.series], "price")
-            by_area = any(each.name == "smard" for file in read for each in file.formats)
+            by_area = any(each.name in _BY_AREA for file in read for each in file.formats)
             self._files[files] = by_area, self._channels(read, link.series[0])
         channel = self._column(*self._files[files], link, names)
         key = (link.model_dump_json(), channel.meter, is_fee)
@@ -109,7 +111,9 @@ class PriceFiles:
         channels = [each for file in files for each in file.channels if each.kind == "price"]
         if not channels:
             raise InputError(f"{name}: it holds no prices. Name a file that does.")
-        return {each.meter: each for each in merge_all(channels, self.inputs.notes)}
+        channels = merge_all(channels, self.inputs.notes)
+        note_corrections(channels, str, self.inputs.notes)
+        return {each.meter: each for each in channels}
 
     def _column(
         self, by_area: bool, channels: dict[str, Channel], link: LinkedPrice, names: Sequence[str]

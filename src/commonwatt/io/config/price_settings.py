@@ -31,7 +31,7 @@ class LinkedPrice(FileSettings):
 
     @classmethod
     def known_keys(cls) -> list[str]:
-        of_energy = ("unit", "cumulative", "direction", "meter")
+        of_energy = ("unit", "cumulative", "direction", "meter", "sites")
         return [key for key in cls.model_fields if key not in of_energy]
 
 

@@ -19,8 +19,8 @@ from commonwatt.io.config.price_files import PriceFiles, as_rates, as_series
 from commonwatt.io.config.price_settings import LinkedPrice
 from commonwatt.io.config.schema import CommunityFile
 from commonwatt.io.meters.layouts.coefficients import coefficients_at
-from commonwatt.io.meters.series.alignment import merge_all
 from commonwatt.io.meters.series.channel import Channel
+from commonwatt.io.meters.series.merging import merge_all
 from commonwatt.model.price_parts import by_interval
 from commonwatt.model.price_schedule import PriceSchedule, Stamped
 from commonwatt.model.sharing import pair_in

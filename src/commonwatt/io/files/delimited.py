@@ -84,7 +84,9 @@ class DelimitedTable(CellTable):
         if len(cuts) == 1:
             return [self]
         return [
-            DelimitedTable(self.name, data[start:end], self._is_telling, data.count(b"\n", 0, start))
+            DelimitedTable(
+                self.name, data[start:end], self._is_telling, data.count(b"\n", 0, start)
+            )
             for start, end in pairwise([*cuts, len(data)])
         ]
 

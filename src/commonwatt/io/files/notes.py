@@ -42,15 +42,3 @@ def _written(sentence: str, locations: dict[str, None]) -> str:
     rest = len(names) - _MAX_NAMED
     named = ", ".join(names[:_MAX_NAMED]) + (f" and {rest:,} more" if rest > 0 else "")
     return f"{named}: {sentence}" if named else sentence
-
-
-def setting(key: str, *values: str) -> str:
-    """Name a setting as community.toml has it and as `check` and `init` take it."""
-    written = (
-        each if each in ("true", "false") or each[0] == "[" else f'"{each}"' for each in values
-    )
-    flag = f"--{key}, --no-{key}" if "false" in values else f"--{key.replace('_', '-')}"
-    return f"{key} = {' or '.join(written)} ({flag})"
-
-
-IGNORE = setting("ignore", '["TITLE"]')

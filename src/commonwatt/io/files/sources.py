@@ -17,7 +17,8 @@ from pathlib import Path, PurePosixPath
 
 from commonwatt.core.errors import InputError, suggestion
 from commonwatt.io.files import limits
-from commonwatt.io.files.notes import NoDataError, Notes, setting
+from commonwatt.io.files.mends import setting
+from commonwatt.io.files.notes import NoDataError, Notes
 
 _ENDINGS = re.compile(r"(\.(csv|tsv|tab|txt|dat|xls[xm]?|ods|xml|parquet|pq|zip|gz))+$", re.I)
 _BACKUP = re.compile(r"(\.(bak|old|orig|tmp|part|crdownload)|~)$", re.I)
@@ -146,7 +147,9 @@ def read_entry(source: Source, archive: zipfile.ZipFile, entry: zipfile.ZipInfo)
 def entry_name(entry: zipfile.ZipInfo) -> str:
     """A Mac writes names in UTF-8, with accents apart, and does not set the flag that says so."""
     try:
-        name = entry.filename if entry.flag_bits & 0x800 else entry.filename.encode("cp437").decode()
+        name = (
+            entry.filename if entry.flag_bits & 0x800 else entry.filename.encode("cp437").decode()
+        )
     except UnicodeError:
         name = entry.filename
     return unicodedata.normalize("NFC", name)

@@ -23,7 +23,6 @@ from commonwatt.io.files.notes import Notes
 from commonwatt.io.meters.data_file import DataFile, read_data_file
 from commonwatt.io.meters.series.alignment import (
     Slots,
-    merge_all,
     require_all_zoned_or_none,
     resample,
     slots_for,
@@ -32,6 +31,8 @@ from commonwatt.io.meters.series.alignment import (
 from commonwatt.io.meters.series.channel import ENERGY, Channel, by_meter
 from commonwatt.io.meters.series.clock import show_second
 from commonwatt.io.meters.series.context import FileSettings
+from commonwatt.io.meters.series.merging import merge_all, note_corrections
+from commonwatt.io.meters.series.roles import Finding
 from commonwatt.io.meters.series.time_text import DAY, HOUR
 from commonwatt.model.community import Community
 from commonwatt.model.energy import implausible_reading, implausible_warning
@@ -85,6 +86,9 @@ class FileSummary:
     meters : pandas.DataFrame
         The three counts and the totals, indexed by `meter`. Depending on the file, there
         are also the columns `allocated_kwh`, `surplus_kwh` or `mean_share`.
+    columns : pandas.DataFrame
+        A row for each column of the file: its `file`, its name as `column`, its `role`, the
+        `reason` for that role, and the `meter` if its title names one.
     notes : tuple of str
         Sentences on what you should know about the file.
     warnings : tuple of str
@@ -120,6 +124,7 @@ class FileSummary:
     export_kwh: float | None = None
     mean_price: float | None = None
     meters: pd.DataFrame = field(default_factory=pd.DataFrame)
+    columns: pd.DataFrame = field(default_factory=lambda: columns_table(()))
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -155,6 +160,13 @@ def check_file(path: str | PathLike[str], **settings: Any) -> FileSummary:
         The text encoding, such as "cp1250".
     ignore : list of str, optional
         The columns, members or meters to leave out.
+    columns : dict of str to str, optional
+        The role of each of these columns, such as {"PV": "generation"}.
+        docs/meter-files.md lists the roles.
+    sites : {"one", "many"}, optional
+        Whether the columns are the quantities of one site, or one member each.
+    overlaps : {"refuse", "newer-file", "last-name"}, default "refuse"
+        Which of two files in an archive wins where their readings differ.
     timezone : str, optional
         The IANA name of the stamps' time zone.
     sheet : str, optional
@@ -205,10 +217,15 @@ def check_file(path: str | PathLike[str], **settings: Any) -> FileSummary:
     return FileSummary(
         format="+".join(each.name for each in formats),
         description="; ".join(each.title for each in formats),
+        columns=columns_table(file.columns),
         notes=tuple(file.notes.all),
         warnings=tuple(file.notes.warnings),
         **figures,
     )
+
+
+def columns_table(findings: Sequence[Finding]) -> pd.DataFrame:
+    return pd.DataFrame(findings, columns=list(Finding._fields)).drop(columns="position")
 
 
 def summary_of(community: Community) -> FileSummary:
@@ -262,6 +279,7 @@ def _of_coefficients(file: DataFile) -> dict[str, Any]:
 
 def _of_channels(file: DataFile) -> dict[str, Any]:
     channels = merge_all(in_one_spelling(file.channels), file.notes)
+    note_corrections(channels, str, file.notes)
     require_all_zoned_or_none(channels)
     main = [each for each in channels if each.kind in ENERGY] or channels[:1]
     zone, step = main[0].zone, usual_step(main)

@@ -16,17 +16,18 @@ from commonwatt.core.errors import InputError
 from commonwatt.core.time_axis import MAX_INTERVALS, find_zone
 from commonwatt.io.files import limits
 from commonwatt.io.files.cells import Table
-from commonwatt.io.files.notes import IGNORE
+from commonwatt.io.files.mends import setting
 from commonwatt.io.files.parquet import typed_table, unreadable
 from commonwatt.io.files.sources import Source
-from commonwatt.io.meters.data_file import DataFile, Format, add_channels, side_of
+from commonwatt.io.meters.attribution import attributed, side_of
+from commonwatt.io.meters.data_file import DataFile, Format
 from commonwatt.io.meters.inferred.table import (
     SHAPES,
     check_energy,
     plan_ordinary,
-    says_total,
     wanted_channels,
 )
+from commonwatt.io.meters.inferred.totals import says_total
 from commonwatt.io.meters.series.channel import ENERGY, Channel
 from commonwatt.io.meters.series.context import FileSettings, ReadContext, Role
 from commonwatt.io.meters.series.extraction import ColumnMapping, Quantity
@@ -108,7 +109,7 @@ class WideParquet:
             if says_total(channel.meter):
                 raise InputError(
                     f"{self.name}: {channel.meter!r} looks like a total. Leave it out with "
-                    f"{IGNORE}, or rename it if it is a member."
+                    f"{setting('ignore', [channel.meter])}, or rename it if it is a member."
                 )
             quantities.setdefault(channel.meter, {})[channel.label] = by_label[channel.label]
         by_meter = {meter: list(own.values()) for meter, own in quantities.items()}
@@ -166,19 +167,18 @@ class WideParquet:
         channels = wanted_channels(table, mapping, context)
         # One warning about the unit is enough, so later pieces are only checked.
         is_first = any(each.column == self._first_column for each in mapping.quantities)
-        check_energy(channels, mapping, context if is_first else self._new_reading())
-        file, folder = (
-            DataFile(self.name, "", [Format(_SHAPE, SHAPES[_SHAPE])]),
-            self.path.resolve().parent,
-        )
-        add_channels(channels, context, file, folder.name, side_of(context), metered=False)
+        check_energy(channels, table, mapping, context if is_first else self._new_reading())
+        file = DataFile(self.name, "", [Format(_SHAPE, SHAPES[_SHAPE])])
+        file.channels = attributed(channels, context, side_of(context), metered=False)
         file.notes.extend(context.notes)
         return file
 
     def _new_reading(self) -> ReadContext:
         zone = find_zone(self.settings.timezone, f"{self.name}, timezone") or self.zone
         stem = Source(self.name, b"").stem
-        return ReadContext(self.settings, self.role, zone, stem, self.spreads_gaps)
+        return ReadContext(
+            self.settings, self.role, zone, stem, self.spreads_gaps, self.path.resolve().parent.name
+        )
 
     def _not_wide(self) -> NotWideError:
         return NotWideError(

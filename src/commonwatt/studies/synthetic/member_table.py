@@ -131,7 +131,7 @@ def _is_header(cells: Sequence[str]) -> bool:
 
 def _rows(path: Path, notes: Notes) -> _Rows:
     source = read_source(path, path.name, limits.SETTINGS_BYTES)
-    if source.is_zip:
+    if source.is_workbook:
         from commonwatt.io.files.workbook import sheets_of
 
         sheets = (each for each in sheets_of(source) if any(map(_is_header, each.top)))

@@ -13,7 +13,7 @@ from commonwatt.io.atomic import is_inside
 from commonwatt.io.config.data_settings import Data, FileEntry
 from commonwatt.io.config.input_files import find_files
 from commonwatt.io.config.price_settings import Prices
-from commonwatt.io.files.sources import Source, open_zip, read_entry, usable_path
+from commonwatt.io.files.sources import Source, entry_name, open_zip, read_entry, usable_path
 from commonwatt.io.toml import value_at
 from commonwatt.web.uploads import files_in, inside, is_hidden
 from commonwatt.web.workspace import as_list, content_of, table_at
@@ -117,7 +117,7 @@ def _unpack_if_a_community(dropped: Path, name: str) -> None:
     if not any(PurePosixPath(each).name == SETTINGS for each in archive.namelist()):
         return
     entries = [each for each in archive.infolist() if not each.is_dir()]
-    paths = [inside(dropped, entry.filename.removeprefix("./")) for entry in entries]
+    paths = [inside(dropped, entry_name(entry).removeprefix("./")) for entry in entries]
     (dropped / name).unlink()
     for entry, path in zip(entries, paths, strict=True):
         if path.exists() or any(each.is_file() for each in path.parents):

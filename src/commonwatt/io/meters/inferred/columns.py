@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,14 +13,16 @@ from commonwatt.core.arrays import IntArray
 from commonwatt.io.files.cells import Table, cell_text
 from commonwatt.io.meters.series import words
 from commonwatt.io.meters.series.numbers import is_blank, is_number
+from commonwatt.io.meters.series.roles import VALUE_ROLES, YOUR_SETTING, ColumnRole, Verdict
 from commonwatt.io.meters.series.stamps import TimeColumns
-from commonwatt.io.meters.series.units import unit_alone
-from commonwatt.io.meters.series.words import direction_of, fold, says_no_name
+from commonwatt.io.meters.series.titles import direction_of, is_generic, read_title
+from commonwatt.io.meters.series.units import split_title, unit_alone
+from commonwatt.io.meters.series.words import fold
 
-_SAMPLE = 300
+_SAMPLE, _MOST_QUANTITIES = 300, 30
 _LABEL_FILLER = re.compile(r"\b(no|nr|number|nummer|code|metering|serial|id|name)\b")
 _DIRECTION_TITLE = re.compile(
-    r"direction|richtung|type|typ|register|channel|kind|flow|obis|variable"
+    r"direction|richtung|type|typ|register|channel|kind|flow|obis|variable|richting|retning"
 )
 _WITH_UNIT = re.compile(r"[\d.,]+ ?[km]?wh?", re.I)
 
@@ -29,8 +31,12 @@ _WITH_UNIT = re.compile(r"[\d.,]+ ?[km]?wh?", re.I)
 class Columns:
     """Positions."""
 
+    given: Mapping[int, ColumnRole]
+    """The roles in the settings."""
     values: list[int] = field(default_factory=list)
     member: int | None = None
+    is_meter_id: bool = False
+    """Whether `member` holds the numbers of meters, and no names."""
     meter: int | None = None
     """Beside `member`, tells a member's meters apart."""
     spellings: dict[str, str] = field(default_factory=dict)
@@ -38,7 +44,23 @@ class Columns:
     direction: int | None = None
     unit: int | None = None
     qualities: list[int] = field(default_factory=list)
-    unused: list[int] = field(default_factory=list)
+    unused: dict[int, Verdict] = field(default_factory=dict)
+
+    @property
+    def labels(self) -> dict[int, Verdict]:
+        """The columns that say something of each row."""
+        found: list[tuple[int | None, ColumnRole, str]] = [
+            (self.member, "member", "it says whose each row is"),
+            (self.meter, "meter", "it tells a member's meters apart"),
+            (self.direction, "direction", "its cells name directions"),
+            (self.unit, "unit", "its cells are units"),
+        ]
+        found += [(at, "status", "it may mark estimates") for at in self.qualities]
+        return {
+            at: Verdict(role, YOUR_SETTING if at in self.given else reason)
+            for at, role, reason in found
+            if at is not None
+        }
 
 
 def may_be_label(title: str) -> bool:
@@ -48,25 +70,31 @@ def may_be_label(title: str) -> bool:
     return bool(folded) and not rest.strip()
 
 
-def sort_columns(table: Table, time: TimeColumns, skipped: Collection[int]) -> Columns:
-    found = Columns()
+def sort_columns(
+    table: Table, time: TimeColumns, skipped: Collection[int], given: Mapping[int, ColumnRole]
+) -> Columns:
+    found = Columns(given)
     texts: list[int] = []
     labels: list[int] = []
+    empty: list[int] = []
     for at, title in enumerate(table.titles):
         if at in skipped:
             continue
+        if at in given:
+            _follow(found, at, given[at])
+            continue
         folded, cells = fold(title), _some_cells(table, at)
         is_numeric, is_whole = _is_numeric(cells), _are_whole(cells)
-        counts = words.CALENDAR.fullmatch(folded) or _counts_rows(table, at, folded)
-        if (words.QUALITY.fullmatch if is_numeric else words.QUALITY.search)(folded) and is_whole:
+        is_status = (words.QUALITY.fullmatch if is_numeric else words.QUALITY.search)(folded)
+        if is_whole and (is_status or (not is_numeric and _are_marks(cells))):
             found.qualities.append(at)
         elif not cells:
             is_member = folded and not (may_be_label(title) or words.REMARK.search(folded))
-            (found.values if is_member else found.unused).append(at)
-        elif is_numeric and is_whole and counts:
-            found.unused.append(at)
+            (found.values if is_member else empty).append(at)
+        elif is_numeric and is_whole and _counts_rows(table, at, folded):
+            found.unused[at] = Verdict("identifier", "it counts the rows")
         elif may_be_label(title) and (not is_numeric or _is_id(table, time, at, cells)):
-            (found.unused if _names_rows(table, time, at) else labels).append(at)
+            (texts if _names_rows(table, time, at) else labels).append(at)
         elif is_numeric and not _is_partly_named(table, time, at, cells):
             found.values.append(at)
         elif found.unit is None and _mostly(list(map(unit_alone, cells))):
@@ -77,30 +105,84 @@ def sort_columns(table: Table, time: TimeColumns, skipped: Collection[int]) -> C
             texts.append(at)
 
     row_columns = [*time[:2], found.direction]
-    labels = labels or _untitled_label(table, row_columns, texts, found.values)
-    names = [at for at in labels if words.MEMBER.search(fold(table.titles[at]))]
-    ids = [at for at in labels if at not in names]
-    by_title = sorted(names or ids, key=lambda at: fold(table.titles[at]))
-    found.member = next(iter(by_title), None)
-    found.meter = ids[0] if names and ids else None
+    if found.member is None:
+        # An id of the whole site must not hide the column that tells its rows apart.
+        if not any(len(table.distinct(at).values) > 2 for at in labels):
+            candidates = [*labels, *texts]
+            numbers = [at for at in found.values if at not in given]
+            labels = _untitled_label(table, row_columns, candidates, numbers) + labels
+        _choose_labels(found, table, row_columns, list(dict.fromkeys(labels)))
     found.values = [at for at in found.values if at != found.member]
-    found.unused += [at for at in {*texts, *labels} if at not in (found.member, found.meter)]
+    found.unused |= dict.fromkeys(empty, Verdict("empty", "it has no values"))
+    for at in {*texts, *labels} - {found.member, found.meter}:
+        found.unused[at] = Verdict(
+            "identifier" if at in labels else "other", "it holds no readings"
+        )
     if found.member is not None:
         found.spellings = _spellings(table, found.member, row_columns)
     return found
+
+
+def _follow(found: Columns, at: int, role: ColumnRole) -> None:
+    if role in VALUE_ROLES:
+        found.values.append(at)
+    elif role == "status":
+        found.qualities.append(at)
+    elif role in ("member", "meter", "direction", "unit"):
+        setattr(
+            found,
+            "member" if role == "meter" and "member" not in found.given.values() else role,
+            at,
+        )
+    else:
+        found.unused[at] = Verdict(role, YOUR_SETTING)
+
+
+def _choose_labels(
+    found: Columns, table: Table, row_columns: Sequence[int | None], labels: Sequence[int]
+) -> None:
+    """A name goes before an id, and a column that tells rows apart before one that does not."""
+    keys = _keys(table, row_columns) if len(labels) > 1 else None
+    telling = [
+        at for at in labels if keys is not None and _gain(keys, table.distinct(at).codes) >= 0.1
+    ]
+    names = [at for at in labels if words.MEMBER.search(fold(table.titles[at]))]
+    if telling and not set(telling) & set(names):
+        names = [at for at in names if len(table.distinct(at).values) > 1 or len(labels) == 2]
+    ids = [at for at in telling or labels if at not in names]
+    found.member = min(names or ids, key=lambda at: fold(table.titles[at]), default=None)
+    found.meter = ids[0] if names and ids else None
+    title = "" if found.member is None else fold(table.titles[found.member])
+    found.is_meter_id = not names and title != "id" and words.METER.search(title) is not None
+
+
+def _are_marks(cells: Sequence[str]) -> bool:
+    """Tell a column of "measured" and "estimated" under any title."""
+    is_estimate = [len(cell) > 2 and bool(words.ESTIMATED.fullmatch(fold(cell))) for cell in cells]
+    return len(cells) <= 4 and any(is_estimate)
 
 
 def _untitled_label(
     table: Table, row_columns: Sequence[int | None], texts: list[int], values: list[int]
 ) -> list[int]:
     """Find the column of text, or else of numbers, that tells rows of one time apart."""
-    named = [at for at in values if not says_no_name(table.titles[at])]
-    is_numbering = len(named) == 1 < len(values) and _are_whole(_some_cells(table, named[0]))
-    for candidates, min_gain in ((texts, 0.1), (named if is_numbering else [], 0.4)):
+    numbering: list[int] = []
+    if 1 < len(values) <= _MOST_QUANTITIES:
+        named = [at for at in values if not is_generic(split_title(table.titles[at]).name)]
+        numbering = [at for at in named if _are_whole(_some_cells(table, at))]
+        numbering = (
+            [at for at in numbering if 2 * len(table.distinct(at).values) <= len(table)]
+            if len(named) < len(values)
+            else []
+        )
+    for candidates, min_gain in ((texts, 0.1), (numbering, 0.4)):
         if candidates:
             keys = _keys(table, row_columns)
-            gain, best = max((_gain(keys, table.distinct(at).codes), at) for at in candidates)
-            if gain >= min_gain:
+            # What differs in every row tells them apart too, but names nobody.
+            sizes = {at: len(table.distinct(at).values) for at in candidates}
+            gains = {at: _gain(keys, table.distinct(at).codes) for at in candidates}
+            best = max(candidates, key=lambda at: (gains[at], -sizes[at], at))
+            if gains[best] >= min_gain:
                 return [best]
     return []
 
@@ -186,7 +268,9 @@ def _holds_directions(folded: str, cells: Sequence[str]) -> bool:
     directions = list(map(direction_of, cells))
     if _DIRECTION_TITLE.search(folded):
         return any(directions) or folded in ("direction", "richtung")
-    return all(directions) and all(map(says_no_name, cells))
+    return any(directions) and all(
+        is_generic(cell) and read_title(cell).senses - {"home"} for cell in cells
+    )
 
 
 def _keys(table: Table, columns: Sequence[int | None]) -> IntArray:

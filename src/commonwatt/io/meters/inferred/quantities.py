@@ -1,19 +1,31 @@
 """Whose values each column holds, in which direction and in which unit."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import cast
 
-from commonwatt.core.errors import InputError, listing
+from commonwatt.core.errors import listing
 from commonwatt.io.files.cells import Table
-from commonwatt.io.files.notes import IGNORE, NoDataError, setting
+from commonwatt.io.files.mends import UnsettledError, leave_out, mend, setting
+from commonwatt.io.files.notes import NoDataError
+from commonwatt.io.meters.inferred.bystanders import Candidate, by_title, by_values
 from commonwatt.io.meters.inferred.columns import Columns
+from commonwatt.io.meters.inferred.evidence import Evidence
+from commonwatt.io.meters.inferred.sites import Reading, Site, is_one_site, is_quantity
 from commonwatt.io.meters.series import words
 from commonwatt.io.meters.series.channel import Kind
 from commonwatt.io.meters.series.context import ReadContext
 from commonwatt.io.meters.series.extraction import ByRow, Fact, Quantity
+from commonwatt.io.meters.series.roles import (
+    ENERGY_ROLES,
+    YOUR_SETTING,
+    ColumnRole,
+    Finding,
+    Verdict,
+    column_names,
+)
+from commonwatt.io.meters.series.titles import direction_of, is_generic, read_title
 from commonwatt.io.meters.series.units import (
     FRACTION,
     KWH,
@@ -25,66 +37,81 @@ from commonwatt.io.meters.series.units import (
     stated_unit,
     unit_alone,
 )
-from commonwatt.io.meters.series.words import direction_of, fold, says_no_name, without_direction
+from commonwatt.io.meters.series.words import fold
 
 ASSUMED_KWH = KWH._replace(name="kWh, assumed")
-_UNIT_SETTING = setting("unit", "kWh", "Wh", "kW", "W")
+_UNITS = ("kWh", "Wh", "kW", "W")
+_READ = (*ENERGY_ROLES, "readings")
+_SUPPLIED = ("export", "generation")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Quantities:
     """`side` is the direction that the file was named for, or that its name suggests."""
 
     table: Table
     columns: Columns
+    evidence: Evidence
     preamble: Sequence[str]
     context: ReadContext
     side: str | None
+    read: dict[int, Reading] = field(default_factory=dict)
+    left_out: dict[int, Verdict] = field(default_factory=dict)
 
     def find(self) -> list[Quantity]:
+        self._member = self.columns.member
         titles = self._titles()
-        holds = self._what_it_holds(titles)
-        used = {at: title for at, title in titles.items() if self._is_wanted(at, title, holds)}
-        member = self.columns.member
-        if member is not None and len(used) > 1:
-            telling = {
-                at: each for at, each in used.items() if says_no_name(each.name) or each.unit
-            }
-            if len(self.table.distinct(member).values) > 1 or telling:
-                used = telling or used
+        found = {
+            at: Candidate.of(self.table.titles[at], title, self.columns.given.get(at))
+            for at, title in titles.items()
+        }
+        holds = self._what_it_holds(found)
+        try:
+            if holds == "energy":
+                self._choose_energy(found)
             else:
-                member = None  # a wide table that also names its site
-        if is_one_meter := holds == "energy" and all(
-            says_no_name(each.name) for each in used.values()
-        ):
-            used = self._most_direct(used)
-        registers = {at: _tariff(each.name) if is_one_meter else "" for at, each in used.items()}
-        unused = [self.table.titles[at] for at in (*self.columns.unused, *titles) if at not in used]
-        if unused := sorted(filter(None, unused)):
-            self._note(f"these columns are left out: {listing(unused)}.")
-        if not used:
+                self._choose_rates(found, holds)
+        finally:
+            self._record()
+        self._note_what_is_left_out()
+        if not self.read:
             raise NoDataError(f"{self.table.name}: no column holds {holds} values. Add one.")
-        whose = (
-            self._whose(used) if holds == "energy" else self._rate_names(used, cast(Kind, holds))
-        )
-        self._require_distinct(whose, registers, member is not None)
-        by_name = ByRow(member or 0, partial(_member_name, self.columns.spellings))
-        has_other_units = any(title.unit not in (None, KWH) for title in used.values())
+        has_other_units = any(found[at].unit not in (None, KWH) for at in self.read)
         return [
-            Quantity(
-                column=at,
-                meter=whose[at][0] if member is None else by_name,
-                kind=self._kind(whose[at][1], holds),
-                unit=self._unit(title, holds, has_other_units),
-                register=registers[at]
-                if self.columns.meter is None
-                else ByRow(self.columns.meter, str),
-                estimated=self._estimated(at),
-                label=self.table.titles[at] if holds != "energy" else "",
-                cumulative=holds == "energy" and self._is_cumulative(at),
-            )
-            for at, title in used.items()
+            self._quantity(at, found[at], self.read[at], holds, has_other_units)
+            for at in sorted(self.read)
         ]
+
+    def _quantity(
+        self, at: int, column: Candidate, reading: Reading, holds: str, beside_others: bool
+    ) -> Quantity:
+        member, meter = self._member, self.columns.meter
+        by_name = ByRow(member or 0, self._member_name)
+        kind: Fact[Kind | None] = cast(Kind, reading.direction or "unstated")
+        if holds == "energy" and self.columns.direction is not None and not column.given:
+            kind = ByRow(self.columns.direction, _direction)
+        return Quantity(
+            column=at,
+            meter=reading.owner if member is None else by_name,
+            kind="net" if kind == "net export" else kind,  # type: ignore[comparison-overlap]
+            is_negated=reading.direction == "net export",
+            unit=self._unit(column, holds, beside_others),
+            register=reading.part
+            if meter is None
+            else ByRow(meter, partial(_joined, reading.part)),
+            estimated=self._estimated(at),
+            label=column.title if holds != "energy" else "",
+            cumulative=reading.cumulative,
+            aliases=() if reading.owner == column.name else (column.name, column.meaning.owner),
+        )
+
+    @cached_property
+    def _member_name(self) -> "partial[str]":
+        return partial(_member_name, self.columns.spellings)
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return column_names(self.table.titles)
 
     def _titles(self) -> dict[int, Titled]:
         """An ending such as "_w" is a unit only if every column has a unit."""
@@ -93,127 +120,228 @@ class Quantities:
         if "m3" in written and written.keys() & {"m2", "m4"}:  # a member, and no cubic metres
             titles[written["m3"]] = Titled(self.table.titles[written["m3"]], None)
         unsure = [at for at, title in titles.items() if not title.is_sure]
-        all_have = all(title.unit for title in titles.values())
+        all_have = bool(unsure) and all(
+            title.unit or by_title(Candidate.of(title.name, title), False)
+            for title in titles.values()
+        )
         given = self.context.settings.unit
         for at in unsure:
             name, unit, _ = titles[at]
             is_size = unit is not None and unit.name == "kW"
-            if all_have and is_size and given is None:
-                raise InputError(
+            if all_have and is_size and given is None and not is_generic(name):
+                raise UnsettledError(
                     f"{self.table.name}: in {self.table.titles[at]!r}, kW could be the unit or "
-                    f"part of the name. Set {_UNIT_SETTING}."
+                    "part of the name.",
+                    mend("Set {}.", "unit", *_UNITS),
                 )
             is_unit = all_have if given is None else unit is not None and unit.name == given
-            if not (is_unit or says_no_name(name)):
+            if not (is_unit or is_generic(name)):
                 titles[at] = Titled(self.table.titles[at], None)
         return titles
 
-    def _what_it_holds(self, titles: dict[int, Titled]) -> str:
-        role = self.context.role
+    def _what_it_holds(self, found: Mapping[int, Candidate]) -> str:
+        role, given = self.context.role, {each.given for each in found.values()} - {None}
         if role in ("price", "share"):
             return role
-        units = [title.unit or self._stated for title in titles.values()]
+        if given:
+            return str(given.pop()) if given in ({"price"}, {"share"}) else "energy"
+        units = [each.unit or self._stated for each in found.values()]
         measures = [unit.measures if unit else None for unit in units]
-        names = [fold(title.name) for title in titles.values()]
-        if role not in ("any", "meters") or not titles or {"energy", "power"} & set(measures):
+        if role not in ("any", "meters") or not found or {"energy", "power"} & set(measures):
             return "energy"
         if all(
-            each == "price" or words.PRICE.search(name)
-            for each, name in zip(measures, names, strict=True)
+            each == "price" or words.PRICE.search(fold(column.name))
+            for each, column in zip(measures, found.values(), strict=True)
         ):
             return "price"
         return "share" if set(measures) == {"fraction"} else "energy"
 
-    def _is_wanted(self, at: int, title: Titled, holds: str) -> bool:
-        folded = fold(self.table.titles[at])
-        if holds != "energy":
-            wanted = ("price", "other") if holds == "price" else ("fraction",)
-            return title.unit is None or title.unit.measures in wanted
-        if title.unit and title.unit.measures in ("energy", "power"):
-            return "reactive" not in folded
-        written = self.table.titles[at]
-        # "Ron" is a currency, and "Va" a unit.
-        may_be_name = written.isalpha() if title.unit else words.NO_MEMBER.fullmatch(folded)
-        if may_be_name and len(self.columns.values) > 1:
-            sentence = f"{written!r} is not read as energy. If it is a member, add (kWh) to it."
-            self.context.notes.add(self.table.name, sentence, warning=True)
-            return False
-        return not title.unit and not words.NOT_ENERGY.fullmatch(folded)
-
-    def _most_direct(self, used: dict[int, Titled]) -> dict[int, Titled]:
-        """One meter's file may have the same energy several times: as power, or as a register."""
-        directions = {at: direction_of(title.name) for at, title in used.items()}
-        ranks = {
-            at: (
-                bool(_tariff(name)),
-                self._is_cumulative(at),
-                bool(unit and unit.measures == "power"),
+    def _choose_rates(self, found: Mapping[int, Candidate], holds: str) -> None:
+        wanted = ("price", "other") if holds == "price" else ("fraction",)
+        is_set = any(each.given == holds for each in found.values())
+        used = {
+            at: each
+            for at, each in found.items()
+            if (
+                each.given == holds if is_set else each.unit is None or each.unit.measures in wanted
             )
-            for at, (name, unit, _) in used.items()
-            if directions[at] or not any(directions.values())
         }
-        return {
-            at: used[at]
-            for at, rank in ranks.items()
-            if rank == min(ranks[other] for other in ranks if directions[other] == directions[at])
-        }
-
-    def _whose(self, used: dict[int, Titled]) -> dict[int, tuple[str, Kind]]:
-        """In a table of one direction, "Solar Street 1" is a name and nothing else."""
-        directions = {at: direction_of(title.name) for at, title in used.items()}
-        sides = {direction == "import" for direction in directions.values()}
-        all_say = all(directions.values())
-        nameless = all(says_no_name(title.name) for title in used.values())
-        is_one_sided = self.side is not None and not (all_say and len(sides) == 2)
-        names = {fold(title.name) for title in used.values()}
-        whose: dict[int, tuple[str, Kind]] = {}
-        for at, title in used.items():
-            name, direction = words.without(words.CUMULATIVE, title.name), directions[at]
-            if nameless and (all_say or len(used) == 1 or self.columns.member is not None):
-                name = ""
-            elif is_one_sided:
-                direction = None
-            elif direction and (all_say or fold(without_direction(name)) in names):
-                name = without_direction(name)
-            elif direction not in (None, "import"):
-                self._note(f"column {name!r} is read as {direction}, going by its title.")
-            if not self.table.titles[at] and len(used) > 1:
-                raise InputError(
-                    f"{self.table.name}: column {at + 1} has no name. Name it in the header."
-                )
-            whose[at] = (name, direction or "unstated")
-        return whose
-
-    def _rate_names(self, used: dict[int, Titled], kind: Kind) -> dict[int, tuple[str, Kind]]:
-        return {at: (title.name or self.table.titles[at], kind) for at, title in used.items()}
-
-    def _require_distinct(
-        self, whose: dict[int, tuple[str, Kind]], registers: dict[int, str], is_long: bool
-    ) -> None:
-        keys = {
-            at: ("" if is_long else name, kind, registers[at]) for at, (name, kind) in whose.items()
-        }
-        (name, *rest), count = Counter(keys.values()).most_common(1)[0]
-        if count == 1:
-            return
-        titles = [self.table.titles[at] for at, key in keys.items() if key == (name, *rest)]
-        if len(set(titles)) == 1 and name:
-            raise InputError(
-                f"{self.table.name}: member {name!r} appears {count} times. "
-                "Give each member a name of its own, or add its meters up."
+        if self._member is not None and len(used) > 1:
+            telling = {at: each for at, each in used.items() if is_quantity(each) or each.unit}
+            if telling or self._has_several_members:
+                used = telling or used
+            else:
+                self._member = None
+        for at, each in found.items():
+            if at in used:
+                reason = YOUR_SETTING if each.given else f"numbers in a file of {holds}s"
+                self.read[at] = Reading(each.name or each.title, holds, reason)
+            else:
+                self.left_out[at] = Verdict("other", f"it holds no {holds}")
+        owners = {"" if self._member is not None else each.owner for each in self.read.values()}
+        if len(owners) < len(used):
+            names = [self._names[at] for at in used]
+            raise UnsettledError(
+                f"{self.table.name}: the columns {listing(names)} could each hold the same {holds}s.",
+                leave_out("To read only the first, set {}.", *names[1:]),
             )
-        raise InputError(
-            f"{self.table.name}: the columns {listing(titles)} could each hold the same readings. "
-            f"Title them import and export, or leave all but one out with {IGNORE}."
+
+    @cached_property
+    def _has_several_members(self) -> bool:
+        at = self.columns.member
+        return (
+            at is not None
+            and len(set(self.table.distinct(at).texts()) - {"", self.table.titles[at]}) > 1
         )
 
-    def _kind(self, titled: Kind, holds: str) -> Fact[Kind | None]:
-        if holds != "energy" or self.columns.direction is None:
-            return titled
-        return ByRow(self.columns.direction, _direction)
+    def _choose_energy(self, found: Mapping[int, Candidate]) -> None:
+        """Take out what is plainly no energy, tell one site from many, and then go by that."""
+        settings = self.context.settings
+        rest = self._without_bystanders(found, of_one_site=False)
+        self.left_out |= by_values(rest, self.evidence, settings.cumulative)
+        rest = {at: each for at, each in rest.items() if at not in self.left_out}
+        if not rest:
+            return
+        if self._is_one_site(rest):
+            for at, verdict in self.left_out.items():
+                self.left_out[at] = verdict._replace(is_doubtful=False)
+            if len(rest) > 1:
+                rest = self._without_bystanders(rest, of_one_site=True)
+            self._choose_of("", rest, may_be_many=not self._has_several_members)
+            return
+        if len(rest) > 1:
+            self._member = None  # a wide table that also names its site
+        self._choose_members(rest)
 
-    def _unit(self, title: Titled, holds: str, beside_others: bool) -> Fact[Unit | None]:
-        named, given = title.unit or self._stated, self.context.settings.unit
+    def _without_bystanders(
+        self, found: Mapping[int, Candidate], of_one_site: bool
+    ) -> dict[int, Candidate]:
+        for at, each in found.items():
+            verdict = None if each.given in _READ else by_title(each, of_one_site)
+            if each.given in ("price", "share", "allocation"):
+                verdict = Verdict("other", "a file is read for its energy or for its prices")
+            if verdict and (len(found) > 1 or not verdict.is_doubtful or each.unit):
+                self.left_out[at] = verdict
+        return {at: each for at, each in found.items() if at not in self.left_out}
+
+    def _is_one_site(self, rest: Mapping[int, Candidate]) -> bool:
+        settings, label = self.context.settings, self.columns.member
+        if self._has_several_members or (label is not None and len(rest) == 1):
+            return True
+        if settings.sites:
+            return settings.sites == "one"
+        has_meter_id = label is not None and self.columns.is_meter_id
+        is_told = self.context.role in ("load", "generation", "allocated")
+        if is_told and not has_meter_id and 2 * sum(map(is_quantity, rest.values())) < len(rest):
+            return False
+        return is_one_site(rest, self.evidence, has_meter_id)
+
+    def _choose_of(self, owner: str, own: Mapping[int, Candidate], may_be_many: bool) -> None:
+        cumulative = self.context.settings.cumulative
+        site = Site(
+            self.table.name, own, self._names, self.evidence, cumulative, owner, may_be_many
+        )
+        try:
+            site.choose()
+        finally:
+            self.read |= site.read
+            self.left_out |= site.left_out
+
+    def _choose_members(self, rest: Mapping[int, Candidate]) -> None:
+        """In a table of one direction, "Solar Street 1" is a name and nothing else."""
+        directions = [each.meaning.direction for each in rest.values()]
+        all_say = all(directions)
+        is_two_sided = all_say and len({each in _SUPPLIED for each in directions}) == 2
+        is_one_sided = self.side is not None and not is_two_sided
+        titled = {fold(each.name) for each in rest.values()}
+        by_owner: dict[str, dict[int, Candidate]] = {}
+        for at, each in rest.items():
+            if not each.title and len(rest) > 1:
+                raise UnsettledError(
+                    f"{self.table.name}: column {at + 1} has no name. Name it in the header.",
+                    leave_out("If it is no member, set {}.", self._names[at]),
+                )
+            meaning, owner = each.meaning, each.name
+            is_paired = meaning.direction and (all_say or fold(meaning.owner) in titled)
+            if is_one_sided:
+                each = each._replace(meaning=meaning._replace(direction=None))
+            if (is_paired and not is_one_sided) or not meaning.direction:
+                owner = meaning.owner or owner
+            elif meaning.direction in _SUPPLIED and not (is_one_sided or each.given):
+                self._note(f"column {owner!r} is read as {meaning.direction}, going by its title.")
+            by_owner.setdefault(owner, {})[at] = each
+        for owner, own in by_owner.items():
+            self._choose_member(owner, own)
+        self._doubt_members(rest)
+
+    def _choose_member(self, owner: str, own: dict[int, Candidate]) -> None:
+        # A member's name says nothing of the quantity, be it "Battery Park" or "Net".
+        plain = read_title("")
+        for at, each in own.items():
+            senses = each.meaning.senses & {"register"}
+            own[at] = each._replace(
+                meaning=plain._replace(senses=senses, direction=each.meaning.direction)
+            )
+        bare = [at for at, each in own.items() if not (each.meaning.direction or each.given)]
+        others = {each.given or each.meaning.direction for each in own.values()} - {None}
+        if len(bare) == 1 and others and others <= {*_SUPPLIED}:  # "flat" beside "flat_pv"
+            meaning = own[bare[0]].meaning._replace(direction="use")
+            own[bare[0]] = own[bare[0]]._replace(meaning=meaning)
+        self._choose_of(owner, own, may_be_many=False)
+        for at in own.keys() & self.read.keys():
+            if self.read[at].direction is None and not own[at].given:
+                self.read[at] = self.read[at]._replace(reason="its title is a name")
+
+    def _doubt_members(self, rest: Mapping[int, Candidate]) -> None:
+        if self.context.settings.sites or len(rest) < 2:
+            return
+        have_units = sum(each.is_energy for each in rest.values())
+        for at, each in rest.items():
+            is_unnamed = is_quantity(each) and each.meaning.direction not in _SUPPLIED
+            is_odd = not each.is_energy and have_units > max(len(rest) / 2, 1)
+            if (
+                at in self.read
+                and not each.given
+                and (is_odd or is_unnamed)
+                and "total" not in each.meaning.senses
+            ):
+                why = "has no unit, unlike the others" if is_odd else "names nobody"
+                self._note(
+                    f"{each.title!r} {why}, but is read as a member. If it is none, leave it out "
+                    f"with {setting('ignore', [self._names[at]])}.",
+                    warning=True,
+                )
+
+    def _record(self) -> None:
+        name, columns = self.table.name, self.columns
+        if self._member is None and columns.member is not None:
+            self.left_out[columns.member] = Verdict("identifier", "the same in every row")
+        self.left_out |= columns.unused
+        for at, verdict in (columns.labels | self.left_out).items():
+            self.context.record(Finding(name, at, self._names[at], verdict.role, verdict.reason))
+        for at, each in self.read.items():
+            role = (
+                cast(ColumnRole, each.direction)
+                if each.direction in ("price", "share")
+                else each.role
+            )
+            self.context.record(Finding(name, at, self._names[at], role, each.reason, each.owner))
+
+    def _note_what_is_left_out(self) -> None:
+        titles = self.table.titles
+        for at, verdict in self.left_out.items():
+            if verdict.is_doubtful:
+                self._note(
+                    f"{titles[at]!r} is not read as energy. If it is a member, set "
+                    f"{setting('columns', {self._names[at]: 'readings'})}.",
+                    warning=True,
+                )
+        unasked = (at for at, each in self.left_out.items() if each.reason != YOUR_SETTING)
+        if unused := sorted(filter(None, (titles[at] for at in unasked))):
+            self._note(f"these columns are left out: {listing(unused)}.")
+
+    def _unit(self, column: Candidate, holds: str, beside_others: bool) -> Fact[Unit | None]:
+        named, given = column.unit or self._stated, self.context.settings.unit
         if holds != "energy":
             plain, measures = (PER_KWH, "price") if holds == "price" else (FRACTION, "fraction")
             if self.columns.unit is not None:
@@ -222,18 +350,18 @@ class Quantities:
         if given:
             if named and named.name != given:
                 sentence = f"it names {named.name}, but is read as {given} because `unit` says so."
-                self.context.notes.add(self.table.name, sentence, warning=True)
+                self._note(sentence, warning=True)
             return UNITS[given.casefold()]
-        if self.columns.unit is not None:
+        if self.columns.unit is not None and not column.is_energy:
             return ByRow(self.columns.unit, _unit_in_cell)
         if named and named.measures in ("energy", "power"):
-            if title.unit is None:
+            if column.unit is None:
                 self._note(f"values are read as {named.name}, which a line above the table names.")
             return named
-        if beside_others or (words.POWER.search(fold(title.name)) and says_no_name(title.name)):
-            raise InputError(
-                f"{self.table.name}: column {title.name!r} names no unit, and kWh is in doubt. "
-                f"Add the unit to its title, or set {_UNIT_SETTING}."
+        if beside_others or (column.is_power and column.meaning.is_generic):
+            raise UnsettledError(
+                f"{self.table.name}: column {column.name!r} names no unit, and kWh is in doubt.",
+                mend("Add the unit to its title, or set {}.", "unit", *_UNITS),
             )
         return ASSUMED_KWH
 
@@ -241,12 +369,6 @@ class Quantities:
     def _stated(self) -> Unit | None:
         units = set(filter(None, map(stated_unit, self.preamble)))
         return units.pop() if len(units) == 1 else None
-
-    def _is_cumulative(self, at: int) -> bool:
-        given = self.context.settings.cumulative
-        return (
-            bool(words.CUMULATIVE.search(fold(self.table.titles[at]))) if given is None else given
-        )
 
     def _estimated(self, at: int) -> ByRow[bool] | None:
         qualities = self.columns.qualities
@@ -256,14 +378,12 @@ class Quantities:
         is_flag = fold(self.table.titles[own]).endswith("estimated")
         return ByRow(own, _is_yes if is_flag else _is_estimate)
 
-    def _note(self, sentence: str) -> None:
-        self.context.notes.add(self.table.name, sentence)
+    def _note(self, sentence: str, warning: bool = False) -> None:
+        self.context.notes.add(self.table.name, sentence, warning=warning)
 
 
-def _tariff(title: str) -> str:
-    """Give "ht" of "Bezug HT": such registers of one meter add up."""
-    found = words.TARIFF.search(fold(title))
-    return found[0] if found else ""
+def _joined(part: str, meter: str) -> str:
+    return f"{meter} {part}".strip()
 
 
 def _member_name(spellings: Mapping[str, str], text: str) -> str:
@@ -272,14 +392,19 @@ def _member_name(spellings: Mapping[str, str], text: str) -> str:
     return spellings.get(text, text)
 
 
-def _direction(text: str) -> Kind:
+def _direction(text: str) -> Kind | None:
+    """Rows of gas, reactive energy and the like are not wanted."""
+    if read_title(text).senses & {"reactive", "gas", "own use", "battery", "weather", "money"}:
+        return None
     if (direction := direction_of(text)) is None:
         raise ValueError(f"{text!r} is no direction. Write import, export, load or generation.")
     return direction
 
 
-def _unit_in_cell(text: str, measures: tuple[str, ...] = ("energy", "power")) -> Unit:
+def _unit_in_cell(text: str, measures: tuple[str, ...] = ("energy", "power")) -> Unit | None:
     unit = unit_alone(text)
+    if unit and "energy" in measures and read_title(text).senses & {"reactive", "gas"}:
+        return None
     if unit is None or unit.measures not in measures:
         raise ValueError(f"{text!r} is no unit of {measures[0]}. Correct it, or remove the row.")
     return unit

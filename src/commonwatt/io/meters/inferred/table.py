@@ -1,105 +1,46 @@
-"""Reads an ordinary table: wide, long, or a day in each row.
+"""Reads an ordinary table: wide, long, or a day in each row."""
 
-A column of totals is left out, as it would be billed as one more member.
-"""
-
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from commonwatt.core.errors import InputError
 from commonwatt.io.files.cells import CellTable, Table
-from commonwatt.io.files.notes import IGNORE, NoDataError, Notes
+from commonwatt.io.files.notes import NoDataError
 from commonwatt.io.meters.inferred.columns import may_be_label, sort_columns
-from commonwatt.io.meters.inferred.header import find_header, find_times, reshaped
+from commonwatt.io.meters.inferred.evidence import Evidence
+from commonwatt.io.meters.inferred.header import find_header
 from commonwatt.io.meters.inferred.quantities import ASSUMED_KWH, Quantities
-from commonwatt.io.meters.series.alignment import resample, slots_for, usual_step
+from commonwatt.io.meters.inferred.reshaping import by_sensor, reshaped
+from commonwatt.io.meters.inferred.times import Times, find_times
+from commonwatt.io.meters.inferred.totals import without_totals
 from commonwatt.io.meters.series.channel import Channel
 from commonwatt.io.meters.series.context import ReadContext
-from commonwatt.io.meters.series.extraction import (
-    ByRow,
-    ColumnMapping,
-    extract,
-    refuse_unmarked_registers,
-)
+from commonwatt.io.meters.series.extraction import ByRow, ColumnMapping, extract
 from commonwatt.io.meters.series.numbers import is_blank, is_number
+from commonwatt.io.meters.series.registers import refuse_unmarked_registers
+from commonwatt.io.meters.series.roles import (
+    YOUR_SETTING,
+    ColumnRole,
+    Finding,
+    Verdict,
+    column_names,
+    given_roles,
+    time_roles,
+)
 from commonwatt.io.meters.series.rows import melt, time_of_day_columns
 from commonwatt.io.meters.series.stamps import TimeColumns
-from commonwatt.io.meters.series.time_text import DAY, HOUR
+from commonwatt.io.meters.series.time_text import HOUR
 from commonwatt.io.meters.series.timeline import Timing
 from commonwatt.io.meters.series.units import split_title
-from commonwatt.io.meters.series.words import EVERYONE, STATISTIC, TOTAL, fold, says_no_name
-
-_FEWEST_TELLING_VALUES = 8
-
-
-def without_totals(channels: list[Channel], notes: Notes) -> list[Channel]:
-    """Drop what is titled as a total and is one. Ask if it is only one of the two."""
-    dropped = []
-    for kind in dict.fromkeys(channel.kind for channel in channels):
-        group = [channel for channel in channels if channel.kind == kind]
-        if len(group) < 2 or kind == "price":
-            continue
-        titled = [each for each in group if _may_be_total(each.meter)]
-        for channel in titled or [max(group, key=lambda each: np.nansum(each.values[:2000]))]:
-            others = [each for each in group if each is not channel and not says_total(each.meter)]
-            is_sum = bool(others) and _is_sum(channel, others)
-            location, name = channel.source, channel.meter
-            if titled and is_sum:
-                dropped.append(channel)
-                notes.add(location, f"{name!r} is the sum of the others, and is left out.")
-            elif says_total(name):
-                raise InputError(
-                    f"{location}: {name!r} looks like a total, but is not the sum of the others. "
-                    f"Leave it out with {IGNORE}, or rename it if it is a member."
-                )
-            elif (
-                is_sum
-                and len(others) > 1
-                and len(np.unique(channel.values)) >= _FEWEST_TELLING_VALUES
-            ):
-                notes.add(
-                    location,
-                    f"{name!r} equals the sum of the others, but is read as a member. If it is a "
-                    f"total, leave it out with {IGNORE}.",
-                    warning=True,
-                )
-    return [channel for channel in channels if channel not in dropped]
-
-
-def _may_be_total(name: str) -> bool:
-    return bool(TOTAL.search(fold(name)) or EVERYONE.search(fold(name)))
-
-
-def says_total(name: str) -> bool:
-    return bool(TOTAL.search(fold(name))) and says_no_name(
-        EVERYONE.sub("", TOTAL.sub("", fold(name)))
-    )
-
-
-def _is_sum(channel: Channel, others: Sequence[Channel]) -> bool:
-    """Each part may have been rounded, so the sum may be off by a little for each."""
-    slots = slots_for([channel], usual_step([channel]), channel.zone, channel.source)
-    if slots is None:
-        return True
-    for size in (min(slots.size, 200), slots.size):  # a short look mostly settles it
-        part = slots._replace(size=size)
-        total, found = resample(channel, part).values, np.zeros(size)
-        complete = ~np.isnan(total)
-        for other in others:
-            values = resample(other, part).values
-            found += np.nan_to_num(values)
-            complete &= ~np.isnan(values) | (np.abs(total - found) < 1e-9)
-        off = np.abs(total - found)[complete] > 0.005 * (len(others) + 1) + 0.005 * total[complete]
-        if off.any() and off.mean() > 0.02:
-            return False
-    return bool(abs(np.sum((total - found)[complete])) <= 0.02 * np.sum(total[complete]))
-
+from commonwatt.io.meters.series.words import STATISTIC, TOTAL, fold
 
 SHAPES = {
     "wide-table": "a table with a row an interval",
     "long-table": "a table with a row a member and interval",
     "day-table": "a table with a row a day",
+    "home-assistant": "a history of sensors from Home Assistant",
 }
 _HOME_MEAN_KW = 100.0
 
@@ -109,9 +50,9 @@ def read_ordinary(
 ) -> tuple[str, list[Channel]]:
     """Give the table's shape and its channels."""
     shape, table, mapping = plan_ordinary(grid, context, side)
-    channels = without_totals(wanted_channels(table, mapping, context), context.notes)
+    channels = without_totals(wanted_channels(table, mapping, context), context)
     if not mapping.timing.by_calendar:
-        check_energy(channels, mapping, context)
+        check_energy(channels, table, mapping, context)
     return shape, channels
 
 
@@ -119,6 +60,12 @@ def plan_ordinary(
     grid: CellTable, context: ReadContext, side: str | None
 ) -> tuple[str, Table, ColumnMapping]:
     """Give the table's shape, its rows, and what each column holds."""
+    if history := by_sensor(grid):
+        sites = {"sites": context.settings.sites or "one"}
+        grid, context = (
+            history,
+            replace(context, settings=context.settings.model_copy(update=sites)),
+        )
     settings = context.settings
     try:
         header = find_header(grid)
@@ -127,9 +74,9 @@ def plan_ordinary(
             raise
         grid, header = other, find_header(other)
     titles, rows, preamble = header.titles, grid.top[header.first_row :], header.preamble
-    unwanted = set(map(fold, settings.ignore))
-    ignored = {at for at, title in enumerate(titles) if fold(title) in unwanted}
-    times = find_times(grid.name, header, rows, ignored)
+    given = given_roles(titles, settings.columns, settings.ignore)
+    times = find_times(grid.name, header, rows, given)
+    _record_times(grid.name, titles, times, given, context)
     # Members numbered 1 to 24 are not hours if the rows have hours of their own.
     clocks = {} if times.has_hours else time_of_day_columns(titles)
     numeric = {
@@ -138,32 +85,42 @@ def plan_ordinary(
         if at not in times.taken
         and settings.decimal != ","
         and not may_be_label(title)
+        and given.get(at) not in ("member", "meter")
         and all(is_number(row[at]) or is_blank(row[at]) for row in rows[:12])
+        and not (len(rows[0][at]) > 12 and rows[0][at].isdigit())  # an id, too long for a float
     }
     table = grid.table(header.first_row, titles, numeric)
-    skipped = ignored | times.taken
+    skipped = set(times.taken)
     if clocks:
         units = {unit.name for at in clocks if (unit := split_title(titles[at]).unit)}
         preamble = [*preamble, *(f"({unit})" for unit in units)]
         table = melt(table, times.columns.day, clocks, context)
         times = times._replace(columns=TimeColumns(times.columns.day, len(titles)))
-        skipped |= {len(titles), *clocks, *numeric}
-        skipped |= {at for at, title in enumerate(titles) if _is_of_the_day(title)}
+        of_the_day = {at for at, title in enumerate(titles) if _is_of_the_day(title)}
+        for at in (numeric | of_the_day) - clocks.keys() - skipped - given.keys():
+            role: ColumnRole = "sum" if at in of_the_day else "other"
+            context.record(Finding(grid.name, at, titles[at], role, "a figure for the whole day"))
+            skipped.add(at)
+        skipped |= {len(titles), *clocks}
 
-    columns = sort_columns(table, times.columns, skipped)
-    quantities = Quantities(table, columns, preamble, context, side).find()
+    columns = sort_columns(table, times.columns, skipped, given)
+    labelled = [at for at in (columns.member, columns.meter, columns.direction) if at is not None]
+    evidence = Evidence(table, columns.values, times.columns, labelled, context)
+    quantities = Quantities(table, columns, evidence, preamble, context, side).find()
     is_rate = quantities[0].kind in ("price", "share")
-    is_cumulative = any(quantity.cumulative for quantity in quantities)
     timing = Timing(
         clock=context.zone if settings.timezone else times.clock or context.zone,
         zone=context.zone,
-        mark="start" if is_cumulative else settings.stamps or times.mark,
+        mark=settings.stamps or times.mark,
         step=settings.step_minutes and 60 * settings.step_minutes,
+        is_step_set=bool(settings.step_minutes) and not is_rate,
         padded=bool(clocks),
         by_calendar=is_rate,
+        on_change=history is not None,
     )
     is_long = isinstance(quantities[0].meter, ByRow)
     shape = "day-table" if clocks else "long-table" if is_long else "wide-table"
+    shape = "home-assistant" if history else shape
     return shape, table, ColumnMapping(time=times.columns, timing=timing, quantities=quantities)
 
 
@@ -172,15 +129,40 @@ def wanted_channels(table: Table, mapping: ColumnMapping, context: ReadContext) 
     return [each for each in extract(table, mapping, context) if fold(each.meter) not in unwanted]
 
 
-def check_energy(channels: list[Channel], mapping: ColumnMapping, context: ReadContext) -> None:
-    if context.settings.cumulative is None and not any(
-        each.cumulative for each in mapping.quantities
-    ):
-        refuse_unmarked_registers(channels, context)
+def check_energy(
+    channels: list[Channel], table: Table, mapping: ColumnMapping, context: ReadContext
+) -> None:
+    settings = context.settings
+    if settings.cumulative is None:
+        given = given_roles(table.titles, settings.columns, ())
+        settled = {each.column for each in mapping.quantities if each.cumulative} | given.keys()
+        counts, names = Counter(each.column for each in channels), column_names(table.titles)
+        own = {at: names[at] for at, count in counts.items() if count == 1 and at is not None}
+        refuse_unmarked_registers(
+            [each for each in channels if each.column not in settled], own, context
+        )
     _note_assumed_unit(channels, context)
-    if channels and min(channel.finest for channel in channels) >= DAY:
-        sentence = "its rows are a day or more apart, which is too coarse for a local market."
-        context.notes.add(channels[0].source, sentence, warning=True)
+
+
+def _record_times(
+    name: str,
+    titles: Sequence[str],
+    times: Times,
+    given: Mapping[int, ColumnRole],
+    context: ReadContext,
+) -> None:
+    names, used = column_names(titles), time_roles(times.columns, times.mark)
+    for at in times.taken:
+        verdict = (
+            Verdict(used[at], "it holds times")
+            if at in used
+            else Verdict("ignore", "another column has the times")
+        )
+        context.record(
+            Finding(
+                name, at, names[at], verdict.role, YOUR_SETTING if at in given else verdict.reason
+            )
+        )
 
 
 def _is_of_the_day(title: str) -> bool:

@@ -1,8 +1,10 @@
 """Reads a page by its layout."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from datetime import tzinfo
+from functools import lru_cache
 from typing import TypeVar, cast
 
 import numpy as np
@@ -10,15 +12,20 @@ import numpy as np
 from commonwatt.core.errors import InputError, listing
 from commonwatt.io.files.cells import Table
 from commonwatt.io.files.notes import NoDataError
+from commonwatt.io.meters.layouts.findings import record_columns
 from commonwatt.io.meters.layouts.layout import Layout, Page, Where, first_match
+from commonwatt.io.meters.layouts.records import iso_seconds
 from commonwatt.io.meters.series.channel import ENERGY, Channel, Kind
+from commonwatt.io.meters.series.clock import offset_at
 from commonwatt.io.meters.series.context import ReadContext
 from commonwatt.io.meters.series.extraction import ByRow, ColumnMapping, Fact, Quantity, extract
 from commonwatt.io.meters.series.numbers import is_number
+from commonwatt.io.meters.series.roles import BYSTANDERS, ENERGY_ROLES, ColumnRole, given_roles
 from commonwatt.io.meters.series.rows import is_summary, melt, time_of_day_columns, unreadable_time
 from commonwatt.io.meters.series.stamps import TimeColumns
-from commonwatt.io.meters.series.time_text import is_numeric_time, is_time
-from commonwatt.io.meters.series.timeline import Timing
+from commonwatt.io.meters.series.time_text import DAY, is_numeric_time, is_time
+from commonwatt.io.meters.series.timeline import SkippedHourError, Timing
+from commonwatt.io.meters.series.titles import read_title
 from commonwatt.io.meters.series.units import Unit, split_title
 from commonwatt.io.meters.series.words import fold
 
@@ -27,36 +34,66 @@ _Meaning = TypeVar("_Meaning")
 
 def read_page(layout: Layout, page: Page, context: ReadContext) -> list[Channel]:
     """Give the channels that have values."""
-    grid, day = page.grid, cast(int, page.column(layout.day))
+    settings, grid = context.settings, page.grid
+    titles = [] if layout.is_flat else grid.top[page.header]
+    given = given_roles(titles, settings.columns, settings.ignore)
+    page = page.without(layout.hide(page)) if layout.hide else page
+    day = cast(int, page.column(layout.day))
     first_row = _first_row(layout, page, day)
-    mapping = _Planner(layout, page).mapping(context)
+    planner = _Planner(layout, page, given)
+    mapping = planner.mapping(context)
+    record_columns(layout, page, mapping, given, context)
     if layout.day_rows:
         clocks = time_of_day_columns(grid.top[page.header])
         table: Table = grid.table(first_row, grid.top[page.header])
         table = melt(table, day, clocks, context, layout.decimal)
     else:
         table = grid.table(first_row, page.titles, wanted={0, *mapping.columns()})
-    found = extract(table, mapping, context)
+    found = _extracted(table, mapping, context) if mapping.quantities else []
     channels = [
-        replace(channel, marks_membership=layout.marks_membership)
-        for channel in _without_spares([each for each in found if each.extent()], context)
+        replace(each, marks_membership=layout.marks_membership, is_modelled=layout.is_modelled)
+        for each in _without_spares([each for each in found if each.extent()], context)
     ]
     if not channels:
         raise NoDataError(
             f"{grid.name}: it is laid out as {layout.title}, but holds no values of active energy "
             f"or price. {layout.if_empty}"
         )
-    _note_what_is_left_out(layout, page, channels, context)
+    _note_what_is_left_out(planner, channels, context)
     return layout.finish(channels, context.notes) if layout.finish else channels
 
 
+def _extracted(table: Table, mapping: ColumnMapping, context: ReadContext) -> list[Channel]:
+    """A file with values for the skipped hour may keep one offset, if `timezone` names it."""
+    try:
+        return extract(table, mapping, context)
+    except SkippedHourError:
+        if not _is_fixed_offset_of(context.zone, mapping.timing.clock):
+            raise
+    context.notes.add(
+        table.name, f"it has no clock change, so its stamps are read as {context.zone}."
+    )
+    return extract(
+        table, replace(mapping, timing=replace(mapping.timing, clock=context.zone)), context
+    )
+
+
+def _is_fixed_offset_of(asked: tzinfo | None, own: tzinfo | None) -> bool:
+    seasons = (20_089 * DAY, 20_270 * DAY)  # January and July 2025
+    if asked is None or own is None:
+        return False
+    offsets = {offset_at(asked, each) for each in seasons}
+    return len(offsets) == 1 and offsets < {offset_at(own, each) for each in seasons}
+
+
 def _note_what_is_left_out(
-    layout: Layout, page: Page, channels: list[Channel], context: ReadContext
+    planner: "_Planner", channels: list[Channel], context: ReadContext
 ) -> None:
+    layout, page = planner.layout, planner.page
     if layout.kinds == "price":
         return
     values = set(page.columns(layout.values)) - {page.column(layout.day)}
-    known = {*values, *page.columns(layout.unused)}
+    known = {*values, *page.columns(layout.unused), *planner.given, *page.hidden}
     strange = [
         title
         for at, title in enumerate(page.titles)
@@ -65,7 +102,10 @@ def _note_what_is_left_out(
     if strange:
         sentence = f"its layout has no columns {listing(strange)}, so they are left out."
         context.notes.add(page.grid.name, sentence, warning=True)
-    named = (where.find(page, at) for where in layout.meter[:1] for at in values)
+    if planner.passed_over:
+        sentence = f"its rows of {listing(sorted(planner.passed_over))} are left out."
+        context.notes.add(page.grid.name, sentence)
+    named = (where.find(page, at) for where in layout.meter[:1] for at in values - {*planner.given})
     silent = {name for name in named if isinstance(name, str)} - {each.meter for each in channels}
     if silent:
         sentence = f"these have no values, and are left out: {listing(sorted(silent))}."
@@ -105,8 +145,10 @@ def _without_spares(channels: list[Channel], context: ReadContext) -> list[Chann
 
 
 class _Planner:
-    def __init__(self, layout: Layout, page: Page) -> None:
-        self.layout, self.page = layout, page
+    def __init__(self, layout: Layout, page: Page, given: dict[int, ColumnRole]) -> None:
+        self.layout, self.page, self.given = layout, page, given
+        self.passed_over: set[str] = set()
+        """The labels of rows that turned out not to be wanted."""
 
     def mapping(self, context: ReadContext) -> ColumnMapping:
         layout, page = self.layout, self.page
@@ -115,10 +157,13 @@ class _Planner:
         clock, zone = layout.zones(page, context.zone)
         minutes = context.settings.step_minutes or layout.step_minutes
         summer = page.column(layout.summer)
-        quantities = [self._quantity(each) for each in page.columns(layout.values) if each != day]
+        added = (at for at, role in self.given.items() if role in ENERGY_ROLES)
+        columns = sorted({*page.columns(layout.values), *added} - {day})
+        quantities = [self._quantity(at) for at in columns if self.given.get(at) not in BYSTANDERS]
+        timing = Timing(clock, zone, layout.stamps, minutes and 60 * minutes, layout.day_rows)
         return ColumnMapping(
             time=time,
-            timing=Timing(clock, zone, layout.stamps, minutes and 60 * minutes, layout.day_rows),
+            timing=timing,
             quantities=[quantity for quantity in quantities if quantity],
             summer=None if summer is None else ByRow(summer, "1".__eq__),
             usual_order="day-first",
@@ -127,9 +172,13 @@ class _Planner:
 
     def _quantity(self, column: int) -> Quantity | None:
         layout, page = self.layout, self.page
-        kind = self._fact(layout.kind, column, self._kind)
+        role = given if (given := self.given.get(column)) in ENERGY_ROLES else None
+        kind = cast(Kind, role.split()[0]) if role else self._kind_of(column)
         if kind is None:
             return None
+        own_unit = split_title(page.titles[column]).unit if role else None
+        delivered = layout.delivered and layout.delivered.find(page, column)
+        name = split_title(page.titles[column]).name
         meter = next((each for each in layout.meter if each.find(page, column) is not None), None)
         quality = layout.quality and layout.quality.find(page, column)
         only = layout.only and layout.only[0].find(page, column) is not None
@@ -137,7 +186,8 @@ class _Planner:
             column=column,
             meter=self._fact(meter, column, str),
             kind=kind,
-            unit=(
+            unit=own_unit
+            or (
                 self._unit(layout.unit)
                 if isinstance(layout.unit, str)
                 else self._fact(layout.unit, column, self._unit)
@@ -148,7 +198,30 @@ class _Planner:
             else True,
             estimated=ByRow(quality, self._is_estimate) if isinstance(quality, int) else None,
             label=str((layout.owner and layout.owner.find(page, column)) or ""),
+            cumulative=role.endswith("register") if role else layout.cumulative,
+            delivered=ByRow(delivered, _seconds) if isinstance(delivered, int) else None,
+            aliases=(name, read_title(name).owner),
+            is_negated=role == "net export"
+            or (bool(layout.negated) and column in page.columns(layout.negated)),
         )
+
+    def _kind_of(self, column: int) -> Fact[Kind | None]:
+        places = self.layout.kind
+        if not isinstance(places, Sequence):
+            if isinstance(found := places.find(self.page, column), int):
+                return ByRow(found, self._kind_of_row)
+            places = [places]
+        try:
+            return self._kind(
+                " ".join(str(each.find(self.page, column) or "") for each in places).strip()
+            )
+        except ValueError as error:
+            raise InputError(f"{self.page.grid.name}: {error}") from None
+
+    def _kind_of_row(self, text: str) -> Kind | None:
+        if (kind := self._kind(text)) is None and text:
+            self.passed_over.add(text)
+        return kind
 
     def _fact(
         self, where: Where | None, column: int, read: Callable[[str], _Meaning]
@@ -173,7 +246,8 @@ class _Planner:
             ) from None
 
     def _unit(self, text: str) -> Unit | None:
-        if re.search(r"var|\bk?vah?\b", fold(text)):  # reactive and apparent energy
+        if "reactive" in read_title(text).senses:
+            self.passed_over.add(text)
             return None
         unit, allowed = split_title(text).unit, self.layout.units
         is_price = self.layout.kinds == "price"
@@ -187,7 +261,19 @@ class _Planner:
         return unit
 
     def _wanted(self, text: str) -> bool:
-        return self.layout.only is None or re.search(self.layout.only[1], fold(text)) is not None
+        is_wanted = self.layout.only is None or re.search(self.layout.only[1], fold(text))
+        if not is_wanted and text:
+            self.passed_over.add(text)
+        return bool(is_wanted)
 
     def _is_estimate(self, text: str) -> bool:
         return bool(fold(text)) and not re.fullmatch(self.layout.measured, fold(text))
+
+
+@lru_cache(maxsize=1 << 12)
+def _seconds(text: str) -> int:
+    """Give 0 for what is no ISO time."""
+    try:
+        return iso_seconds(text)
+    except ValueError:
+        return 0

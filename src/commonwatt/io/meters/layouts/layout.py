@@ -1,11 +1,11 @@
-"""How a layout is declared, recognised, and turned into a plan.
+"""How a layout is declared and recognised.
 
 Patterns are matched against whole titles in their folded form: lower case, without accents or
 punctuation.
 """
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from functools import cached_property
@@ -15,6 +15,7 @@ from zoneinfo import ZoneInfo
 from commonwatt.io.files.cells import CellTable
 from commonwatt.io.files.notes import Notes
 from commonwatt.io.meters.series.channel import Channel, Kind
+from commonwatt.io.meters.series.roles import column_names
 from commonwatt.io.meters.series.timeline import Mark
 from commonwatt.io.meters.series.words import fold
 
@@ -31,11 +32,21 @@ class Page:
     header: int
     titles: Sequence[str]
     stem: str
+    hidden: frozenset[int] = frozenset()
     _found: dict[str, list[int]] = field(default_factory=dict)
 
     @cached_property
     def folded(self) -> list[str]:
         return [fold(title) for title in self.titles]
+
+    @cached_property
+    def names(self) -> list[str]:
+        return column_names(self.grid.top[self.header])
+
+    def without(self, columns: Collection[int]) -> "Page":
+        """Hide some titles from the layout."""
+        titles = ["-" if at in columns else title for at, title in enumerate(self.titles)]
+        return Page(self.grid, self.header, titles, self.stem, frozenset({*self.hidden, *columns}))
 
     @cached_property
     def labels(self) -> dict[str, tuple[int, int]]:
@@ -52,7 +63,9 @@ class Page:
     def columns(self, pattern: str) -> list[int]:
         if pattern not in self._found:
             fits = re.compile(pattern).fullmatch
-            self._found[pattern] = [at for at, title in enumerate(self.folded) if fits(title)]
+            self._found[pattern] = [
+                at for at, title in enumerate(self.folded) if fits(title) and at not in self.hidden
+            ]
         return self._found[pattern]
 
     def column(self, pattern: str | None) -> int | None:
@@ -90,10 +103,33 @@ class Title:
     """The column's own title, or the part of it that a regular expression captures."""
 
     part: str = "(.*)"
+    suffix: str = ""
 
     def find(self, page: Page, column: int) -> str | None:
         found = re.search(self.part, page.titles[column], re.I)
-        return found[1] if found else None
+        return found[1] + self.suffix if found else None
+
+
+@dataclass(frozen=True)
+class Near:
+    """What a regular expression captures in the first cell that it fits, around the titles."""
+
+    part: str
+    lies: Literal["above", "under its title"] = "above"
+
+    def find(self, page: Page, column: int) -> str | None:
+        rows = page.grid.top
+        cells = [cell for row in rows[: page.header] for cell in row]
+        if self.lies != "above":
+            cells = [row[column] for row in rows[page.header + 1 : page.header + 2]]
+        found = (re.search(self.part, cell, re.I) for cell in cells)
+        return next((each[1] for each in found if each), None)
+
+
+@dataclass(frozen=True)
+class SheetName:
+    def find(self, page: Page, column: int) -> str | None:
+        return page.grid.sheet
 
 
 @dataclass(frozen=True)
@@ -114,9 +150,10 @@ class Labelled:
     """The last is for a header of several rows, where each column has a cell of its own."""
 
     def find(self, page: Page, column: int) -> str | None:
-        if self.label not in page.labels:
+        places = [at for text, at in page.labels.items() if re.fullmatch(self.label, text)]
+        if not places:
             return None
-        rows, (number, position) = page.grid.top, page.labels[self.label]
+        rows, (number, position) = page.grid.top, min(places)
         if self.lies == "beside":
             return next(filter(None, rows[number][position + 1 :]), None)
         if self.lies == "below":
@@ -129,7 +166,8 @@ class Layout:
     name: str
     title: str
     evidence: Evidence
-    zone: str | Callable[[Page], str]
+    zone: str | Callable[[Page], str] | None
+    """None for a device that is sold anywhere."""
     other_zones: tuple[str, ...] = ()
     """Where else it is used. If `timezone` is one of these, the stamps are in that zone."""
     clock: Callable[[Page], tzinfo | None] | None = None
@@ -147,7 +185,11 @@ class Layout:
     """A day in each row. Its cells are then the columns "time of day" and "value"."""
 
     values: str
-    kind: Where = field(default_factory=Title)
+    cumulative: bool = False
+    negated: str = ""
+    """Those of the values that are written as negative numbers."""
+    kind: Where | Sequence[Where] = field(default_factory=Title)
+    """Of several places, the texts are joined."""
     kinds: Mapping[str, Kind | None] | Kind
     """The first pattern that is found in the kind's text decides. None leaves the values out."""
     unit: Where | str = field(default_factory=Title)
@@ -159,6 +201,8 @@ class Layout:
     quality: Where | None = None
     measured: str = ""
     """The marks of a measured value. Any other that is not empty means an estimate."""
+    delivered: Where | None = None
+    """When the operator issued a value."""
     only: tuple[Where, str] | None = None
     """A pattern that must be found there for a value to be read."""
     unused: str = ""
@@ -167,12 +211,17 @@ class Layout:
     needs: Sequence[str] = ()
     """Further titles by which it is recognised."""
     confirm: Callable[[Page], bool] | None = None
+    hide: Callable[[Page], Collection[int]] | None = None
+    """Gives columns that only look like the ones to read."""
     tall_header: bool = False
     """Whether labelled rows with numbers follow the titles."""
     decimal: str | None = ","
     """The mark to assume in "1,234". None for whole numbers, where that is ambiguous."""
     if_empty: str = "Export a period that has some."
     marks_membership: bool = False
+    is_modelled: bool = False
+    is_flat: bool = False
+    """Whether the format is no table, so that the columns are ours and not the file's."""
     finish: Callable[[list[Channel], Notes], list[Channel]] | None = None
 
     def matches(self, page: Page) -> bool:
@@ -180,8 +229,10 @@ class Layout:
         found = all(page.columns(pattern) for pattern in required if pattern)
         return found and (self.confirm is None or self.confirm(page))
 
-    def zones(self, page: Page, asked: tzinfo | None) -> tuple[tzinfo, tzinfo]:
+    def zones(self, page: Page, asked: tzinfo | None) -> tuple[tzinfo | None, tzinfo | None]:
         """Give the zone of the stamps' wall clock, and the zone to show."""
+        if self.zone is None:
+            return asked, asked
         usual = ZoneInfo(self.zone if isinstance(self.zone, str) else self.zone(page))
         own = asked if asked is not None and str(asked) in self.other_zones else usual
         return (self.clock and self.clock(page)) or own, asked or usual

@@ -1,9 +1,12 @@
-"""Day-ahead prices from ENTSO-E and SMARD, and modelled solar output from PVGIS."""
+"""Day-ahead prices from ENTSO-E, SMARD, Nord Pool and Energinet, and modelled solar output from PVGIS."""
 
 import re
+from dataclasses import replace
 from datetime import UTC, tzinfo
 
-from commonwatt.io.meters.layouts.layout import Column, Layout, Page, Title
+from commonwatt.io.files.notes import Notes
+from commonwatt.io.meters.layouts.layout import Column, Layout, Near, Page, Title
+from commonwatt.io.meters.series.channel import Channel
 from commonwatt.io.meters.series.clock import zone_in_title
 from commonwatt.io.meters.series.words import fold
 
@@ -24,6 +27,7 @@ SMARD_AREAS = {
     "Europe/Zurich": "Schweiz",
 }
 """Its column for a community outside Germany."""
+_NORD_POOL_UNIT = Near(r"prices in ([a-z]{3}/MWh)")
 
 
 def _zone_of_area(page: Page) -> str:
@@ -35,6 +39,17 @@ def _zone_of_area(page: Page) -> str:
 def _clock_of_mtu(page: Page) -> tzinfo | None:
     """The title names the clock, which need not be the area's."""
     return zone_in_title(page.titles[page.columns("mtu.*")[0]])
+
+
+def _by_area_or_currency(channels: list[Channel], notes: Notes) -> list[Channel]:
+    """A file may have several areas, each in two currencies. Name a series by what sets it apart."""
+    areas, titles = {each.meter for each in channels}, {each.label for each in channels}
+    if len(titles) == 1 and all(areas):
+        return channels
+    return [
+        replace(each, meter=f"{each.meter} {each.label}" if len(areas) > 1 else each.label)
+        for each in channels
+    ]
 
 
 LAYOUTS = (
@@ -80,6 +95,38 @@ LAYOUTS = (
         ),
     ),
     Layout(
+        name="nord-pool",
+        title="Nord Pool Elspot prices",
+        evidence="genuine file",
+        zone="Europe/Oslo",
+        day="^$",
+        time="hours",
+        values="(?!hours$).+",
+        confirm=lambda page: _NORD_POOL_UNIT.find(page, 0) is not None,
+        kinds="price",
+        unit=_NORD_POOL_UNIT,
+        meter=[Title()],
+        # Nobody pays the system price, so an area comes first.
+        finish=lambda areas, _: sorted(areas, key=lambda area: area.meter == "SYS"),
+    ),
+    *(
+        Layout(
+            name="dk-energinet",
+            title="Energi Data Service prices (Denmark)",
+            evidence="genuine file",
+            zone="Europe/Copenhagen",
+            clock=clock,
+            day=day,
+            values="(spot|dayahead)price(dkk|eur)",
+            kinds="price",
+            unit=Title("(dkk|eur)$", "/MWh"),
+            meter=[Column("pricearea")],
+            owner=Title(),
+            finish=_by_area_or_currency,
+        )
+        for day, clock in (("(hour|time)utc", lambda page: UTC), ("(hour|time)dk", None))
+    ),
+    Layout(
         name="pvgis",
         title="PVGIS hourly data",
         evidence="genuine file",
@@ -92,6 +139,7 @@ LAYOUTS = (
         needs=["h sun"],
         kinds={"^p$": "generation", "": None},
         unit="W",
+        is_modelled=True,
         quality=Column("int"),
         measured="0( 0+)?",
         if_empty="Tick 'PV power' in PVGIS, so that it has the column P.",

@@ -1,9 +1,8 @@
-"""Belgium, France, Ireland, the United Kingdom and Norway."""
+"""Belgium, France, Ireland and the United Kingdom."""
 
 import re
-from functools import partial
 
-from commonwatt.io.meters.layouts.layout import Column, Labelled, Layout, Page, Title
+from commonwatt.io.meters.layouts.layout import Column, Labelled, Layout, Page, SheetName
 
 
 def _is_octopus(page: Page) -> bool:
@@ -12,19 +11,6 @@ def _is_octopus(page: Page) -> bool:
     starts = page.cells(page.column("start"))
     return bool(is_own) and any(re.search(r"(Z|\+0[01]:?00)$", start) for start in starts)
 
-
-_elhub = partial(
-    Layout,
-    name="no-elhub",
-    title="Elhub (Norway)",
-    evidence="genuine file",
-    zone="Europe/Oslo",
-    day="fra",
-    end_day="til",
-    kinds={"forbruk": "import", "produksjon": "export"},
-    quality=Column("kvalitet"),
-    measured="malt",
-)
 
 LAYOUTS = (
     Layout(
@@ -45,6 +31,38 @@ LAYOUTS = (
         meter=[Column("ean( code)?")],
         quality=Column("validatiestatus|validation status"),
         measured="uitgelezen|gevalideerd|geen verbruik|read|val|validated|no consumption",
+    ),
+    Layout(
+        name="fr-enedis-r63",
+        title="Enedis R63 load curve (France)",
+        evidence="parsers and notes",
+        zone="Europe/Paris",
+        day="horodate",
+        stamps="end",
+        values="valeur",
+        needs=["identifiant prm", "grandeur metier", "unite"],
+        kind=Column("grandeur metier"),
+        kinds={"^cons": "import", "^prod": "export"},
+        only=(Column("grandeur physique"), "^pa$"),
+        unit=Column("unite"),
+        units=("W", "kW"),
+        meter=[Column("identifiant prm")],
+        quality=Column("nature"),
+        measured="b|r",
+        decimal=None,
+    ),
+    Layout(
+        name="fr-enedis-workbook",
+        title="Enedis customer workbook (France)",
+        evidence="parsers and notes",
+        zone="Europe/Paris",
+        day="debut",
+        end_day="fin",
+        values="valeur en kw",
+        needs=["fin"],
+        kind=SheetName(),
+        kinds={"inject|production": "export", "soutir|consommation": "import", "": "unstated"},
+        meter=[Labelled("(.* )?prm")],
     ),
     Layout(
         name="fr-enedis",
@@ -90,15 +108,5 @@ LAYOUTS = (
         confirm=_is_octopus,
         kinds={"export": "export", "": "unstated"},
         decimal=".",
-    ),
-    _elhub(
-        values="volum",
-        needs=["malena[vm]n"],
-        kind=Column("malena[vm]n"),
-        unit=Column("enhet|eining"),
-    ),
-    _elhub(
-        values=r"kwh \d+ (forbruk|produksjon)",
-        unit=Title("(kwh)"),
     ),
 )

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import tzinfo
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -14,20 +14,36 @@ Kind = Literal[
     "import",
     "export",
     "generation",  # before the member's own use, unlike export
+    "use",  # a site's whole consumption, until it is known whether its import is there too
+    "net",  # import less export, until it is split
     "allocated",
     "allocated_sales",
     "participating import",  # times the participation factor
     "participating export",
     "surplus",  # export that no member used
+    "residual",  # import that the community did not cover
     "spare import",  # a second measurement, used only without the first
     "spare export",
     "spare surplus",
+    "spare net",
+    "spare unstated",
     "unstated",  # energy, in a direction that the file does not give
     "price",
     "share",
 ]
 SUPPLY: tuple[Kind, ...] = ("export", "generation")
 ENERGY: tuple[Kind, ...] = ("import", *SUPPLY)
+
+
+class Correction(NamedTuple):
+    """Readings that took the place of others."""
+
+    source: str
+    """The file that has the new ones."""
+    reason: str
+    starts: IntArray
+    change: float
+    """New less old, in sum."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,6 +72,16 @@ class Channel:
     named_by_file: bool = False
     marks_membership: bool = False
     """Whether having no values at either end means not being a member then."""
+    column: int | None = None
+    aliases: tuple[str, ...] = ()
+    """What else a member's section may call the meter: the column's title, or the file's name."""
+    is_modelled: bool = False
+    """Generation of a plant that is only planned is in no meter's export."""
+    delivered: IntArray | None = None
+    """By row, when the operator issued the value, in seconds; 0 if that is not known."""
+    precedence: str | None = None
+    """Of two files that differ, the one for which this is greater wins."""
+    corrections: tuple[Correction, ...] = ()
 
     def take(self, rows: IntArray | BoolArray | slice) -> "Channel":
         return replace(
@@ -64,6 +90,7 @@ class Channel:
             seconds=self.seconds[rows],
             values=self.values[rows],
             estimated=None if self.estimated is None else self.estimated[rows],
+            delivered=None if self.delivered is None else self.delivered[rows],
             step=self.step if isinstance(rows, slice) else None,
         )
 

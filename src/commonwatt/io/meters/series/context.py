@@ -1,13 +1,14 @@
 """The settings for one file, and what else is known while it is read."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from commonwatt.core.errors import unknown
 from commonwatt.io.files.notes import Notes
+from commonwatt.io.meters.series.roles import ColumnRole, Finding
 from commonwatt.model.member_columns import CUSTOM_HINT
 
 Minutes = Annotated[int, Field(ge=1, le=1440)]
@@ -63,6 +64,22 @@ class TableSettings(Section):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     ignore: list[str] = []
+    columns: dict[str, ColumnRole] = {}
+    sites: Literal["one", "many"] | None = None
+    overlaps: Literal["refuse", "newer-file", "last-name"] = "refuse"
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _known_roles(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            raise ValueError('give each title its role, like columns = { "PV" = "generation" }.')
+        roles = {title: " ".join(str(role).casefold().split()) for title, role in given.items()}
+        for title, role in roles.items():
+            if role not in get_args(ColumnRole):
+                raise ValueError(
+                    f"column {title!r} has an {unknown('role', role, get_args(ColumnRole))}"
+                )
+        return roles
 
 
 class FileSettings(TableSettings):
@@ -86,4 +103,18 @@ class ReadContext:
     """The file's name without its endings."""
     spreads_gaps: bool = False
     """Whether the rise of a cumulative reading across a gap is spread over it."""
+    folder: str = ""
+    """The name of the folder that the file is in."""
+    is_export_twin: bool = False
+    """Whether it is named like another file, with "export" for "import"."""
+    precedence: str | None = None
     notes: Notes = field(default_factory=Notes)
+    findings: dict[tuple[str, int], Finding] = field(default_factory=dict)
+    """By file or sheet, and by position."""
+
+    def record(self, finding: Finding) -> None:
+        self.findings[finding.file, finding.position] = finding
+
+    def apart(self) -> "ReadContext":
+        """Give the same for a trial, whose notes and findings do not count."""
+        return replace(self, notes=Notes(), findings={})

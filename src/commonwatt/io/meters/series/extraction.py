@@ -1,8 +1,8 @@
-"""Which column of a table holds what, and from that its channels, cumulative registers included."""
+"""Which column of a table holds what, and from that its channels."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
@@ -10,17 +10,25 @@ import numpy as np
 from commonwatt.core.arrays import LARGEST, BoolArray, FloatArray, IntArray
 from commonwatt.core.errors import InputError
 from commonwatt.io.files.cells import Table
-from commonwatt.io.files.notes import NoDataError, setting
-from commonwatt.io.meters.series.channel import Channel, Kind, even_step
+from commonwatt.io.files.mends import UnsettledError, leave_out, mend, role_mend
+from commonwatt.io.files.notes import NoDataError
+from commonwatt.io.meters.series.channel import Channel, Kind
 from commonwatt.io.meters.series.context import ReadContext
+from commonwatt.io.meters.series.loggers import on_one_step, with_outages
 from commonwatt.io.meters.series.numbers import read_numbers
+from commonwatt.io.meters.series.registers import from_register
+from commonwatt.io.meters.series.roles import column_names
 from commonwatt.io.meters.series.rows import without_non_data_rows
 from commonwatt.io.meters.series.stamps import TimeColumns, read_stamps
+from commonwatt.io.meters.series.strays import off_the_step, refuse_far_stamps
 from commonwatt.io.meters.series.time_text import HOUR, NONE, Order
 from commonwatt.io.meters.series.timeline import Timeline, Timing, find_timeline, nonexistent
 from commonwatt.io.meters.series.units import Unit
 
 _Meaning = TypeVar("_Meaning", covariant=True)
+_NOISE_KWH = 0.0005
+_STANDBY = 0.01
+"""An inverter draws up to this part of its peak at night."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +56,10 @@ class Quantity:
     estimated: ByRow[bool] | None = None
     label: str = ""
     cumulative: bool = False
+    delivered: ByRow[int] | None = None
+    aliases: tuple[str, ...] = ()
+    is_negated: bool = False
+    """Whether the file writes these values with the other sign."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,15 +118,22 @@ def extract(table: Table, mapping: ColumnMapping, context: ReadContext) -> list[
         stamps = stamps.take(np.flatnonzero(~timeless))
     if not len(table):
         raise NoDataError(f"{table.name}: there are no rows under the header. Export it again.")
+    refuse_far_stamps(table, stamps, mapping.timing.by_calendar)
     numbers = read_numbers(table, columns, context, mapping.usual_mark)
-    all_rows = np.arange(len(table))
+    if (blank := _blank_rows(numbers)).any() and (odd := off_the_step(stamps.wall, blank)).any():
+        kept = np.flatnonzero(~odd)
+        table, stamps = table.take(kept), stamps.take(kept)
+        numbers = {column: values[kept] for column, values in numbers.items()}
+        context.notes.add(table.name, "rows without a value between two intervals are left out.")
+    _fill_idle_parts(numbers, mapping.quantities)
+    all_rows, carried = np.arange(len(table)), {each.meter for each in mapping.quantities}
 
     @cache
     def meanings(fact: ByRow[Any]) -> tuple[list[Any], IntArray]:
-        return _meanings(table, fact)
+        return _meanings(table, fact, is_carried=fact in carried)
 
-    def flags(fact: ByRow[bool] | None) -> BoolArray | None:
-        return None if fact is None else np.array(meanings(fact)[0], bool)[meanings(fact)[1]]
+    def flags(fact: ByRow[Any] | None) -> Any:
+        return None if fact is None else np.array(meanings(fact)[0])[meanings(fact)[1]]
 
     @cache
     def groups(facts: tuple[ByRow[Any], ...]) -> list[tuple[dict[ByRow[Any], Any], IntArray]]:
@@ -125,11 +144,14 @@ def extract(table: Table, mapping: ColumnMapping, context: ReadContext) -> list[
         return int(distances.min()) if len(distances) else HOUR
 
     summer = flags(mapping.summer)
-    timelines: dict[int, Timeline] = {}
+    timelines: dict[tuple[int, bool], Timeline] = {}
     channels = []
     for quantity in mapping.quantities:
         facts = (quantity.meter, quantity.kind, quantity.unit, quantity.register, quantity.wanted)
-        estimated = flags(quantity.estimated)
+        estimated, delivered = flags(quantity.estimated), flags(quantity.delivered)
+        timing = mapping.timing
+        if quantity.cumulative:
+            timing = replace(timing, mark="start", instants=True)
         for found, rows in groups(tuple(fact for fact in facts if isinstance(fact, ByRow))):
             meant: list[Any] = [found[fact] if isinstance(fact, ByRow) else fact for fact in facts]
             series = _Series(*meant, rows)  # type: ignore[call-arg]
@@ -137,15 +159,24 @@ def extract(table: Table, mapping: ColumnMapping, context: ReadContext) -> list[
                 continue
             for unknown in (each for each in meant if isinstance(each, _Unknown)):
                 raise InputError(f"{table.location(rows[0])}: {unknown.message}")
-            if id(rows) not in timelines:
-                timelines[id(rows)] = find_timeline(
-                    stamps if rows is all_rows else stamps.take(rows),
-                    mapping.timing,
+            key = (id(rows), quantity.cumulative)
+            if timing.on_change:
+                rows, key = (
+                    rows[~np.isnan(numbers[quantity.column][rows])],
+                    (-quantity.column, False),
+                )
+                if not len(rows):
+                    continue
+            if key not in timelines:
+                own = stamps if rows is all_rows else stamps.take(rows)
+                timelines[key] = find_timeline(
+                    own,
+                    timing,
                     None if summer is None else summer[rows],
                     lone_step,
-                    lambda row, rows=rows: table.location(rows[row]),  # type: ignore[misc]
+                    partial(_place, table, rows),
                 )
-            line, values = timelines[id(rows)], numbers[quantity.column]
+            line, values = timelines[key], numbers[quantity.column]
             for row in rows[line.skipped]:
                 if np.nan_to_num(values[row]):
                     raise nonexistent(table.location(row), stamps.wall[row], mapping.timing)
@@ -166,17 +197,70 @@ def extract(table: Table, mapping: ColumnMapping, context: ReadContext) -> list[
                 estimated=None if estimated is None else estimated[picked],
                 register=series.register,
                 label=quantity.label,
+                column=quantity.column,
+                aliases=quantity.aliases,
+                delivered=None if delivered is None else delivered[picked],
             )
-            channels.append(_converted(channel, quantity, table, rows, context))
+            if (
+                is_uneven := timing.is_step_set
+                and stamps.length is None
+                and (line.seconds != timing.step).any()
+            ):
+                channel = (
+                    channel if quantity.cumulative else with_outages(channel, timing.on_change)
+                )
+            channel = _converted(channel, quantity, table, rows, context)
+            if quantity.cumulative:
+                channel = from_register(
+                    channel, context, partial(_place, table, rows), timing.on_change
+                )
+            elif is_uneven:
+                channel = on_one_step(channel, timing.step or HOUR, context)
+            channels.append(channel)
     return channels
 
 
-def _meanings(table: Table, fact: ByRow[Any]) -> tuple[list[Any], IntArray]:
-    """Give the distinct things that a column means, and by row which of them."""
+def _place(table: Table, rows: IntArray, position: int) -> str:
+    return table.location(rows[position])
+
+
+def _blank_rows(numbers: dict[int, FloatArray]) -> BoolArray:
+    first, *others = numbers.values()
+    blank = np.isnan(first)
+    for values in others:
+        if not blank.any():
+            break
+        blank &= np.isnan(values)
+    return blank
+
+
+def _fill_idle_parts(numbers: dict[int, FloatArray], quantities: Sequence[Quantity]) -> None:
+    """Some files fill in only the tariff that applies. The other's empty cell is no gap."""
+    parts: dict[tuple[Any, Any], list[int]] = {}
+    for each in quantities:
+        if each.register and isinstance(each.register, str) and not each.cumulative:
+            parts.setdefault((each.meter, each.kind), []).append(each.column)
+    for columns in (own for own in parts.values() if len(own) > 1):
+        blank = _blank_rows({column: numbers[column] for column in columns})
+        for column in columns:
+            numbers[column] = np.where(np.isnan(numbers[column]) & ~blank, 0.0, numbers[column])
+
+
+def _meanings(table: Table, fact: ByRow[Any], is_carried: bool) -> tuple[list[Any], IntArray]:
+    """Give the distinct things that a column means, and by row which of them.
+
+    A meter `is_carried` down if it is written only in the first of its rows.
+    """
     cells = table.distinct(fact.column)
+    texts = cells.texts()
+    if is_carried and "" in texts:
+        is_blank = np.array([not text for text in texts])[cells.codes]
+        if is_blank.mean() >= 0.5:
+            above = np.maximum.accumulate(np.where(is_blank, 0, np.arange(len(is_blank))))
+            cells = cells._replace(codes=cells.codes[above])
     numbered: dict[Any, int] = {}
     codes = []
-    for text in cells.texts():
+    for text in texts:
         try:
             meaning = fact.read(text)
         except ValueError as error:
@@ -215,95 +299,49 @@ def _converted(
     channel: Channel, quantity: Quantity, table: Table, rows: IntArray, context: ReadContext
 ) -> Channel:
     """Check each value's range, and bring it to kWh or to a price per kWh."""
-    values, unit = channel.values, channel.unit
+    values, unit = 0.0 - channel.values if quantity.is_negated else channel.values, channel.unit
     lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
-    is_signed = channel.kind == "price" or context.settings.direction == "net"
-    if lowest < 0 and highest <= 0 and channel.kind in ("export", "generation") and not is_signed:
-        context.notes.add(table.name, f"{channel.kind} is written negative, and read as positive.")
-        values, lowest, highest = np.abs(values), -highest, -lowest
+    is_signed = channel.kind in ("price", "net", "spare net") or context.settings.direction == "net"
+    if lowest < 0 and not is_signed:
+        values = _without_minus(replace(channel, values=values), -lowest, highest, context)
+        lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
     if highest > LARGEST or lowest < (-LARGEST if is_signed else 0):
         is_huge = np.abs(values) > LARGEST
         row = rows[(is_huge if is_huge.any() else values < 0).argmax()]
-        hint = (
-            "is no real reading. Replace it."
-            if is_huge.any()
-            else "is negative. Correct it, or if the file has import as plus and export as minus, "
-            f"set {setting('direction', 'net')}."
-        )
-        raise InputError(
-            f"{table.location(row)}: {table.cell(row, quantity.column)} in column "
-            f"{table.titles[quantity.column]!r} {hint}"
-        )
+        raise _out_of_range(table, row, quantity.column, is_huge.any())
     if unit.measures == "power":
         values = values * (channel.seconds / HOUR)
     if unit.scale != 1:
         # Dividing by 1,000 keeps 41 Wh at exactly the 0.041 that a file in kWh has.
         values = values * unit.scale if unit.scale > 1 else values / round(1 / unit.scale)
-    channel = replace(channel, values=values)
-    if quantity.cumulative:
-        return from_register(channel, context, lambda position: table.location(rows[position]))
-    return channel
+    return replace(channel, values=values)
 
 
-_LONG_RUN, _SHORT_RUN, _TIMES_ITS_RISE = 24, 3, 50
-_SETTING = setting("cumulative", "true", "false")
+def _without_minus(
+    channel: Channel, deepest: float, highest: float, context: ReadContext
+) -> FloatArray:
+    """Give the values as they are, unless their signs have a harmless cause."""
+    kind = context.settings.direction or channel.kind
+    is_noise = deepest * channel.unit.scale <= _NOISE_KWH and channel.kind != "share"
+    if is_noise or (kind == "generation" and deepest <= _STANDBY * highest):
+        context.notes.add(channel.source, "values just below zero are read as zero.")
+        return np.maximum(channel.values, 0.0)
+    if highest <= 0 and kind in ("export", "generation"):
+        context.notes.add(channel.source, f"{kind} is written negative, and read as positive.")
+        return np.abs(channel.values)
+    return channel.values
 
 
-def from_register(
-    channel: Channel, context: ReadContext, location: Callable[[int], str]
-) -> Channel:
-    """Give the rise from each reading to the next. Its stamps are instants, read as starts."""
-    rows = np.flatnonzero(~np.isnan(channel.values))
-    if len(rows) < 2:
-        return replace(channel, values=np.full(len(channel.values), np.nan))
-    known = channel.take(rows)
-    # Rounding drops the noise of subtracting large floats.
-    rises, distances = np.round(np.diff(known.values), 7), np.diff(known.starts)
-    if (wrong := (rises < 0) | ((distances == 0) & (rises != 0))).any():
-        at = int(wrong.argmax())
-        raise InputError(
-            f"{location(rows[at + 1])}: the cumulative reading goes from {known.values[at]:.10g} "
-            f"to {known.values[at + 1]:.10g} kWh. If the meter was exchanged, split the file "
-            f"there. If these are kWh per interval, set {setting('cumulative', 'false')}."
-        )
-    spans_gap = distances > known.seconds[:-1]
-    if context.spreads_gaps and spans_gap.any():
-        context.notes.add(
-            channel.source, "a register's rise across a gap is spread evenly over it."
-        )
-    kept = np.flatnonzero(distances > 0)
-    if not len(kept):
-        return replace(channel, values=np.full(len(channel.values), np.nan)).take(slice(0, 1))
-    seconds = distances if context.spreads_gaps else np.minimum(distances, known.seconds[:-1])
-    values = rises if context.spreads_gaps else np.where(spans_gap, np.nan, rises)
-    estimated = spans_gap if known.estimated is None else spans_gap | known.estimated[1:]
-    rising = replace(
-        known, starts=known.starts[:-1], seconds=seconds, values=values, estimated=estimated
-    ).take(kept)
-    return replace(rising, step=even_step(rising.starts, rising.seconds))
-
-
-def refuse_unmarked_registers(channels: Sequence[Channel], context: ReadContext) -> None:
-    """Energy per interval falls now and then. What never does is probably a register."""
-    verdicts = [_counts_up(channel.values) for channel in channels]
-    rising = [each for each, verdict in zip(channels, verdicts, strict=True) if verdict]
-    if not rising:
-        return
-    whose = f" of {rising[0].meter!r}" if rising[0].meter else ""
-    warning = f"the values{whose} never fall, as with cumulative meter readings. Set {_SETTING}."
-    if False not in verdicts:
-        raise InputError(f"{rising[0].source}: {warning}")
-    context.notes.add(rising[0].source, warning, warning=True)
-
-
-def _counts_up(values: FloatArray) -> bool | None:
-    """None if there is too little to tell."""
-    if (np.diff(values[:200]) < 0).any():
-        return False
-    known = values[~np.isnan(values)]
-    rises = np.diff(known)
-    if (rises < 0).any():
-        return False
-    count = int((rises > 0).sum())
-    stands_high = count >= _SHORT_RUN and known[0] > _TIMES_ITS_RISE * rises.max()
-    return True if stands_high or (count >= _LONG_RUN // 2 and len(known) >= _LONG_RUN) else None
+def _out_of_range(table: Table, row: int, column: int, is_huge: bool) -> UnsettledError:
+    place = f"{table.location(row)}: {table.cell(row, column)} in column {table.titles[column]!r}"
+    name = column_names(table.titles)[column]
+    other = leave_out("If the column holds no energy, leave it out with {}.", name)
+    if is_huge:
+        return UnsettledError(f"{place} is no real reading. Replace it.", other)
+    return UnsettledError(
+        f"{place} is negative.",
+        mend("If the file has import as plus and export as minus, set {}.", "direction", "net"),
+        role_mend("If export is plus and import minus, set {}.", [name], "net export"),
+        other,
+        otherwise="Otherwise correct the value.",
+    )

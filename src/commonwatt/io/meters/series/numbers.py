@@ -8,12 +8,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from commonwatt.core.arrays import BoolArray, FloatArray
-from commonwatt.core.errors import InputError
 from commonwatt.io.files.cells import Table, distinct, matches
-from commonwatt.io.files.notes import IGNORE, setting
+from commonwatt.io.files.mends import UnsettledError, leave_out, mend
 from commonwatt.io.meters.series.context import ReadContext
+from commonwatt.io.meters.series.roles import column_names
 
-_BLANK = r"|-+|–|—|n/?a|n/e|n\.[av]\.|k\.a\.|nan|null|none|<na>|#n/?[av]|#[a-z/0]+[!?]"  # noqa: RUF001
+_BLANK = r"|-+|–|—|n/?a|n/e|n\.[av]\.|k\.a\.|nan|null|none|unavailable|unknown|<na>|#n/?[av]|#[a-z/0]+[!?]"  # noqa: RUF001
 _NUMBER = r"[+\-−]?[.,]?\d[\d.,' ’\xa0\u202f]*(?:e[+-]?\d+)?"  # noqa: RUF001
 _IS_BLANK, _IS_NUMBER = re.compile(_BLANK, re.I), re.compile(_NUMBER, re.I)
 _CODE = re.compile(r"\d+\.\d\d?\.[\d.]+")  # such as 1.8.0
@@ -30,9 +30,16 @@ def is_number(cell: str) -> bool:
 
 
 def read_numbers(
-    table: Table, positions: Sequence[int], context: ReadContext, usual_mark: str | None = None
+    table: Table,
+    positions: Sequence[int],
+    context: ReadContext,
+    usual_mark: str | None = None,
+    lenient: bool = False,
 ) -> dict[int, FloatArray]:
-    """Read columns, with NaN for blanks. One decimal mark holds for them all."""
+    """Read columns, with NaN for blanks. One decimal mark holds for them all.
+
+    If `lenient`, what is no number is NaN too.
+    """
     written = [position for position in positions if table.column(position).type != pa.float64()]
     numbers = {position: table.floats(position) for position in sorted({*positions} - {*written})}
     if not written:
@@ -44,13 +51,16 @@ def read_numbers(
     texts = _tidy(cells.values)
     mark = context.settings.decimal or _decimal_mark(texts, table, context, usual_mark)
     values, unreadable = _convert(texts, mark)
-    if unreadable.any():
+    if unreadable.any() and not lenient:
         column, row = divmod(int(unreadable[cells.codes].argmax()), len(table))
         position = written[column]
-        raise InputError(
+        raise UnsettledError(
             f"{table.location(row)}: {table.cell(row, position)!r} in column "
-            f"{table.titles[position]!r} is not a number. Write it like 1{mark}25, without a unit. "
-            f"If the column holds no readings, leave it out with {IGNORE}."
+            f"{table.titles[position]!r} is not a number. Write it like 1{mark}25, without a unit.",
+            leave_out(
+                "If the column holds no readings, leave it out with {}.",
+                column_names(table.titles)[position],
+            ),
         )
     by_column = values[cells.codes].reshape(len(written), len(table))
     return numbers | dict(zip(written, by_column, strict=True))
@@ -93,9 +103,10 @@ def _decimal_mark(texts: pa.Array, table: Table, context: ReadContext, usual: st
     # 987 beside 1.234 suggests thousands; alone, a point is what programs write.
     doubtful = commas if commas.any() else points & (table.separator != ",")
     if commas.any() or (doubtful.any() and matches(texts, r"^\d{3}$").any()):
-        raise InputError(
+        raise UnsettledError(
             f"{table.name}: the mark in {texts[int(doubtful.argmax())].as_py()!r} could stand for "
-            f"decimals or for thousands. Name the decimal mark with {setting('decimal', '.', ',')}."
+            "decimals or for thousands.",
+            mend("Name the decimal mark with {}.", "decimal", ".", ","),
         )
     if doubtful.any():
         context.notes.add(table.name, "points are read as decimal marks; if not, set `decimal`.")

@@ -96,6 +96,8 @@ def time_of_day_columns(titles: Sequence[str]) -> dict[int, str]:
         starts = [name.partition("-")[0].strip().zfill(5) for name in clocks.values()]
         is_reversed = 2 * sum(one > other for one, other in pairwise(starts)) > len(starts)
         return dict(reversed(clocks.items())) if is_reversed else clocks
+    if decimal := _decimal_hours(names):
+        return decimal
     numbered = {
         at: found[1] for at, name in enumerate(names) if (found := _NUMBERED.fullmatch(name))
     }
@@ -107,6 +109,20 @@ def time_of_day_columns(titles: Sequence[str]) -> dict[int, str]:
     ):
         return dict(sorted(numbered.items(), key=lambda item: int(item[1])))
     return {}
+
+
+def _decimal_hours(names: Sequence[str]) -> dict[int, str]:
+    """Read 0.0, 0.5, ... 23.5 as times of day."""
+    minutes = {
+        at: round(60 * float(name.replace(",", ".")))
+        for at, name in enumerate(names)
+        if re.fullmatch(r"\d\d?([.,]\d+)?", name)
+    }
+    found = list(minutes.values())
+    step = 1440 // max(len(found), 1)
+    if step >= 60 or not step or found not in ([*range(at, 1440 + at, step)] for at in (0, step)):
+        return {}
+    return {at: f"{each // 60:02}:{each % 60:02}" for at, each in minutes.items()}
 
 
 def melted_titles(titles: Sequence[str]) -> list[str]:

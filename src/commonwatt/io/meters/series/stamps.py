@@ -10,9 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from commonwatt.core.arrays import BoolArray, IntArray
-from commonwatt.core.errors import InputError
 from commonwatt.io.files.cells import Table, cell_text, distinct, matches
-from commonwatt.io.files.notes import setting
+from commonwatt.io.files.mends import UnsettledError, mend
 from commonwatt.io.meters.series.context import ReadContext
 from commonwatt.io.meters.series.time_text import (
     DAY,
@@ -58,6 +57,8 @@ class Stamps:
     """Whether hours are numbered from 0, which only a start can be."""
     has_24: bool = False
     """Whether there is a time of 24:00, which only an end can be."""
+    step: int | None = None
+    """The length of numbered hours or quarters, however far apart their rows are."""
 
     def take(self, rows: IntArray) -> "Stamps":
         arrays = {
@@ -137,6 +138,7 @@ class _Reader:
             counted=not from_zero,
             from_zero=from_zero,
             has_24=seconds.max() >= DAY,
+            step=None if from_zero else step,
         )
 
     def _column(self, position: int, needs_day: bool) -> Stamps:
@@ -192,9 +194,10 @@ class _Reader:
                     for cell, day in zip(cells, written, strict=True)
                     if day and day.first != day.second
                 )
-                raise InputError(
+                raise UnsettledError(
                     f"{self.table.name}: in {example!r} either the day or the month could come "
-                    f"first. Set {setting('dates', 'day-first', 'month-first')}."
+                    "first.",
+                    mend("Set {}.", "dates", "day-first", "month-first"),
                 )
         numbers = (day.number(order or "day-first") if day else None for day in written)
         return [

@@ -10,13 +10,14 @@ import numpy as np
 from commonwatt.core.arrays import BoolArray, IntArray
 from commonwatt.core.errors import InputError
 from commonwatt.core.time_axis import show_minutes
-from commonwatt.io.files.notes import setting
+from commonwatt.io.files.mends import UnsettledError, mend
 from commonwatt.io.meters.series.channel import even_step
-from commonwatt.io.meters.series.clock import Change, changes_around, locate, show_second
+from commonwatt.io.meters.series.clock import Change, changes_around, locate, offset_at, show_second
 from commonwatt.io.meters.series.stamps import Stamps
 from commonwatt.io.meters.series.time_text import DAY, HOUR, NONE
 
 _SHORTEST_RUN = 3
+_MOSTLY_EVEN, _FEW = 0.1, 8
 
 
 def commonest(values: IntArray) -> int:
@@ -95,6 +96,12 @@ class Timing:
     """Whether days with a clock change are filled up with zeros."""
     by_calendar: bool = False
     """Whether values may hold for days or months of varying length."""
+    is_step_set: bool = False
+    """Whether `step` is the user's, who may want uneven rows brought to it."""
+    instants: bool = False
+    """Whether the stamps are those of a register's readings, which may come at any time."""
+    on_change: bool = False
+    """Whether a value is logged only when it changes, so that an empty cell is no gap."""
 
 
 class Timeline(NamedTuple):
@@ -109,6 +116,10 @@ class Timeline(NamedTuple):
     """Rows for times that do not exist."""
     yielding: IntArray
     """Positions in `starts` where a zero only fills a place that another row has."""
+
+
+class SkippedHourError(UnsettledError):
+    """A value for a time that the clocks skip."""
 
 
 def find_timeline(
@@ -126,6 +137,7 @@ def find_timeline(
         stamps, summer = stamps.take(rows), None if summer is None else summer[rows]
     stamps = _with_closing_midnights(_on_the_minute(stamps))
     mark = _mark(stamps, timing, location(0))
+    timing = replace(timing, step=timing.step or stamps.step)
     utc, skipped = _instants(stamps, timing, mark == "end", summer, lambda row: location(rows[row]))
     zone = timing.zone or timing.clock or (None if stamps.offset is None else UTC)
 
@@ -155,11 +167,15 @@ def find_timeline(
     )
 
 
-def nonexistent(location: str, wall: int, timing: Timing) -> InputError:
-    return InputError(
+def nonexistent(location: str, wall: int, timing: Timing) -> SkippedHourError:
+    hours, rest = divmod(offset_at(timing.clock or UTC, wall - DAY), HOUR)
+    winter = f"Etc/GMT{-hours:+d}" if hours and not rest else "UTC"
+    return SkippedHourError(
         f"{location}: {show_second(wall, None)} does not exist in {timing.clock}, where the clocks "
-        "skip it. If the file keeps one offset all year, give it a `timezone` of its own, such "
-        'as "UTC", or "Etc/GMT-1" for UTC+1.'
+        "skip it.",
+        mend("If the file keeps winter time all year, give it its own {}.", "timezone", winter),
+        *[mend("If its stamps are in UTC, set {}.", "timezone", "UTC")] * (winter != "UTC"),
+        otherwise="Otherwise correct or remove the row.",
     )
 
 
@@ -192,9 +208,10 @@ def _mark(stamps: Stamps, timing: Timing, location: str) -> Mark:
     if stamps.counted and (stamps.has_24 or timing.mark == "end"):
         return "end"
     if stamps.counted and timing.mark is None:
-        raise InputError(
+        raise UnsettledError(
             f"{location}: the hours are numbered, but with neither 0 nor 24, so hour 7 could end "
-            f"or start at 07:00. Set {setting('stamps', 'end', 'start')}."
+            "or start at 07:00.",
+            mend("Set {}.", "stamps", "end", "start"),
         )
     if timing.mark or stamps.has_24:
         return timing.mark or "end"
@@ -202,10 +219,11 @@ def _mark(stamps: Stamps, timing: Timing, location: str) -> Mark:
     if last % DAY == 0 and 0 < first % DAY <= HOUR and last > first:
         step = np.diff(np.unique(stamps.wall)).min()
         if first % DAY == step:
-            raise InputError(
+            raise UnsettledError(
                 f"{location}: the stamps run from {show_second(first, None)} to "
                 f"{show_second(last, None)}, as the ends of intervals would, but no title says "
-                f"so. Set {setting('stamps', 'end', 'start')}."
+                "so.",
+                mend("Set {}.", "stamps", "end", "start"),
             )
     return "start"
 
@@ -276,11 +294,24 @@ def _seconds(
         return np.append(distances, distances[-1])[which]
     if (odd := first_uneven(distances, timing.step)) is not None:
         usual = timing.step or commonest(distances)
-        raise InputError(
+        is_logged = np.mean(distances % usual != 0) > _MOSTLY_EVEN and len(distances) > _FEW
+        if timing.instants or (is_logged and timing.is_step_set):
+            return np.append(distances, distances[-1])[which]
+        mends = [
+            mend("If these are a register's readings, set {}.", "cumulative", True),
+            mend(
+                "If a logger wrote it at odd times, bring it to one step with {}.",
+                "step_minutes",
+                15,
+            ),
+        ]
+        raise UnsettledError(
             f"{location(int(np.flatnonzero(is_new)[odd + 1]))}: the time axis is uneven. This row "
             f"comes {show_minutes(distances[odd])} after {show_second(distinct[odd], zone)}, where "
-            f"the usual step is {show_minutes(usual)}. Correct the stamp"
-            + (", or export shorter intervals." if usual >= DAY else ".")
+            f"the usual step is {show_minutes(usual)}.",
+            *(mends if is_logged and not timing.by_calendar and usual < DAY else ()),
+            otherwise="Correct the stamp"
+            + (", or export shorter intervals." if usual >= DAY else "."),
         )
     if timing.step:
         return np.full(len(times), timing.step)

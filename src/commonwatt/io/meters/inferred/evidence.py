@@ -1,0 +1,185 @@
+"""What a column's values say of it, whatever its title."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from commonwatt.core.arrays import FloatArray, IntArray
+from commonwatt.core.errors import InputError
+from commonwatt.io.files.cells import Table, matches
+from commonwatt.io.meters.series.context import ReadContext
+from commonwatt.io.meters.series.numbers import read_numbers
+from commonwatt.io.meters.series.stamps import TimeColumns, read_stamps
+from commonwatt.io.meters.series.time_text import DAY, HOUR, NONE
+
+_CELLS, _MOST_ROWS, _FEWEST_ROWS = 300_000, 3000, 48
+_TELLING = 8
+"""So many distinct values make it no accident that two columns agree."""
+
+
+class Evidence:
+    """The first rows of one meter, as numbers and in the order of time."""
+
+    def __init__(
+        self,
+        table: Table,
+        columns: Sequence[int],
+        time: TimeColumns,
+        labels: Sequence[int],
+        context: ReadContext,
+    ) -> None:
+        self._whole, self._columns = table, columns
+        self._time, self._labels, self._context = time, labels, context.apart()
+
+    def __getitem__(self, at: int) -> FloatArray:
+        return self._numbers[at]
+
+    def known(self, at: int) -> FloatArray:
+        return self[at][~np.isnan(self[at])]
+
+    @property
+    def wall(self) -> IntArray | None:
+        """The rows' stamps. None if they cannot be read yet."""
+        return self._sample[1]
+
+    @cached_property
+    def _sample(self) -> tuple[Table, IntArray | None]:
+        table, is_own = self._whole, np.ones(len(self._whole), dtype=bool)
+        for codes in (table.distinct(at).codes for at in self._labels):
+            own = is_own & (codes == codes[0])
+            is_own = own if own.sum() > 1 else is_own
+        count = min(max(_CELLS // max(len(self._columns), 1), _FEWEST_ROWS), _MOST_ROWS)
+        sample = table.take(np.flatnonzero(is_own)[:count])
+        try:
+            return sample, read_stamps(sample, self._time, self._context, "day-first").wall
+        except InputError:
+            return sample, None
+
+    @cached_property
+    def _order(self) -> IntArray:
+        wall = self.wall
+        if wall is None:
+            return np.arange(len(self._sample[0]))
+        rows = np.flatnonzero(wall > NONE // 2)
+        return rows[::-1] if len(rows) and wall[rows[0]] > wall[rows[-1]] else rows
+
+    @cached_property
+    def _numbers(self) -> dict[int, FloatArray]:
+        sample = self._sample[0]
+        mark = "," if sample.separator == ";" else "."
+        numbers = read_numbers(sample, self._columns, self._context, mark, lenient=True)
+        return {at: values[self._order] for at, values in numbers.items()}
+
+    @cached_property
+    def _times(self) -> IntArray | None:
+        return None if self.wall is None or len(self._order) < 2 else self.wall[self._order]
+
+    def is_silent(self, at: int) -> bool:
+        """Tell whether the whole column has nothing but zeros and empty cells."""
+        if self.known(at).any():
+            return False
+        column = self._whole.column(at)
+        if column.type == pa.float64():
+            return not pc.any(pc.greater(pc.abs(column), 0)).as_py()
+        return not matches(pc.fill_null(self._whole.distinct(at).values, ""), "[1-9]").any()
+
+    def is_whole(self, at: int) -> bool:
+        values = self[at]
+        return not (values % 1 > 0).any() and not np.isnan(values).all()
+
+    def variety(self, at: int) -> int:
+        return len(pd.unique(self.known(at)))
+
+    def calendar_part(self, at: int) -> str | None:
+        """Name the part of the stamps that a column of whole numbers repeats."""
+        for name, part in self._calendar:
+            if np.mean(self[at] == part) >= 0.95:
+                return name
+        return None
+
+    @cached_property
+    def _calendar(self) -> list[tuple[str, IntArray]]:
+        def parts(seconds: IntArray) -> Iterator[tuple[str, IntArray]]:
+            times = pd.DatetimeIndex(seconds.astype("datetime64[s]"))
+            for name in ("year", "month", "day", "hour", "minute", "weekday", "day_of_year"):
+                yield name.replace("_", " "), np.asarray(getattr(times, name))
+            yield "week", times.isocalendar()["week"].to_numpy(int)
+            yield "hour", np.asarray(times.hour + 1)
+            yield "date", np.asarray(10_000 * times.year + 100 * times.month + times.day)
+            for weekday in (
+                times.weekday + 1,
+                (times.weekday + 1) % 7,
+                (times.weekday + 1) % 7 + 1,
+            ):
+                yield "weekday", np.asarray(weekday)
+            for first in (0, 1):
+                yield "interval's number", seconds % DAY // self._step + first
+
+        if self._times is None:
+            return []
+        return [*parts(self._times), *parts(self._times - self._step)]
+
+    @cached_property
+    def _step(self) -> int:
+        distances = np.diff(np.unique(self._times)) if self._times is not None else []
+        return int(np.median(distances)) if len(distances) else HOUR
+
+    def rises(self, at: int) -> bool:
+        known = self.known(at)
+        return len(known) > 2 and known[-1] > known[0] and bool((np.diff(known) >= 0).all())
+
+    def is_register_of(self, at: int, other: int) -> bool:
+        """The register may stand at the start or at the end of its row's interval."""
+        rises, values = np.diff(self[at]), self[other]
+        return any(self._agree(rises, each, (1, 1e3, 1e-3)) for each in (values[1:], values[:-1]))
+
+    def is_power_of(self, at: int, other: int) -> bool:
+        rate = HOUR / self._step
+        return self._agree(self[at], self[other], (rate, rate * 1e3, rate / 1e3))
+
+    def is_copy_of(self, at: int, other: int) -> bool:
+        return self._agree(self[at], self[other], (1, 1e3, 1e-3))
+
+    def is_sum_of(self, at: int, others: Sequence[int]) -> bool:
+        total = np.nansum([self[other] for other in others], axis=0)
+        return len(others) > 1 and self._agree(self[at], total, (1,), len(others))
+
+    def covers(self, at: int, others: Sequence[int]) -> bool:
+        """Tell whether the others could be submeters behind it."""
+        total = np.nansum([self[other] for other in others], axis=0)
+        return bool(np.mean(total > self[at] * 1.02 + 0.002) <= 0.02)
+
+    def take_turns(self, columns: Sequence[int]) -> bool:
+        """Tell whether nearly always just one of them has energy, as with tariffs."""
+        active = np.array([self[at] > 0 for at in columns])
+        is_telling = active.shape[1] >= 24 and active.any(axis=1).all()
+        return bool(is_telling and np.mean(active.sum(axis=0) == 1) >= 0.9)
+
+    def sign_of_import(self, at: int) -> int:
+        """A site imports at night and exports by day. Give 0 if the values do not show that."""
+        if self._times is None:
+            return 0
+        hours, values = self._times % DAY // HOUR, self[at]
+        night, day = values[(hours < 4) | (hours >= 22)], values[(hours >= 9) & (hours < 16)]
+        for sign in (1, -1):
+            if len(night) > 2 and np.nansum(sign * night) > 0 and (sign * day < 0).any():
+                return sign if np.mean(sign * night < 0) < np.mean(sign * day < 0) / 2 else 0
+        return 0
+
+    def _agree(
+        self, one: FloatArray, other: FloatArray, factors: Sequence[float], roundings: int = 1
+    ) -> bool:
+        telling = ~np.isnan(one + other) & ((one != 0) | (other != 0))
+        one, other = one[telling], other[telling]
+        if len(pd.unique(other)) < _TELLING:
+            return False
+        for factor in factors:
+            slack = 0.001 * (roundings + 1) * max(factor, 1) + 0.01 * np.abs(one)
+            is_near = np.abs(one - factor * other) <= np.minimum(slack, 0.25 * np.abs(one))
+            if is_near.mean() >= 0.9:
+                return True
+        return False

@@ -1,0 +1,56 @@
+"""Inverters and home monitors. Of a site's flows, those that pass the meter are read."""
+
+from commonwatt.io.meters.layouts.layout import Layout, Near, Title
+
+LAYOUTS = (
+    Layout(
+        name="fronius",
+        title="Fronius Solar.web energy balance",
+        evidence="parsers and notes",
+        zone=None,
+        day="datum und uhrzeit",
+        values="energie (ins netz eingespeist|vom netz bezogen)",
+        needs=["energie ins netz eingespeist", "energie vom netz bezogen"],
+        confirm=lambda page: any(cell.startswith("[") for cell in page.cells(0)[:1]),
+        kinds={"eingespeist": "export", "": "import"},
+        unit=Near("(.+)", "under its title"),
+        decimal=None,
+    ),
+    Layout(
+        name="nl-dsmr-reader",
+        title="DSMR-reader (Netherlands)",
+        evidence="genuine file",
+        zone="Europe/Amsterdam",
+        day="hour start",
+        values="electricity [12] (returned )?dutch users .+",
+        kinds={"returned": "export", "": "import"},
+        unit="kWh",
+        register=Title(),
+        decimal=".",
+    ),
+    Layout(
+        name="nl-homewizard",
+        title="HomeWizard P1 meter (Netherlands)",
+        evidence="genuine file",
+        zone=None,
+        day="time",
+        values="(import|export) (t[1-4] )?kwh",
+        needs=["l1 max w"],
+        cumulative=True,
+        kinds={"import": "import", "export": "export"},
+        register=Title(),
+        decimal=".",
+    ),
+    Layout(
+        name="nl-slimmemeterportal",
+        title="SlimmeMeterPortal (Netherlands)",
+        evidence="genuine file",
+        zone="Europe/Amsterdam",
+        day="datum tijd",
+        stamps="end",
+        values="(terug)?levering (normaal|laag)",
+        kinds={"terug": "export", "": "import"},
+        unit="kWh",
+        register=Title(),
+    ),
+)

@@ -1,0 +1,102 @@
+"""Cumulative readings: how they are told from energy per interval, and turned into it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from commonwatt.core.arrays import FloatArray
+from commonwatt.io.files.mends import UnsettledError, mend, role_mend
+from commonwatt.io.meters.series.channel import Channel, even_step
+from commonwatt.io.meters.series.context import ReadContext
+from commonwatt.io.meters.series.loggers import interpolated_register
+from commonwatt.io.meters.series.timeline import first_uneven
+
+_LONG_RUN, _SHORT_RUN, _TIMES_ITS_RISE = 24, 3, 50
+_ROLES_OF_A_RISING_COLUMN = ("import register", "export register", "import", "ignore")
+
+
+def from_register(
+    channel: Channel, context: ReadContext, location: Callable[[int], str], on_change: bool
+) -> Channel:
+    """Give the rise from each reading to the next. Its stamps are instants, read as starts."""
+    rows = np.flatnonzero(~np.isnan(channel.values))
+    if len(rows) < 2:
+        return replace(channel, values=np.full(len(channel.values), np.nan))
+    known = channel.take(rows)
+    # Rounding drops the noise of subtracting large floats.
+    rises, distances = np.round(np.diff(known.values), 7), np.diff(known.starts)
+    if (wrong := (rises < 0) | ((distances == 0) & (rises != 0))).any():
+        at = int(wrong.argmax())
+        raise UnsettledError(
+            f"{location(rows[at + 1])}: the cumulative reading goes from {known.values[at]:.10g} "
+            f"to {known.values[at + 1]:.10g} kWh. If the meter was exchanged, split the file "
+            "there.",
+            mend("If these are kWh per interval, set {}.", "cumulative", False),
+        )
+    minutes = context.settings.step_minutes
+    if distances.any() and (
+        on_change or first_uneven(distances[distances > 0], minutes and 60 * minutes) is not None
+    ):
+        return interpolated_register(known, context)
+    spans_gap = distances > known.seconds[:-1]
+    if context.spreads_gaps and spans_gap.any():
+        context.notes.add(
+            channel.source, "a register's rise across a gap is spread evenly over it."
+        )
+    kept = np.flatnonzero(distances > 0)
+    if not len(kept):
+        return replace(channel, values=np.full(len(channel.values), np.nan)).take(slice(0, 1))
+    seconds = distances if context.spreads_gaps else np.minimum(distances, known.seconds[:-1])
+    values = rises if context.spreads_gaps else np.where(spans_gap, np.nan, rises)
+    estimated = spans_gap if known.estimated is None else spans_gap | known.estimated[1:]
+    rising = replace(
+        known.take(slice(0, -1)), seconds=seconds, values=values, estimated=estimated
+    ).take(kept)
+    return replace(rising, step=even_step(rising.starts, rising.seconds))
+
+
+def refuse_unmarked_registers(
+    channels: Sequence[Channel], names: Mapping[int, str], context: ReadContext
+) -> None:
+    """Energy per interval falls now and then. What never does is probably a register.
+
+    `names` are those of the columns that hold one channel each.
+    """
+    verdicts = [_counts_up(channel.values) for channel in channels]
+    rising = [each for each, verdict in zip(channels, verdicts, strict=True) if verdict]
+    if not rising:
+        return
+    whose = f" of {rising[0].meter!r}" if rising[0].meter else ""
+    warning = f"the values{whose} never fall, as with cumulative meter readings."
+    advice = mend("Set {}.", "cumulative", True, False)
+    if False not in verdicts:
+        raise UnsettledError(f"{rising[0].source}: {warning}", advice)
+    if rising[0].column in names and len(rising[0].values) >= _LONG_RUN:
+        name = names[rising[0].column]
+        raise UnsettledError(
+            f"{rising[0].source}: {warning} Those of other columns do.",
+            role_mend("Give the column its role with {}.", [name], *_ROLES_OF_A_RISING_COLUMN),
+        )
+    context.notes.add(rising[0].source, f"{warning} Put them in a file of their own.", warning=True)
+
+
+def stands_high(values: FloatArray) -> bool:
+    """Tell a register beyond doubt: it never falls, and is far above any of its rises."""
+    known = values[~np.isnan(values)]
+    rises = np.diff(known)
+    is_rising = len(known) >= _LONG_RUN and rises.min() >= 0 and (rises > 0).sum() >= _SHORT_RUN
+    return bool(is_rising and known[0] > _TIMES_ITS_RISE * np.median(rises[rises > 0]))
+
+
+def _counts_up(values: FloatArray) -> bool | None:
+    """None if there is too little to tell."""
+    if (np.diff(values[:200]) < 0).any():
+        return False
+    known = values[~np.isnan(values)]
+    rises = np.diff(known)
+    if (rises < 0).any():
+        return False
+    count = int((rises > 0).sum())
+    is_high = count >= _SHORT_RUN and known[0] > _TIMES_ITS_RISE * rises.max()
+    return True if is_high or (count >= _LONG_RUN // 2 and len(known) >= _LONG_RUN) else None
