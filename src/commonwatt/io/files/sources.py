@@ -264,7 +264,7 @@ def _marked(data: bytes) -> str | None:
             return name
     # Without a mark, UTF-16 shows in every other byte of Latin text being zero.
     even, odd = data[:200:2].count(0), data[1:200:2].count(0)
-    if min(even, odd) == 0 and max(even, odd) > 0.4 * len(data[:200]):
+    if len(data) > 1 and min(even, odd) == 0 and max(even, odd) > 0.4 * len(data[:200]):
         return "utf-16-le" if odd else "utf-16-be"
     return None
 

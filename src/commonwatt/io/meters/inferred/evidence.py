@@ -105,15 +105,15 @@ class Evidence:
     def _calendar(self) -> list[tuple[str, IntArray]]:
         def parts(seconds: IntArray) -> Iterator[tuple[str, IntArray]]:
             times = pd.DatetimeIndex(seconds.astype("datetime64[s]"))
-            for name in ("year", "month", "day", "hour", "minute", "weekday", "day_of_year"):
+            for name in ("year", "month", "day", "hour", "minute", "day_of_week", "day_of_year"):
                 yield name.replace("_", " "), np.asarray(getattr(times, name))
             yield "week", times.isocalendar()["week"].to_numpy(int)
             yield "hour", np.asarray(times.hour + 1)
             yield "date", np.asarray(10_000 * times.year + 100 * times.month + times.day)
             for weekday in (
-                times.weekday + 1,
-                (times.weekday + 1) % 7,
-                (times.weekday + 1) % 7 + 1,
+                times.day_of_week + 1,
+                (times.day_of_week + 1) % 7,
+                (times.day_of_week + 1) % 7 + 1,
             ):
                 yield "weekday", np.asarray(weekday)
             for first in (0, 1):

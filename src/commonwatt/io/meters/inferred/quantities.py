@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import cast
 
-from commonwatt.core.errors import listing
+from commonwatt.core.errors import InputError, listing
 from commonwatt.io.files.cells import Table
 from commonwatt.io.files.mends import UnsettledError, leave_out, mend, setting
 from commonwatt.io.files.notes import NoDataError
@@ -275,6 +275,12 @@ class Quantities:
         self._doubt_members(rest)
 
     def _choose_member(self, owner: str, own: dict[int, Candidate]) -> None:
+        titles = [each.title for each in own.values() if not each.given]
+        if len(set(titles)) < len(titles):
+            raise InputError(
+                f"{self.table.name}: member {owner!r} appears {len(titles)} times. "
+                "Give each member a name of its own, or add its meters up."
+            )
         # A member's name says nothing of the quantity, be it "Battery Park" or "Net".
         plain = read_title("")
         for at, each in own.items():

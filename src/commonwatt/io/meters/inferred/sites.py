@@ -294,11 +294,6 @@ class Site:
 
     def _same_readings(self, own: Sequence[int], direction: str | None) -> InputError:
         titles, names = [self.columns[at].title for at in own], [self.names[at] for at in own]
-        if len(set(titles)) == 1 and self.owner:
-            return InputError(
-                f"{self.location}: member {self.owner!r} appears {len(own)} times. "
-                "Give each member a name of its own, or add its meters up."
-            )
         pair = [
             {"columns": dict(zip(names, roles, strict=False))}
             for roles in (("import", "export"), ("export", "import"))
