@@ -42,7 +42,7 @@ class Adviser:
         if mends and all(following):
             otherwise = f"{otherwise} After that: {following[0]}"
         elif not mends and not otherwise and obstacle and not error.fault.count(". "):
-            otherwise = f"No setting mends that alone: {obstacle}"
+            otherwise = f"Besides, {obstacle}"
         result = UnsettledError(error.fault, *mends, otherwise=otherwise.strip())
         result.columns = error.columns
         return result

@@ -40,7 +40,7 @@ def attributed(
         [each for each in channels if fold(each.meter) not in unwanted or not each.meter], context
     )
     is_told = settings.direction is not None or context.role not in ("any", "meters")
-    require_plain_directions(channels, context, is_told or side not in (None, "import"))
+    require_plain_directions(channels, context, is_told or side not in (None, "import"), metered)
     _note_coarse(channels, context)
     is_one_way = len({each.kind for each in channels if each.kind in (*ENERGY, "unstated")}) == 1
     overrules = is_one_way and (settings.direction or (context.role == "allocated" and not metered))

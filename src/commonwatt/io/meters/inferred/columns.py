@@ -22,7 +22,7 @@ from commonwatt.io.meters.series.words import fold
 _SAMPLE, _MOST_QUANTITIES = 300, 30
 _LABEL_FILLER = re.compile(r"\b(no|nr|number|nummer|code|metering|serial|id|name)\b")
 _DIRECTION_TITLE = re.compile(
-    r"direction|richtung|type|typ|register|channel|kind|flow|obis|variable|richting|retning"
+    r"direction|richtung|type|typ|register|channel|kind|flow|obis|variable|richting|retning|categor"
 )
 _WITH_UNIT = re.compile(r"[\d.,]+ ?[km]?wh?", re.I)
 
@@ -42,7 +42,7 @@ class Columns:
     spellings: dict[str, str] = field(default_factory=dict)
     """The first spelling of each member's name that has several."""
     direction: int | None = None
-    unit: int | None = None
+    units: list[int] = field(default_factory=list)
     qualities: list[int] = field(default_factory=list)
     unused: dict[int, Verdict] = field(default_factory=dict)
 
@@ -53,8 +53,8 @@ class Columns:
             (self.member, "member", "it says whose each row is"),
             (self.meter, "meter", "it tells a member's meters apart"),
             (self.direction, "direction", "its cells name directions"),
-            (self.unit, "unit", "its cells are units"),
         ]
+        found += [(at, "unit", "its cells are units") for at in self.units]
         found += [(at, "status", "it may mark estimates") for at in self.qualities]
         return {
             at: Verdict(role, YOUR_SETTING if at in self.given else reason)
@@ -77,6 +77,7 @@ def sort_columns(
     texts: list[int] = []
     labels: list[int] = []
     empty: list[int] = []
+    directions: list[int] = []
     for at, title in enumerate(table.titles):
         if at in skipped:
             continue
@@ -97,24 +98,26 @@ def sort_columns(
             (texts if _names_rows(table, time, at) else labels).append(at)
         elif is_numeric and not _is_partly_named(table, time, at, cells):
             found.values.append(at)
-        elif found.unit is None and _mostly(list(map(unit_alone, cells))):
-            found.unit = at
-        elif found.direction is None and _holds_directions(folded, cells):
-            found.direction = at
+        elif _mostly(list(map(unit_alone, cells))):
+            found.units.append(at)
+        elif _holds_directions(folded, cells):
+            directions.append(at)
         else:
             texts.append(at)
 
+    if found.direction is None and directions:
+        found.direction = max(directions, key=lambda at: len(table.distinct(at).values))
+    texts += [at for at in directions if at != found.direction]
     row_columns = [*time[:2], found.direction]
     if found.member is None:
-        # An id of the whole site must not hide the column that tells its rows apart.
-        if not any(len(table.distinct(at).values) > 2 for at in labels):
-            candidates = [*labels, *texts]
-            numbers = [at for at in found.values if at not in given]
-            labels = _untitled_label(table, row_columns, candidates, numbers) + labels
-        _choose_labels(found, table, row_columns, list(dict.fromkeys(labels)))
+        _choose_labels(found, table, row_columns, labels)
+    numbers = [at for at in found.values if at not in given and found.member is None]
+    for at in _untitled_label(table, [*row_columns, found.member, found.meter], texts, numbers):
+        _place_untitled(found, table, at)
+    row_columns = [*time[:2], found.direction]
     found.values = [at for at in found.values if at != found.member]
     found.unused |= dict.fromkeys(empty, Verdict("empty", "it has no values"))
-    for at in {*texts, *labels} - {found.member, found.meter}:
+    for at in {*texts, *labels} - {found.member, found.meter, found.direction}:
         found.unused[at] = Verdict(
             "identifier" if at in labels else "other", "it holds no readings"
         )
@@ -128,7 +131,9 @@ def _follow(found: Columns, at: int, role: ColumnRole) -> None:
         found.values.append(at)
     elif role == "status":
         found.qualities.append(at)
-    elif role in ("member", "meter", "direction", "unit"):
+    elif role == "unit":
+        found.units.append(at)
+    elif role in ("member", "meter", "direction"):
         setattr(
             found,
             "member" if role == "meter" and "member" not in found.given.values() else role,
@@ -156,6 +161,15 @@ def _choose_labels(
     found.is_meter_id = not names and title != "id" and words.METER.search(title) is not None
 
 
+def _place_untitled(found: Columns, table: Table, at: int) -> None:
+    """What tells a known member's rows apart is no member: it says what each row holds."""
+    is_kind = _DIRECTION_TITLE.search(fold(table.titles[at]))
+    if found.member is None or not (is_kind or len(table.distinct(found.member).values) > 2):
+        found.member, found.is_meter_id = at, False
+    elif found.direction is None:
+        found.direction = at
+
+
 def _are_marks(cells: Sequence[str]) -> bool:
     """Tell a column of "measured" and "estimated" under any title."""
     is_estimate = [len(cell) > 2 and bool(words.ESTIMATED.fullmatch(fold(cell))) for cell in cells]
@@ -179,6 +193,8 @@ def _untitled_label(
         if candidates:
             keys = _keys(table, row_columns)
             # What differs in every row tells them apart too, but names nobody.
+            if not len(keys) or len(pd.unique(keys)) > 0.9 * len(keys):
+                break
             sizes = {at: len(table.distinct(at).values) for at in candidates}
             gains = {at: _gain(keys, table.distinct(at).codes) for at in candidates}
             best = max(candidates, key=lambda at: (gains[at], -sizes[at], at))

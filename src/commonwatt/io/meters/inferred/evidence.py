@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -169,6 +170,26 @@ class Evidence:
             if len(night) > 2 and np.nansum(sign * night) > 0 and (sign * day < 0).any():
                 return sign if np.mean(sign * night < 0) < np.mean(sign * day < 0) / 2 else 0
         return 0
+
+    def sign_in_balance(
+        self, at: int, use: int, generation: Sequence[int], batteries: Sequence[int]
+    ) -> int:
+        """Give the sign with which a column closes a site's balance, or 0 if it does not."""
+        need = self[use] - sum(np.nan_to_num(self[each]) for each in generation)
+        slack, fits = 0.03 * np.nanmax(np.abs(self[use]), initial=0), {}
+        for sign, *signs in product((1, -1), repeat=1 + len(batteries)):
+            stored = sum(each * self[other] for each, other in zip(signs, batteries, strict=True))
+            off = np.abs(need - stored - sign * self[at])
+            if np.mean(off <= slack) >= 0.9:
+                fits[sign] = min(np.nansum(off), fits.get(sign, np.inf))
+        best = min(fits, key=fits.__getitem__, default=0)
+        return best if best and 2 * fits[best] < fits.get(-best, np.inf) else 0
+
+    def is_coarser(self, at: int, other: int) -> bool:
+        """Tell hours that are written beside their quarters."""
+        sparse, dense = self.known(at), self.known(other)
+        is_sparse = 1 < len(sparse) <= len(dense) / 2
+        return bool(is_sparse and abs(sparse.sum() - dense.sum()) < 0.02 * dense.sum())
 
     def _agree(
         self, one: FloatArray, other: FloatArray, factors: Sequence[float], roundings: int = 1

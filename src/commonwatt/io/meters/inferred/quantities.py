@@ -1,9 +1,11 @@
 """Whose values each column holds, in which direction and in which unit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import cast
+
+import numpy as np
 
 from commonwatt.core.errors import InputError, listing
 from commonwatt.io.files.cells import Table
@@ -12,7 +14,15 @@ from commonwatt.io.files.notes import NoDataError
 from commonwatt.io.meters.inferred.bystanders import Candidate, by_title, by_values
 from commonwatt.io.meters.inferred.columns import Columns
 from commonwatt.io.meters.inferred.evidence import Evidence
-from commonwatt.io.meters.inferred.sites import Reading, Site, is_one_site, is_quantity
+from commonwatt.io.meters.inferred.row_labels import (
+    Directions,
+    is_estimate,
+    is_yes,
+    member_name,
+    unit_in_cell,
+)
+from commonwatt.io.meters.inferred.site_columns import Reading, Site
+from commonwatt.io.meters.inferred.sites import is_one_site, is_quantity
 from commonwatt.io.meters.series import words
 from commonwatt.io.meters.series.channel import Kind
 from commonwatt.io.meters.series.context import ReadContext
@@ -25,7 +35,7 @@ from commonwatt.io.meters.series.roles import (
     Verdict,
     column_names,
 )
-from commonwatt.io.meters.series.titles import direction_of, is_generic, read_title
+from commonwatt.io.meters.series.titles import is_generic, read_title
 from commonwatt.io.meters.series.units import (
     FRACTION,
     KWH,
@@ -35,9 +45,8 @@ from commonwatt.io.meters.series.units import (
     Unit,
     split_title,
     stated_unit,
-    unit_alone,
 )
-from commonwatt.io.meters.series.words import fold
+from commonwatt.io.meters.series.words import fold, meter_id_in
 
 ASSUMED_KWH = KWH._replace(name="kWh, assumed")
 _UNITS = ("kWh", "Wh", "kW", "W")
@@ -76,6 +85,8 @@ class Quantities:
         self._note_what_is_left_out()
         if not self.read:
             raise NoDataError(f"{self.table.name}: no column holds {holds} values. Add one.")
+        if holds == "energy" and self._directions:
+            self._directions.require_known()
         has_other_units = any(found[at].unit not in (None, KWH) for at in self.read)
         return [
             self._quantity(at, found[at], self.read[at], holds, has_other_units)
@@ -85,29 +96,41 @@ class Quantities:
     def _quantity(
         self, at: int, column: Candidate, reading: Reading, holds: str, beside_others: bool
     ) -> Quantity:
-        member, meter = self._member, self.columns.meter
-        by_name = ByRow(member or 0, self._member_name)
-        kind: Fact[Kind | None] = cast(Kind, reading.direction or "unstated")
-        if holds == "energy" and self.columns.direction is not None and not column.given:
-            kind = ByRow(self.columns.direction, _direction)
+        member, labels = self._member, self._directions
+        kind: Fact[Kind | None] = cast(Kind, (reading.direction or "unstated").split()[0])
+        register: Fact[str] = reading.part
+        if labels and holds == "energy" and not column.given:
+            kind = ByRow(labels.column, partial(labels.kind, cast(Kind, kind)))
+            register = ByRow(labels.column, partial(_joined, reading.part, labels.part))
+        if self.columns.meter is not None:
+            register = ByRow(self.columns.meter, partial(_joined, reading.part, str))
+        owner = reading.owner
+        if len(self.read) == 1 and holds == "energy":
+            owner = meter_id_in([owner or column.name]) or owner or meter_id_in(self.preamble) or ""
         return Quantity(
             column=at,
-            meter=reading.owner if member is None else by_name,
-            kind="net" if kind == "net export" else kind,  # type: ignore[comparison-overlap]
+            meter=owner if member is None else ByRow(member, self._member_name),
+            kind=kind,
             is_negated=reading.direction == "net export",
-            unit=self._unit(column, holds, beside_others),
-            register=reading.part
-            if meter is None
-            else ByRow(meter, partial(_joined, reading.part)),
+            unit=self._unit(at, column, holds, beside_others),
+            register=register,
             estimated=self._estimated(at),
             label=column.title if holds != "energy" else "",
             cumulative=reading.cumulative,
-            aliases=() if reading.owner == column.name else (column.name, column.meaning.owner),
+            aliases=() if owner == column.name else (column.name, column.meaning.owner),
         )
 
     @cached_property
+    def _directions(self) -> Directions | None:
+        """Where the titles tell the directions apart, a label of the whole row does not."""
+        at = self.columns.direction
+        if at is None or len({each.direction for each in self.read.values()} - {None}) > 1:
+            return None
+        return Directions(self.table, at, self.context)
+
+    @cached_property
     def _member_name(self) -> "partial[str]":
-        return partial(_member_name, self.columns.spellings)
+        return partial(member_name, self.columns.spellings)
 
     @cached_property
     def _names(self) -> list[str]:
@@ -150,7 +173,7 @@ class Quantities:
         if role not in ("any", "meters") or not found or {"energy", "power"} & set(measures):
             return "energy"
         if all(
-            each == "price" or words.PRICE.search(fold(column.name))
+            each == "price" or _names_a_price(column)
             for each, column in zip(measures, found.values(), strict=True)
         ):
             return "price"
@@ -234,7 +257,13 @@ class Quantities:
         is_told = self.context.role in ("load", "generation", "allocated")
         if is_told and not has_meter_id and 2 * sum(map(is_quantity, rest.values())) < len(rest):
             return False
-        return is_one_site(rest, self.evidence, has_meter_id)
+        gauges = (
+            self.table.titles[at]
+            for at, each in self.left_out.items()
+            if each.role in ("reactive", "other")
+        )
+        has_gauges = any(read_title(title).senses & {"reactive", "other"} for title in gauges)
+        return is_one_site(rest, self.evidence, has_meter_id, has_gauges)
 
     def _choose_of(self, owner: str, own: Mapping[int, Candidate], may_be_many: bool) -> None:
         cumulative = self.context.settings.cumulative
@@ -346,20 +375,23 @@ class Quantities:
         if unused := sorted(filter(None, (titles[at] for at in unasked))):
             self._note(f"these columns are left out: {listing(unused)}.")
 
-    def _unit(self, column: Candidate, holds: str, beside_others: bool) -> Fact[Unit | None]:
+    def _unit(
+        self, at: int, column: Candidate, holds: str, beside_others: bool
+    ) -> Fact[Unit | None]:
         named, given = column.unit or self._stated, self.context.settings.unit
+        by_row = self._belonging_to(at, self.columns.units)
         if holds != "energy":
             plain, measures = (PER_KWH, "price") if holds == "price" else (FRACTION, "fraction")
-            if self.columns.unit is not None:
-                return ByRow(self.columns.unit, lambda text: _unit_in_cell(text, (measures,)))
+            if by_row is not None:
+                return ByRow(by_row, lambda text: unit_in_cell(text, (measures,)))
             return named if named and named.measures == measures else plain
         if given:
             if named and named.name != given:
                 sentence = f"it names {named.name}, but is read as {given} because `unit` says so."
                 self._note(sentence, warning=True)
             return UNITS[given.casefold()]
-        if self.columns.unit is not None and not column.is_energy:
-            return ByRow(self.columns.unit, _unit_in_cell)
+        if by_row is not None and not column.is_energy:
+            return ByRow(by_row, unit_in_cell)
         if named and named.measures in ("energy", "power"):
             if column.unit is None:
                 self._note(f"values are read as {named.name}, which a line above the table names.")
@@ -377,48 +409,31 @@ class Quantities:
         return units.pop() if len(units) == 1 else None
 
     def _estimated(self, at: int) -> ByRow[bool] | None:
-        qualities = self.columns.qualities
-        own = qualities[0] if len(qualities) == 1 else at + 1 if at + 1 in qualities else None
-        if own is None:
+        if (own := self._belonging_to(at, self.columns.qualities)) is None:
             return None
         is_flag = fold(self.table.titles[own]).endswith("estimated")
-        return ByRow(own, _is_yes if is_flag else _is_estimate)
+        return ByRow(own, is_yes if is_flag else is_estimate)
+
+    def _belonging_to(self, at: int, labels: Sequence[int]) -> int | None:
+        """Of several columns of units or marks, a value's own follows it before the next value."""
+        if len(labels) < 2:
+            return next(iter(labels), None)
+        following = min((each for each in self.columns.values if each > at), default=np.inf)
+        return next((each for each in labels if at < each < following), None)
 
     def _note(self, sentence: str, warning: bool = False) -> None:
         self.context.notes.add(self.table.name, sentence, warning=warning)
 
 
-def _joined(part: str, meter: str) -> str:
-    return f"{meter} {part}".strip()
+def _names_a_price(column: Candidate) -> bool:
+    """In "import tariff 1" the tariff is a register."""
+    is_energy = (
+        column.meaning.direction
+        and "money" not in column.meaning.senses
+        and any(map(str.isdigit, column.name))
+    )
+    return bool(words.PRICE.search(fold(column.name))) and not is_energy
 
 
-def _member_name(spellings: Mapping[str, str], text: str) -> str:
-    if not text:
-        raise ValueError("there is no member in this row. Name one, or remove the row.")
-    return spellings.get(text, text)
-
-
-def _direction(text: str) -> Kind | None:
-    """Rows of gas, reactive energy and the like are not wanted."""
-    if read_title(text).senses & {"reactive", "gas", "own use", "battery", "weather", "money"}:
-        return None
-    if (direction := direction_of(text)) is None:
-        raise ValueError(f"{text!r} is no direction. Write import, export, load or generation.")
-    return direction
-
-
-def _unit_in_cell(text: str, measures: tuple[str, ...] = ("energy", "power")) -> Unit | None:
-    unit = unit_alone(text)
-    if unit and "energy" in measures and read_title(text).senses & {"reactive", "gas"}:
-        return None
-    if unit is None or unit.measures not in measures:
-        raise ValueError(f"{text!r} is no unit of {measures[0]}. Correct it, or remove the row.")
-    return unit
-
-
-def _is_estimate(text: str) -> bool:
-    return words.ESTIMATED.search(fold(text)) is not None
-
-
-def _is_yes(text: str) -> bool:
-    return fold(text) in ("1", "true", "yes", "y", "x", "ja") or _is_estimate(text)
+def _joined(part: str, read: Callable[[str], str], label: str) -> str:
+    return f"{read(label)} {part}".strip()

@@ -1,307 +1,64 @@
-"""Whether a table's columns are one site's quantities or many members, and which to read."""
+"""Whether a table's columns are one site's quantities, or many members."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple, cast
+from collections.abc import Mapping
 
-from commonwatt.core.errors import InputError, listing
-from commonwatt.io.files.mends import Mend, UnsettledError, leave_out, mend, role_mend
 from commonwatt.io.meters.inferred.bystanders import Candidate
 from commonwatt.io.meters.inferred.evidence import Evidence
-from commonwatt.io.meters.series.registers import stands_high
-from commonwatt.io.meters.series.roles import YOUR_SETTING, ColumnRole, Verdict
-from commonwatt.io.meters.series.words import fold
 
-_MEASURED = {"quantity", "power", "register"}
-_AT_THE_METER = {"grid", "net"}
-_FEW_CODES = 6
-
-
-class Reading(NamedTuple):
-    """A column that is read."""
-
-    owner: str
-    direction: str | None
-    """A role of energy, without "register". None if the column does not say."""
-    reason: str
-    part: str = ""
-    cumulative: bool = False
-
-    @property
-    def role(self) -> ColumnRole:
-        is_register = self.cumulative and self.direction in ("import", "export", "generation")
-        return cast(
-            ColumnRole,
-            f"{self.direction} register" if is_register else self.direction or "readings",
-        )
+_MEASURED = {"quantity", "power", "register", "grid", "net", "own use"}
 
 
 def is_quantity(column: Candidate) -> bool:
     """Tell "Consumption" or "kWh", which name no member, from "bakery" and from "house"."""
     meaning = column.meaning
-    says_what = meaning.direction or meaning.senses & {*_MEASURED, *_AT_THE_METER, "own use"}
-    return meaning.is_generic and bool(says_what or not column.name)
+    return meaning.is_generic and bool(
+        meaning.direction or meaning.senses & _MEASURED or not column.name
+    )
 
 
-def is_one_site(columns: Mapping[int, Candidate], evidence: Evidence, has_meter_id: bool) -> bool:
-    """Go by the titles that name nobody. Where those leave it open, go by the values."""
-    quantities = [at for at, each in columns.items() if is_quantity(each) and each.title]
-    named = [at for at, each in columns.items() if not each.meaning.is_generic]
+def is_one_site(
+    columns: Mapping[int, Candidate], evidence: Evidence, has_meter_id: bool, has_gauges: bool
+) -> bool:
+    """Go by the titles that name nobody. Where those leave it open, go by the values.
+
+    A table `has_gauges` if it also shows voltage, reactive power or the like, as one meter's does.
+    """
     if len(columns) == 1:
         return has_meter_id or is_quantity(*columns.values())
+    quantities = [at for at, each in columns.items() if is_quantity(each) and each.title]
+    if has_meter_id or len(quantities) == len(columns) or _share_a_name(columns):
+        return True
+    named = [at for at, each in columns.items() if not each.meaning.is_generic]
     if not quantities:
         are_tariffs = all(each.meaning.senses == {"tariff"} for each in columns.values())
-        return has_meter_id or (are_tariffs and not named and evidence.take_turns(list(columns)))
-    if len(quantities) == len(columns) or has_meter_id:
-        return True
+        return are_tariffs and not named and evidence.take_turns(list(columns))
     directions = {columns[at].meaning.direction for at in quantities}
     if len(directions) == 1 and directions <= {"generation", "export"}:
         return False  # members beside a plant of their own
     others = [at for at in columns if at not in quantities]
-    if len(others) > 1 and all("total" in columns[at].meaning.senses for at in quantities):
-        return not named
-    if len(quantities) == 1 and len(named) > 1:
-        are_alike = len({each.unit for each in columns.values()}) == 1
-        vary = all(evidence.variety(at) > 1 and evidence.known(at).min() >= 0 for at in named)
-        return not (are_alike and vary) or evidence.covers(quantities[0], others)
-    return True
+    stated = [direction for at in named if (direction := columns[at].meaning.direction)]
+    if len(quantities) > 1 or len(named) < 2 or (stated and len(set(stated)) == len(stated)):
+        are_totals = all("total" in columns[at].meaning.senses for at in quantities)
+        return not (are_totals and len(named) > len(quantities))
+    if "total" in columns[quantities[0]].meaning.senses and not has_gauges:
+        return False
+    are_alike = len({each.unit for each in columns.values()}) == 1
+    vary = all(evidence.variety(at) > 1 and evidence.known(at).min() >= 0 for at in named)
+    return has_gauges or not (are_alike and vary) or evidence.covers(quantities[0], others)
 
 
-@dataclass
-class Site:
-    """Chooses among the columns of one meter, so that each kWh is read once."""
-
-    location: str
-    columns: Mapping[int, Candidate]
-    names: Sequence[str]
-    """By position, how the settings call a column."""
-    evidence: Evidence
-    cumulative: bool | None
-    owner: str = ""
-    may_be_many: bool = False
-    read: dict[int, Reading] = field(default_factory=dict)
-    left_out: dict[int, Verdict] = field(default_factory=dict)
-
-    def choose(self) -> None:
-        sides: dict[str | None, list[int]] = {}
-        for at in self.columns:
-            if verdict := self._inside(at):
-                self.left_out[at] = verdict
-            else:
-                sides.setdefault(self._direction(at), []).append(at)
-        sides = self._with_values(sides)
-        is_metered = {"import", "export"} <= sides.keys()
-        if is_metered or sides.keys() & {"net", "net export"}:
-            for side in ("net", "net export") if is_metered else ("import", "export"):
-                self._leave(sides.pop(side, []), "repeat", "other columns have both directions")
-            is_metered = True
-        for side in ("use", "generation") if is_metered else ():
-            reason = f"{side} does not pass the meter; import and export do"
-            self._leave(sides.pop(side, []), "behind the meter", reason)
-        unstated = sides.pop(None, [])
-        for direction, own in sides.items():
-            self._take(direction, own)
-        if not sides and unstated:
-            generic = [at for at in unstated if self._is_plain(at)]
-            self._take(None, generic or unstated)
-        self._account_for(
-            [at for at in unstated if at not in self.read and at not in self.left_out], is_metered
-        )
-
-    def _is_plain(self, at: int) -> bool:
-        column = self.columns[at]
-        return bool(column.given) or column.meaning.is_generic
-
-    def _inside(self, at: int) -> Verdict | None:
-        column = self.columns[at]
-        if column.given or len(self.columns) == 1:
-            return None
-        senses = column.meaning.senses
-        if "own use" in senses:
-            return Verdict("behind the meter", "generation that is used on the site")
-        if "battery" in senses:
-            return Verdict("behind the meter", "a battery")
-        return None
-
-    def _direction(self, at: int) -> str | None:
-        column = self.columns[at]
-        if column.given:
-            return None if column.given == "readings" else column.given.removesuffix(" register")
-        meaning = column.meaning
-        if meaning.direction is None and meaning.is_generic and meaning.senses & _AT_THE_METER:
-            if sign := self.evidence.sign_of_import(at):
-                return "net" if sign > 0 else "net export"
-            return None
-        is_home = meaning.is_generic and "home" in meaning.senses and len(self.columns) > 1
-        return meaning.direction or ("use" if is_home else None)
-
-    def _with_values(self, sides: dict[str | None, list[int]]) -> dict[str | None, list[int]]:
-        """An empty column of import or export must not push aside one that has the energy."""
-        for side in ("import", "export"):
-            inner = sides.get("use" if side == "import" else "generation", [])
-            own = sides.get(side, [])
-            if any(len(self.evidence.known(at)) for at in inner) and all(
-                self.evidence.is_silent(at) and not len(self.evidence.known(at)) for at in own
-            ):
-                self._leave(sides.pop(side, []), "empty", "it has no values")
-        return sides
-
-    def _take(self, direction: str | None, own: list[int]) -> None:
-        """Of one direction, read the plainest column, or else the parts."""
-        columns, evidence = self.columns, self.evidence
-        if len(own) > 1:
-            own = self._prefer(
-                own, [at for at in own if columns[at].given], "ignore", "you chose {}"
-            )
-            active = [at for at in own if not evidence.is_silent(at)]
-            parts = [at for at in own if columns[at].meaning.part and not self._is_register(at)]
-            has_active_part = any(at in active for at in parts)
-            kept = [at for at in own if at in active or (at in parts and has_active_part)]
-            filled = [at for at in own if len(evidence.known(at))]
-            own = self._prefer(own, kept or filled, "empty", "it has no energy, unlike {}")
-            if direction in ("use", "generation"):
-                generic = [at for at in own if columns[at].meaning.is_generic]
-                if len(generic) == 1 and all(evidence.covers(generic[0], [at]) for at in own):
-                    own = self._prefer(own, generic, "part", "it is contained in {}")
-            own = self._plainest(own)
-        parts = [columns[at].meaning.part for at in own]
-        add_up = columns[own[0]].given or (all(parts) and len(set(parts)) == len(own))
-        if len(own) > 1 and not add_up:
-            raise self._same_readings(own, direction)
-        for at in own:
-            reason = YOUR_SETTING if columns[at].given else self._reason(at, direction)
-            part = fold(columns[at].title) if len(own) > 1 else ""
-            self.read[at] = Reading(self.owner, direction, reason, part, self._is_register(at))
-
-    def _plainest(self, own: list[int]) -> list[int]:
-        columns, evidence = self.columns, self.evidence
-        if any(columns[at].given for at in own):
-            return own
-        for at in own:
-            others = [other for other in own if other != at]
-            if evidence.is_sum_of(at, others) and not columns[at].meaning.part:
-                return self._prefer(own, [at], "part", "a part of {}")
-        direct = [at for at in own if not self._is_register(at)]
-        own = self._prefer(own, direct, "repeat", "a register; {} has the energy per interval")
-        energy = [at for at in own if not columns[at].is_power]
-        own = self._prefer(own, energy, "repeat", "power; {} has the energy")
-        whole = [
-            at for at in own if not columns[at].meaning.part and columns[at].meaning.is_generic
-        ]
-        if whole:
-            unsplit = [at for at in own if not columns[at].meaning.part]
-            own = self._prefer(own, unsplit, "part", "a tariff or phase of {}")
-        firsts = [
-            at for n, at in enumerate(own) if not any(evidence.is_copy_of(at, o) for o in own[:n])
-        ]
-        if not all(columns[at].meaning.part for at in own):
-            own = self._prefer(own, firsts, "repeat", "the same as {}")
-        return own
-
-    def _reason(self, at: int, direction: str | None) -> str:
-        if direction in ("net", "net export"):
-            return "its title, and its sign at night"
-        is_titled = "register" in self.columns[at].meaning.senses or self.cumulative
-        rising = "; its values never fall" if self._is_register(at) and not is_titled else ""
-        return ("its title" if direction else "the site's energy") + rising
-
-    def _is_register(self, at: int) -> bool:
-        column = self.columns[at]
-        if column.given and column.given != "readings":
-            return column.given.endswith("register") or bool(self.cumulative)
-        if self.cumulative is not None:
-            return self.cumulative
-        if "register" in column.meaning.senses:
-            return True
-        return (
-            bool(column.meaning.direction)
-            and not column.is_power
-            and stands_high(self.evidence[at])
-        )
-
-    def _account_for(self, rest: Sequence[int], is_metered: bool) -> None:
-        """Leave out what cannot be the site's energy, and ask about what can."""
-        columns, evidence, read = self.columns, self.evidence, list(self.read)
-        have_units = all(columns[at].is_energy for at in read)
-        unsettled = []
-        for at in rest:
-            column, known = columns[at], evidence.known(at)
-            senses, is_generic = column.meaning.senses, column.meaning.is_generic
-            copied = next((other for other in read if evidence.is_copy_of(at, other)), None)
-            if evidence.is_silent(at):
-                verdict = Verdict("empty", "it has no values" if not len(known) else "only zeros")
-            elif copied is not None:
-                verdict = Verdict("repeat", f"the same as {columns[copied].title!r}")
-            elif evidence.is_sum_of(at, read) or (is_generic and "total" in senses):
-                verdict = Verdict("sum", "a total beside the columns that are read")
-            elif is_generic and (column.is_power or "register" in senses):
-                verdict = Verdict("repeat", "power or a register beside the energy")
-            elif is_generic and column.meaning.part and not any(self.read[o].part for o in read):
-                verdict = Verdict("part", "a tariff or phase beside the whole")
-            elif len(known) >= 24 and evidence.variety(at) == 1:
-                verdict = Verdict("other", "one number in every row")
-            elif (
-                len(known) >= 24
-                and evidence.is_whole(at)
-                and evidence.variety(at) <= _FEW_CODES
-                and not column.is_energy
-            ):
-                verdict = Verdict("other", "a few whole numbers, like codes")
-            elif is_metered:
-                verdict = Verdict(
-                    "other",
-                    "import and export are in other columns",
-                    column.is_energy and not is_generic,
-                )
-            elif have_units and not column.unit and len(known) and known.min() < 0:
-                verdict = Verdict("other", "it has no unit, and negative values")
-            else:
-                unsettled.append(at)
-                continue
-            self.left_out[at] = verdict
-        if unsettled:
-            raise self._unknown(unsettled)
-
-    def _prefer(self, own: list[int], kept: list[int], role: ColumnRole, reason: str) -> list[int]:
-        if kept:
-            titles = listing([self.columns[at].title for at in kept])
-            self._leave([at for at in own if at not in kept], role, reason.format(titles))
-        return kept or own
-
-    def _leave(self, columns: Sequence[int], role: ColumnRole, reason: str) -> None:
-        self.left_out |= dict.fromkeys(columns, Verdict(role, reason))
-
-    def _many(self) -> list[Mend]:
-        return [mend("If each column is a member, set {}.", "sites", "many")] * self.may_be_many
-
-    def _unknown(self, columns: Sequence[int]) -> InputError:
-        names = [self.names[at] for at in columns]
-        read = listing([self.columns[at].title for at in self.read])
-        are_parts = all(self.columns[at].meaning.part for at in columns)
-        return UnsettledError(
-            f"{self.location}: beside one site's energy in {read}, nothing shows what {listing(names)} "
-            f"{'holds' if len(names) == 1 else 'hold'}.",
-            leave_out("If that is no energy at the site's meter, set {}.", *names),
-            role_mend(
-                "Or give a role, like {}.",
-                names if are_parts else names[:1],
-                "export",
-                "generation",
-                "import",
-            ),
-            *self._many(),
-        )
-
-    def _same_readings(self, own: Sequence[int], direction: str | None) -> InputError:
-        titles, names = [self.columns[at].title for at in own], [self.names[at] for at in own]
-        pair = [
-            {"columns": dict(zip(names, roles, strict=False))}
-            for roles in (("import", "export"), ("export", "import"))
-        ]
-        return UnsettledError(
-            f"{self.location}: the columns {listing(titles)} could each hold the same readings.",
-            leave_out("To read only the first, set {}.", *names[1:]),
-            role_mend("To add them up, set {}.", names, direction or "readings"),
-            *[Mend("If they are two directions, set {}.", pair)] * (direction is None),
-            *self._many(),
-        )
+def _share_a_name(columns: Mapping[int, Candidate]) -> bool:
+    """Tell "Energy (1)" and "Returned energy (1)", which differ only in what they measure."""
+    meanings = [each.meaning for each in columns.values()]
+    is_one_member = len({each.owner for each in meanings}) == 1  # "flat_load" and "flat_pv"
+    if is_one_member or not any(each.direction for each in meanings):
+        return False
+    if meanings[0].unknown and len({each.unknown for each in meanings}) == 1:
+        return True
+    directions = [each.direction for each in meanings]
+    common = set.intersection(
+        *({word for word in each.unknown if len(word) > 2} for each in meanings)
+    )
+    owners = {each.owner for each in meanings}
+    has_numbers = any(char.isdigit() for each in owners for char in each)
+    return bool(common) and len(set(directions)) == len(directions) and not has_numbers

@@ -1,8 +1,10 @@
 """Reads an ordinary table: wide, long, or a day in each row."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -33,6 +35,7 @@ from commonwatt.io.meters.series.rows import melt, time_of_day_columns
 from commonwatt.io.meters.series.stamps import TimeColumns
 from commonwatt.io.meters.series.time_text import HOUR
 from commonwatt.io.meters.series.timeline import Timing
+from commonwatt.io.meters.series.titles import direction_of
 from commonwatt.io.meters.series.units import split_title
 from commonwatt.io.meters.series.words import STATISTIC, TOTAL, fold
 
@@ -42,6 +45,7 @@ SHAPES = {
     "day-table": "a table with a row a day",
     "home-assistant": "a history of sensors from Home Assistant",
 }
+_DIRECTION_LINE = re.compile(r"(?:direction|richtung|richting|retning)\W+(.+)", re.I)
 _HOME_MEAN_KW = 100.0
 
 
@@ -107,6 +111,13 @@ def plan_ordinary(
     labelled = [at for at in (columns.member, columns.meter, columns.direction) if at is not None]
     evidence = Evidence(table, columns.values, times.columns, labelled, context)
     quantities = Quantities(table, columns, evidence, preamble, context, side).find()
+    if stated := _stated_direction(preamble):
+        quantities = [
+            replace(each, kind=stated) if each.kind == "unstated" else each for each in quantities
+        ]
+        for each in quantities:
+            if (finding := context.findings[table.name, each.column]).role == "readings":
+                context.record(finding._replace(role=stated, reason="a line above the table"))
     is_rate = quantities[0].kind in ("price", "share")
     timing = Timing(
         clock=context.zone if settings.timezone else times.clock or context.zone,
@@ -142,6 +153,15 @@ def check_energy(
             [each for each in channels if each.column not in settled], own, context
         )
     _note_assumed_unit(channels, context)
+
+
+def _stated_direction(preamble: Sequence[str]) -> Literal["import", "export"] | None:
+    """Read a line such as "Energierichtung: Einspeisung"."""
+    lines = (found[1] for line in preamble if (found := _DIRECTION_LINE.search(line)))
+    stated = {direction_of(line) for line in lines}
+    if stated and stated <= {"export", "generation"}:
+        return "export"
+    return "import" if stated and stated <= {"import", "use"} else None
 
 
 def _record_times(

@@ -60,6 +60,9 @@ def find_times(
         for at in dated
         if any(shape_of(row[at]) == "stamp" and not _MIDNIGHT.search(row[at]) for row in rows)
     ]
+    days = [at for at in dated if at not in timed]
+    if timed and days and _variety(clocks, rows) > _variety(timed, rows):
+        dated, timed = days, []
     if timed:
         dated, clocks = timed, []
     elif not clocks:
@@ -87,6 +90,10 @@ def find_times(
     has_hours = bool(timed or clocks) or any(_NUMERIC_HOURS.fullmatch(row[day]) for row in rows)
     clock = zone_in_title(said) or _stated_zone(header.preamble)
     return Times(columns, mark, clock, has_hours, taken)
+
+
+def _variety(columns: Sequence[int], rows: Sequence[list[str]]) -> int:
+    return max((len({row[at] for row in rows}) for at in columns), default=0)
 
 
 def _of_intervals(

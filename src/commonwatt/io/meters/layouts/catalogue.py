@@ -56,7 +56,7 @@ def recognise(grid: CellTable, stem: str) -> list[tuple[Layout, Page]]:
     """Give a page for each block of a file, as one may repeat its whole heading."""
     if isinstance(grid, DelimitedTable) and is_nem12(grid):
         return [(NEM12, flat_page(grid.name, stem, nem12_records(grid)))]
-    if grid.top and grid.top[0] and is_omie(grid):
+    if isinstance(grid, DelimitedTable) and grid.top[0] and is_omie(grid):
         return [(OMIE, flat_page(grid.name, stem, omie_records(grid)))]
     if (found := _by_titles(grid, stem)) is None:
         return []

@@ -6,6 +6,7 @@ from datetime import datetime
 
 from commonwatt.core.errors import InputError
 from commonwatt.io.files.delimited import DelimitedTable
+from commonwatt.io.files.notes import NoDataError
 from commonwatt.io.meters.layouts.records import Record, flat_layout
 
 NEM12 = flat_layout(
@@ -19,6 +20,10 @@ _ZONE = "Australia/Brisbane"  # the market's clock is UTC+10 all year
 
 
 def is_nem12(grid: DelimitedTable) -> bool:
+    if grid.top[0][:2] == ["100", "NEM13"]:
+        raise NoDataError(
+            f"{grid.name}: NEM13 has a meter's readings of whole months, and no intervals. Ask for NEM12."
+        )
     kinds = [row[0] for row in grid.top if row and row[0].isdigit()]
     return kinds[:3] == ["100", "200", "300"] or kinds[:2] == ["200", "300"]
 

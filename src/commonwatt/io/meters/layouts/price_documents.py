@@ -1,13 +1,14 @@
 """Day-ahead prices that come as no table: ENTSO-E's API document, and OMIE's daily report."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from datetime import datetime
 from xml.etree.ElementTree import Element
 from zoneinfo import ZoneInfo
 
 from commonwatt.core.errors import InputError
-from commonwatt.io.files.cells import CellTable
+from commonwatt.io.files.delimited import DelimitedTable
 from commonwatt.io.files.markup import text_at, whole_number
 from commonwatt.io.meters.layouts.records import Record, flat_layout, iso_seconds
 from commonwatt.io.meters.series.time_text import DAY, HOUR
@@ -15,6 +16,7 @@ from commonwatt.io.meters.series.words import fold
 
 ENTSO_E = flat_layout("entso-e-api", "ENTSO-E day-ahead prices, API", "parsers and notes", "price")
 OMIE = flat_layout("omie", "OMIE daily prices (Spain and Portugal)", "genuine file", "price")
+_BY_ROW = "MARGINALPDBC"
 _MADRID = "Europe/Madrid"
 _LONGEST_PERIOD = 400 * DAY
 
@@ -58,11 +60,35 @@ def _starts(period: Element, name: str) -> range:
     return range(first, end, 60 * int(minutes[1]))
 
 
-def is_omie(grid: CellTable) -> bool:
-    return grid.top[0][0].startswith("OMIE") and any(map(_omie_area, grid.top))
+def is_omie(grid: DelimitedTable) -> bool:
+    first = grid.top[0][0]
+    return first == _BY_ROW or (first.startswith("OMIE") and any(map(_omie_area, grid.top)))
 
 
-def omie_records(grid: CellTable) -> Iterator[Record]:
+def omie_records(grid: DelimitedTable) -> Iterator[Record]:
+    return _omie_by_row(grid) if grid.top[0][0] == _BY_ROW else _omie_by_column(grid)
+
+
+def _omie_by_row(grid: DelimitedTable) -> Iterator[Record]:
+    """Each row has a year, month, day and period, and the prices of Portugal and Spain."""
+    rows = [(line, row) for line, row in grid.records() if row and row[0].strip().isdigit()]
+    periods = Counter(tuple(row[:3]) for _, row in rows)
+    for line, row in rows:
+        try:
+            year, month, day, period = map(int, row[:4])
+            midnight = datetime(year, month, day, tzinfo=ZoneInfo(_MADRID))
+            prices = {"Spain": row[5], "Portugal": row[4]}
+        except (ValueError, IndexError):
+            raise InputError(
+                f"{grid.name}, line {line}: this is no day, period and two prices. Download the file again."
+            ) from None
+        step = HOUR if periods[tuple(row[:3])] <= 25 else HOUR // 4
+        start = int(midnight.timestamp()) + (period - 1) * step
+        for area, price in prices.items():
+            yield Record(start, start + step, area, "", "EUR/MWh", price, "", _MADRID, line)
+
+
+def _omie_by_column(grid: DelimitedTable) -> Iterator[Record]:
     """The hours or quarters of one day run across, and each country has a row."""
     try:
         day = datetime.strptime(grid.top[0][3], "%d/%m/%Y").replace(tzinfo=ZoneInfo(_MADRID))

@@ -9,10 +9,10 @@ import pandas as pd
 
 from commonwatt.core.arrays import FloatArray
 from commonwatt.io.files.mends import Mend, UnsettledError, leave_out, mend, role_mend
-from commonwatt.io.meters.series.channel import Channel, by_meter
+from commonwatt.io.meters.series.channel import Channel, Kind, by_meter
 from commonwatt.io.meters.series.clock import to_index
 from commonwatt.io.meters.series.context import ReadContext
-from commonwatt.io.meters.series.roles import Finding
+from commonwatt.io.meters.series.roles import YOUR_SETTING, ColumnRole, Finding
 from commonwatt.io.meters.series.time_text import HOUR
 
 _LOOKED_AT = 3000
@@ -25,20 +25,38 @@ def at_the_meter(channels: Sequence[Channel], context: ReadContext) -> list[Chan
     Generation contains the export, and use contains the import, so neither pair is ever added.
     """
     inside: dict[Channel, str] = {}
-    for own in by_meter(channels).values():
-        if len(own) > 1:
-            sides = {each.kind: [o for o in own if o.kind == each.kind] for each in own}
-            for kind, reason in _inside(sides, context).items():  # type: ignore[arg-type]
-                inside |= dict.fromkeys(sides.get(kind, ()), reason)  # type: ignore[call-overload]
-    kept = [each for each in channels if each not in inside]
-    read = {each.column for each in kept}
+    kinds: dict[Channel, Kind] = {each: "import" for each in channels if each.kind == "use"}
+    for own in (own for own in by_meter(channels).values() if len(own) > 1):
+        sides: dict[str, list[Channel]] = {}
+        for channel in own:
+            sides.setdefault(channel.kind, []).append(channel)
+        for kind, reason in _inside(sides, context).items():
+            inside |= dict.fromkeys(sides.get(kind, ()), reason)
+        if sides.keys() == {"use", "generation"} and _stops_in_the_sun(
+            sides["use"], sides["generation"], overlapping=True
+        ):
+            kinds |= dict.fromkeys(sides["generation"], "export")
+            reason = "the consumption stops while it runs, so both are the meter's"
+            context.notes.add(own[0].source, f"its generation is read as export, as {reason}.")
+            for finding in _columns(sides["generation"], context):
+                context.record(
+                    finding._replace(role="export", reason=reason)
+                    if finding.role == "generation"
+                    else finding
+                )
+    read = {each.column for each in channels if each not in inside}
     for channel, reason in inside.items():
         context.notes.add(channel.source, f"its {channel.kind} is left out, as {reason}.")
         if channel.column not in read and (finding := _finding(channel, context)):
-            is_behind = channel.kind in ("use", "generation")
-            role = "behind the meter" if is_behind else "repeat"
-            context.record(finding._replace(role=role, reason=reason))  # type: ignore[arg-type]
-    return [replace(each, kind="import") if each.kind == "use" else each for each in kept]
+            role: ColumnRole = (
+                "behind the meter" if channel.kind in ("use", "generation") else "repeat"
+            )
+            context.record(finding._replace(role=role, reason=reason))
+    return [
+        replace(each, kind=kinds[each]) if each in kinds else each
+        for each in channels
+        if each not in inside
+    ]
 
 
 def _inside(sides: dict[str, list[Channel]], context: ReadContext) -> dict[str, str]:
@@ -79,16 +97,23 @@ def _inside(sides: dict[str, list[Channel]], context: ReadContext) -> dict[str, 
     )
 
 
+def _stops_in_the_sun(
+    drawn: Sequence[Channel], made: Sequence[Channel], overlapping: bool = False
+) -> bool:
+    """A household always uses something. If `overlapping`, both must also share some intervals."""
+    if not (drawn[0].values[:_LOOKED_AT] == 0).any():
+        return False
+    imported, generated = _side_by_side(drawn, made)
+    sunny = generated > 0.5 * generated.max(initial=0)
+    if sunny.sum() < 4 or len(generated) < 24 or np.mean(imported[~sunny] > 0) < 0.5:
+        return False
+    is_shared = (imported * generated > 0).any() or not overlapping
+    return bool(is_shared and np.mean(imported[sunny] == 0) > 0.5)
+
+
 def _require_unnetted(sides: dict[str, list[Channel]], context: ReadContext) -> None:
     """Generation is netted against load. An import that stops in the sun has been netted already."""
-    imported, made = _side_by_side(sides["import"], sides["generation"])
-    sunny = made > 0.5 * made.max(initial=0)
-    if (
-        sunny.sum() >= 4
-        and len(made) >= 24
-        and np.mean(imported[sunny] == 0) > 0.5
-        and imported.any()
-    ):
+    if _stops_in_the_sun(sides["import"], sides["generation"]):
         raise UnsettledError(
             f"{sides['import'][0].source}: its import stops while the site generates, so the generation is "
             "behind the meter, and the file lacks the export.",
@@ -105,7 +130,7 @@ def _require_unnetted(sides: dict[str, list[Channel]], context: ReadContext) -> 
 
 
 def require_plain_directions(
-    channels: Sequence[Channel], context: ReadContext, is_told: bool
+    channels: Sequence[Channel], context: ReadContext, is_told: bool, metered: bool
 ) -> None:
     """Before columns become consuming members, see that their values allow that."""
     pair = _one_meter(channels) if context.settings.sites is None else None
@@ -121,13 +146,20 @@ def require_plain_directions(
             Mend("If they are two tariffs, set {}.", both[1:]),
             mend("If they are two members, set {}.", "sites", "many"),
         )
-    unstated = [] if is_told else [each for each in channels if each.kind == "unstated"]
+    # Some portals title their only column "consumption", whichever way the energy went.
+    is_alone = (
+        len(channels) == 1
+        and not metered
+        and not any(each.reason == YOUR_SETTING for each in _columns(channels, context))
+    )
+    doubtful = ("unstated", "import") if is_alone else ("unstated",)
+    unstated = [] if is_told else [each for each in channels if each.kind in doubtful]
     if not (solar := [each for each in unstated if follows_the_sun(each)]):
         return
     whose = f" of {solar[0].meter!r}" if solar[0].meter else ""
     names = [each.column for each in _columns(solar, context)] if len(solar) < len(channels) else []
     raise UnsettledError(
-        f"{solar[0].source}: it states no direction, and the values{whose} follow the sun.",
+        f"{solar[0].source}: the values{whose} follow the sun, but nothing says that they are fed in.",
         *[
             role_mend(
                 "Give such columns their role with {}.", names, "export", "generation", "import"
@@ -141,20 +173,29 @@ def require_plain_directions(
 
 
 def follows_the_sun(channel: Channel) -> bool:
-    """Tell whether there is nothing at night, and by day a hill around noon."""
-    some = channel.take(slice(0, _LOOKED_AT))
-    if np.mean(some.values == 0) < 0.2 or some.finest > HOUR or len(pd.unique(some.values)) < 8:
+    """Tell whether there is next to nothing at night, and by day a hill around noon."""
+    values = np.abs(np.nan_to_num(channel.values[:_LOOKED_AT]))
+    if (
+        np.mean(values <= 0.02 * values.max()) < 0.25
+        or channel.finest > HOUR
+        or len(pd.unique(values)) < 8
+    ):
         return False
-    hours = to_index(some.starts, some.zone).hour.to_numpy()
+    hours = to_index(channel.starts[:_LOOKED_AT], channel.zone).hour.to_numpy()
     counts = np.bincount(hours, minlength=24)
-    profile = np.bincount(hours, np.abs(np.nan_to_num(some.values)), 24) / np.maximum(counts, 1)
+    profile = np.bincount(hours, values, 24) / np.maximum(counts, 1)
     if not (counts.all() and profile.any()):
         return False
-    dark = np.concatenate([profile[:3], profile[22:]]).sum() <= 0.002 * profile.sum()
+    is_dark = max(profile[:3].max(), profile[22:].max()) <= 0.015 * profile.max()
     centre = (profile * np.arange(24)).sum() / profile.sum()
     # An office switches on and off, where the sun rises and sets.
-    lit = profile[profile > 0.002 * profile.max()]
-    return bool(dark and 9 <= centre <= 15 and max(lit[0], lit[-1]) < 0.7 * profile.max())
+    lit = profile[profile > 0.015 * profile.max()]
+    return bool(
+        is_dark
+        and 9 <= centre <= 15
+        and len(lit) > 3
+        and min(lit[0], lit[-1]) < 0.5 * profile.max()
+    )
 
 
 def _one_meter(channels: Sequence[Channel]) -> tuple[Channel, Channel] | None:

@@ -157,6 +157,8 @@ def extract(table: Table, mapping: ColumnMapping, context: ReadContext) -> list[
             series = _Series(*meant, rows)  # type: ignore[call-arg]
             if series.kind is None or series.unit is None or not series.wanted:
                 continue
+            if isinstance(series.unit, _Unknown) and np.isnan(numbers[quantity.column][rows]).all():
+                continue
             for unknown in (each for each in meant if isinstance(each, _Unknown)):
                 raise InputError(f"{table.location(rows[0])}: {unknown.message}")
             key = (id(rows), quantity.cumulative)

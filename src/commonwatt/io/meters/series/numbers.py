@@ -13,7 +13,7 @@ from commonwatt.io.files.mends import UnsettledError, leave_out, mend
 from commonwatt.io.meters.series.context import ReadContext
 from commonwatt.io.meters.series.roles import column_names
 
-_BLANK = r"|-+|–|—|n/?a|n/e|n\.[av]\.|k\.a\.|nan|null|none|unavailable|unknown|<na>|#n/?[av]|#[a-z/0]+[!?]"  # noqa: RUF001
+_BLANK = r"|\?|-+|–|—|n/?a|n/e|n\.[av]\.|k\.a\.|nan|null|none|unavailable|unknown|<na>|#n/?[av]|#[a-z/0]+[!?]"  # noqa: RUF001
 _NUMBER = r"[+\-−]?[.,]?\d[\d.,' ’\xa0\u202f]*(?:e[+-]?\d+)?"  # noqa: RUF001
 _IS_BLANK, _IS_NUMBER = re.compile(_BLANK, re.I), re.compile(_NUMBER, re.I)
 _CODE = re.compile(r"\d+\.\d\d?\.[\d.]+")  # such as 1.8.0

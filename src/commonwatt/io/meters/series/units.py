@@ -42,7 +42,7 @@ _PRICE = re.compile(
 )
 _OTHER = rf"{_MONEY}|%|°c|hz|[km]?va(?:rh?|h)?|m3|w/m2|kg"
 _RATE = r"(?: ?(?:/|per) ?(?:interval|\d+ ?min|h\b))?"
-_BRACKETED = re.compile(rf"[(\[]\s*(?:in |mean |avg )?([km]?wh?|{_OTHER}|g){_RATE}\s*[)\]]", re.I)
+_BRACKETED = re.compile(rf"[(\[]\s*(?:in |mean |avg )?([km]?wh?|{_OTHER}|g|v){_RATE}\s*[)\]]", re.I)
 _ALONE = re.compile(rf"(?:in )?([km]?wh?|{_OTHER}){_RATE}", re.I)
 _IN_TEXT = re.compile(rf"(?<![^\W_])(?:in )?([km]?wh|kw){_END}", re.I)
 _AT_END = re.compile(r"(?:[ _]in)?[ _](m?w)$", re.I)

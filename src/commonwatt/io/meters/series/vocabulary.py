@@ -40,29 +40,29 @@ _WORDS: dict[Sense, str] = {
         injetada iniezione inyec(cion|tada) surplus \w*einspeis\w+ eingespeist\w* \w*u(e)?berschuss\w*
         terug(levering|geleverd)\w* returned vertid[ao]s? excedentes? immess[ae] immissione oddan\w+
         ru(e)?ck(lieferung|speisung) \w*netzlieferung sold sell venduta aminus pminus inmatning
-        innmating salg myynti verkkoonsyotto pretok\w* visszataplalas betaplalas outflow""",
+        innmating salg myynti verkkoonsyotto pretok\w* visszatapl\w+ betapl\w+ outflow""",
     "generation": r"""generat(ion|ed) gen produc(tion|ed|tie|ao|cion|ida) produzione prodotta produite
         produk(tion|sjon|cja|ce) \w*produ[ck]tion produziert pv solar solare solaire photovoltai\w+
         fotovoltai\w+ \w*erzeugung erzeugt\w* opwek\w* opgewekt generacion generada supply yield
         \w*ertrag opbrengst vyroba tuotanto termeles proizvodnja zonnepanelen inverter wechselrichter""",
-    "import": r"""import(ed|s|ada|acion|acao|ee|ation)? offtake \w*bezug bezogen\w* afname afgenomen
+    "import": r"""import(ed|s|ada|acion|acao|ee|ation)? offtake \w*bezugs? bezogen\w* afname afgenomen
         soutir(age|ee|e) preliev[oi] prelevat[ae] levering geleverd pobor pobran\w+ odber\w* prejeta
-        purchased? bought buy acquistata (rest|netz)verbrauch vetelezes aplus pplus uttag inflow osto""",
-    "use": r"""load consum(ption|ed|o|os|ida|ptie|ata|i|) usage use used demand \w*verbrauch\w*
+        purchased? bought buy acquistata (rest|netz)verbrauch vetelez\w+ aplus pplus uttag inflow osto""",
+    "use": r"""load consum(ption|ed|o|os|ida|ptie|ata|i|) \w*usage use used demand \w*verbrauch\w*
         \w*verbruik consomm(ation|ee|e) conso \w*forbru[kg] \w*forbrukning \w*kulutus zuzycie
         spotreba poraba fogyasztas tarbimine""",
     "battery": r"""batt(er[yi]\w*)? bateria akku\w* speicher\w* powerwall (dis)?charg(ed|ing)
         discharge (ent)?ladung (ent|ge)?laden soc storage""",
     "grid": r"grid netz stromnetz red rete rede reseau network mains utility",
     "home": r"home house household haus haushalt site",
-    "net": r"net netto saldo balance",
+    "net": r"net netto saldo szaldo balance",
     "register": r"""cumul\w+ kumul\w+ za(e)?hlerstand\w* meterstand\w* counter odometer lifetime
         register matarstallning""",
     "tariff": r"""ht nt t[1-4] (hoch|nieder|haupt|neben)tarif (off|on)?peak shoulder day night dag
         nacht normaal laag hoog dal piek low high normal hp hc pleines creuses f[1-3] punta llano
         valle vt mt""",
     "phase": r"l[1-3] phase fase",
-    "total": r"""totals? sum summe gesamt insgesamt totaal totale somme suma totalt einheitstarif
+    "total": r"""totals? global sum summe gesamt insgesamt totaal totale somme suma totalt einheitstarif
         celkem yhteensa""",
     "peak power": r"max maximum maximale? min minimum \w*spitze\w* pmax kwartierpiek",
     "reactive": r"""[km]?va(rh?|h)? reacti(ve?|va|ef) reattiva reativa blind\w+ jalov\w+ biern\w+
@@ -76,8 +76,8 @@ _WORDS: dict[Sense, str] = {
     "calendar": r"""year month week weekday dayofweek dayofyear weekend holiday season hour minute
         jahr monat tag woche wochentag stunde jaar maand annee mois jour ano mes dia anno mese
         giorno leto mesec rok dst""",
-    "identifier": r"id ean gsrn serial \w+nummer tunnus account postcode zip",
-    "status": r"\w*status quality qualitat flag",
+    "identifier": r"id ean gsrn serial number \w+nummer tunnus account postcode zip",
+    "status": r"\w*statusz? quality qualitat flag",
     "other": r"""voltage volts? spannung spanning tension napiecie amps? amperes? current stromstarke
         intensity frequency frequenz hz co2 emissions? duration dauer offset minutes seconds
         powerfactor cosphi autarkie\w* percent(age)? efficiency rssi latitude longitude""",
@@ -86,7 +86,7 @@ _WORDS: dict[Sense, str] = {
         waarde valeur valor valore energia energija energi electricity electric(al)? electricite
         elektriciteit strom stroom [km]?wh maara mængde mangd wartosc hodnota vrednost ertek kogus
         lastga(e)?ng\w* lastprofil vorschub hoeveelheid state measurement forbrukt""",
-    "filler": r"""meter(ed)? active actief activa attiva ativa actif czynna delovna mean average avg
+    "filler": r"""meter(ed)? za(e)?hler read profile first last active actief activa attiva ativa actif czynna delovna mean average avg
         moyenne mittlere in interval obis per half hh hourly quarter of the from to at en de du la
         del di da van naar aus ins vom von der die das und and am im gemessene?r? measured
         sensor tariff? tarief rate dutch users real actual wirk stundlich""",
@@ -112,7 +112,7 @@ PHRASES: tuple[tuple[re.Pattern[str], Sense], ...] = tuple(
         (r"(?:wind|air) (?:speed|direction)|cloud cover|dew point", "weather"),
         (r"standing charge|charge inc", "money"),
         (r"day of (?:the )?(?:week|month|year)", "calendar"),
-        (r"power factor|cos phi|state of charge|self sufficiency", "other"),
+        (r"(?:min|max|avg) v|power factor|cos phi|state of charge|self sufficiency", "other"),
         (r"(?:per )?(?:half|quarter) hour(?:ly)?|per hour|\d+ ?min(?:utes?)?", "filler"),
     )
 )  # fmt: skip

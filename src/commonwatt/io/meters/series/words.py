@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
 
 from commonwatt.io.files.cells import clean
@@ -9,7 +10,7 @@ from commonwatt.io.files.cells import clean
 # A Spanish CUPS is written with or without its last two characters.
 _CUPS_ENDING = re.compile(r"(?<=^es\d{16}[a-z]{2})0f$")
 
-
+_METER_ID = re.compile(r"\b(?:(?:AT|CH|DE)\d{6}[0-9A-Z]{25}|ES\d{16}[A-Z]{2}(?:\d[A-Z])?)\b")
 _SIGN_AFTER = re.compile(r"(?<![^\W_])([aprq])([+-])(?![^\W_])")
 _SIGN_BEFORE = re.compile(r"(?<![^\s(\[_])([+-])([aprq])(?![^\W_])")
 _SIGNS = {"+": "plus", "-": "minus"}
@@ -55,7 +56,9 @@ HOUR = re.compile(
     r"godzina|hodina|timme|tunti)"
     r"(?: (?:ending|end|start|beginning|of day|no|nr|number))?"
 )
-FILED = _any_word(r"regist\w+|created|updated|modified|received|exported|download\w*|erstellt")
+FILED = _any_word(
+    r"regist\w+|revis\w+|created|updated|modified|received|exported|download\w*|erstellt"
+)
 MEMBER = _any_word(
     r"member|mitglied|participant|teilnehmer|household|haushalt|home|house|customer|kunde|user|name|naam|nom|nombre|lid|building|site"
 )
@@ -64,7 +67,7 @@ METER = _any_word(
     r"id|compteur|point|gsrn|esiid|ppe|cpe|malepunkt\w*|messlokation|marktlokation"
 )
 QUALITY = _any_word(
-    r"quality|qualitat|\w*status|flag|estimated|kwaliteit|qualite|estado|kvalitet|laatu|statut|stato"
+    r"quality|qualitat|\w*statusz?|(?:quality)?flag|estimated|kwaliteit|qualite|estado|kvalitet|laatu|statut|stato"
 )
 ESTIMATED = _any_word(
     r"e|s|est|l2|l3|estim\w+|substitut\w+|interpol\w+|geschatzt|geschat|ersatzwert|beregnet|"
@@ -88,3 +91,9 @@ def trimmed(name: str) -> str:
     name = re.sub(r"\(\s*\)|\[\s*\]", "", name)
     paired = re.fullmatch(r"\('(.*)', ''\)", name)  # how Parquet writes two levels of titles
     return paired[1] if paired else name.strip(" _-:,./|")
+
+
+def meter_id_in(texts: Sequence[str]) -> str | None:
+    """Find the one metering point that some texts name: 33 characters, or a Spanish CUPS."""
+    found = {each for text in texts for each in _METER_ID.findall(text)}
+    return found.pop() if len(found) == 1 else None
