@@ -9,6 +9,20 @@ import pandas as pd
 import commonwatt as cw
 
 SAMPLES = Path(__file__).parent / "io" / "samples"
+FIELD = SAMPLES / "field"
+"""Invented files with the quirks of exports in the wild."""
+NEEDED = {
+    "at_eda_96_rows_in_spring.xlsx": {"timezone": "Etc/GMT-1"},
+    "day_rows_decimal_hours.csv": {"unit": "kW"},
+    "tiny_negative.csv": {"direction": "generation"},
+}
+
+
+def all_samples():
+    """Give each sample of readings or prices, with the settings that it needs."""
+    paths = [*sorted(SAMPLES.glob("[a-z]*.*")), *sorted(FIELD.iterdir())]
+    is_data = (each for each in paths if each.suffix != ".json" and not each.name.startswith("ES"))
+    return {path: NEEDED.get(path.name, {}) for path in is_data}
 
 
 def write(path, content):

@@ -201,7 +201,11 @@ def test_all_settings_are_listed_with_their_defaults(name, settings, defaults):
 def test_init_community_names_its_settings():
     described = sections_of("init_community")["Parameters"].partition("**settings")[2]
     of_each_file = ["sheet", "direction", "meter", "step_minutes"]
-    assert re.findall(r"`(\w+)`", described) == [*TableSettings.model_fields, *of_each_file, "check_file"]
+    assert re.findall(r"`(\w+)`", described) == [
+        *TableSettings.model_fields,
+        *of_each_file,
+        "check_file",
+    ]
 
 
 def test_the_table_of_ranges_is_the_generators_defaults():

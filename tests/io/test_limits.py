@@ -66,7 +66,18 @@ def test_too_many_cells(tmp_path, monkeypatch, content):
 
 def test_a_mistyped_year_does_not_make_a_huge_axis(tmp_path):
     text = "time,a\n2025-06-01 00:00,1\n2025-06-01 00:01,2\n2125-06-01 00:02,1\n"
-    with pytest.raises(cw.InputError, match=r"to 2125-06-01 00:03 are 52,594,563 intervals"):
+    with pytest.raises(cw.InputError, match=r"line 4: 2125-06-01 00:02 is over a year from"):
+        cw.check_file(write(tmp_path / "a.csv", text))
+    with pytest.raises(cw.InputError, match=r"to 2125-06-01 00:04 are 52,594,564 intervals"):
+        cw.check_file(write(tmp_path / "a.csv", text + "2125-06-01 00:03,2\n"))
+
+
+@pytest.mark.parametrize("row", [0, 20, 47])
+def test_a_stamp_from_1970_is_refused_by_its_row(tmp_path, row):
+    stamps = [f"2025-06-01 {half // 2:02}:{half % 2 * 30:02}" for half in range(48)]
+    stamps[row] = "1970-01-01 00:00"
+    text = "time,a,b\n" + "".join(f"{stamp},1,2\n" for stamp in stamps)
+    with pytest.raises(cw.InputError, match=f"line {row + 2}: 1970-01-01 00:00 is over a year"):
         cw.check_file(write(tmp_path / "a.csv", text))
 
 

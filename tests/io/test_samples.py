@@ -5,10 +5,11 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from files import SAMPLES, community_of, demand, noted, quietly
+from files import SAMPLES, all_samples, community_of, demand, noted, quietly
 from python_calamine import CalamineWorkbook
 
 import commonwatt as cw
+from commonwatt.io.meters.inferred.table import SHAPES
 from commonwatt.io.meters.layouts.catalogue import LAYOUTS
 
 INVENTED = {
@@ -44,9 +45,8 @@ def test_genuine_files(reference):
 
 
 def test_every_layout_has_a_sample():
-    assert {cw.check_file(SAMPLES / name).format for name in INVENTED} == {
-        layout.name for layout in LAYOUTS
-    }
+    found = {quietly(cw.check_file, path, **own).format for path, own in all_samples().items()}
+    assert found - set(SHAPES) == {layout.name for layout in LAYOUTS}
 
 
 @pytest.mark.parametrize("name", [name for name in INVENTED if "repeated_hour" in INVENTED[name]])

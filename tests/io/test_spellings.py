@@ -344,7 +344,10 @@ SMALL = "time,Müller,007\n2025-06-01 00:00,0.5,2\n2025-06-01 01:00,1.25,0\n2025
             SMALL.replace("02:00", "01:00"),
             "'Müller' in the 60 min from 2025-06-01 01:00.* another row has 1 kWh",
         ),
-        (SMALL.replace("2025-06-01 02", "2125-06-01 02"), "line 4: 2125-06-01 02:00 is over a year from"),
+        (
+            SMALL.replace("2025-06-01 02", "2125-06-01 02"),
+            "line 4: 2125-06-01 02:00 is over a year from",
+        ),
         (
             SMALL.replace(",", ";").replace("1.25", "1,25"),
             "'1,25' in column 'Müller' is not a number",

@@ -89,14 +89,11 @@ class Directions:
             if label and count >= often and not verdicts[label]
         ]
         if unknown:
-            choices = [
-                {"columns": dict.fromkeys(unknown[:12], role)}
-                for role in ("import", "export", "generation", "ignore")
-            ]
+            example = {"columns": dict.fromkeys(unknown, "import")}
             raise UnsettledError(
                 f"{name}: the column {self.table.titles[self.column]!r} sets rows apart, and "
                 f"nothing shows what {listing(unknown)} stands for.",
-                Mend("Give each its own role, as in {}.", choices),
+                Mend("Call each import, export, generation or ignore, as in {}.", [example]),
                 Mend(
                     "If they are members, set {}.",
                     [{"columns": {self.table.titles[self.column]: "member"}}],

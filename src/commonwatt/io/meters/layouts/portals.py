@@ -8,6 +8,7 @@ from commonwatt.io.files.notes import Notes
 from commonwatt.io.meters.layouts.layout import Column, Layout, Near, Page, Title
 from commonwatt.io.meters.series.channel import Channel
 from commonwatt.io.meters.series.clock import zone_in_title
+from commonwatt.io.meters.series.numbers import is_number
 from commonwatt.io.meters.series.words import fold
 
 _CITIES = {
@@ -103,6 +104,9 @@ LAYOUTS = (
         time="hours",
         values="(?!hours$).+",
         confirm=lambda page: _NORD_POOL_UNIT.find(page, 0) is not None,
+        hide=lambda page: [
+            at for at in page.columns("(?!hours$).+") if not any(map(is_number, page.cells(at)))
+        ],
         kinds="price",
         unit=_NORD_POOL_UNIT,
         meter=[Title()],
