@@ -90,40 +90,38 @@ def test_the_same_totals_without_knowing_the_layout(monkeypatch, name):
     )
 
 
-SETTING = re.compile(
-    r"""\b([a-z_]+) = ((?:true|false|\d+|"[^"]*"|\[.*?\]|\{ .*? \})(?: or (?:true|false|"[^"]*"|\{ .*? \}))*) \((--.*?)\)(?=[.,]| and )"""
-)
+VALUE = r"""true|false|\d+|"[^"]*"|\[.*?\]|\{ .*? \}"""
+SETTING = re.compile(rf"\b([a-z_]+) = ((?:{VALUE})(?: or (?:{VALUE}))*) \(--")
 
 
 def advised(message):
-    """Read the settings out of a refusal's first question, as a user would copy them."""
-    for sentence in re.split(r"(?<=\))\. ", message.partition("After that:")[0]):
-        parts = [
-            (key, re.split(r" or (?=[{\"tf])", values))
-            for key, values, _ in SETTING.findall(f"{sentence}.")
-        ]
+    """Read the settings out of a refusal, as a user would copy them."""
+    for sentence in message.split("). "):
+        parts = [(key, re.findall(VALUE, values)) for key, values in SETTING.findall(sentence)]
         for key, values in parts[:1]:
             for value in values:
                 lines = [f"{key} = {value}", *(f"{other} = {own[0]}" for other, own in parts[1:])]
                 yield tomllib.loads("\n".join(lines))
 
 
-def follow(path, settings):
-    """Take every piece of advice, and count the ways that lead to a reading."""
+def refusal(path, settings):
     try:
         quietly(cw.check_file, path, **settings)
     except cw.InputError as error:
-        ways = []
-        for advice in advised(str(error)):
-            merged = {
-                key: settings[key] | advice[key]
-                for key in advice.keys() & settings.keys() & {"columns"}
-            }
-            merged |= {"ignore": [*settings.get("ignore", ()), *advice.get("ignore", ())]}
-            ways.append(follow(path, settings | advice | merged))
-            assert ways[-1], f"{advice} does not mend: {error}"
-        return sum(ways)
-    return 1
+        return str(error)
+    return None
+
+
+def leads_to_a_reading(path, settings, questions=6):
+    """Answer each further question with the first piece of advice."""
+    if (message := refusal(path, settings)) is None:
+        return True
+    advice = next(advised(message), None)
+    if advice is None or not questions:
+        return False
+    advice["columns"] = settings.get("columns", {}) | advice.get("columns", {})
+    advice["ignore"] = settings.get("ignore", []) + advice.get("ignore", [])
+    return leads_to_a_reading(path, settings | advice, questions - 1)
 
 
 @pytest.mark.slow
@@ -132,10 +130,17 @@ def test_all_advice_works(monkeypatch, layouts):
     """Without their layouts, many samples leave something open."""
     if layouts == "unknown":
         monkeypatch.setattr(catalogue, "_TABLES", ())
-    ways = {path.name: follow(path, {}) for path in SAMPLES}
+    refused = {path: message for path in SAMPLES if (message := refusal(path, {}))}
+    tried = [(path, advice) for path, message in refused.items() for advice in advised(message)]
+    assert [each for each in tried if not leads_to_a_reading(*each)] == []
+    advised_ones = {path.name for path, _ in tried}
     if layouts == "known":
-        assert [name for name, count in ways.items() if not count] == []
-    assert sum(count > 1 for count in ways.values()) >= (1 if layouts == "known" else 10)
+        assert (
+            advised_ones
+            == {path.name for path in refused}
+            == set(NEEDED) - {"day_rows_decimal_hours.csv"}
+        )
+    assert len(tried) >= (4 if layouts == "known" else 30)
 
 
 def test_the_flags_in_a_piece_of_advice_are_its_settings(tmp_path):

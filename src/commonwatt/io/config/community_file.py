@@ -42,6 +42,7 @@ from commonwatt.io.meters.series.alignment import (
 )
 from commonwatt.io.meters.series.channel import ENERGY, Channel
 from commonwatt.io.meters.series.merging import note_corrections
+from commonwatt.io.meters.series.roles import note_unused_roles
 from commonwatt.model.community import Community
 from commonwatt.model.community_data import CommunityData
 from commonwatt.model.members import shared_battery_note
@@ -133,6 +134,8 @@ def community_of(
         return community_of(settings.model_copy(update={"timezone": zone}), path, notes, start, end)
     inputs.zone = inputs.zone or _zone_of(energy, notes)
     meters = list(dict.fromkeys(each.meter for each in energy))
+    entries = (data, *data.meters, *data.load, *data.generation)
+    note_unused_roles([title for each in entries for title in each.columns], inputs.columns, notes)
     sections = without_phantoms(settings.members, meters, inputs.columns, notes)
     settings = settings.model_copy(update={"members": sections})
     assignment = assign_meters(meters, sections, location)

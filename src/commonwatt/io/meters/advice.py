@@ -7,7 +7,8 @@ from commonwatt.core.errors import InputError
 from commonwatt.io.files.mends import Change, UnsettledError
 from commonwatt.io.meters.series.context import FileSettings
 
-_MOST_TRIALS, _MOST_QUESTIONS = 40, 4
+_MOST_TRIALS = 6
+"""For each mend, as a trial reads the whole file."""
 
 
 def changed(settings: FileSettings, change: Change) -> FileSettings:
@@ -26,48 +27,48 @@ class Adviser:
     def __init__(self, read: Callable[[FileSettings], object]) -> None:
         self._read, self._trials = read, 0
 
-    def tried(
-        self, error: UnsettledError, settings: FileSettings, depth: int = 1
-    ) -> UnsettledError:
+    def tried(self, error: UnsettledError, settings: FileSettings) -> UnsettledError:
         """Keep the mends that work, at once or after the answers to further questions."""
-        mends, following, obstacle = [], [], None
+        mends, obstacles = [], []
         for mend in error.mends:
-            outcomes = [(each, self._outcome(each, settings, depth)) for each in mend.choices]
-            works = [(each, found) for each, found in outcomes if _is_answerable(found)]
-            if works:
-                mends.append(replace(mend, choices=[each for each, _ in works]))
-                following += [found for _, found in works]
-            obstacle = obstacle or outcomes[0][1]
+            works = []
+            for choice in mend.choices:
+                self._trials = 0
+                obstacle = self._obstacle(choice, settings)
+                obstacles += [obstacle] if obstacle else []
+                works += [] if obstacle else [choice]
+            mends += [replace(mend, choices=works)] if works else []
         otherwise = error.otherwise
-        if mends and all(following):
-            otherwise = f"{otherwise} After that: {following[0]}"
-        elif not mends and not otherwise and obstacle and not error.fault.count(". "):
-            otherwise = f"Besides, {obstacle}"
-        result = UnsettledError(error.fault, *mends, otherwise=otherwise.strip())
+        if obstacles and not (mends or otherwise or ". " in error.fault):
+            otherwise = f"Besides, {obstacles[0]}"
+        result = UnsettledError(error.fault, *mends, otherwise=otherwise)
         result.columns = error.columns
         return result
 
-    def _outcome(self, change: Change, settings: FileSettings, depth: int) -> InputError | None:
-        """Give None if the file is read."""
+    def _obstacle(self, change: Change, settings: FileSettings) -> InputError | None:
+        """Give None if the file is read, perhaps with the answers to further questions."""
         mended, self._trials = changed(settings, change), self._trials + 1
-        if mended == settings or self._trials > _MOST_TRIALS:
-            return InputError("check the file's titles and values.")
         try:
             self._read(mended)
         except UnsettledError as error:
-            if depth < _MOST_QUESTIONS and not _is_repeated(error, change):
-                return self.tried(error, mended, depth + 1)
-            return InputError(error.fault)
+            for choice in (choice for mend in error.mends for choice in mend.choices):
+                if (
+                    self._trials < _MOST_TRIALS
+                    and _is_new(choice, mended)
+                    and not self._obstacle(choice, mended)
+                ):
+                    return None
+            return InputError(f"{error.fault} {error.otherwise}".strip())
         except InputError as error:
             return error
         return None
 
 
-def _is_answerable(outcome: InputError | None) -> bool:
-    return outcome is None or (isinstance(outcome, UnsettledError) and bool(outcome.mends))
-
-
-def _is_repeated(error: UnsettledError, change: Change) -> bool:
-    """A mend has not worked if the same setting is asked for again."""
-    keys = change.keys() - {"columns", "ignore"}
-    return any(keys & choice.keys() for mend in error.mends[:1] for choice in mend.choices)
+def _is_new(change: Change, settings: FileSettings) -> bool:
+    """An answer must not take an earlier one back."""
+    before = settings.model_dump(exclude_defaults=True)
+    named = {*before.get("columns", ()), *before.get("ignore", ())}
+    return all(
+        named.isdisjoint(value) if key in ("columns", "ignore") else key not in before
+        for key, value in change.items()
+    )

@@ -32,7 +32,7 @@ from commonwatt.io.meters.series.channel import ENERGY, Channel, by_meter
 from commonwatt.io.meters.series.clock import show_second
 from commonwatt.io.meters.series.context import FileSettings
 from commonwatt.io.meters.series.merging import merge_all, note_corrections
-from commonwatt.io.meters.series.roles import Finding
+from commonwatt.io.meters.series.roles import Finding, note_unused_roles
 from commonwatt.io.meters.series.time_text import DAY, HOUR
 from commonwatt.model.community import Community
 from commonwatt.model.energy import implausible_reading, implausible_warning
@@ -207,9 +207,11 @@ def check_file(path: str | PathLike[str], **settings: Any) -> FileSummary:
     (15, 3.0)
     """
     path = Path(path)
-    file = read_data_file(path, path.name, checked(FileSettings, settings, path.name), "any")
+    own = checked(FileSettings, settings, path.name)
+    file = read_data_file(path, path.name, own, "any")
     if not (file.channels or file.coefficients):
         raise InputError(f"{file.name}: `ignore` leaves nothing of it. Take a name off that list.")
+    note_unused_roles(own.columns, file.columns, file.notes)
     figures = _of_channels(file) if file.channels else _of_coefficients(file)
     for warning in file.notes.warnings:
         warn(warning, InputWarning, stacklevel=2)

@@ -1,8 +1,10 @@
 """The role of each column of a file, and the reason for it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple, get_args
 
+from commonwatt.core.errors import unknown
+from commonwatt.io.files.notes import Notes
 from commonwatt.io.meters.series.words import fold
 
 Energy = Literal[
@@ -97,3 +99,19 @@ def time_roles(columns: Sequence[int | None], mark: str | None) -> dict[int, Col
     )
     roles: dict[int, ColumnRole] = {at: "end" for at in columns[2:] if at is not None}
     return roles | {at: first for at in columns[:2] if at is not None}
+
+
+def note_unused_roles(titles: Iterable[str], findings: Sequence[Finding], notes: Notes) -> None:
+    """A slip in a title would leave its column with the role that was found for it."""
+    names = [each.column for each in findings]
+    spellings = (
+        text for name in names for text in (name, *name.partition(" ")[::2] * (name[:1] == "#"))
+    )
+    known = set(map(fold, spellings))
+    for title in titles:
+        if fold(title) not in known and findings:
+            notes.add(
+                "",
+                f"`columns` has an {unknown('column', title, dict.fromkeys(names))}",
+                warning=True,
+            )

@@ -110,6 +110,7 @@ PHRASES: tuple[tuple[re.Pattern[str], Sense], ...] = tuple(
         (r"off peak|(?:tariff?|tarief|rate) ?[1-4]", "tariff"),
         (r"phase [1-3abc]", "phase"),
         (r"(?:wind|air) (?:speed|direction)|cloud cover|dew point", "weather"),
+        (r"(?:gas|water) m3", "gas"),
         (r"standing charge|charge inc", "money"),
         (r"day of (?:the )?(?:week|month|year)", "calendar"),
         (r"(?:min|max|avg) v|power factor|cos phi|state of charge|self sufficiency", "other"),
