@@ -24,7 +24,7 @@ def text(columns):
     return pd.DataFrame(columns, TIMES).to_csv()
 
 
-def check(tmp_path, columns, **settings):
+def check(tmp_path, columns, /, **settings):
     return cw.check_file(write(tmp_path / "inn.csv", text(columns)), **settings)
 
 
@@ -322,7 +322,7 @@ def test_green_buttons_channels(tmp_path, channels, kwh, note):
     ("name", "old", "new", "message"),
     [
         ("de_mscons_a.txt", "UNT+302+1'UNZ+1+77001'", "", "breaks off"),
-        ("de_mscons_a.txt", "DTM+164:202506240015", "DTM+164:2025", "segment 19: this MSCONS"),
+        ("de_mscons_a.txt", "DTM+164:202506240015", "DTM+164:2025", "segment 18: this MSCONS"),
         ("price_entsoe_api.xml", "PT60M", "P1Y", "no readable times or resolution"),
         ("price_omie.txt", ";08/04/2025;", ";;", "its fourth cell is no day"),
     ],

@@ -11,13 +11,12 @@ from commonwatt.core.errors import InputError, listing, suggestion, unknown
 from commonwatt.core.time_axis import TimeAxis
 from commonwatt.io.config.schema import CommunityFile, Member
 from commonwatt.io.files.notes import Notes
-from commonwatt.io.meters.attribution import SPOILT_ID
 from commonwatt.io.meters.series.alignment import Slots, resample
 from commonwatt.io.meters.series.channel import ENERGY, Channel, by_meter
 from commonwatt.io.meters.series.clock import to_index
 from commonwatt.io.meters.series.roles import Finding
 from commonwatt.io.meters.series.units import split_title
-from commonwatt.io.meters.series.words import key_of
+from commonwatt.io.meters.series.words import SPOILT_ID, key_of
 
 
 def find_name(name: str, known: Collection[str]) -> str | None:

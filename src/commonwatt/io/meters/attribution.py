@@ -16,9 +16,8 @@ from commonwatt.io.meters.series.directions import at_the_meter, require_plain_d
 from commonwatt.io.meters.series.roles import YOUR_SETTING, ColumnRole
 from commonwatt.io.meters.series.time_text import DAY
 from commonwatt.io.meters.series.titles import read_title, side_in_name
-from commonwatt.io.meters.series.words import fold
+from commonwatt.io.meters.series.words import SPOILT_ID, fold
 
-SPOILT_ID = re.compile(r"\d([.,]\d+)?E\+?\d\d", re.I)
 _BY_ROLE = {"load": "import", "generation": "generation", "allocated": "allocated"}
 
 

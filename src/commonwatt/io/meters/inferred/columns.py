@@ -260,6 +260,8 @@ def _counts_rows(table: Table, at: int, folded: str) -> bool:
 
 def _is_id(table: Table, time: TimeColumns, at: int, cells: Sequence[str]) -> bool:
     """Under the title "house", numbers are ids if they tell rows of one time apart."""
+    if any(map(words.SPOILT_ID.fullmatch, cells)):
+        return True
     if not all(re.fullmatch(r"\d+", cell) for cell in cells) and all(map(is_number, cells)):
         return False
     folded = fold(table.titles[at])

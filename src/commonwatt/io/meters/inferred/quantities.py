@@ -332,7 +332,10 @@ class Quantities:
             return
         have_units = sum(each.is_energy for each in rest.values())
         for at, each in rest.items():
-            is_unnamed = is_quantity(each) and each.meaning.direction not in _SUPPLIED
+            says_energy = (
+                each.meaning.direction in ("import", "use") or "quantity" in each.meaning.senses
+            )
+            is_unnamed = each.meaning.is_generic and says_energy
             is_odd = not each.is_energy and have_units > max(len(rest) / 2, 1)
             if (
                 at in self.read

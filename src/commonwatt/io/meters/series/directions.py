@@ -215,7 +215,7 @@ def _one_meter(channels: Sequence[Channel]) -> tuple[Channel, Channel] | None:
         if (
             len(runs) < 24
             or min(len(np.unique(first)), len(np.unique(second))) < 8
-            or other_runs.all()
+            or not 0 < other_runs.mean() < 1
         ):
             continue
         if runs[other_runs].mean() <= 0.4 and runs[~other_runs].mean() >= 0.95:

@@ -10,6 +10,8 @@ from commonwatt.io.files.cells import clean
 # A Spanish CUPS is written with or without its last two characters.
 _CUPS_ENDING = re.compile(r"(?<=^es\d{16}[a-z]{2})0f$")
 
+SPOILT_ID = re.compile(r"\d([.,]\d+)?E\+?\d\d", re.I)
+"""What a spreadsheet makes of a long number."""
 _METER_ID = re.compile(r"\b(?:(?:AT|CH|DE)\d{6}[0-9A-Z]{25}|ES\d{16}[A-Z]{2}(?:\d[A-Z])?)\b")
 _SIGN_AFTER = re.compile(r"(?<![^\W_])([aprq])([+-])(?![^\W_])")
 _SIGN_BEFORE = re.compile(r"(?<![^\s(\[_])([+-])([aprq])(?![^\W_])")
