@@ -24,7 +24,9 @@ import typer
 import commonwatt as cw
 from commonwatt.cli import app, main
 from commonwatt.io.config import data_settings, price_settings, schema
+from commonwatt.io.meters.layouts import plugins
 from commonwatt.io.meters.layouts.catalogue import LAYOUTS
+from commonwatt.io.meters.series.roles import ColumnRole
 from commonwatt.markets.bilateral import solvers
 from commonwatt.markets.catalogue import ENTRY_POINT_GROUP
 from commonwatt.model.gaps import GapRule
@@ -228,7 +230,8 @@ def _settings():
     yield "gaps", get_args(GapRule)
     yield "layouts of markets", get_args(Layout)
     yield "layouts of files", [each.name for each in LAYOUTS]
-    yield "entry points", [ENTRY_POINT_GROUP, solvers.ENTRY_POINT_GROUP]
+    yield "entry points", [ENTRY_POINT_GROUP, solvers.ENTRY_POINT_GROUP, plugins.ENTRY_POINT_GROUP]
+    yield "roles of columns", get_args(ColumnRole)
 
 
 def _options(options):

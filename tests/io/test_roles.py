@@ -1,6 +1,7 @@
 """Each column gets its role from its title and its values. What those leave open is asked."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -52,6 +53,13 @@ SITES = {
         "Export": SOLD,
     },
     "one channel of a device": {"Active energy (1)": BOUGHT, "Returned energy (1)": SOLD},
+    "parts with the meter's id": {
+        "Bezug total AT1": BOUGHT,
+        "Bezug community AT1": BOUGHT * 0.25,
+        "Bezug residual AT1": BOUGHT * 0.75,
+        "Einspeisung AT1": SOLD,
+    },
+    "circuits": {"use": USE, "gen": SUN, "Fridge": USE / 4, "Cellar": USE / 5 + 0.01},
     "a member's columns": {"inn_import": BOUGHT, "inn_export": SOLD, "inn_pv": SUN},
 }
 
@@ -164,6 +172,31 @@ def test_what_follows_the_sun_is_not_billed_as_consumption(tmp_path, title):
     assert quietly(check, tmp_path, {title: SOLD}, direction="export").import_kwh is None
     office = np.where((TIMES.hour >= 8) & (TIMES.hour < 17), 2 + USE, 0)
     assert check(tmp_path, {title: office}).import_kwh == pytest.approx(office.sum())
+
+
+def test_a_monitors_circuits_are_no_members(tmp_path):
+    found = check(
+        tmp_path,
+        {"Vue-Mains_A (kWhs)": USE, "Vue-Mains_B (kWhs)": OTHER, "Vue-Dryer (kWhs)": USE / 3},
+    )
+    assert found.meters["import_kwh"].to_dict() == pytest.approx({"inn": USE.sum() + OTHER.sum()})
+
+
+def test_an_id_is_not_read_for_want_of_a_better_column(tmp_path):
+    with pytest.raises(cw.InputError, match="no column holds energy"):
+        check(tmp_path, {"Xy": 10012345, "Blindenergie": USE})
+
+
+def test_a_layout_that_a_spreadsheet_has_saved(tmp_path):
+    registers = (
+        (FIELD / "nl_homewizard_max_w.csv").read_text("utf-8").replace(",", ";").replace(".", ",")
+    )
+    with pytest.raises(cw.InputError, match="decimals or for thousands"):
+        cw.check_file(write(tmp_path / "a.csv", registers))
+    american = re.sub(
+        r"2025-06-(..)T", r"06/\1/2025 ", (FIELD / "si_moj_elektro_a.csv").read_text("utf-8")
+    )
+    assert cw.check_file(write(tmp_path / "b.csv", american)).first_start.month == 6
 
 
 def test_lines_above_the_table_name_the_meter_and_the_direction(tmp_path):

@@ -72,14 +72,21 @@ class DelimitedTable(CellTable):
     def blocks(self, title_row: int) -> list["DelimitedTable"]:
         """Cut the file wherever its titles come again, each time with the lines above them."""
         data, above = self._data, self._first_lines[title_row]
-        titles = data[self._offsets[title_row] : self._offsets[title_row + 1]]
-        cuts, at = [0], self._offsets[title_row]
-        while above and (at := data.find(b"\n" + titles, at) + 1):
-            cut = at
-            for _ in range(above):
-                cut = data.rfind(b"\n", 0, max(cut - 1, 0)) + 1
+        separator, first = self.separator.encode(), self._offsets[title_row]
+        width = data.count(separator, first, self._offsets[title_row + 1])
+        lead = re.escape(self.top[title_row][0].encode())
+        cuts, again = [0], re.compile(rb'\n[ "]*' + lead + rb'[ "]*' + re.escape(separator), re.I)
+        for found in again.finditer(data, first) if above and lead else ():
+            cut = found.start() + 1
             # Pasted downloads may have the titles alone, right under a row of data.
-            if cut > cuts[-1] and data[cut : cut + 8] == data[:8]:
+            for _ in range(above):
+                start = data.rfind(b"\n", 0, cut - 1) + 1
+                if data.count(separator, start, cut) == width and re.search(
+                    rb"\d:\d\d", data[start:cut]
+                ):
+                    break
+                cut = start
+            if cuts[-1] < cut <= found.start():
                 cuts.append(cut)
         if len(cuts) == 1:
             return [self]

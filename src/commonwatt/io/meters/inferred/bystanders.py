@@ -74,11 +74,17 @@ def by_title(column: Candidate, of_one_site: bool) -> Verdict | None:
 
 
 def by_values(
-    columns: Mapping[int, Candidate], evidence: Evidence, cumulative: bool | None
+    columns: Mapping[int, Candidate],
+    evidence: Evidence,
+    cumulative: bool | None,
+    beside_others: bool,
 ) -> dict[int, Verdict]:
-    """Find calendars, ids, and what repeats another column."""
+    """Find calendars, ids, and what repeats another column.
+
+    The last column goes only `beside_others`, which their titles have ruled out.
+    """
     found: dict[int, Verdict] = {}
-    if len(columns) < 2:
+    if len(columns) < 2 and not beside_others:
         return found
     unset = [at for at, column in columns.items() if column.given is None]
     whole = [at for at in unset if not columns[at].is_energy and evidence.is_whole(at)]
@@ -106,7 +112,7 @@ def by_values(
                     at, other
                 ):
                     found[at] = Verdict("repeat", f"{columns[other].title!r} again, as power")
-    return found if len(found) < len(columns) else {}
+    return found if len(found) < len(columns) or beside_others else {}
 
 
 def _of_whole_numbers(
@@ -130,7 +136,7 @@ def _of_whole_numbers(
         return Verdict("identifier", "its numbers are too long for readings")
     if variety == 1 and len(known) > 1 and known[0] >= (1e7 if cumulative else 1e4):
         varies = any(evidence.variety(other) > 1 for other in list(columns)[:_MOST_COMPARED])
-        if varies:
+        if varies or known[0] >= 1e7:
             return Verdict("identifier", "one long number in every row", known[0] < 1e6)
     if len(known) >= 24 and not cumulative and (np.diff(known) == 1).all():
         return Verdict("identifier", "it counts the rows")

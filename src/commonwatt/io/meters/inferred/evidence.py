@@ -154,6 +154,17 @@ class Evidence:
         total = np.nansum([self[other] for other in others], axis=0)
         return bool(np.mean(total > self[at] * 1.02 + 0.002) <= 0.02)
 
+    def are_circuits(self, columns: Sequence[int], mains: Sequence[int]) -> bool:
+        """Tell loads behind the mains. A small plant would fit too, but rests at night."""
+        if self._times is None or len(self._times) < 24:
+            return False
+        whole, parts = (np.nansum([self[at] for at in own], axis=0) for own in (mains, columns))
+        at_night = self._times % DAY < 4 * HOUR
+        are_loads = all(
+            (self[at][at_night] > 0).any() and not (self[at] < 0).any() for at in columns
+        )
+        return are_loads and bool(np.mean(parts > whole * 1.02 + 0.002) <= 0.02)
+
     def take_turns(self, columns: Sequence[int]) -> bool:
         """Tell whether nearly always just one of them has energy, as with tariffs."""
         active = np.array([self[at] > 0 for at in columns])

@@ -221,7 +221,7 @@ class Quantities:
         """Take out what is plainly no energy, tell one site from many, and then go by that."""
         settings = self.context.settings
         rest = self._without_bystanders(found, of_one_site=False)
-        self.left_out |= by_values(rest, self.evidence, settings.cumulative)
+        self.left_out |= by_values(rest, self.evidence, settings.cumulative, len(rest) < len(found))
         rest = {at: each for at, each in rest.items() if at not in self.left_out}
         if not rest:
             return

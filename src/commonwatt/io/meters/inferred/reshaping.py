@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from commonwatt.io.files import limits
-from commonwatt.io.files.cells import CellTable, TypedTable
+from commonwatt.io.files.cells import CellTable, TypedTable, matches
 from commonwatt.io.meters.series.time_text import shape_of
 from commonwatt.io.meters.series.words import fold
 
@@ -68,11 +68,15 @@ def _transposed(grid: CellTable, header: int) -> CellTable:
 
 def by_sensor(grid: CellTable) -> CellTable | None:
     """Give each sensor of a home automation's history a column. None if it is no such history."""
-    titles = list(map(fold, grid.top[0])) if len(grid.top) > 1 else []
-    if sorted(filter(None, titles)) != sorted(_HISTORY):
+    folded = (list(map(fold, row)) for row in grid.top[: max(min(len(grid.top) - 1, 12), 0)])
+    header, titles = next(
+        ((at, row) for at, row in enumerate(folded) if _HISTORY[0] in row), (0, [])
+    )
+    if not all(each in titles for each in _HISTORY):
         return None
-    table = grid.table(1, grid.top[0])
+    table = grid.table(header + 1, grid.top[header])
     sensor, state, time = map(titles.index, _HISTORY)
+    table = table.take(np.flatnonzero(matches(table.column(sensor).cast(pa.string()), r"\.")))
     order = pc.sort_indices(table.column(time)).to_numpy()
     sensors, states = table.distinct(sensor), table.column(state).cast(pa.string()).take(order)
     limits.require_within(len(sensors.values) * len(table), limits.CELLS // 20, "cells", grid.name)

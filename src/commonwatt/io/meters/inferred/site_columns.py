@@ -258,7 +258,14 @@ class Site:
                 unsettled.append(at)
                 continue
             self.left_out[at] = verdict
-        if unsettled:
+        drawn = [
+            at
+            for at, each in self.read.items()
+            if each.direction in ("import", "use") and not each.cumulative
+        ]
+        if unsettled and drawn and evidence.are_circuits(unsettled, drawn):
+            self._leave(unsettled, "part", "it is contained in the consumption")
+        elif unsettled:
             raise self._unknown(unsettled)
 
     def _prefer(self, own: list[int], kept: list[int], role: ColumnRole, reason: str) -> list[int]:

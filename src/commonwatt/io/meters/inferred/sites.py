@@ -61,4 +61,10 @@ def _share_a_name(columns: Mapping[int, Candidate]) -> bool:
     )
     owners = {each.owner for each in meanings}
     has_numbers = any(char.isdigit() for each in owners for char in each)
+    if (
+        common
+        and None in directions
+        and any(each.direction == "import" and set(each.unknown) == common for each in meanings)
+    ):
+        return True  # a monitor's mains, and its circuits
     return bool(common) and len(set(directions)) == len(directions) and not has_numbers

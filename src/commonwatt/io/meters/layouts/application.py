@@ -59,7 +59,7 @@ def read_page(layout: Layout, page: Page, context: ReadContext) -> list[Channel]
             f"{grid.name}: it is laid out as {layout.title}, but holds no values of active energy "
             f"or price. {layout.if_empty}"
         )
-    _note_what_is_left_out(planner, channels, context)
+    _note_what_is_left_out(planner, mapping, channels, context)
     return layout.finish(channels, context.notes) if layout.finish else channels
 
 
@@ -87,17 +87,23 @@ def _is_fixed_offset_of(asked: tzinfo | None, own: tzinfo | None) -> bool:
 
 
 def _note_what_is_left_out(
-    planner: "_Planner", channels: list[Channel], context: ReadContext
+    planner: "_Planner", mapping: ColumnMapping, channels: list[Channel], context: ReadContext
 ) -> None:
     layout, page = planner.layout, planner.page
     if layout.kinds == "price":
         return
     values = set(page.columns(layout.values)) - {page.column(layout.day)}
-    known = {*values, *page.columns(layout.unused), *planner.given, *page.hidden}
+    known = {
+        *values,
+        *mapping.columns(),
+        *page.columns(layout.unused),
+        *planner.given,
+        *page.hidden,
+    }
     strange = [
         title
         for at, title in enumerate(page.titles)
-        if at not in known and re.search(r"\bk?wh\b", page.folded[at])
+        if at not in known and _may_be_energy(page, at)
     ]
     if strange:
         sentence = f"its layout has no columns {listing(strange)}, so they are left out."
@@ -110,6 +116,18 @@ def _note_what_is_left_out(
     if silent:
         sentence = f"these have no values, and are left out: {listing(sorted(silent))}."
         context.notes.add(page.grid.name, sentence)
+
+
+def _may_be_energy(page: Page, at: int) -> bool:
+    if re.search(r"\bk?wh\b", page.folded[at]):
+        return True
+    senses = read_title(page.titles[at]).senses
+    is_plain = senses <= {"quantity", "import", "export", "filler", "grid", "tariff"}
+    return (
+        is_plain
+        and bool(senses & {"quantity", "import", "export"})
+        and any(map(is_number, page.cells(at)))
+    )
 
 
 def _first_row(layout: Layout, page: Page, day: int) -> int:
@@ -166,7 +184,7 @@ class _Planner:
             timing=timing,
             quantities=[quantity for quantity in quantities if quantity],
             summer=None if summer is None else ByRow(summer, "1".__eq__),
-            usual_order="day-first",
+            usual_order=layout.dates,
             usual_mark=layout.decimal,
         )
 

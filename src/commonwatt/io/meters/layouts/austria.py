@@ -199,6 +199,7 @@ LAYOUTS = (
     _genuine(
         name="at-graz",
         title="Stromnetz Graz (Austria)",
+        dates=None,
         day="ablesezeitpunkt",
         stamps="end",
         values=r"(verbrauch|einspeisung) (einheitstarif|gesamt( [12] 8 0)?)",
@@ -259,6 +260,7 @@ LAYOUTS = (
     _genuine(
         name="at-wels",
         title="eww Wels (Austria)",
+        dates=None,
         day="begindate",
         end_day="enddate",
         values=r".+ 1 1 [12] 9 0 [pg] 0[13]",

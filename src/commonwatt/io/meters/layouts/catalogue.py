@@ -61,7 +61,8 @@ def recognise(grid: CellTable, stem: str) -> list[tuple[Layout, Page]]:
     if (found := _by_titles(grid, stem)) is None:
         return []
     blocks = grid.blocks(found[1].header) if isinstance(grid, DelimitedTable) else [grid]
-    return [found] if len(blocks) == 1 else [_by_titles(each, stem) or found for each in blocks]
+    pages = [_by_titles(each, stem) for each in blocks] if len(blocks) > 1 else [None]
+    return list(filter(None, pages)) if all(pages) else [found]
 
 
 def _by_titles(grid: CellTable, stem: str) -> tuple[Layout, Page] | None:

@@ -46,15 +46,19 @@ LAYOUTS = (
     Layout(
         name="pl-tauron",
         title="Tauron eLicznik (Poland)",
+        dates=None,
         evidence="parsers and notes",
         zone="Europe/Warsaw",
-        day="data",
+        day="data( i godzina)?",
         stamps="end",
-        values="wartosc kwh",
-        needs=["rodzaj"],
-        kind=Column("rodzaj"),
+        values="wartosc kwh( kvar)?",
+        needs=["rodzaj( energii)?"],
+        kind=Column("rodzaj( energii)?"),
+        unit="kWh",
+        meter=[Column("nr punktu poboru energii")],
         # Netted by the hour, the same energy comes a second time.
         kinds={
+            "biern": None,
             "^pob.*zbilans": "spare import",
             "^odd.*zbilans": "spare export",
             "^pob": "import",
@@ -64,6 +68,7 @@ LAYOUTS = (
     Layout(
         name="si-moj-elektro",
         title="Moj Elektro (Slovenia)",
+        dates=None,
         evidence="genuine file",
         zone="Europe/Ljubljana",
         day="casovna znacka",

@@ -19,6 +19,7 @@ LAYOUTS = (
     Layout(
         name="nl-dsmr-reader",
         title="DSMR-reader (Netherlands)",
+        dates=None,
         evidence="genuine file",
         zone="Europe/Amsterdam",
         day="hour start",
@@ -31,6 +32,7 @@ LAYOUTS = (
     Layout(
         name="nl-homewizard",
         title="HomeWizard P1 meter (Netherlands)",
+        dates=None,
         evidence="genuine file",
         zone=None,
         day="time",

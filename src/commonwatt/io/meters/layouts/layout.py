@@ -16,6 +16,7 @@ from commonwatt.io.files.cells import CellTable
 from commonwatt.io.files.notes import Notes
 from commonwatt.io.meters.series.channel import Channel, Kind
 from commonwatt.io.meters.series.roles import column_names
+from commonwatt.io.meters.series.time_text import Order
 from commonwatt.io.meters.series.timeline import Mark
 from commonwatt.io.meters.series.words import fold
 
@@ -217,6 +218,8 @@ class Layout:
     """Whether labelled rows with numbers follow the titles."""
     decimal: str | None = ","
     """The mark to assume in "1,234". None for whole numbers, where that is ambiguous."""
+    dates: Order | None = "day-first"
+    """The order to assume in 01/02/2025. None where only a spreadsheet would write that."""
     if_empty: str = "Export a period that has some."
     marks_membership: bool = False
     is_modelled: bool = False

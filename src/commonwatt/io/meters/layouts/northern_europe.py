@@ -48,6 +48,7 @@ LAYOUTS = (
     Layout(
         name="fi-datahub",
         title="Fingrid Datahub (Finland)",
+        dates=None,
         evidence="genuine file",
         zone="Europe/Helsinki",
         day="alkuaika",

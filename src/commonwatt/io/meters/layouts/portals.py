@@ -117,18 +117,19 @@ LAYOUTS = (
         Layout(
             name="dk-energinet",
             title="Energi Data Service prices (Denmark)",
+            dates=None,
             evidence="genuine file",
             zone="Europe/Copenhagen",
             clock=clock,
             day=day,
-            values="(spot|dayahead)price(dkk|eur)",
+            values="(spot|day ?ahead) ?price ?(dkk|eur)",
             kinds="price",
             unit=Title("(dkk|eur)$", "/MWh"),
-            meter=[Column("pricearea")],
+            meter=[Column("price ?area")],
             owner=Title(),
             finish=_by_area_or_currency,
         )
-        for day, clock in (("(hour|time)utc", lambda page: UTC), ("(hour|time)dk", None))
+        for day, clock in (("(hour|time) ?utc", lambda page: UTC), ("(hour|time) ?dk", None))
     ),
     Layout(
         name="pvgis",

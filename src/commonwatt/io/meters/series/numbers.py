@@ -97,6 +97,8 @@ def _sure_mark(texts: pa.Array) -> str | None:
 
 def _decimal_mark(texts: pa.Array, table: Table, context: ReadContext, usual: str | None) -> str:
     """Refuse if neither the numbers nor the layout tell."""
+    # A spreadsheet that has saved the file with another separator has changed the mark too.
+    usual = None if (usual, table.separator) in ((".", ";"), (",", ",")) else usual
     if known := _sure_mark(texts) or usual:
         return known
     commas, points = (matches(texts, _GROUPED % mark) for mark in ",.")

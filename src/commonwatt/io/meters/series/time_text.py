@@ -93,15 +93,14 @@ def find_order(
         return min(orders, key=faults.__getitem__)
     if read["day-first"] == read["month-first"] or all(day.dotted for day in days if day.open):
         return "day-first"
-    if usual:
-        return usual
     # Meters do not record one day in each month.
     for order in orders if has_times else ():
         numbers = sorted({number for number in read[order] if number is not None})
         if len(numbers) > 1 and all(later - earlier == 1 for earlier, later in pairwise(numbers)):
-            on_inferred(order)
+            if order != usual:
+                on_inferred(order)
             return order
-    return None
+    return usual
 
 
 def _year(text: str) -> int:

@@ -45,6 +45,7 @@ _RATE = r"(?: ?(?:/|per) ?(?:interval|\d+ ?min|h\b))?"
 _BRACKETED = re.compile(rf"[(\[]\s*(?:in |mean |avg )?([km]?wh?|{_OTHER}|g|v){_RATE}\s*[)\]]", re.I)
 _ALONE = re.compile(rf"(?:in )?([km]?wh?|{_OTHER}){_RATE}", re.I)
 _IN_TEXT = re.compile(rf"(?<![^\W_])(?:in )?([km]?wh|kw){_END}", re.I)
+_OTHER_SPELLING = re.compile(r"\b(?:(kwatts)|kwhs|kwh ?/ ?kvarh?|kilowatt[- ]hours)\b", re.I)
 _AT_END = re.compile(r"(?:[ _]in)?[ _](m?w)$", re.I)
 _STATED = re.compile(
     r"(?:\b(?:in|units?|einheit|eenheid|unit[eé]|unidad)\b\W*|[(\[])([km]?wh?)\b", re.I
@@ -54,6 +55,7 @@ _STATED = re.compile(
 def split_title(title: str) -> Titled:
     """Find the unit in a title or a cell, and give the rest."""
     text = re.sub(r"(?i)(?<![^\W_])k[ _](wh?)\b", r"k\1", unicodedata.normalize("NFKC", title))
+    text = _OTHER_SPELLING.sub(lambda found: "kW" if found[1] else "kWh", text)
     if found := _PRICE.search(text):
         cents, money, prefix = found.groups()
         scale = (0.01 if cents else 1.0) / UNITS[f"{prefix.lower()}wh"].scale

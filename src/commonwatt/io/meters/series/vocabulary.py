@@ -47,20 +47,20 @@ _WORDS: dict[Sense, str] = {
         \w*ertrag opbrengst vyroba tuotanto termeles proizvodnja zonnepanelen inverter wechselrichter""",
     "import": r"""import(ed|s|ada|acion|acao|ee|ation)? offtake \w*bezugs? bezogen\w* afname afgenomen
         soutir(age|ee|e) preliev[oi] prelevat[ae] levering geleverd pobor pobran\w+ odber\w* prejeta
-        purchased? bought buy acquistata (rest|netz)verbrauch vetelez\w+ aplus pplus uttag inflow osto""",
+        purchased? bought buy acquistata (rest|netz)verbrauch vetelez\w+ aplus pplus uttag mains inflow osto""",
     "use": r"""load consum(ption|ed|o|os|ida|ptie|ata|i|) \w*usage use used demand \w*verbrauch\w*
         \w*verbruik consomm(ation|ee|e) conso \w*forbru[kg] \w*forbrukning \w*kulutus zuzycie
         spotreba poraba fogyasztas tarbimine""",
     "battery": r"""batt(er[yi]\w*)? bateria akku\w* speicher\w* powerwall (dis)?charg(ed|ing)
         discharge (ent)?ladung (ent|ge)?laden soc storage""",
-    "grid": r"grid netz stromnetz red rete rede reseau network mains utility",
+    "grid": r"grid netz stromnetz red rete rede reseau network utility",
     "home": r"home house household haus haushalt site",
     "net": r"net netto saldo szaldo balance",
     "register": r"""cumul\w+ kumul\w+ za(e)?hlerstand\w* meterstand\w* counter odometer lifetime
         register matarstallning""",
     "tariff": r"""ht nt t[1-4] (hoch|nieder|haupt|neben)tarif (off|on)?peak shoulder day night dag
         nacht normaal laag hoog dal piek low high normal hp hc pleines creuses f[1-3] punta llano
-        valle vt mt""",
+        valle vt mt community residual""",
     "phase": r"l[1-3] phase fase",
     "total": r"""totals? global sum summe gesamt insgesamt totaal totale somme suma totalt einheitstarif
         celkem yhteensa""",
@@ -108,7 +108,7 @@ PHRASES: tuple[tuple[re.Pattern[str], Sense], ...] = tuple(
         (r"(?:1 [01] )?1 (?:8|9|29) [0-4]", "import"),
         (r"meter readings?", "register"),
         (r"off peak|(?:tariff?|tarief|rate) ?[1-4]", "tariff"),
-        (r"phase [1-3abc]", "phase"),
+        (r"(?<=mains )[abc]|phase [1-3abc]", "phase"),
         (r"(?:wind|air) (?:speed|direction)|cloud cover|dew point", "weather"),
         (r"(?:gas|water) m3", "gas"),
         (r"standing charge|charge inc", "money"),

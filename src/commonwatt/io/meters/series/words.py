@@ -34,7 +34,9 @@ def fold(text: str) -> str:
 
 def key_of(name: str) -> str:
     """Names that differ only in letter case or spacing are the same."""
-    return _CUPS_ENDING.sub("", " ".join(clean(name).casefold().split()))
+    return _CUPS_ENDING.sub(
+        "", " ".join(unicodedata.normalize("NFKC", clean(name)).casefold().split())
+    )
 
 
 def _any_word(words: str) -> re.Pattern[str]:
