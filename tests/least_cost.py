@@ -5,13 +5,13 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 NAMES = (
     *("imported", "exported", "bought", "sold", "taken", "given", "charge", "up", "down"),
-    *("imports", "charges"),
+    *("curtailed", "imports", "charges"),
 )
 BIG = 60
 
 
 def least_cost(load, generation, buy, sell, fee, members, has_market):
-    """Give the sum of all bills and discomfort. Load and generation are hourly and netted."""
+    """Give the sum of all bills, discomfort and wear. Load and generation are hourly and netted."""
     shape, net = load.shape, (load - generation).to_numpy()
     at = dict(zip(NAMES, np.arange(len(NAMES) * net.size).reshape(-1, *shape), strict=True))
     cost, upper = np.zeros((2, len(NAMES) * net.size))
@@ -36,7 +36,8 @@ def least_cost(load, generation, buy, sell, fee, members, has_market):
             ("bought", fee - buy[here], BIG),
             ("sold", sell[here], BIG),
             ("taken", 0, member["battery_kw"]),
-            ("given", 0, member["battery_kw"]),
+            ("given", member["battery_wear_cost"], member["battery_kw"]),
+            ("curtailed", 0, member["may_curtail"] * max(-own, 0)),
             ("charge", 0, member["battery_kwh"]),
             ("up", 0, member["shift_kw"]),
             (
@@ -49,6 +50,7 @@ def least_cost(load, generation, buy, sell, fee, members, has_market):
         ):
             cost[at[name][here]], upper[at[name][here]] = price, most
         signs = {"imported": 1, "exported": -1, "taken": -1, "given": 1, "up": -1, "down": 1}
+        signs["curtailed"] = -1
         hold(own, own, **{name: (here, sign) for name, sign in signs.items()})
         start = 0 if t else member["battery_start_kwh"]
         before = {"charge_before": ((t - 1, i), -1)} if t else {}

@@ -18,6 +18,7 @@ DISPATCHES = [
     "self",
     "community",
     "offer",
+    "forecast",
     "individual",
     "optimal",
     "two-stage",

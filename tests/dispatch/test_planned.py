@@ -161,7 +161,7 @@ def test_without_integers_charging_and_selling_take_turns():
     assert outcome.indicators["saving"] == pytest.approx(0.3 + 5 * 0.2)
 
 
-def test_a_solver_that_fails_moves_nothing_and_says_so(monkeypatch):
+def test_a_solver_that_fails_says_so_and_the_best_rule_stands_in(monkeypatch):
     start = linear.Solver.__init__
     monkeypatch.setattr(
         linear.Solver,
@@ -170,8 +170,10 @@ def test_a_solver_that_fails_moves_nothing_and_says_so(monkeypatch):
     )
     outcome = cw.clear(with_shared_battery(), "pool", dispatch="optimal")
     assert (outcome.storage.status, outcome.storage.optimality_gap) == ("stopped short", np.inf)
-    assert not outcome.storage.stored_kwh().any(axis=None)
-    assert "found no plan for 1 horizon, first on 2025-06-01" in outcome.notes[3]
+    by_rule = cw.clear(with_shared_battery(), "pool", dispatch="community")
+    assert outcome.storage.stored_kwh().equals(by_rule.storage.stored_kwh())
+    assert "the dispatch community is cheaper, so it is used" in outcome.notes[3]
+    assert outcome.notes[4].endswith("found no plan for 1 horizon, first on 2025-06-01.")
 
 
 def test_planning_reports_progress_that_only_rises():

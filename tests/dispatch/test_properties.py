@@ -13,7 +13,9 @@ import commonwatt as cw
 from commonwatt.core.facade import data_of
 
 PLANNED = ("individual", "optimal", "two-stage", "agents:max_rounds=4")
-EVERY = ("self", "community", "offer", *PLANNED)
+RULES = ("self", "community", "offer", "forecast")
+EVERY = (*RULES, *PLANNED)
+UNBILLED = ["discomfort", "wear_cost"]
 
 
 @st.composite
@@ -34,6 +36,8 @@ def flexible_inputs(draw, intervals=(1, 3, 5)):
         "battery_kwh": [0, 1, 3],
         "battery_kw": [0.5, 2, np.inf],
         "battery_efficiency": [0.64, 0.9, 1],
+        "battery_wear_cost": [0, 0, 0.04],
+        "may_curtail": [False, False, True],
         "shift_share": [0, 0, 0.5],
         "shift_kw": [0.25, np.inf],
         "shift_cost": [0, 0.03],
@@ -52,11 +56,11 @@ def flexible_inputs(draw, intervals=(1, 3, 5)):
 
 
 def cost(outcome):
-    return outcome.indicators["total_bill"] + outcome.indicators["discomfort"]
+    return outcome.indicators["total_bill"] + outcome.indicators[UNBILLED].sum()
 
 
 def assert_physical(outcome, load, generation):
-    """Each meter's change is one battery flow, in one direction, plus the load that was moved."""
+    """Each meter's change is one battery flow, in one direction, plus what was moved or curtailed."""
     members, hours = outcome.community.members, data_of(outcome.community).axis.hours
     charge, shifted = (
         each.reindex(columns=load.columns, fill_value=0.0)
@@ -65,10 +69,13 @@ def assert_physical(outcome, load, generation):
     detail = outcome.detail()
     drawn = detail["local_bought_kwh"] + detail["grid_import_kwh"]
     drawn = (drawn - detail["local_sold_kwh"] - detail["grid_export_kwh"]).unstack()
-    taken = drawn - (load - generation) - shifted
     one_way_efficiency = np.sqrt(members["battery_efficiency"])
-    stored = taken.clip(lower=0) * one_way_efficiency + taken.clip(upper=0) / one_way_efficiency
-    np.testing.assert_allclose(charge, stored.cumsum() + members["battery_start_kwh"], atol=1e-6)
+    stored = charge - charge.shift().fillna(members["battery_start_kwh"])
+    taken = stored.clip(lower=0) / one_way_efficiency + stored.clip(upper=0) * one_way_efficiency
+    curtailed = drawn - (load - generation) - shifted - taken
+    surplus = (generation - load).clip(lower=0) * members["may_curtail"].astype(float)
+    assert ((curtailed > -1e-6) & (curtailed < surplus + 1e-6)).all(axis=None)
+    np.testing.assert_allclose(curtailed.sum(), outcome.storage.members["curtailed_kwh"], atol=1e-6)
     assert ((charge >= -1e-12) & (charge <= members["battery_kwh"] + 1e-12)).all(axis=None)
     assert (taken.abs() <= members["battery_kw"] * hours + 1e-7).all(axis=None)
     assert (shifted.abs() <= members["shift_kw"] * hours + 1e-7).all(axis=None)
@@ -132,8 +139,37 @@ def test_costs_are_ordered_and_nobody_loses_under_two_stages(inputs, design):
     assert cost(other) <= cost(cw.clear(community, design, dispatch="individual")) + 1e-9
     for outcome in (two_stage, other):
         assert outcome.worse_off.empty
-        more = outcome.storage.members["discomfort"] - alone.storage.members["discomfort"]
+        more = (outcome.storage.members - alone.storage.members)[UNBILLED].sum(axis=1)
         assert (outcome.members["saving"] - more > -1e-7).all()
+
+
+@pytest.mark.slow
+@settings(max_examples=25)
+@given(inputs=flexible_inputs(intervals=(5, 55, 100)), days_ahead=st.integers(0, 1))
+def test_over_any_period_no_plan_is_dearer_than_a_rule(inputs, days_ahead):
+    community, options = cw.Community(**inputs), f"days_ahead={days_ahead},max_integers=0"
+    planned, by_rule = (
+        cw.clear(community, "none", dispatch=each) for each in (f"individual:{options}", "self")
+    )
+    more = (planned.storage.members - by_rule.storage.members)[UNBILLED].sum(axis=1)
+    assert (planned.members["bill"] - by_rule.members["bill"] + more < 1e-5).all()
+    optimal = cost(cw.clear(community, "pool", dispatch=f"optimal:{options}"))
+    for other in (*RULES, f"individual:{options}"):
+        assert optimal < cost(cw.clear(community, "pool", dispatch=other)) + 1e-5, other
+
+
+@pytest.mark.slow
+@settings(max_examples=20)
+@given(inputs=flexible_inputs(intervals=(3, 5, 30)), design=st.sampled_from(["mmr", "sdr", "pool"]))
+def test_no_dispatch_without_losers_beats_two_stages(inputs, design):
+    community = cw.Community(**inputs)
+    alone = cw.clear(community, "none", dispatch="individual")
+    two_stage = cost(cw.clear(community, design, dispatch="two-stage"))
+    for dispatch in (*RULES, "individual", "optimal", "agents"):
+        other = cw.clear(community, design, dispatch=dispatch)
+        unbilled = (other.storage.members - alone.storage.members)[UNBILLED].sum(axis=1)
+        if (other.members["bill"] - alone.members["bill"] + unbilled.clip(lower=0)).max() < 1e-9:
+            assert two_stage < cost(other) + 1e-6, dispatch
 
 
 @pytest.mark.slow

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
+from commonwatt.analysis.leavers import Leavers, dispatch_each_group
 from commonwatt.analysis.lines import LineLoads
 from commonwatt.analysis.reference_cases import ReferenceCases
-from commonwatt.analysis.stability import Stability, check_stability
 from commonwatt.core.arrays import FloatArray
 from commonwatt.core.progress import Progress
 from commonwatt.dispatch.catalogue import Dispatch
@@ -52,6 +52,10 @@ class Experiment:
         references.remember(run)
         baseline = self.references(self.dispatch.alone()).totals
         return OutcomeData(self, run, references, baseline, references.totals)
+
+    @cached_property
+    def leavers(self) -> Leavers | None:
+        return dispatch_each_group(self.blocks, self.dispatch)
 
     def references(self, schedule: Schedule) -> ReferenceCases:
         cases = self._shared.get(schedule) or ReferenceCases(self.blocks.under(schedule))
@@ -105,10 +109,6 @@ class OutcomeData:
             return run.accounts.saving, np.zeros(len(run.accounts.saving))
         trading = run_design(run.blocks.under(IDLE), run.design).accounts.saving
         return trading, self.idle.bill - self.metered.bill + run.accounts.saving - trading
-
-    @cached_property
-    def stability(self) -> Stability:
-        return check_stability(self.run, self.references.coalitions)
 
     @property
     def shapley_distance(self) -> float:

@@ -34,6 +34,7 @@ def measure(outcome: OutcomeData) -> dict[str, float]:
         "community_margin": run.margin if abs(run.margin) > no_money else 0.0,
         "fees": float(accounts.fees.sum()),
         "traded_kwh": traded,
+        **_counted_once(outcome, traded),
         "efficiency": _ratio(
             float(accounts.saving.sum()), outcome.references.best_saving, no_money
         ),
@@ -50,6 +51,19 @@ def measure(outcome: OutcomeData) -> dict[str, float]:
         "peak_export_kw": max(0.0, float(-net_kw.min())),
         **_storage(outcome),
         **_congestion(run, outcome.line_loads),
+    }
+
+
+def _counted_once(outcome: OutcomeData, traded: float) -> dict[str, float]:
+    run, alone = outcome.run, float(outcome.baseline.member_demand.sum())
+    from_neighbours = max(traded - run.self_matched_kwh, 0.0)
+    more_demand = float(outcome.metered.member_demand.sum()) - alone
+    shared = from_neighbours - run.resold_kwh
+    return {
+        "shared_kwh": shared if shared > ENERGY_TOLERANCE_KWH + 1e-12 * traded else 0.0,
+        "self_matched_kwh": run.self_matched_kwh,
+        "resold_kwh": run.resold_kwh,
+        "demand_covered": _ratio(from_neighbours - more_demand, alone, ENERGY_TOLERANCE_KWH),
     }
 
 
@@ -75,7 +89,7 @@ def _storage(outcome: OutcomeData) -> dict[str, float]:
     return {
         "trading_saving": trading,
         "storage_saving": storage,
-        "discomfort": float(metered.member_shifted @ community.traits["shift_cost"]),
+        "discomfort": float(metered.member_discomfort.sum()),
         "wear_cost": float(metered.member_wear_cost.sum()),
         "curtailed_kwh": float(metered.member_curtailed.sum()),
         "stored_kwh": float(metered.final_soc_kwh.sum()),

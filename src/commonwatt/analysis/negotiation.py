@@ -108,6 +108,12 @@ class Negotiation:
         return float(self._volume.sum())
 
     @property
+    def delivered_kw(self) -> float:
+        """The power that agents get from other agents, counted once whatever its route."""
+        net_kw = by_owner(self._problem, self._solution.asset_kw)
+        return float(np.maximum(-net_kw, 0.0).sum())
+
+    @property
     def fees(self) -> float:
         """The money that all agents pay in fees."""
         return 2 * float((data_of(self.market).link_fees * self._volume).sum())

@@ -12,7 +12,7 @@ from commonwatt.analysis.experiment import Experiment, OutcomeData
 from commonwatt.analysis.explanation import Explanation, explain_interval
 from commonwatt.analysis.indicators import measure
 from commonwatt.analysis.lines import require_lines
-from commonwatt.analysis.stability import Stability
+from commonwatt.analysis.stability import Stability, check_stability
 from commonwatt.analysis.storage import Storage
 from commonwatt.core.errors import counted, listing
 from commonwatt.core.facade import Facade, data_of, facade_of
@@ -164,6 +164,8 @@ class Outcome(Facade[OutcomeData]):
             - Ratios of money: `efficiency`, `gross_profit_increase`.
             - Prices per kWh: `mean_price`, `price_volatility`.
             - Energy: `traded_kwh`, `self_sufficiency`, `peak_import_kw`, `peak_export_kw`.
+            - Energy counted once: `shared_kwh`, `self_matched_kwh`, `resold_kwh`,
+              `demand_covered`.
             - Storage: `trading_saving`, `storage_saving`, `discomfort`, `wear_cost`,
               `curtailed_kwh`, `stored_kwh`.
             - Lines: `contracted_hours_over`, `physical_hours_over`, `relief_volume`,
@@ -213,10 +215,10 @@ class Outcome(Facade[OutcomeData]):
         """A `Storage`: how batteries and flexible load were run, and what they saved."""
         return Storage(self._data)
 
-    @property
+    @cached_property
     def stability(self) -> Stability:
         """A `Stability`: whether some group of members would gain by leaving."""
-        return self._data.stability
+        return check_stability(self._data)
 
     @property
     def shapley_distance(self) -> float:
@@ -483,6 +485,11 @@ class Outcome(Facade[OutcomeData]):
         if reach := self._run.uncertainty.max():
             notes.append(
                 f"The widest 95 % interval of a member's saving is ± {figure(reach, 2)} {currency}."
+            )
+        if (own_kwh := self._run.self_matched_kwh) >= 0.05:
+            notes.append(
+                f"Of the traded energy, {own_kwh:,.1f} kWh go from a member to itself, because one "
+                "meter both imports and exports in an interval. Grid operators count it so too."
             )
         if len(losses := self.worse_off):
             notes.append(

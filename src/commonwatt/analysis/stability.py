@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from commonwatt.core.errors import listing
-from commonwatt.markets.cooperative.coalitions import Coalitions, find_blocking_coalition
-from commonwatt.markets.explaining import figure
-from commonwatt.simulation.audit import rounding_allowance
-from commonwatt.simulation.run import Run
+import numpy as np
 
+from commonwatt.analysis.experiment import OutcomeData
+from commonwatt.core.arrays import REMAINDER_KWH
+from commonwatt.core.errors import listing
+from commonwatt.markets.cooperative.coalitions import BlockingCoalition, find_blocking_coalition
+from commonwatt.markets.explaining import figure
+from commonwatt.simulation.audit import rounding_allowance, worse_off
+
+_HALF_A_CENT = 0.005
+_TIE_BREAKS = 1e-5
+"""What two plans may differ by, though both are optimal."""
 _MAX_NAMED = 8
 
 
@@ -17,7 +24,9 @@ _MAX_NAMED = 8
 class Stability:
     """Whether some group of members would gain by leaving. `Outcome.stability` makes it.
 
-    A group that leaves trades as a pool of its own. Up to 20 members, the answer is exact.
+    A group that leaves trades as a pool of its own, and runs its devices for itself. Up to 20
+    members, the answer is exact. Where devices work for the community, it is exact only up to
+    6 members and 200 intervals.
     `print` shows it as a sentence.
 
     Attributes
@@ -29,10 +38,11 @@ class Stability:
     group : tuple of str
         The members of the group that would gain most. Empty if `stable`.
     gain : float
-        What that group would save as a pool, less what its members now save by trading. It
-        is in the community's currency.
+        What that group would save as a pool, less what its members now save. It is in the
+        community's currency.
     max_gain : float
-        An upper bound on the gain of any group. It equals `gain` if `proven`.
+        An upper bound on the gain of any group. It equals `gain` if `proven`, and is
+        infinite if no bound is known.
     sentence : str
         All of this in words.
 
@@ -64,10 +74,16 @@ class Stability:
         return self.sentence
 
 
-def check_stability(run: Run, coalitions: Coalitions) -> Stability:
-    community = run.blocks.community
-    nothing = float(rounding_allowance(coalitions.of_everyone[0].sum()))
-    inside, gain, max_gain = find_blocking_coalition(coalitions, run.accounts.saving, nothing)
+def check_stability(outcome: OutcomeData) -> Stability:
+    community, nothing = outcome.community, _negligible_gain(outcome)
+    found = list(_candidates(outcome, nothing))
+    most = max(each.gain for each in found)
+    inside, gain, _ = min(
+        (each for each in found if each.gain >= most - nothing and bool(each.gain) == bool(most)),
+        key=lambda each: each.inside.sum(),
+    )
+    max_gain = max(each.max_gain for each in found)
+    max_gain = gain if max_gain <= gain + 2 * nothing else max_gain
     group = tuple(name for name, is_in in zip(community.names, inside, strict=True) if is_in)
     more, at_most = (f"{figure(amount, 2)} {community.currency}" for amount in (gain, max_gain))
     if not group:
@@ -86,8 +102,47 @@ def check_stability(run: Run, coalitions: Coalitions) -> Stability:
             f"{len(group):,} of the {len(community.names):,} members would save {more} more as a "
             f"pool of their own: {who}."
         )
-    if max_gain > gain:
+    if np.isinf(max_gain):
+        sentence += " Another plan for the devices might let a group gain more."
+    elif max_gain > gain:
         sentence += (
             f" It is not proven that no other would gain more, but none gains over {at_most}."
         )
+    gain, max_gain = float(gain), float(max_gain)
     return Stability(not group, max_gain <= gain, group, gain, max_gain, sentence)
+
+
+def _negligible_gain(outcome: OutcomeData) -> float:
+    """Give rounding noise, plus what remainders that set no price can move."""
+    gains, run = outcome.references.coalitions.of_everyone[0].sum(), outcome.run
+    traded = run.series["traded_kwh"]
+    per_kwh = gains / max(traded.sum(), REMAINDER_KWH)
+    of_remainders = min(REMAINDER_KWH * np.count_nonzero(traded) * per_kwh, _HALF_A_CENT)
+    return float(rounding_allowance(gains) + of_remainders)
+
+
+def _candidates(outcome: OutcomeData, nothing: float) -> Iterator[BlockingCoalition]:
+    """Give the group that gains most under each way in which leavers could run their devices."""
+    experiment, accounts = outcome.experiment, outcome.run.accounts
+    nobody = np.zeros(len(accounts.saving), dtype=bool)
+    net_savings = outcome.savings - (outcome.metered.unbilled_cost - outcome.baseline.unbilled_cost)
+    least = np.minimum(outcome.savings, net_savings)
+    if worse_off(least, accounts).any():
+        names = outcome.community.names
+        loser = min(np.flatnonzero(least <= least.min() + 1e-12), key=names.__getitem__)
+        yield BlockingCoalition(np.arange(len(least)) == loser, -least[loser], -least[loser])
+    yield find_blocking_coalition(outcome.references.coalitions, accounts.saving, nothing)
+    if not experiment.dispatch.is_joint:
+        return
+    as_alone = experiment.references(outcome.schedule_alone)
+    if as_alone is not outcome.references:
+        yield find_blocking_coalition(as_alone.coalitions, net_savings, nothing)
+    if (leavers := experiment.leavers) is None:
+        yield BlockingCoalition(nobody, 0.0, np.inf)
+        return
+    cost_now = outcome.baseline.bill + outcome.baseline.unbilled_cost - net_savings
+    for inside, gain, gap in zip(
+        leavers.inside, leavers.inside @ cost_now - leavers.cost, leavers.gap, strict=True
+    ):
+        gains = gain > nothing + _TIE_BREAKS
+        yield BlockingCoalition(inside & gains, gain * gains, gain * gains + gap)

@@ -112,7 +112,7 @@ class Storage:
               no bill.
             - `curtailed_kwh`: the surplus that was switched off.
         """
-        outcome, traits = self._outcome, self._community.traits
+        outcome = self._outcome
         metered, (trading, storage) = outcome.metered, outcome.split
         columns = {
             "idle_bill": outcome.idle.bill,
@@ -120,7 +120,7 @@ class Storage:
             "storage_saving": storage,
             "storage_saving_alone": outcome.idle.bill - outcome.baseline.bill,
             "shifted_kwh": metered.member_shifted,
-            "discomfort": metered.member_shifted * traits["shift_cost"],
+            "discomfort": metered.member_discomfort,
             "stored_kwh": metered.final_soc_kwh,
             "wear_cost": metered.member_wear_cost,
             "curtailed_kwh": metered.member_curtailed,

@@ -149,6 +149,8 @@ def _remarks(outcome: Outcome, member: int) -> Iterator[str]:
         yield "These figures include a simulated battery, so they differ from your meter's."
     if data_of(outcome).metered.member_shifted[member]:
         yield "Shifts of your load are simulated, so these figures differ from your meter's."
+    if data_of(outcome).metered.member_curtailed[member]:
+        yield "Curtailment of your PV is simulated, so these figures differ from your meter's."
 
 
 def _amount(value: Decimal | None) -> str:

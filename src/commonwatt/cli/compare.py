@@ -29,7 +29,7 @@ from commonwatt.reports.comparison.findings import (
     margins_of_error,
     stability_finding,
 )
-from commonwatt.reports.comparison.storage_view import state_of, storage_finding
+from commonwatt.reports.comparison.storage_view import controllers, state_of, storage_finding
 from commonwatt.reports.formats import number, percent, plus_minus
 from commonwatt.reports.tables import result_tables, shown_tables
 
@@ -145,9 +145,10 @@ def _as_dict(comparison: cw.Comparison) -> dict[str, Any]:
             for each in outer:
                 within = within.setdefault(each, {})
             within[key] = rows.to_dict("index")
+    by_owner = controllers(comparison)
     return {
         "community": comparison.community.name,
         "currency": comparison.community.currency,
         "seeds": comparison.seeds,
         "mechanisms": designs,
-    }
+    } | ({} if by_owner is None else {"controllers": by_owner.to_dict("index")})

@@ -73,6 +73,18 @@ class Dispatch:
         """Whether it has anything to optimise."""
         return self.options is not None and bool(self.fleet.community.is_flexible.any())
 
+    @property
+    def is_joint(self) -> bool:
+        """Whether devices work for others too, so that a group that left would run them anew."""
+        has_devices = bool(self.fleet.community.is_flexible.any())
+        return has_devices and DISPATCHES[self.name].baseline != self.name
+
+    def pooled(self) -> ClearedSchedule:
+        """Clear under a pool what a joint dispatch can do at best."""
+        if self.name in RULES:
+            return self.under_pool(Plan.by_rule(self.fleet, RULES[self.name]))
+        return self.joint_plan(lambda done: None)
+
     def alone(self, tick: Tick = lambda done: None) -> Schedule:
         """Give how the members would run without a local market."""
         return self._schedule(DISPATCHES[self.name].baseline, tick)
@@ -95,6 +107,7 @@ class Dispatch:
         """The community's least cost under a pool."""
         if self._joint_plan is None:
             others = {name: partial(Plan.by_rule, self.fleet, rule) for name, rule in RULES.items()}
+            others["forecast"] = partial(self.forecast_plan, tick)
             others["individual"] = partial(self.own_plan, tick)
             best = self.under_pool(plan_together(self.fleet, self.options, tick))
             for name, make in others.items():
@@ -163,7 +176,7 @@ def _no_dearer_for_each(plan: Plan, of_rule: Plan) -> Plan:
     note = (
         f"Over the whole period the dispatch self is cheaper for {listing(names)}, so it is used."
     )
-    return replace(plan.toward(of_rule, 1.0 * prefers_rule), notes=(note,))
+    return replace(plan.toward(of_rule, prefers_rule.astype(float)), notes=(note,))
 
 
 def _by_rule(dispatch: Dispatch, tick: Tick, name: str) -> Schedule:

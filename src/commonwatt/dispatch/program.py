@@ -81,7 +81,7 @@ def _groups(horizon: Horizon, members: IntArray) -> Iterator[tuple[IntArray, _De
         [np.isin(members, each) for each in (fleet.curtailers, fleet.shifters, fleet.storers)]
     )
     for kind in product((False, True), repeat=3):
-        if not len(group := members[(kind == owns.T).all(axis=1)]):
+        if not len(group := members[np.equal(kind, owns.T).all(axis=1)]):
             continue
         may_curtail, has_shift, has_battery = kind
         rest = np.zeros((len(horizon.net), len(group)))

@@ -91,7 +91,8 @@ def _shortfalls(name: str, plan: Plan) -> Iterator[str]:
         first = fleet.community.times[int(fleet.day_starts[failed.argmax()])].date()
         yield (
             f"Under the dispatch {name} the solver found no plan for "
-            f"{counted(int(failed.sum()), 'horizon')}, first on {first}. Nothing was moved then."
+            f"{counted(int(failed.sum()), 'horizon')}, first on {first}."
+            + ("" if plan.notes else " Nothing was moved then.")
         )
     if len(unproven := plan.gaps[~failed & (plan.gaps > 0)]):
         max_gain = np.ceil(100 * unproven.sum()) / 100

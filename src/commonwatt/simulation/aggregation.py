@@ -160,6 +160,11 @@ class Baseline:
     """The load that each member moves."""
     member_curtailed: FloatArray
     member_wear_cost: FloatArray
+    member_discomfort: FloatArray
+
+    @property
+    def unbilled_cost(self) -> FloatArray:
+        return self.member_wear_cost + self.member_discomfort
 
 
 def find_baseline(blocks: Blocks) -> Baseline:
@@ -203,6 +208,7 @@ def find_baseline(blocks: Blocks) -> Baseline:
         member_shifted=of_devices[0],
         member_curtailed=of_devices[1],
         member_wear_cost=of_devices[2],
+        member_discomfort=of_devices[0] * community.traits["shift_cost"],
     )
 
 

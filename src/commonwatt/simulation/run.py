@@ -26,6 +26,7 @@ from commonwatt.simulation.aggregation import (
 )
 from commonwatt.simulation.audit import Audit
 from commonwatt.simulation.blocks import Blocks
+from commonwatt.simulation.double_counts import battery_trades, self_matched_kwh
 from commonwatt.simulation.fairness import FAIRNESS, fairness_by_interval
 
 
@@ -57,6 +58,9 @@ class Run:
     tables: Mapping[str, Table]
     uncertainty: FloatArray
     """By member, how far its saving may be off because it was sampled."""
+    self_matched_kwh: float
+    resold_kwh: float
+    """What batteries bought locally and sold locally again."""
 
     def allocate(self, book: Book) -> Allocation:
         """Clear a Book again."""
@@ -78,6 +82,8 @@ class _Cleared:
     line_flows: FloatArray | None
     tables: Mapping[str, Table]
     squared_uncertainty: FloatArray | float
+    self_matched_kwh: float
+    battery_trades: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,8 +115,9 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
     notes: dict[str, None] = {}
     assumptions: dict[str, None] = {}
     tables: dict[str, dict[str, dict[str, float]]] = {}
-    shaded = margin = 0.0
+    shaded = margin = self_matched = 0.0
     squared_uncertainty = np.zeros(len(community.names))
+    by_battery = np.zeros((2, len(community.names)))
     # Unmanaged, the two are the same, and are kept once.
     kinds, network = 2 if design.congestion else 1, community.network
     line_flows = np.empty((kinds, count, len(network.lines))) if network else None
@@ -127,6 +134,8 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
         for name, table in block.tables.items():
             add_table(tables.setdefault(name, {}), table)
         squared_uncertainty += block.squared_uncertainty
+        self_matched += block.self_matched_kwh
+        by_battery += block.battery_trades
         shaded += block.bid_shading_surplus
         margin += block.margin
         report(design.label, block.span.stop / count)
@@ -154,6 +163,8 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
         None if line_flows is None else TradedFlows(line_flows[0], line_flows[-1]),
         tables,
         np.sqrt(squared_uncertainty),
+        self_matched,
+        float(by_battery.min(axis=0).sum()),
     )
 
 
@@ -195,6 +206,8 @@ def _clear_block(blocks: Blocks, rule: Rule, audit: Audit, flows: Flows) -> _Cle
         line_flows=line_flows,
         tables=allocation.tables,
         squared_uncertainty=0.0 if squared is None else squared,
+        self_matched_kwh=self_matched_kwh(allocation, buyers.kwh),
+        battery_trades=battery_trades(blocks.community, flows, allocation),
     )
 
 

@@ -96,7 +96,8 @@ class Sweep(Facade[StudyTable]):
             - `status`: "ok", "infeasible", "not converged" or "failed".
             - For communities: the `Outcome.indicators`, and `mean_rounds` per interval with
               a trade.
-            - For markets: `welfare`, `mean_price`, `production_kw`, `traded_kw`, `fees` and
+            - For markets: `welfare`, `mean_price`, `production_kw`, `delivered_kw`, `traded_kw`,
+              `fees` and
               `rounds` as in `Negotiation`, and the counts of `agents`, `links` and
               `offers`.
             - `error`: why the case has no result.

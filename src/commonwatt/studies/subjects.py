@@ -25,7 +25,7 @@ from commonwatt.studies.synthetic.defaults import KINDS
 from commonwatt.studies.synthetic.market import MarketRecipe
 from commonwatt.studies.synthetic.synthesis import Synthesis
 
-_MARKET_FIGURES = ("welfare", "mean_price", "production_kw", "traded_kw", "fees")
+_MARKET_FIGURES = ("welfare", "mean_price", "production_kw", "delivered_kw", "traded_kw", "fees")
 _MAX_SPARE_BYTES = 64 * 10**6
 _MAX_SPARE_CELLS = 10**7
 _this_thread = threading.local()

@@ -2,16 +2,20 @@
 
 import numpy as np
 
-from commonwatt.core.arrays import FloatArray
+from commonwatt.core.arrays import REMAINDER_KWH, BoolArray, FloatArray, IntArray
 from commonwatt.core.kernels import kernel
 from commonwatt.markets.auctions.matches import Matches, collect, first_ask, is_negligible
 from commonwatt.markets.auctions.order_levels import OrderLevels
 
 
-def in_merit_order(levels: OrderLevels) -> tuple[Matches, FloatArray]:
-    """Match the highest bid with the lowest ask. Also give each interval's price in a pool."""
-    prices = np.full(len(levels.rows), np.nan)
-    return collect(levels, lambda matches: _merit(levels, matches, prices)), prices
+def in_merit_order(levels: OrderLevels) -> tuple[Matches, FloatArray, IntArray]:
+    """Match the highest bid with the lowest ask.
+
+    Also give each interval's price in a pool, and where it is past the limit of a served remainder.
+    """
+    prices, is_past = np.full(len(levels.rows), np.nan), np.zeros(len(levels.rows), dtype=bool)
+    matches = collect(levels, lambda matches: _merit(levels, matches, prices, is_past))
+    return matches, prices, levels.rows[is_past]
 
 
 def in_like_order(levels: OrderLevels) -> Matches:
@@ -29,7 +33,7 @@ def for_most_volume(levels: OrderLevels) -> Matches:
 
 
 @kernel
-def _merit(levels: OrderLevels, matches: Matches, prices: FloatArray) -> None:
+def _merit(levels: OrderLevels, matches: Matches, prices: FloatArray, is_past: BoolArray) -> None:
     count, limit, kwh = 0, levels.limit, levels.kwh
     buys, sells, trades = matches.buy, matches.sell, matches.kwh
     for r in range(len(levels.rows)):
@@ -43,10 +47,19 @@ def _merit(levels: OrderLevels, matches: Matches, prices: FloatArray) -> None:
             count += 1
             buy, sell = buy + (bought == 0), sell - (sold == 0)
         matches.first[r + 1] = count
-        if count > matches.first[r]:
-            lowest = max(last_ask, limit[buy]) if buy < asks else last_ask
-            highest = min(last_bid, limit[sell]) if sell >= asks else last_bid
-            prices[r] = (lowest + highest) / 2
+        if count == matches.first[r]:
+            continue
+        last, skipped = count - 1, trades[count - 1]
+        while skipped < REMAINDER_KWH and last > matches.first[r]:
+            last, skipped = last - 1, skipped + trades[last - 1]
+        while buy < asks and (bought := bought - kwh[buy]) >= -REMAINDER_KWH:
+            buy += 1
+        while sell >= asks and (sold := sold - kwh[sell]) >= -REMAINDER_KWH:
+            sell -= 1
+        lowest = max(limit[sells[last]], limit[buy] if buy < asks else -np.inf)
+        highest = min(limit[buys[last]], limit[sell] if sell >= asks else np.inf)
+        prices[r] = (lowest + highest) / 2
+        is_past[r] = not last_ask <= prices[r] <= last_bid
 
 
 @kernel

@@ -16,6 +16,7 @@ from commonwatt.markets.auctions.matches import collect
 from commonwatt.markets.auctions.order_levels import by_arrival, by_price, two_sided_rows
 from commonwatt.markets.auctions.placing import Bids, place_orders
 from commonwatt.markets.auctions.settling import PricedMatches, by_interval, by_pair, with_limits_of
+from commonwatt.markets.pricing.merit_order import hold_remainders_to_limits
 from commonwatt.model.allocation import Allocation, as_placed
 from commonwatt.model.book import Book
 
@@ -114,9 +115,9 @@ def clear_auction(book: Book, matching: Matching) -> Allocation:
     rows = two_sided_rows(book)
     orders = place_orders(book, matching.bids, rows)
     levels = by_arrival(orders, rows) if matching.order == "arrival" else by_price(orders, rows)
-    price = np.full(len(book.demand), np.nan)
+    price, past_a_limit = np.full(len(book.demand), np.nan), rows[:0]
     if matching.order == "merit":
-        matches, price[rows] = call.in_merit_order(levels)
+        matches, price[rows], past_a_limit = call.in_merit_order(levels)
     elif matching.order == "same_rank":
         matches = call.in_like_order(levels)
     elif matching.order == "volume":
@@ -130,8 +131,10 @@ def clear_auction(book: Book, matching: Matching) -> Allocation:
             orders = with_limits_of(levels, orders, in_place=matching.bids == "random")
 
     if matching.weight is None:
-        priced = PricedMatches(levels, matches, by_interval(price[rows], price[rows]))
-        allocation = replace(priced.allocation(orders), price=price, trades=None)
+        one_price = by_interval(price[rows], price[rows], keeps_limits=False)
+        allocation = PricedMatches(levels, matches, one_price).allocation(orders)
+        allocation = hold_remainders_to_limits(orders, allocation, past_a_limit)
+        allocation = replace(allocation, price=price, trades=None)
     else:
         allocation = PricedMatches(levels, matches, by_pair(matching.weight)).allocation(orders)
     if matching.bids == "own":

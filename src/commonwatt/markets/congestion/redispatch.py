@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from commonwatt.core.arrays import BoolArray, FloatArray, IntArray
+from commonwatt.core.arrays import REMAINDER_KWH, BoolArray, FloatArray, IntArray
 from commonwatt.core.errors import InputError
 from commonwatt.grid.network import ROUNDING_KWH, Network, excess
 from commonwatt.markets.auctions.call import in_like_order
@@ -265,7 +265,11 @@ class Redispatch:
     def _one_price(self, kwh: FloatArray, money: FloatArray) -> FloatArray:
         kwh, money = kwh[self.rows], money[self.rows]
         price = money.sum(axis=1) / kwh.sum(axis=1)
-        if not np.allclose(money, kwh * price[:, np.newaxis], rtol=1e-9, atol=1e-9):
+        atol = 1e-9
+        if self.design.matching.order == "merit":  # a remainder may trade at its own limit
+            placed = self._placed
+            atol += REMAINDER_KWH * np.ptp([placed.bid[self.rows], placed.ask[self.rows]])
+        if not np.allclose(money, kwh * price[:, np.newaxis], rtol=1e-9, atol=atol):
             raise InputError(
                 f"mechanism {self.design.label!r} gives members different prices in one interval, "
                 "so there is none for the trades that congestion management would add. Leave "

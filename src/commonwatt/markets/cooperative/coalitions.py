@@ -121,14 +121,19 @@ class BlockingCoalition(NamedTuple):
 def find_blocking_coalition(
     coalitions: Coalitions, savings: FloatArray, nothing: float
 ) -> BlockingCoalition:
-    """Hold each value against its members' savings. A gain under `nothing` is rounding."""
+    """Hold each value against its members' savings. A gain under `nothing` is rounding.
+
+    Lone members are left out. They have no market, so not even one in which to meet themselves.
+    """
     # Of two groups that gain the same, this picks the smaller, and then the first by name.
     tie_break = (
         1e-3 * nothing * (1 + np.arange(coalitions.size) / coalitions.size) / coalitions.size
     )
     shares = savings[coalitions.by_name] + tie_break
     if coalitions.size <= MAX_EXACT:
-        inside, max_gain = coalitions.inside(coalitions.shortest(shares, nothing)), -np.inf
+        several = np.ones(1 << coalitions.size, dtype=bool)
+        several[1 << np.arange(coalitions.size)] = False
+        inside, max_gain = coalitions.inside(coalitions.shortest(shares, nothing, several)), -np.inf
         gain = float((coalitions.survey(inside, with_changes=False)[0] - shares) @ inside)
     else:
         search = _Search(coalitions, shares, nothing)
@@ -184,7 +189,7 @@ class _Search:
         self._surveys_left -= 1
         self._bounds.append(bound := gains - self._shares)
         self._value_bounds = min(self._value_bounds, float(np.maximum(bound, 0.0).sum()))
-        if (gain := float(bound @ inside)) > self._gain:
+        if (gain := float(bound @ inside)) > self._gain and inside.sum() > 1:
             self._best, self._gain = inside, gain
         return gain, changes - (1 - 2 * inside) * self._shares
 

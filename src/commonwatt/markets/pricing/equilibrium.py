@@ -7,7 +7,13 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from commonwatt.core.arrays import ENERGY_TOLERANCE_KWH, LARGEST, PRICE_DECIMALS, FloatArray
+from commonwatt.core.arrays import (
+    ENERGY_TOLERANCE_KWH,
+    LARGEST,
+    PRICE_DECIMALS,
+    REMAINDER_KWH,
+    FloatArray,
+)
 from commonwatt.core.errors import InputError
 from commonwatt.core.kernels import distinct_rows
 from commonwatt.markets.auctions.clearing import Matching
@@ -15,7 +21,7 @@ from commonwatt.markets.auctions.order_levels import two_sided_rows
 from commonwatt.markets.explaining import NO_MATCH, has_both_sides, kwh, rate
 from commonwatt.markets.mechanism import Disclosure, Mechanism
 from commonwatt.markets.pricing.keys import in_rounds
-from commonwatt.markets.pricing.merit_order import find_crossing
+from commonwatt.markets.pricing.merit_order import find_crossing, hold_remainders_to_limits
 from commonwatt.markets.pricing.pool import explain_price_range, trade_at_crossing
 from commonwatt.model.allocation import Allocation
 from commonwatt.model.book import Book
@@ -50,20 +56,21 @@ def equilibrium(book: Book, *, admin_cost: AdminCost = ADMIN_COST) -> Allocation
         rows, tied = rows[several], tied[several]
         theirs = (served[rows] * tied).sum(axis=1, keepdims=True)
         served[rows] = np.where(tied, in_rounds(quantity[rows], 1.0 * tied, theirs), served[rows])
-    return Allocation.at_price(
+    at_one_price = Allocation.at_price(
         traded.bought,
         traded.sold,
         crossing.price,
         charges=admin_cost * traded.bought if admin_cost else None,
         series={"largest_violation": largest_violation(orders, traded)},
     )
+    return hold_remainders_to_limits(orders, at_one_price, crossing.past_a_limit)
 
 
 def largest_violation(orders: Book, traded: Allocation) -> FloatArray:
     """Give by interval the most by which one of eq. 13 and 15-19 fails.
 
     A pair of complementary terms fails by the smaller of the two, or by a negative one. The bids
-    are less the administration cost.
+    are less the administration cost. A remainder under 1 Wh sets no price, so it fails nothing.
     """
     assert traded.price is not None
     rows, worst = two_sided_rows(orders), np.zeros(len(orders.demand))
@@ -80,7 +87,8 @@ def largest_violation(orders: Book, traded: Allocation) -> FloatArray:
             (np.maximum(gain, 0.0), with_grid),
             (np.maximum(-gain, 0.0), local),
         ):
-            worst[rows] = np.maximum(worst[rows], np.abs(np.minimum(slack, quantity)).max(axis=1))
+            failure = np.where(quantity > REMAINDER_KWH, np.minimum(slack, quantity), -quantity)
+            worst[rows] = np.maximum(worst[rows], failure.max(axis=1))
     return worst
 
 
@@ -105,7 +113,7 @@ def _explain(book: Book, member: int | None, *, admin_cost: float) -> Iterator[s
         f"{kwh(traded.bought.sum())} could be traded without a loss. Members whose limit is the "
         "price gain nothing either way, and get equal kWh as far as their orders go."
     )
-    yield explain_price_range(orders, traded)
+    yield explain_price_range(orders)
     for order, limits, quantities in (
         ("bid", orders.bid, book.demand),
         ("ask", book.ask, book.supply),

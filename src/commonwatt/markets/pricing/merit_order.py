@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commonwatt.core.arrays import ENERGY_TOLERANCE_KWH, FloatArray, IntArray
+from commonwatt.core.arrays import ENERGY_TOLERANCE_KWH, REMAINDER_KWH, FloatArray, IntArray
 from commonwatt.core.kernels import bare_kernel, distinct_rows, kernel, packed, row
 from commonwatt.model.allocation import Allocation
 from commonwatt.model.book import Book
@@ -70,26 +70,51 @@ class Crossing(NamedTuple):
 
     buyers: Fill
     sellers: Fill
-    price: FloatArray
+    lowest_price: FloatArray
+    highest_price: FloatArray
     demand: FloatArray
     """The full quantity of all bids that are accepted wholly or partly."""
     supply: FloatArray
     """The same for asks."""
 
+    @property
+    def price(self) -> FloatArray:
+        return (self.lowest_price + self.highest_price) / 2
+
+    @property
+    def past_a_limit(self) -> IntArray:
+        """The intervals whose price is past the limit of a remainder that is served."""
+        return np.flatnonzero((self.price > self.buyers.cut) | (self.price < self.sellers.cut))
+
 
 def find_crossing(book: Book) -> Crossing:
     """Serve the highest bids from the lowest asks for as long as bid >= ask.
 
-    The price is the middle of the range in which nobody would want to trade more or less.
+    The price is the middle of the range in which nobody would want to trade 1 Wh more or less.
     """
     # Bids are negated, so that on both sides the best order is the lowest.
     bids, asks = _in_merit_order(-distinct_rows(book.bid)), _in_merit_order(distinct_rows(book.ask))
-    found, totals = np.full((7, len(book.demand)), np.nan), np.zeros((2, len(book.members) + 1))
+    found, totals = np.full((8, len(book.demand)), np.nan), np.zeros((2, len(book.members) + 1))
     _cross(packed(book.demand), *bids, packed(book.supply), *asks, totals[0], totals[1], found)
-    last_bid, bid_fraction, demand, last_ask, ask_fraction, supply, price = found
-    whole = np.ones(len(price))
+    last_bid, bid_fraction, demand, last_ask, ask_fraction, supply, low, high = found
+    whole = np.ones(len(low))
     buyers, sellers = Fill(last_bid, whole, bid_fraction), Fill(last_ask, whole, ask_fraction)
-    return Crossing(buyers, sellers, price, demand, supply)
+    return Crossing(buyers, sellers, low, high, demand, supply)
+
+
+def hold_remainders_to_limits(orders: Book, traded: Allocation, rows: IntArray) -> Allocation:
+    """Let a remainder trade at its own limit. The other side shares the difference.
+
+    `traded` has one price an interval, and its money is changed in place.
+    """
+    if len(rows):
+        bought, sold = traded.bought[rows], traded.sold[rows]
+        spared = np.maximum(traded.cost[rows] - bought * orders.bid[rows], 0.0)
+        added = np.maximum(sold * orders.ask[rows] - traded.revenue[rows], 0.0)
+        volume = bought.sum(axis=1, keepdims=True)
+        traded.cost[rows] += bought * added.sum(axis=1, keepdims=True) / volume - spared
+        traded.revenue[rows] += added - sold * spared.sum(axis=1, keepdims=True) / volume
+    return traded
 
 
 def _in_merit_order(limits: FloatArray) -> tuple[FloatArray, IntArray]:
@@ -132,10 +157,12 @@ def _cross(
         volume = _largest_volume(bids, wanted, asks, offered)
         if volume < ENERGY_TOLERANCE_KWH:
             continue
-        last_bid, next_bid, result[1, t], result[2, t] = _margin(bids, wanted, volume)
-        last_ask, next_ask, result[4, t], result[5, t] = _margin(asks, offered, volume)
-        result[0, t], result[3, t] = -last_bid, last_ask
-        result[6, t] = (max(last_ask, -next_bid) + min(-last_bid, next_ask)) / 2
+        last_bid, result[1, t], result[2, t] = _margin(bids, wanted, volume)
+        result[3, t], result[4, t], result[5, t] = _margin(asks, offered, volume)
+        less, more = max(volume - REMAINDER_KWH, 0.0), volume + REMAINDER_KWH
+        result[0, t] = -last_bid
+        result[6, t] = max(_limit_at(asks, offered, less), -_limit_at(bids, wanted, more))
+        result[7, t] = min(-_limit_at(bids, wanted, less), _limit_at(asks, offered, more))
 
 
 @bare_kernel
@@ -171,21 +198,23 @@ def _largest_volume(
 
 
 @bare_kernel
-def _margin(
-    limits: FloatArray, total: FloatArray, volume: float
-) -> tuple[float, float, float, float]:
-    """Describe one side's margin; a rounding error is neither accepted nor unserved.
+def _margin(limits: FloatArray, total: FloatArray, volume: float) -> tuple[float, float, float]:
+    """Describe one side's margin; a rounding error is not accepted.
 
-    Gives the last accepted limit, the best unserved one (or infinity), the fraction that orders
-    at the last limit get, and the kWh of all orders up to that limit.
+    Gives the last accepted limit, the fraction that orders at that limit get, and the kWh of all
+    orders up to it.
     """
-    tolerance = max(ENERGY_TOLERANCE_KWH, 1e-14 * volume)
-    last = limits[_count_up_to(total, volume - tolerance) - 1]
-    unserved = _count_up_to(total, np.nextafter(volume + tolerance, 0.0)) - 1
+    last = _limit_at(limits, total, volume - max(ENERGY_TOLERANCE_KWH, 1e-14 * volume))
     before = total[_count_up_to(limits, np.nextafter(last, -np.inf))]
     through = total[_count_up_to(limits, last)]
-    fraction = min(1.0, (volume - before) / (through - before))
-    return last, limits[unserved] if unserved < len(limits) else np.inf, fraction, through
+    return last, min(1.0, (volume - before) / (through - before)), through
+
+
+@bare_kernel
+def _limit_at(limits: FloatArray, total: FloatArray, kwh: float) -> float:
+    """Give the limit of what follows the best `kwh`, or infinity if nothing does."""
+    order = _count_up_to(total, kwh) - 1
+    return float(limits[order]) if order < len(limits) else np.inf
 
 
 @bare_kernel

@@ -8,7 +8,12 @@ from commonwatt.core.arrays import ENERGY_TOLERANCE_KWH
 from commonwatt.markets.auctions.clearing import Matching
 from commonwatt.markets.explaining import NO_MATCH, has_both_sides, kwh, part, rate
 from commonwatt.markets.mechanism import Disclosure, Mechanism
-from commonwatt.markets.pricing.merit_order import Crossing, allocate, find_crossing
+from commonwatt.markets.pricing.merit_order import (
+    Crossing,
+    allocate,
+    find_crossing,
+    hold_remainders_to_limits,
+)
 from commonwatt.model.allocation import Allocation
 from commonwatt.model.book import Book
 
@@ -18,8 +23,10 @@ def pool(book: Book) -> Allocation:
 
     Mello et al. (2023), section 3.1.1. The price is the middle of
     [max(last accepted ask, best unserved bid), min(last accepted bid, best unserved ask)].
+    A remainder under 1 Wh counts as neither accepted nor unserved.
     """
-    return trade_at_crossing(book, find_crossing(book))
+    crossing = find_crossing(book)
+    return hold_remainders_to_limits(book, trade_at_crossing(book, crossing), crossing.past_a_limit)
 
 
 def trade_at_crossing(book: Book, crossing: Crossing) -> Allocation:
@@ -60,23 +67,28 @@ def explain_crossing(book: Book, traded: Allocation) -> Iterator[str]:
         f"for {part(crossing.buyers.at_cut[0])} of its quantity, and the last ask "
         f"{rate(last_ask)}, for {part(crossing.sellers.at_cut[0])}."
     )
-    yield explain_price_range(book, traded)
+    yield explain_price_range(book)
 
 
-def explain_price_range(book: Book, traded: Allocation) -> str:
+def explain_price_range(book: Book) -> str:
     crossing = find_crossing(book)
+    lowest, highest = crossing.lowest_price[0], crossing.highest_price[0]
     last_bid, last_ask = crossing.buyers.cut[0], crossing.sellers.cut[0]
-    unserved_bid = book.bid[book.demand - traded.bought >= ENERGY_TOLERANCE_KWH].max(
-        initial=-np.inf
+    asks, bids = book.ask[book.supply > 0], book.bid[book.demand > 0]
+    is_ask, is_bid = lowest <= last_ask and lowest in asks, highest >= last_bid and highest in bids
+    low = "the last ask served" if is_ask else "the best bid left unserved"
+    high = "the last bid served" if is_bid else "the best ask left unserved"
+    sentences = (
+        f"The price cannot be under {low}, {rate(lowest)}, nor over {high}, {rate(highest)}, or "
+        "someone would want to trade more or less. It is the middle of the two: "
+        f"{rate(crossing.price[0])}."
     )
-    unserved_ask = book.ask[book.supply - traded.sold >= ENERGY_TOLERANCE_KWH].min(initial=np.inf)
-    low = "the best bid left unserved" if unserved_bid > last_ask else "the last ask served"
-    high = "the best ask left unserved" if unserved_ask < last_bid else "the last bid served"
-    return (
-        f"The price cannot be under {low}, {rate(max(last_ask, unserved_bid))}, nor over {high}, "
-        f"{rate(min(last_bid, unserved_ask))}, or someone would want to trade more or less. It is "
-        f"the middle of the two: {rate(crossing.price[0])}."
-    )
+    traded = trade_at_crossing(book, crossing)
+    left = np.array([book.demand - traded.bought, book.supply - traded.sold])
+    would_trade = np.array([book.bid > lowest, book.ask < highest])
+    if lowest < last_ask or highest > last_bid or (left[would_trade] > ENERGY_TOLERANCE_KWH).any():
+        sentences += " A remainder of less than 1 Wh is left out of this."
+    return sentences
 
 
 POOL = Mechanism(

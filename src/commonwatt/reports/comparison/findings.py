@@ -1,6 +1,6 @@
 """What a comparison shows, in plain words."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 
 import pandas as pd
@@ -147,11 +147,7 @@ def _overall(comparison: Comparison, trading: pd.DataFrame) -> tuple[str, str]:
         sentences.append(
             f"That adds {share} to the {money(-baseline, currency)} that members earn alone."
         )
-    sentences.append(
-        f"{number(best['traded_kwh'], 0 if best['traded_kwh'] >= 100 else 1)} kWh pass between "
-        f"neighbours and cover {percent(best['self_sufficiency'])} of what they would buy from "
-        "the grid."
-    )
+    sentences += _energy(best)
     if several:
         least = trading["saving"].min()
         sentences.append(
@@ -163,6 +159,22 @@ def _overall(comparison: Comparison, trading: pd.DataFrame) -> tuple[str, str]:
     elif len(trading) > 1:
         sentences.append("Every design with trade saves the same; they differ in who gets it.")
     return headline, " ".join(sentences)
+
+
+def _energy(best: "pd.Series[float]") -> Iterator[str]:
+    def kwh(name: str) -> str:
+        return f"{number(best[name], 0 if best[name] >= 100 or not best[name] else 1)} kWh"
+
+    covered = best["demand_covered"]
+    cover = f" and cover {percent(covered)} of what they would buy from the grid"
+    yield f"{kwh('shared_kwh')} pass between neighbours{cover if covered > 0 else ''}."
+    if best["resold_kwh"] >= 0.05:
+        yield f"Of those, batteries store and resell {kwh('resold_kwh')}."
+    if best["self_matched_kwh"] >= 0.05:
+        yield (
+            f"Another {kwh('self_matched_kwh')} count as traded because one meter both imports and "
+            "exports in the same interval."
+        )
 
 
 def _best_for_group(comparison: Comparison, trading: pd.DataFrame, group: str) -> Verdict:

@@ -27,6 +27,7 @@ class StorageView:
     times: pd.DatetimeIndex
     charge_charts: dict[str, Figure]
     """One for each schedule, under the names of its designs."""
+    controllers: pd.DataFrame | None
 
 
 def storage_view(comparison: Comparison) -> StorageView | None:
@@ -50,7 +51,16 @@ def storage_view(comparison: Comparison) -> StorageView | None:
             charts[in_words(labels)] = _charge_chart(comparison.outcomes[labels[0]], week)
     states = {label: state_of(outcome) for label, outcome in comparison.outcomes.items()}
     chart = stacked_by_design(comparison, parts, "Saving against having neither")
-    return StorageView(first.storage.dispatch, chart, states, times, charts)
+    dispatch = first.storage.dispatch
+    return StorageView(dispatch, chart, states, times, charts, controllers(comparison))
+
+
+def controllers(comparison: Comparison) -> pd.DataFrame | None:
+    """Give `Storage.controllers` if batteries were planned. A rule's run is not slowed for it."""
+    first = next(iter(comparison.outcomes.values()))
+    has_batteries = comparison.community.traits["battery_kwh"].any()
+    plans = data_of(first).experiment.dispatch.plans
+    return first.storage.controllers if has_batteries and plans else None
 
 
 def state_of(outcome: Outcome) -> str:
@@ -71,8 +81,12 @@ def storage_finding(comparison: Comparison) -> list[str]:
     label, best = str(known.index[0]), known.iloc[0]
     storage = comparison.outcomes[label].storage
     totals = storage.members.sum()
-    kinds = (("batteries", "battery_kwh"), ("flexible load", "shift_share"))
-    what = " and ".join(words for words, trait in kinds if community.traits[trait].any())
+    kinds = (
+        ("batteries", "battery_kwh"),
+        ("flexible load", "shift_share"),
+        ("curtailment", "may_curtail"),
+    )
+    what = in_words([words for words, trait in kinds if community.traits[trait].any()])
 
     def change(amount: float) -> str:
         return f"{'saves' if amount > -0.005 else 'costs'} {money(abs(round(amount, 2)), currency)}"
@@ -88,8 +102,20 @@ def storage_finding(comparison: Comparison) -> list[str]:
             f"Shifting load brings discomfort worth {money(best['discomfort'], currency)}, which "
             "is in no bill."
         )
+    if best["wear_cost"] >= 0.005:
+        sentences.append(
+            f"The batteries' wear costs {money(best['wear_cost'], currency)}, which is in no bill."
+        )
+    if best["curtailed_kwh"] >= 0.05:
+        sentences.append(f"Members switch off {number(best['curtailed_kwh'], 1)} kWh of surplus.")
     if storage.status != "by rule":
         sentences.append("Optimised dispatch assumes perfect foresight, so real gains are lower.")
+    if (by_owner := controllers(comparison)) is not None:
+        rule, forecast, foresight = (money(each, currency) for each in by_owner.sum())
+        sentences.append(
+            f"On their own, the batteries save {forecast} if they plan from past days, and "
+            f"{foresight} with perfect foresight. Without a plan they save {rule}."
+        )
     return sentences
 
 

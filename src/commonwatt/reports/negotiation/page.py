@@ -33,7 +33,7 @@ def key_figures(result: Negotiation) -> dict[str, str]:
     return {
         "Welfare": f"{number(result.welfare)}{_unit(result)}",
         "Production": f"{number(result.production_kw)} kW",
-        "Traded": f"{number(result.traded_kw)} kW",
+        "Delivered": f"{number(result.delivered_kw)} kW",
         "Fees paid": f"{number(result.fees)}{_unit(result)}",
     }
 
@@ -78,7 +78,8 @@ def negotiation_tables(result: Negotiation) -> dict[str, Iterator[str]]:
 
 def negotiation_facts(result: Negotiation) -> dict[str, Any]:
     """Give what `negotiate --json` prints."""
-    figures = ("welfare", "mean_price", "production_kw", "traded_kw", "fees", "rounds", "converged")
+    powers = ("production_kw", "delivered_kw", "traded_kw")
+    figures = ("welfare", "mean_price", *powers, "fees", "rounds", "converged")
     return {
         "market": result.market.name,
         "currency": result.market.currency,

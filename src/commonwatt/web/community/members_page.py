@@ -42,6 +42,7 @@ def _member_fields(per_kwh: str, tariff: Mapping[str, Any]) -> list[FormField]:
         FormField("battery_kwh", "Battery", unit="kWh", default=0),
         FormField("battery_kw", "Battery power", unit="kW", default="no limit"),
         FormField("battery_efficiency", "Round trip", unit="0 to 1", default=1),
+        FormField("battery_wear_cost", "Battery wear", unit=per_kwh, default=0),
         FormField("zone", "Zone", "text"),
         choice("buys_locally", "Buys locally", YES_OR_NO, default=True),
         choice("sells_locally", "Sells locally", YES_OR_NO, default=True),
@@ -52,6 +53,7 @@ def _member_fields(per_kwh: str, tariff: Mapping[str, Any]) -> list[FormField]:
             "share", "Fixed share", unit="0 to 1", hint="Of the supply, under the key static."
         ),
         FormField("shift_share", "Flexible load", unit="0 to 1", default=0),
+        choice("may_curtail", "May curtail PV", YES_OR_NO, default=False),
         FormField("vat", "VAT", unit="0 to 1", default=tariff.get("vat")),
     ]
 
