@@ -1,6 +1,7 @@
 import numpy as np
+import pandas as pd
 import pytest
-from builders import community_inputs, from_net, worked_example
+from builders import community_inputs, from_net, table, worked_example
 from coalitions import book_of, worth, worths
 from hypothesis import given
 from hypothesis import strategies as st
@@ -24,7 +25,8 @@ def test_against_every_group_cleared_by_itself(inputs, design):
     outcome = cw.clear(community, design)
     saving, check = outcome.members["saving"].to_numpy(), outcome.stability
     gains = {
-        group: value - saving[[*group]].sum() for group, value in worths(book_of(community)).items()
+        group: value * (len(group) > 1) - saving[[*group]].sum()  # alone, there is no market
+        for group, value in worths(book_of(community)).items()
     }
     found = frozenset(map(community.names.index, check.group))
     assert check.proven
@@ -41,6 +43,49 @@ def test_the_pool_is_always_stable_and_so_is_the_nucleolus(inputs):
         check = cw.clear(community, design).stability
         assert (check.stable, check.proven, check.gain, check.group) == (True, True, 0, ())
         assert str(check) == "No group would do better on its own."
+
+
+def with_shared_battery(hours=2, bystanders=0):
+    """A roof spares 10 kWh, and an hour later a flat needs the 8.1 that a battery gives back."""
+    net = np.zeros((hours, 2 + bystanders))
+    net[0, 0], net[1, 1] = -10, 8.1
+    members = pd.DataFrame({"battery_kwh": 20, "battery_efficiency": 0.81}, ["store"])
+    return from_net(
+        net, sell=0.08, names=[f"home {i}" for i in range(len(net[0]))], members=members
+    )
+
+
+@pytest.mark.parametrize("size", [{}, {"hours": 300}, {"bystanders": 22}])
+@pytest.mark.parametrize("dispatch", ["community", "optimal"])
+def test_an_owner_who_pays_more_than_alone_would_leave(dispatch, size):
+    check = cw.clear(with_shared_battery(**size), "pool", dispatch=dispatch).stability
+    assert (check.group, check.gain) == (("store",), pytest.approx((10 - 8.1) * 0.19))
+    assert (check.proven, check.max_gain == np.inf) == (not size, bool(size))
+
+
+def test_leavers_run_their_battery_for_themselves():
+    # The battery serves b, whose tariff is dearer. Beside c alone it would save 2 x 0.20.
+    members = pd.DataFrame({"battery_kwh": [2]}, ["a"])
+    net = [[-2, 0, 0], [0, 2, 0], [0, 0, 2]]
+    community = from_net(net, buy=[0.30, 0.40, 0.30], members=members)
+    check = cw.clear(community, "fixed:price=0.15", dispatch="optimal").stability
+    assert (check.group, check.gain, check.proven) == (("a", "c"), pytest.approx(0.4 - 0.1), True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("dispatch", ["self", "community", "offer", "optimal", "agents"])
+def test_under_every_design_the_gain_of_leaving_covers_the_largest_loss(dispatch):
+    random = np.random.default_rng(3)
+    load, generation = table(random.uniform(0, 2, (6, 3))), table(random.uniform(0, 5, (6, 2)))
+    members = pd.DataFrame({"battery_kwh": [3, 4], "battery_efficiency": 0.8}, ["a", "store"])
+    community = cw.Community(
+        load, generation, buy_price=0.3, sell_price=0.08, members=members, netting=False
+    )
+    for label, outcome in cw.compare(community, dispatch=dispatch).outcomes.items():
+        check, saving = outcome.stability, outcome.members["saving"]
+        assert check.gain >= -saving.min() - 1e-9, label
+        if len(check.group) == 1:
+            assert check.gain == pytest.approx(-saving[check.group[0]]), label
 
 
 def test_under_bill_sharing_the_seller_leaves_with_one_buyer():

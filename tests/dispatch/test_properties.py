@@ -145,7 +145,7 @@ def test_costs_are_ordered_and_nobody_loses_under_two_stages(inputs, design):
 
 @pytest.mark.slow
 @settings(max_examples=25)
-@given(inputs=flexible_inputs(intervals=(5, 55, 100)), days_ahead=st.integers(0, 1))
+@given(inputs=flexible_inputs(intervals=(5, 55, 100)), days_ahead=st.integers(1, 2))
 def test_over_any_period_no_plan_is_dearer_than_a_rule(inputs, days_ahead):
     community, options = cw.Community(**inputs), f"days_ahead={days_ahead},max_integers=0"
     planned, by_rule = (

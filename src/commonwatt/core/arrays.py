@@ -13,7 +13,7 @@ BoolArray = NDArray[np.bool_]
 ENERGY_TOLERANCE_KWH = 1e-9
 """Less than this is rounding noise: it is not traded and never sets a price."""
 
-REMAINDER_KWH = 0.995e-3
+REMAINDER_KWH = 0.999e-3
 """Less than a meter can show, so it sets no price. A whole Wh does, even as a float32."""
 
 PRICE_DECIMALS = 12

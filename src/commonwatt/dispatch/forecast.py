@@ -20,7 +20,7 @@ class ForecastOptions:
 
     past_days: Annotated[
         int, Field(ge=1, le=366, description="The days that the plans are made from.")
-    ] = 7
+    ] = 14
 
 
 def plan_from_the_past(fleet: Fleet, options: ForecastOptions, tick: Tick) -> Plan:

@@ -86,6 +86,8 @@ _PASSES = 3
 _FIRST_WEIGHT, _WEIGHT_GROWTH = 0.5, 4.0
 _FIRST_RETREAT = 0.05
 _HALVINGS = 10
+_FINEST_KWH = 0.005
+"""A finer search would only creep up to the Wh at which a pool's price jumps."""
 _NO_MONEY = 5e-8
 """Rounding, and less than what an outcome counts as a loss."""
 
@@ -174,7 +176,11 @@ class _Guard:
     def advance_toward(self, other: Plan) -> None:
         """Bisect the way to a cheaper plan for the last point at which nobody loses."""
         safe, low, high = self.best.plan, 0.0, 1.0
+        whole = slice(0, len(safe.soc_kwh))
+        apart_kwh = np.abs(safe.moved(whole) - other.moved(whole)).max()
         for _ in range(_HALVINGS):
+            if (high - low) * apart_kwh < _FINEST_KWH:
+                return
             if self.losers(self.clear(safe.toward(other, middle := (low + high) / 2))).any():
                 high = middle
             else:

@@ -18,6 +18,9 @@ _USES = 4
 """To charge from the grid, to charge from a surplus, to serve the home, and to export."""
 _ByUse = tuple[float, float, float, float]
 _LEVELS = 32
+_DOUBT = 0.1
+"""The chance of a day unlike every scenario, on which a kWh is as likely used as exported.
+Without it, a battery risks a dear evening for a small gain, and loses to the simple rule."""
 
 
 def tie_break_cost(buy: FloatArray, sell: FloatArray) -> FloatArray:
@@ -67,7 +70,10 @@ def expected_values(
         # Running empty costs more than exporting later, so what is left counts as used at home.
         members = _as_rows(batteries, closing_value(batteries, own_buy, own_buy), tie_break)
         _add_values(packed(net), packed(own_buy), packed(own_sell), members, stairs, values)
-    return values / len(nets)
+    used = (buy[0, :rows].mean(axis=0) - batteries.wear_cost) * batteries.one_way_efficiency
+    exported = sell[0, :rows].mean(axis=0) / batteries.one_way_efficiency
+    unforeseen = ((used + exported) / 2)[:, np.newaxis, np.newaxis]
+    return np.asarray((1 - _DOUBT) * values / len(nets) + _DOUBT * unforeseen)
 
 
 def react(

@@ -46,7 +46,7 @@ def test_the_two_fees_are_separate(solver):
     # Two inner links and one between the managers cost 0.10 in all, which halves the trade.
     assert result.communities.index.tolist() == ["hill", "town"]
     assert result.communities.to_numpy().ravel().tolist() == close([1, 5, 0.19, 1, -5, 0.21])
-    assert [result.traded_kw, result.fees] == close([15, 0.5])
+    assert [result.delivered_kw, result.traded_kw, result.fees] == close([5, 15, 0.5])
     assert cw.negotiate(pair(), layout="pool", fee=0.05, solver=solver).welfare == close(1)
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from commonwatt.core.arrays import FloatArray, IntArray
+from commonwatt.core.arrays import REMAINDER_KWH, FloatArray, IntArray
 from commonwatt.core.kernels import distinct_rows, kernel, sortable
 from commonwatt.markets.auctions.matches import (
     Matches,
@@ -92,7 +92,7 @@ def trade_on_arrival(
                     is_better = (its_offer < offer) | ((its_offer == offer) & (other < best))
                     if routes is None or (is_better & (its_room > 0)):
                         best, offer, charge, free = other, its_offer, its_charge, its_room
-                limit = moved = limit if sign * limit >= offer else moved
+                limit = limit if sign * limit >= offer else moved
                 if sign * limit < offer:
                     rests[np.uintp(level - start)] = left
                     entry = (sortable(0.0 - sign * limit) & ~places) | (level - start)
@@ -105,7 +105,9 @@ def trade_on_arrival(
                     buys[entry_at], sells[entry_at], trades[entry_at] = buy, sell, traded
                     if routes is not None:
                         rates[entry_at] = charge
-                count, last_price = count + 1, (limit + placed[np.uintp(best)]) / 2
+                count += 1
+                if traded >= REMAINDER_KWH:  # less sets no price, and is no partner that was found
+                    moved, last_price = limit, (limit + placed[np.uintp(best)]) / 2
                 if routes is not None and zone_of[np.uintp(best)] != zone:
                     send(parent, exports, zone_of[sell], zone_of[buy], traded)
                     find_room(routes.limit, exports, room)
