@@ -60,7 +60,7 @@ def cost(outcome):
 
 
 def assert_physical(outcome, load, generation):
-    """Each meter's change is one battery flow, in one direction, plus what was moved or curtailed."""
+    """Each meter's change is one battery flow, plus what was moved or curtailed."""
     members, hours = outcome.community.members, data_of(outcome.community).axis.hours
     charge, shifted = (
         each.reindex(columns=load.columns, fill_value=0.0)
