@@ -6,6 +6,8 @@ from .analysis.negotiation import Negotiation as Negotiation
 from .analysis.negotiation import negotiate as negotiate
 from .analysis.outcome import Outcome as Outcome
 from .analysis.outcome import clear as clear
+from .analysis.recommending.recommendation import Recommendation as Recommendation
+from .analysis.recommending.shortlist import recommend as recommend
 from .analysis.stability import Stability as Stability
 from .analysis.storage import Storage as Storage
 from .billing.settlement import Settlement as Settlement

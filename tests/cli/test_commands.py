@@ -1,7 +1,6 @@
 import inspect
 import json
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -42,18 +41,57 @@ def run(tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.slow
-def test_demo_ranks_every_mechanism_and_writes_a_report(run, tmp_path):
+def test_demo_gives_the_answer_first_and_on_one_screen(run, tmp_path):
     code, out, err = run("demo")
     assert code == 0
-    ranked = [line.split()[1] for line in out.splitlines() if line[:3].strip().isdigit()]
-    assert (ranked[-1], sorted(ranked)) == ("none", sorted(cw.catalogue()))
-    assert ranked.index("pool") < ranked.index("mmr")
-    assert "No group would do better on its own under pool" in out
-    for entry in cw.catalogue().values():
-        assert re.search(rf"^ {entry.name} +{entry.family} ", out, re.M)
+    assert out.splitlines()[1] == "By trading locally, the community saves 3,472 EUR."
+    assert out.splitlines()[3] == "Recommended: Fixed price (fixed)"
+    assert screen_lines(out + err) <= 40
+    assert "Note: " not in out + err
     assert (tmp_path / "commonwatt-demo" / "report.html").exists()
-    assert "Note: " in err
-    assert "Note: " not in out
+
+
+def screen_lines(text):
+    return sum(-(-len(line) // 80) or 1 for line in text.splitlines())
+
+
+@pytest.mark.slow
+def test_all_shows_every_design_and_note(run):
+    code, out, err = run("compare . --all")
+    assert code == 0
+    assert set(cw.catalogue()) <= set(out.split())
+    ranked, on_random_bids = out.split("These are not ranked")
+    assert " uniform-auction " in on_random_bids
+    assert " uniform-auction " not in ranked
+    assert "No group would do better on its own under" in out
+    assert ("Note: " in err, "Note: " in out) == (True, False)
+
+
+def test_warnings_come_unasked_and_still_fit_the_screen(run, tmp_path):
+    table([[1, 2, 3, 4], [90_000, 80_000, 70_000, 60_000]] + [[1] * 4] * 60).to_csv("load.csv")
+    table([[0], [9]] + [[5]] * 60).to_csv("pv.csv")
+    _, out, err = run("compare . --out results")
+    assert err.startswith("Warning: ")
+    assert screen_lines(out + err) <= 40
+
+
+def test_recommend(run, tmp_path):
+    code, out, _ = run("recommend . --priority saving --json --out o")
+    advice = json.loads(out, parse_constant=pytest.fail)["recommendation"]
+    assert (code, advice["mechanism"], advice["saving"]) == (0, "pool", pytest.approx(1.62))
+    assert "No design here saves more." in advice["reasons"]
+    assert "No simpler design saves as much." in (tmp_path / "o/report.html").read_text("utf-8")
+    for each in advice["alternatives"]:
+        assert run(f"compare . -m {each['mechanism']}")[0] == 0
+    assert ",key=dynamic)" in run("recommend . --binding")[1]
+    assert "Did you mean 'evenness'" in run("recommend . --priority eveness")[2]
+
+
+def test_stability_can_be_switched_off(run, tmp_path):
+    _, out, _ = run("compare . -m mmr --no-stability --json --out o")
+    assert not {"stability", "shapley_distance"} & set(json.loads(out)["mechanisms"]["mmr"])
+    assert not (tmp_path / "o" / "stability.csv").exists()
+    assert 'id="stability"' not in (tmp_path / "o" / "report.html").read_text("utf-8")
 
 
 def test_compare_as_json(run, tmp_path):
@@ -84,7 +122,7 @@ def test_lines_and_seeds(run, tmp_path):
     assert '"town","\'=hill",1.0' in files["lines"]
     assert files["overloads"].count('"pool"') == 3
 
-    code, out, err = run("compare . -m pool -m continuous --congestion central --seeds 3")
+    code, out, err = run("compare . -m pool -m continuous --congestion central --seeds 3 --all")
     assert (code, "has congestion=central" in err, "±" in out) == (0, True, True)
     assert "physically overloaded for 4 hours" in out
     assert "Did you mean 'central'" in run("compare . --congestion centrel")[2]
@@ -92,7 +130,7 @@ def test_lines_and_seeds(run, tmp_path):
 
 def test_the_table_keeps_names_as_text_and_figures_whole(run, monkeypatch):
     monkeypatch.setenv("COLUMNS", "30")
-    _, out, _ = run("compare . -m fixed:buyer_price=0.2,seller_price=0.15")
+    _, out, _ = run("compare . -m fixed:buyer_price=0.2,seller_price=0.15 --all")
     assert out.startswith("[red]Elm\\x1b")
     assert any("seller_price=0.15" in line and "0.2000" in line for line in out.splitlines())
 

@@ -9,29 +9,24 @@ def findings(community, designs=None):
     return find_findings(cw.compare(community, designs))
 
 
-def test_the_worked_example():
+def test_the_headline_is_that_of_the_recommended_design():
     found = findings(worked_example(), ["none", "mmr", "sdr", "sdr-compensated", "pool"])
-    assert found.headline == "By trading locally, the community saves up to 1.62 EUR."
+    assert found.headline == "By trading locally, the community saves 1.62 EUR."
     assert "48.2% of the 3.36 EUR" in found.explanation
-    assert [(each.question, each.answer) for each in found.verdicts] == [
-        ("Best for consumers", "sdr"),
-        ("Best for prosumers", "pool"),
-        ("Most even", "mmr"),  # its savings differ by 0.50 over all pairs; the next best's by 0.54
-    ]
-    assert found.verdicts[0].reason == "The 2 consumers together save 1.36 EUR."
     assert found.losses == ["Nobody pays more than alone, under any of these designs."]
+    assert findings(worked_example(), ["mmr"]).headline.endswith("saves 1.52 EUR.")
 
 
-def test_a_winner_under_which_someone_loses_is_named_with_a_safe_runner_up():
+def test_losers_are_named():
     found = findings(from_net([[10, -10]]), ["bill-sharing", "mmr", "imr"])
-    assert found.verdicts[0].answer == "bill-sharing"
-    assert found.verdicts[0].reason == (
-        "The one consumer saves 3.00 EUR. But 1 member would pay more than alone. "
-        "Of the designs where nobody loses, the best is mmr and imr, with 1.00 EUR."
-    )
     assert (
         found.losses[0] == "Under bill-sharing, 1 member would pay more than alone: b (1.00 EUR)."
     )
+
+
+def test_a_saving_on_random_bids_is_no_headline():
+    found = findings(from_net([[10, -10]] * 5), ["continuous"])
+    assert found.headline == "The saving depends on how members bid."
 
 
 def test_a_shortfall_is_not_counted_as_the_communitys_saving():
@@ -45,23 +40,15 @@ def test_a_shortfall_is_not_counted_as_the_communitys_saving():
 def test_without_trade_no_design_is_crowned():
     found = findings(from_net([[1, 2]]))
     assert found.headline.startswith("Nothing is traded")
-    assert found.verdicts == []
 
 
 def test_the_baseline_alone_does_not_claim_that_nothing_could_be_traded():
     assert "needs a design that allows it" in findings(worked_example(), ["none"]).explanation
 
 
-def test_among_shortfalls_the_headline_gives_the_saving_of_the_design_it_names():
+def test_among_shortfalls_the_headline_is_that_of_the_smallest():
     small, large = (f"fixed:buyer_price=0.1,seller_price={price}" for price in (0.2, 0.3))
-    found = findings(from_net([[10, -10]]), [small, large])
-    assert "up to 4.00 EUR" in found.headline
-    assert f"largest under {large}" in found.explanation
-
-
-def test_a_community_of_prosumers_has_no_best_design_for_consumers():
-    verdict = findings(from_net([[1, -1], [-1, 1]])).verdicts[0]
-    assert verdict.reason == "The community has no consumers."
+    assert "save 3.00 EUR" in findings(from_net([[10, -10]]), [small, large]).headline
 
 
 def test_a_margin_that_eats_the_saving():

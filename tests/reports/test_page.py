@@ -1,5 +1,6 @@
 """The report in a real browser, with the network off."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -25,11 +26,14 @@ def show(browser, tmp_path):
     page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
     page.on("request", lambda request: request.url != file.as_uri() and trouble.append(request.url))
 
-    def opened(result):
+    def opened(result, appendix=True):
         written = result.replace(file) if isinstance(result, Path) else result.to_html(file)
         assert written.stat().st_size < 10e6
         page.goto(file.as_uri())
         page.wait_for_selector("body[data-ready]", timeout=120_000)
+        if appendix and page.locator("#open-all").count():
+            page.get_by_role("button", name="Open all parts").click()
+            page.wait_for_selector("body[data-ready]", timeout=120_000)
         return page
 
     yield opened
@@ -41,14 +45,36 @@ def fits_its_window(page):
     return page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
 
 
-def test_it_opens_with_the_finding_and_draws_every_section(show, example):
-    page = show(cw.compare(example))
-    expect(page.locator("h2").first).to_contain_text("the community saves")
-    for words in ("Best for consumers", "Best for prosumers", "Most even", "Who would lose"):
-        expect(page.get_by_text(words)).to_be_in_viewport()
+def test_it_opens_with_one_page_to_decide_on(show, example):
+    comparison = cw.recommend(example).comparison
+    page = show(comparison, appendix=False)
+    expect(page.locator("h2").first).to_contain_text("the community saves 3,472 EUR")
+    expect(page.locator("#recommendation")).to_contain_text("Fixed price")
+    expect(page.locator(".chart:has(.trace)")).to_have_count(1)
+    saving = comparison.savings[comparison.recommendation.mechanism]
+    shown = [row.split() for row in page.locator("#gains li").all_inner_texts()]
+    assert dict(shown) == {name: f"{each:.2f}" for name, each in saving.items()}
+    for row in page.locator("#gains li, #recommendation li").all():
+        expect(row).to_be_in_viewport()
+    expect(page.locator("#ranking table")).to_be_hidden()
+    page.get_by_text("A typical day").click()
+    expect(page.locator("#day .chart:has(.trace)")).to_be_visible()
+    page.set_viewport_size({"width": 390, "height": 900})
+    page.wait_for_function("() => document.documentElement.scrollWidth <= window.innerWidth")
+
+
+def test_the_appendix_draws_every_section(show, example):
+    page = show(comparison := cw.compare(example))
+    ranked, on_random_bids = page.locator("#ranking tbody").all()
+    expect(on_random_bids.locator("tr")).to_have_count(6)
+    assert "uniform-auction" in on_random_bids.locator("code").all_inner_texts()
+    expect(ranked.locator("tr", has_text="Market price")).to_contain_text("The same: p2p")
+    expect(ranked.locator("tr", has_text="Halfway price")).to_contain_text("The same: imr")
     charts = {"ranking": 1, "members": 1, "corridor": 1, "day": 1, "games": 2, "fairness": 5}
     charts |= {"stability": 1, "storage": 0}
-    charts |= dict.fromkeys(("durations", "volumes"), len(cw.catalogue()) - 1)
+    charts |= dict.fromkeys(
+        ("durations", "volumes"), len(comparison.outcomes) - 3
+    )  # none, p2p, imr
     for section, count in charts.items():
         expect(page.locator(f"#{section} .chart:has(.trace)")).to_have_count(count)
     expect(page.locator("#disclosure")).to_contain_text("it is not a measurement")
@@ -73,6 +99,21 @@ def test_it_shows_the_worked_examples_figures(show):
     expect(page.locator("#members .chart:visible .barlayer .trace")).to_have_count(2)
     ((consumers, prosumers),) = page.eval_on_selector_all("#members .chart:visible", DRAWN)
     assert (consumers["x"], prosumers["x"]) == ([0.68, 0.55, None, None], [None, None, 0.14, 0.15])
+
+
+def test_the_scorecard_measures_what_it_can(show):
+    page = show(cw.compare(from_net([[4, -1], [2, -2], [1, -4]]), ["fixed", "sdr-linear"]))
+    titles = [each.split("\n")[0] for each in page.locator("#scorecard thead th").all_inner_texts()]
+    fixed, linear = (
+        dict(zip(titles[1:], row.locator("td").all_inner_texts(), strict=True))
+        for code in ("fixed", "sdr-linear")
+        for row in page.locator("#scorecard tbody tr", has_text=code).all()
+    )
+    # The prices 0.25, 0.10 and 0.10 go with shares of demand of 0.8, 0.5 and 0.2.
+    assert (fixed["Price signal"], linear["Price signal"]) == ("0.00", f"{3**0.5 / 2:.2f}")
+    assert (fixed["Simplicity"], linear["Simplicity"]) == ("high", "medium")
+    assert fixed["Self-sufficiency"] == f"{4 / 7:.1%}"
+    assert "Cost of relief" not in fixed
 
 
 def test_the_corridor_and_the_price_in_it(show):
@@ -149,8 +190,11 @@ def test_25_designs_and_2000_members(show):
         *(f"sdr-compensated:compensation={step / 20}" for step in range(21)),
     ]
     page = show(cw.compare(from_net(net, names=names), designs[:25]))
-    expect(page.locator("#ranking tbody tr")).to_have_count(25)
-    assert len(set(page.locator("#ranking .ytick").all_text_contents())) == 25
+    shown = page.locator("#ranking tbody code").count()
+    twins = " ".join(page.locator("#ranking tbody .margin").all_inner_texts())
+    assert shown + sum(design in re.split(",? ", twins) for design in designs[:25]) == 25
+    assert len(set(page.locator("#ranking .ytick").all_text_contents())) == shown
+    expect(page.locator("#gains li")).to_have_count(15)
     expect(page.locator("#found")).to_have_text("The first 25 of 2,000 are shown.")
     page.get_by_label("Find a member").fill("00001999")
     assert page.locator("#member-table bdi").all_inner_texts() == [names[-1]]

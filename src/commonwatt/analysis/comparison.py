@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias, cast
@@ -14,6 +14,8 @@ import pandas as pd
 
 from commonwatt.analysis.experiment import Experiment
 from commonwatt.analysis.outcome import Outcome
+from commonwatt.analysis.recommending.choosing import Priority
+from commonwatt.analysis.recommending.recommendation import Recommendation, recommend_from
 from commonwatt.analysis.seeds import seeds_from, spread_of
 from commonwatt.core.errors import InputError
 from commonwatt.core.progress import Progress
@@ -31,7 +33,7 @@ Choices: TypeAlias = Choice | Iterable[Choice] | Mapping[str, Choice] | None
 class Comparison:
     """The outcomes of several designs on one community, the best first. `compare` makes it.
 
-    Start with `summary`, or write the report with `to_html`.
+    Start with `recommendation` or `summary`, or write the report with `to_html`.
 
     Attributes
     ----------
@@ -65,6 +67,14 @@ class Comparison:
     seeds: tuple[int, ...]
     _spreads: Mapping[str, pd.DataFrame]
     _own_notes: tuple[str, ...]
+    _priority: Priority = "balance"
+    _remarks: tuple[str, ...] = ()
+    """What `recommend` adds to the reasons."""
+
+    @cached_property
+    def recommendation(self) -> Recommendation:
+        """A `Recommendation`: which of these designs to take, and why."""
+        return recommend_from(self, self._priority, self._remarks)
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -138,13 +148,16 @@ class Comparison:
         of_outcomes = (self._whose(labels) + note for note, labels in labels_by_note.items())
         return (*of_outcomes, *self._own_notes)
 
-    def to_html(self, path: str | PathLike[str]) -> Path:
+    def to_html(self, path: str | PathLike[str], *, stability: bool = True) -> Path:
         """Write the report as one HTML file that works offline.
 
         Parameters
         ----------
         path : str or path
             The file to write. An existing file is replaced.
+        stability : bool, default True
+            Whether to check stability and the distance from the Shapley shares, which is
+            slow in a large community.
 
         Returns
         -------
@@ -167,9 +180,9 @@ class Comparison:
         """
         from commonwatt.reports.comparison.page import render_page
 
-        return write_file(Path(path), [render_page(self)])
+        return write_file(Path(path), [render_page(self, stability)])
 
-    def to_folder(self, folder: str | PathLike[str]) -> list[Path]:
+    def to_folder(self, folder: str | PathLike[str], *, stability: bool = True) -> list[Path]:
         """Write the report, and the tables as CSV.
 
         Further files come with what they describe: storage.csv with batteries or flexible
@@ -181,6 +194,8 @@ class Comparison:
         ----------
         folder : str or path
             Where to write. The folder is made if need be.
+        stability : bool, default True
+            As for `to_html`. If false, there is no stability.csv.
 
         Returns
         -------
@@ -203,7 +218,7 @@ class Comparison:
         """
         from commonwatt.reports.comparison.page import report_files
 
-        return write_files(Path(folder), report_files(self))
+        return write_files(Path(folder), report_files(self, stability))
 
     def _whose(self, labels: list[str]) -> str:
         others = [label for label in self.outcomes if label not in labels]
@@ -215,7 +230,7 @@ class Comparison:
         return f"<Comparison for {self.community.name!r}: {', '.join(self.outcomes)}>"
 
 
-def _rank_designs(
+def rank_designs(
     experiment: Experiment,
     choices: Choices,
     seeds: list[int],
@@ -387,11 +402,15 @@ def compare(
     """
     experiment = Experiment.of(community, dispatch, seed, threads)
     tried = seeds_from(experiment.blocks.seed, seeds)
-    return _rank_designs(experiment, mechanisms, tried, congestion, progress)
+    return rank_designs(experiment, mechanisms, tried, congestion, progress)
 
 
 def compare_for_report(
-    community: Community, mechanisms: Choices, progress: Progress, **settings: Any
+    community: Community,
+    mechanisms: Choices,
+    progress: Progress,
+    stability: bool = True,
+    **settings: Any,
 ) -> Comparison:
     """Compare and check stability, with one progress that leaves a tenth for the report."""
     comparison = compare(
@@ -400,8 +419,10 @@ def compare_for_report(
         progress=lambda label, done: progress(f"Clearing {label}", 0.7 * done),
         **settings,
     )
-    for done, (label, outcome) in enumerate(comparison.outcomes.items()):
+    for done, (label, outcome) in enumerate(comparison.outcomes.items() if stability else ()):
         progress(f"Checking the stability of {label}", 0.7 + 0.2 * done / len(comparison.outcomes))
         _ = outcome.stability, outcome.shapley_distance
+    progress("Checking the recommendation", 0.88)
+    _ = comparison.recommendation
     progress("Writing the report", 0.9)
     return comparison

@@ -80,6 +80,11 @@ class Outcome(Facade[OutcomeData]):
         return self._run.design.mechanism
 
     @property
+    def title(self) -> str:
+        """The mechanism's plain title, such as "Halfway price". Without one, it is the name."""
+        return self.mechanism.title or self.mechanism.name
+
+    @property
     def description(self) -> str:
         """The design in a sentence or two that a member would understand."""
         return self._run.design.description

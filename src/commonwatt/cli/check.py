@@ -16,10 +16,10 @@ from commonwatt.cli.terminal import (
     warnings_held_back,
 )
 from commonwatt.core.errors import InputError
+from commonwatt.core.formats import number
 from commonwatt.core.time_axis import show_time
 from commonwatt.io.files.sources import usable_path
 from commonwatt.io.meters.file_summary import summary_of
-from commonwatt.reports.formats import number
 
 _HEADINGS = {
     "intervals": ("Intervals", 0),

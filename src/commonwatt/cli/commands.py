@@ -44,12 +44,13 @@ def commonwatt(
 @app.command()
 def demo(
     out: Annotated[Path, typer.Option(metavar="DIR", help=_OUT_HELP)] = Path("commonwatt-demo"),
+    show_all: flags.ShowAll = False,
     as_json: flags.AsJson = False,
 ) -> None:
     """Compare every mechanism on a year of real homes."""
     from commonwatt.cli.compare import compare_and_show
 
-    compare_and_show(cw.example_community, None, out, as_json)
+    compare_and_show(cw.example_community, None, out, as_json, show_all)
 
 
 @app.command()
@@ -117,6 +118,35 @@ def init(
 
 
 @app.command()
+def recommend(
+    community: flags.CommunityPath,
+    priority: Annotated[
+        str,
+        typer.Option(
+            metavar="balance|simplicity|saving|evenness|producers",
+            help="What matters most. Balance takes the simplest design that saves nearly the most.",
+        ),
+    ] = "balance",
+    binding: Annotated[
+        bool, typer.Option("--binding", help="The grid operator's allocation is binding.")
+    ] = False,
+    key: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The sharing key by which it allocates.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help=_OUT_HELP)] = None,
+    dispatch: flags.Dispatch = "self",
+    threads: flags.Threads = None,
+    show_all: flags.ShowAll = False,
+    as_json: flags.AsJson = False,
+) -> None:
+    """Name the design that your community should bill by."""
+    from commonwatt.cli.compare import recommend_and_show
+
+    settings = _given(priority=priority, key=key, dispatch=dispatch, threads=threads)
+    recommend_and_show(community, out, as_json, show_all, binding=binding, **settings)
+
+
+@app.command()
 def compare(
     community: flags.CommunityPath,
     mechanisms: Annotated[
@@ -143,6 +173,10 @@ def compare(
         int, typer.Option(metavar="N", help="Try this many seeds, and give means with intervals.")
     ] = 1,
     threads: flags.Threads = None,
+    stability: Annotated[
+        bool, typer.Option(help="Check stability and the distance from the Shapley shares.")
+    ] = True,
+    show_all: flags.ShowAll = False,
     as_json: flags.AsJson = False,
 ) -> None:
     """Rank mechanisms on your own community."""
@@ -153,6 +187,8 @@ def compare(
         mechanisms or None,
         out,
         as_json,
+        show_all,
+        stability,
         dispatch=dispatch,
         congestion=congestion,
         seed=seed,

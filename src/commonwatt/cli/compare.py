@@ -1,46 +1,23 @@
-"""What `demo` and `compare` do and print."""
+"""What `demo`, `compare` and `recommend` do, and their JSON."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any
 
-from rich import box
-from rich.table import Table
-
 import commonwatt as cw
 from commonwatt.analysis.comparison import compare_for_report
+from commonwatt.cli.ranking import print_answer, print_everything
 from commonwatt.cli.terminal import (
-    console,
-    print_frame,
     print_json,
     print_notes,
-    print_table,
     print_written,
-    printable,
     progress_bar,
     warnings_held_back,
 )
-from commonwatt.core.facade import data_of
-from commonwatt.io.meters.file_summary import describe
 from commonwatt.markets.catalogue import choose
-from commonwatt.reports.comparison.findings import (
-    find_findings,
-    lines_finding,
-    margins_of_error,
-    stability_finding,
-)
-from commonwatt.reports.comparison.storage_view import controllers, state_of, storage_finding
-from commonwatt.reports.formats import number, percent, plus_minus
-from commonwatt.reports.tables import result_tables, shown_tables
+from commonwatt.reports.comparison.storage_view import controllers
+from commonwatt.reports.tables import result_tables
 
-_COLUMNS = {
-    "saving": ("Saving", 2),
-    "consumer_saving": ("Consumers", 2),
-    "prosumer_saving": ("Prosumers", 2),
-    "members_worse_off": ("Worse\noff", 0),
-    "inequality": ("Gini", 3),
-    "mean_price": ("Mean\nprice", 4),
-}
 _STORAGE_FACTS = ("dispatch", "status", "optimality_gap", "rounds")
 
 
@@ -49,92 +26,78 @@ def compare_and_show(
     mechanisms: list[str] | None,
     out: Path | None,
     as_json: bool,
+    show_all: bool,
+    stability: bool = True,
     **settings: Any,
 ) -> None:
     """Read a community, compare, print the result, and write the files if asked."""
     # A slip in a name should not wait for large files to be read.
     for mechanism in mechanisms or ():
         choose(mechanism, congestion=settings.get("congestion"))
+    stability = stability and bool(out or as_json or show_all)
     with progress_bar() as progress:
         progress("Reading", 0.0)
         with warnings_held_back() as warnings:
             community = read()
-        comparison = compare_for_report(community, mechanisms, progress, **settings)
-        written = comparison.to_folder(out) if out else []
+        comparison = compare_for_report(community, mechanisms, progress, stability, **settings)
+        written = comparison.to_folder(out, stability=stability) if out else []
         progress("Done", 1.0)
+    _show(comparison, warnings, written, as_json, show_all, stability)
+
+
+def recommend_and_show(
+    path: Path, out: Path | None, as_json: bool, show_all: bool, **settings: Any
+) -> None:
+    with progress_bar() as progress:
+        progress("Reading", 0.0)
+        with warnings_held_back() as warnings:
+            community = cw.read_community(path)
+        comparison = cw.recommend(community, progress=progress, **settings).comparison
+        written = comparison.to_folder(out, stability=False) if out else []
+    _show(comparison, warnings, written, as_json, show_all, stability=False)
+
+
+def _show(
+    comparison: cw.Comparison,
+    warnings: Collection[str],
+    written: Sequence[Path],
+    as_json: bool,
+    show_all: bool,
+    stability: bool,
+) -> None:
     if as_json:
-        print_json(_as_dict(comparison))
+        print_json(_as_dict(comparison, stability))
+        print_notes(comparison.notes, warnings)
+        print_written(written)
+    elif show_all:
+        print_everything(comparison, warnings, written, stability)
     else:
-        _print_ranking(comparison)
-    print_notes(comparison.notes, warnings)
-    print_written(written)
+        print_answer(comparison, warnings, written[0] if written else None)
 
 
-def _print_ranking(comparison: cw.Comparison) -> None:
-    community, output = comparison.community, console()
-    output.print(printable(describe(community)), style="bold")
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    table.add_column("#", justify="right")
-    table.add_column("Mechanism")
-    for heading, _ in _COLUMNS.values():
-        table.add_column(heading, justify="right")
-    margins = margins_of_error(comparison)
-    for rank, (label, row) in enumerate(comparison.summary.iterrows(), start=1):
-        figures = (
-            f"{number(row[name], decimals)}\n{plus_minus(margins[label][name], decimals)}".strip()
-            for name, (_, decimals) in _COLUMNS.items()
-        )
-        table.add_row(str(rank), printable(str(label)), *figures)
-    print_table(table)
-    _print_groups_and_storage(comparison)
-    for shown, by_design in shown_tables(comparison):
-        for label, rows in by_design.items():
-            output.print(printable(f"{shown.title}: {label}"), style="bold")
-            print_frame(rows, shown.headings)
-
-    findings = find_findings(comparison)
-    output.print(printable(findings.headline), style="bold")
-    verdicts = [f"{each.question}: {each.answer}. {each.reason}" for each in findings.verdicts]
-    of_lines = lines_finding(comparison) if data_of(community).network else []
-    further = (*stability_finding(comparison), *storage_finding(comparison), *of_lines)
-    for line in (*verdicts, *findings.losses, *further, ""):
-        output.print(printable(line), soft_wrap=True)
+def _advice_as_dict(advice: cw.Recommendation) -> dict[str, Any]:
+    outcomes = advice.comparison.outcomes
+    alternatives = [
+        {"mechanism": label, "title": outcomes[label].title, "reason": reason}
+        for label, reason in advice.alternatives.items()
+    ]
+    facts = {name: fact for name, fact in vars(advice).items() if name != "comparison"}
+    return facts | {"alternatives": alternatives}
 
 
-def _print_groups_and_storage(comparison: cw.Comparison) -> None:
-    has_storage = comparison.community.is_flexible.any()
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    table.add_column("Mechanism")
-    table.add_column("Family")
-    headings = ["Leavers\nwould gain", "From\nShapley"]
-    for heading in [*headings, "Trading", "Storage", "Schedule"] if has_storage else headings:
-        table.add_column(heading, justify="right")
-    summary = comparison.summary
-    for label, outcome in comparison.outcomes.items():
-        check = outcome.stability
-        gain = ("" if check.proven else "at least ") + number(check.gain)
-        cells = [
-            "stable" if check.stable and check.proven else gain,
-            percent(outcome.shapley_distance),
-        ]
-        if has_storage:
-            cells += [number(summary[f"{part}_saving"][label]) for part in ("trading", "storage")]
-            cells.append(state_of(outcome))
-        table.add_row(printable(label), printable(outcome.mechanism.family), *cells)
-    print_table(table)
-
-
-def _as_dict(comparison: cw.Comparison) -> dict[str, Any]:
+def _as_dict(comparison: cw.Comparison, stability: bool) -> dict[str, Any]:
     indicators = comparison.summary.to_dict("index")
     designs: dict[str, dict[str, Any]] = {}
     for label, outcome in comparison.outcomes.items():
         designs[label] = {
+            "title": outcome.title,
             "options": outcome.options,
             "indicators": indicators[label],
             "notes": outcome.notes,
-            "stability": vars(outcome.stability),
-            "shapley_distance": outcome.shapley_distance,
         }
+        if stability:
+            designs[label]["stability"] = vars(outcome.stability)
+            designs[label]["shapley_distance"] = outcome.shapley_distance
         if comparison.community.is_flexible.any():
             facts = {name: getattr(outcome.storage, name) for name in _STORAGE_FACTS}
             designs[label]["storage"] = facts | {"members": None}
@@ -150,5 +113,6 @@ def _as_dict(comparison: cw.Comparison) -> dict[str, Any]:
         "community": comparison.community.name,
         "currency": comparison.community.currency,
         "seeds": comparison.seeds,
+        "recommendation": _advice_as_dict(comparison.recommendation),
         "mechanisms": designs,
     } | ({} if by_owner is None else {"controllers": by_owner.to_dict("index")})

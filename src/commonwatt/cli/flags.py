@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 AsJson = Annotated[bool, Option("--json", help="Print JSON instead of text.")]
+ShowAll = Annotated[bool, Option("--all", help="Print every design, figure and note.")]
 CommunityPath = Annotated[
     Path, Argument(metavar="COMMUNITY", help="A community.toml, or its folder.")
 ]
@@ -16,8 +17,8 @@ Dispatch = Annotated[
     str,
     Option(
         metavar="NAME[:key=value,...]",
-        help="How batteries and flexible load are run: self, community, offer, individual, "
-        "optimal, two-stage or agents.",
+        help="How batteries and flexible load are run: self, community, offer, forecast, "
+        "individual, optimal, two-stage or agents.",
     ),
 ]
 Seed = Annotated[int, Option(help="For mechanisms that draw random numbers.")]

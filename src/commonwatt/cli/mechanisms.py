@@ -37,7 +37,7 @@ def show_catalogue(as_json: bool) -> None:
             lines.append(f"Takes at most {entry['member_limit']:,} members.")
         if entry["source"]:
             lines.append(f"Source: {entry['source']}.")
-        output.print(name, style="bold")
+        output.print(f"{name}: {entry['title']}" if entry["title"] else name, style="bold")
         output.print(Padding("\n".join(filter(None, lines)), (0, 0, 1, 2), expand=False))
     output.print("Where there are lines, a design also takes the option congestion:", style="bold")
     methods = (f"{name}: {description}" for name, description in METHOD_DESCRIPTIONS.items())
@@ -49,6 +49,7 @@ def show_catalogue(as_json: bool) -> None:
 
 def _as_dict(mechanism: cw.Mechanism) -> dict[str, Any]:
     return {
+        "title": mechanism.title,
         "description": mechanism.description,
         "family": mechanism.family,
         "source": mechanism.source,

@@ -16,7 +16,7 @@ from rich.text import Text
 
 from commonwatt.cli.escapes import printable as printable
 from commonwatt.core.errors import InputWarning
-from commonwatt.reports.formats import number, strict_json
+from commonwatt.core.formats import number, strict_json
 
 _UNLIMITED_WIDTH = 10_000
 

@@ -117,6 +117,8 @@ class Mechanism:
         parameters are the mechanism's options, and values are checked against their
         annotations. It is called for many Books on several threads, so it must keep no
         state.
+    title : str, default ""
+        A few plain words, which reports show beside the name.
     description : str, default ""
         One sentence that a member would understand.
     family : str, default "own"
@@ -208,6 +210,7 @@ class Mechanism:
     name: str
     rule: Callable[..., Allocation]
     _: KW_ONLY
+    title: str = ""
     description: str = ""
     family: str = "own"
     source: str = ""

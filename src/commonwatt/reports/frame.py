@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from importlib.resources import files
 from typing import Any
 
-from commonwatt.reports import formats
+from commonwatt.core import formats
 
 
 def render(template: str, content: Mapping[str, Any]) -> str:

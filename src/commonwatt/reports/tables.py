@@ -120,7 +120,7 @@ RESULT_TABLES = (
 )
 
 
-def result_tables(comparison: Comparison) -> list[ResultTable]:
+def result_tables(comparison: Comparison, stability: bool = True) -> list[ResultTable]:
     """Give the registry, and then the tables that mechanisms brought with them.
 
     Those have a prefix, so that no later entry of the registry can take their names.
@@ -132,7 +132,7 @@ def result_tables(comparison: Comparison) -> list[ResultTable]:
     columns.pop(TRAFFIC, None)
     caption = "The mechanisms give these totals themselves. They are not audited."
     return [
-        *RESULT_TABLES,
+        *(table for table in RESULT_TABLES if stability or table.name != "stability"),
         *(
             ResultTable(
                 f"table_{name}",
@@ -154,10 +154,10 @@ def shown_tables(comparison: Comparison) -> Iterator[tuple[ResultTable, dict[str
             yield table, by_design
 
 
-def csv_files(comparison: Comparison) -> dict[str, Iterator[str]]:
+def csv_files(comparison: Comparison, stability: bool) -> dict[str, Iterator[str]]:
     """Give each file's text in pieces."""
     files = {}
-    for table in result_tables(comparison):
+    for table in result_tables(comparison, stability):
         pieces = _labelled(table, comparison)
         if (first := next(pieces, None)) is not None:
             files[f"{table.name}.csv"] = csv_pieces(chain([first], pieces))

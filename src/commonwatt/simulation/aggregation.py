@@ -160,6 +160,8 @@ class Baseline:
     """The load that each member moves."""
     member_curtailed: FloatArray
     member_wear_cost: FloatArray
+    curtailed_revenue: float
+    """What the curtailed kWh would have fetched from the grid."""
     member_discomfort: FloatArray
 
     @property
@@ -190,7 +192,7 @@ def find_baseline(blocks: Blocks) -> Baseline:
                 final_soc_kwh[community.traits["battery_kwh"] > 0] = flows.soc_kwh[-1]
         return by_member, _device_totals(community, flows)
 
-    totals, of_devices = np.zeros((2, 2, len(start))), np.zeros((3, len(start)))
+    totals, of_devices = np.zeros((2, 2, len(start))), np.zeros((4, len(start)))
     # There is so little to do for each cell that larger blocks pay.
     for by_member, by_device in replace(blocks, size=4 * blocks.size).map(add_up):
         totals += by_member
@@ -208,17 +210,20 @@ def find_baseline(blocks: Blocks) -> Baseline:
         member_shifted=of_devices[0],
         member_curtailed=of_devices[1],
         member_wear_cost=of_devices[2],
+        curtailed_revenue=float(of_devices[3].sum()),
         member_discomfort=of_devices[0] * community.traits["shift_cost"],
     )
 
 
 def _device_totals(community: CommunityData, flows: Flows) -> FloatArray:
-    """Give three rows by member: the load moved, the kWh curtailed, and the battery's wear."""
-    traits, totals = community.traits, np.zeros((3, len(community.names)))
+    """Give rows by member: load moved, kWh curtailed, the battery's wear, and revenue curtailed."""
+    traits, totals = community.traits, np.zeros((4, len(community.names)))
     if flows.shifted is not None:
         totals[0, traits["shift_share"] > 0] = np.maximum(flows.shifted, 0).sum(axis=0)
     if flows.curtailed is not None:
         totals[1, traits["may_curtail"]] = flows.curtailed.sum(axis=0)
+        sell = np.broadcast_to(community.sell.during(flows.span), flows.demand.shape)
+        totals[3, traits["may_curtail"]] = (flows.curtailed * sell[:, traits["may_curtail"]]).sum(0)
     if flows.soc_kwh is not None and traits["battery_wear_cost"].any():
         given = np.maximum(-flows.battery_intake(community), 0.0).sum(axis=0)
         totals[2] = given * traits["battery_wear_cost"]

@@ -12,13 +12,13 @@ from urllib.parse import quote
 
 from commonwatt.billing import manifest
 from commonwatt.core.errors import InputError
+from commonwatt.core.formats import strict_json
 from commonwatt.io import toml
 from commonwatt.io.atomic import write_file
 from commonwatt.io.config import schema
 from commonwatt.io.files.limits import require_plain
 from commonwatt.io.files.notes import Notes
 from commonwatt.io.files.sources import usable_path
-from commonwatt.reports.formats import strict_json
 from commonwatt.studies import study
 
 PROJECT = "project.json"

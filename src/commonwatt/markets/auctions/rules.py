@@ -164,11 +164,21 @@ _OPEN_BOOK = replace(
     price_transparency="Every order and every trade is public.",
 )
 
+_TITLES = {
+    "UN": "One-price auction",
+    "DR": "Pair-price auction",
+    "DC": "Like-with-like auction",
+    "CC": "First come, first served",
+    "CO": "Open order book",
+    "OP": "Most-energy auction",
+}
+
 MECHANISMS = tuple(
     Mechanism(
         describe.__name__.replace("_", "-"),
         _rule(describe),
         explain=partial(explain_auction, describe),
+        title=_TITLES[code],
         description=description,
         family="auction",
         source=f"Regener et al. (2022), {code}",

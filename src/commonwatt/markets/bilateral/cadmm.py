@@ -106,6 +106,7 @@ MECHANISMS = (
         "cadmm",
         consensus,
         explain=_explain,
+        title="Short negotiation",
         description="A few rounds of offers, which move each pair's price a little from "
         "mid-market.",
         source="Dynge et al. (2023), section 3.3",

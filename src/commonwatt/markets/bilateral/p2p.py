@@ -101,6 +101,7 @@ MECHANISMS = (
         "p2p",
         peer_to_peer,
         explain=_explain,
+        title="Negotiated deals",
         description="Partners exchange offers until they agree, each by its own preferences.",
         source="Baroche et al. (2019), algorithm 3",
         disclosure=Disclosure(

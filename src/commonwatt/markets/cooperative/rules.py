@@ -159,6 +159,7 @@ SHAPLEY = Mechanism(
     "shapley",
     shapley,
     explain=explain_shapley,
+    title="Shapley shares",
     description="Each member gets what it adds to the saving, averaged over all orders of joining.",
     source=_SOURCE,
     **_DECLARED,
@@ -171,6 +172,7 @@ MECHANISMS = (
         pay_split,
         survey=scale_contributions,
         explain=explain_split,
+        title="Contribution shares",
         description="The saving is split by how much less would be saved without each member.",
         source=_SOURCE,
         deterministic=True,
@@ -181,6 +183,7 @@ MECHANISMS = (
         pay_split,
         survey=split_by_nucleolus,
         explain=explain_split,
+        title="Most stable shares",
         description="The saving is split to leave the group most tempted to go as content as "
         "can be.",
         source="Cooperative game theory, for the sharing of Mello et al. (2023), Figure 2A",

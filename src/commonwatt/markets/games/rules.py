@@ -268,6 +268,7 @@ MECHANISMS = (
         **accounts_of(_stackelberg_game, stackelberg_steps),
         slow=lambda encryption, **_: encryption != "none",
         discloses=lambda encryption, **_: _IN_THE_CLEAR if encryption == "none" else _ENCRYPTED,
+        title="Sellers' price game",
         description="Sellers compete on price, and those with more to sell end up cheaper.",
         source="Erdayandi and Mustafa (2024), algorithms 2 to 5",
     ),
@@ -275,6 +276,7 @@ MECHANISMS = (
         "pfet",
         pfet,
         **accounts_of(_pfet_game, pfet_steps),
+        title="Market-share game",
         description="Sellers compete for shares of the buyers, until these want just what is "
         "traded.",
         source="Erdayandi and Mustafa (2024), section 5.5.2",

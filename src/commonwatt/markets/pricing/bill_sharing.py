@@ -138,6 +138,7 @@ MECHANISMS = (
         survey=total_by_period,
         additive=lambda period, **_: period != "all",
         explain=explain_bill_sharing,
+        title="Shared bill",
         description="Local energy is free: buyers share the grid bill, sellers the export revenue.",
         family="pricing rule",
         source="Mello et al. (2023), section 3.2.1",

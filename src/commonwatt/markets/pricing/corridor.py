@@ -27,7 +27,7 @@ from commonwatt.model.book import Book
 
 CROSSED = (
     "Some sellers got more from the grid than some buyers would pay, so only the orders that a "
-    "pool would accept took part"
+    "pool would accept took part. A grid operator serves all, as key=dynamic does"
 )
 AT_A_LOSS = (
     "The sharing key served a buyer whose tariff was under a seller's price at the grid, so no "

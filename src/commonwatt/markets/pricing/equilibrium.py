@@ -133,6 +133,7 @@ MECHANISMS = (
         "equilibrium",
         equilibrium,
         explain=_explain,
+        title="Equilibrium price",
         description="The price of perfect competition, at which nobody would trade otherwise.",
         family="equilibrium",
         source="Dynge et al. (2023), eq. 13-19",

@@ -113,6 +113,7 @@ MECHANISMS = (
         additive=lambda price, buyer_price, **_: price is not None or buyer_price is not None,
         check=check_prices,
         explain=explain_fixed,
+        title="Fixed price",
         description="One agreed price throughout; or two, and the community keeps the margin.",
         family="pricing rule",
         source="Common practice",

@@ -21,6 +21,7 @@ NO_TRADE = Mechanism(
     "none",
     no_trade,
     explain=explain_no_trade,
+    title="No local trade",
     description="No local trade: everyone deals with their own retailer.",
     family="baseline",
     source="Dynge et al. (2023), business as usual",

@@ -95,6 +95,7 @@ POOL = Mechanism(
     "pool",
     pool,
     explain=explain_pool,
+    title="Market price",
     description="Those who gain most trade first, at the price where supply meets demand.",
     family="pool",
     source="Mello et al. (2023), section 3.1.1",

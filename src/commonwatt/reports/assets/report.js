@@ -64,6 +64,38 @@ function listMembers(members) {
   document.getElementById("found").textContent = status;
 }
 
+// A chart needs its width, so it is drawn only once its part of the appendix is open.
+async function drawVisible(part) {
+  const isOpen = (element) => !element.closest("details:not([open])");
+  for (const select of part.querySelectorAll("select[data-shows]")) {
+    if (isOpen(select)) await showChosenView(select);
+  }
+  for (const chart of part.querySelectorAll(".chart:not(.views *)")) {
+    if (!isOpen(chart)) continue;
+    await draw(chart);
+    await new Promise((resume) => setTimeout(resume)); // let the page answer between charts
+  }
+}
+
+let drawing = Promise.resolve();
+
+function drawInTurn(part) {
+  drawing = drawing.then(() => drawVisible(part));
+  return drawing;
+}
+
+async function openAll() {
+  delete document.body.dataset.ready;
+  for (const part of document.querySelectorAll("details")) part.open = true;
+  await drawInTurn(document);
+  document.body.dataset.ready = "true";
+}
+
+function openLinkedPart() {
+  const part = document.getElementById(location.hash.slice(1));
+  if (part?.matches("details")) part.open = true;
+}
+
 async function start() {
   const memberData = document.getElementById("member-data");
   if (memberData) {
@@ -75,12 +107,14 @@ async function start() {
   window.addEventListener("afterprint", restoreCharts);
   for (const select of document.querySelectorAll("select[data-shows]")) {
     select.addEventListener("change", () => showChosenView(select));
-    await showChosenView(select);
   }
-  for (const chart of document.querySelectorAll(".chart:not(.views *)")) {
-    await draw(chart);
-    await new Promise((resume) => setTimeout(resume)); // let the page answer between charts
+  for (const part of document.querySelectorAll("details")) {
+    part.addEventListener("toggle", () => part.open && drawInTurn(part));
   }
+  document.getElementById("open-all")?.addEventListener("click", openAll);
+  window.addEventListener("hashchange", openLinkedPart);
+  openLinkedPart();
+  await drawInTurn(document);
   document.body.dataset.ready = "true";
 }
 

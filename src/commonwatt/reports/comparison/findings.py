@@ -6,51 +6,23 @@ from dataclasses import dataclass
 import pandas as pd
 
 from commonwatt.analysis.comparison import Comparison
+from commonwatt.analysis.recommending.choosing import has_random_bids
 from commonwatt.core.errors import counted
-from commonwatt.reports.formats import hours, in_words, money, number, percent
+from commonwatt.core.formats import hours, in_words, money, number, percent
 
 _MAX_LOSING_DESIGNS = 4
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """The answer to one question about the designs."""
-
-    question: str
-    answer: str
-    reason: str
-    winner: str | None = None
-    """The label of the first design in the answer."""
 
 
 @dataclass(frozen=True)
 class Findings:
     headline: str
     explanation: str
-    verdicts: list[Verdict]
     losses: list[str]
 
 
 def find_findings(comparison: Comparison) -> Findings:
-    """Say what the community saves, which design suits whom, and who would lose."""
-    summary = comparison.summary
-    trading = summary[summary["traded_kwh"] > 0]
-    if trading.empty:
-        headline = "Nothing is traded locally, so the community saves nothing."
-        why = (
-            "A trade needs a design that allows it, and a surplus at a time when a neighbour needs "
-            "it and would pay at least what the grid does."
-        )
-        return Findings(headline, why, [], _losses(comparison))
-    # A design that pays out more than it takes in would win on money that nobody has.
-    funded = trading[trading["community_margin"] >= 0]
-    trading = trading if funded.empty else funded
-    verdicts = [
-        _best_for_group(comparison, trading, "consumer"),
-        _best_for_group(comparison, trading, "prosumer"),
-        _most_even(trading, comparison.community.currency),
-    ]
-    return Findings(*_overall(comparison, trading), verdicts, _losses(comparison))
+    """Say what the community saves under the recommended design, and who would lose under any."""
+    return Findings(*_overall(comparison), _losses(comparison))
 
 
 def lines_finding(comparison: Comparison) -> list[str]:
@@ -121,23 +93,34 @@ def margins_of_error(comparison: Comparison) -> dict[Hashable, dict[Hashable, fl
     return reach.to_dict("index")
 
 
-def _overall(comparison: Comparison, trading: pd.DataFrame) -> tuple[str, str]:
-    leaders = _leaders(trading["saving"], decimals=2)
-    currency, best = comparison.community.currency, trading.loc[leaders].iloc[0]
-    if best["saving"] < 0.005:
+def _overall(comparison: Comparison) -> tuple[str, str]:
+    summary, currency = comparison.summary, comparison.community.currency
+    label, trading = comparison.recommendation.mechanism, summary[summary["traded_kwh"] > 0]
+    if trading.empty:
+        return (
+            "Nothing is traded locally, so the community saves nothing.",
+            "A trade needs a design that allows it, and a surplus at a time when a neighbour needs "
+            "it and would pay at least what the grid does.",
+        )
+    if (most := trading["saving"].max()) <= 1e-9:
         return (
             "No design here saves the members money.",
-            f"At best they pay {money(abs(best['saving']), currency)} more than alone, under "
-            f"{in_words(leaders)}.",
+            f"At best they pay {money(abs(most), currency)} more than alone, under "
+            f"{trading['saving'].idxmax()}.",
         )
-    several = len(leaders) < len(trading)
+    best = summary.loc[[label]].iloc[0]
+    if best["saving"] <= 1e-9:
+        return "Under every design that saves money, someone would lose.", ""
+    if has_random_bids(comparison.outcomes[label]):
+        return (
+            "The saving depends on how members bid.",
+            f"On random bids it is {money(best['saving'], currency)}, and another seed gives "
+            "another figure.",
+        )
     who = "the members save" if best["community_margin"] else "the community saves"
-    amount = f"{'up to ' if several else ''}{money(best['saving'], currency)}"
     owes_to_storage = best["saving"] - best["trading_saving"] > 0.005
     how = "With local trade and storage" if owes_to_storage else "By trading locally"
-    headline = f"{how}, {who} {amount}."
-    baseline = best["baseline_bill"]
-    share = percent(best["gross_profit_increase"])
+    baseline, share = best["baseline_bill"], percent(best["gross_profit_increase"])
     sentences = []
     if baseline > 0.005:
         sentences.append(
@@ -147,18 +130,8 @@ def _overall(comparison: Comparison, trading: pd.DataFrame) -> tuple[str, str]:
         sentences.append(
             f"That adds {share} to the {money(-baseline, currency)} that members earn alone."
         )
-    sentences += _energy(best)
-    if several:
-        least = trading["saving"].min()
-        sentences.append(
-            f"The saving is largest under {in_words(leaders)}; the least that a design with trade "
-            f"saves is {money(least, currency)}."
-        )
-        if least > 0.9 * best["saving"]:
-            sentences.append("So the choice is mostly about who gets the saving.")
-    elif len(trading) > 1:
-        sentences.append("Every design with trade saves the same; they differ in who gets it.")
-    return headline, " ".join(sentences)
+    headline = f"{how}, {who} {money(best['saving'], currency)}."
+    return headline, " ".join([*sentences, *_energy(best)])
 
 
 def _energy(best: "pd.Series[float]") -> Iterator[str]:
@@ -175,43 +148,6 @@ def _energy(best: "pd.Series[float]") -> Iterator[str]:
             f"Another {kwh('self_matched_kwh')} count as traded because one meter both imports and "
             "exports in the same interval."
         )
-
-
-def _best_for_group(comparison: Comparison, trading: pd.DataFrame, group: str) -> Verdict:
-    community, question = comparison.community, f"Best for {group}s"
-    size = int((community.is_prosumer == (group == "prosumer")).sum())
-    if not size:
-        return Verdict(question, "Does not apply", f"The community has no {group}s.")
-    savings = trading[f"{group}_saving"]
-    leaders = _leaders(savings, decimals=2)
-    best = savings[leaders[0]]
-    subject = f"The {size:,} {group}s together" if size > 1 else f"The one {group}"
-    verb = ("save" if best > -0.005 else "still lose") + ("" if size > 1 else "s")
-    reason = f"{subject} {verb} {money(abs(round(best, 2)), community.currency)}."
-    safe = savings[trading["members_worse_off"] == 0]
-    if not safe.index.isin(leaders).any():
-        losers = int(trading["members_worse_off"][leaders[0]])
-        reason += f" But {counted(losers, 'member')} would pay more than alone."
-        if len(safe):
-            names = in_words(_leaders(safe, decimals=2))
-            amount = money(safe.max(), community.currency)
-            reason += f" Of the designs where nobody loses, the best is {names}, with {amount}."
-    return Verdict(question, in_words(leaders), reason, leaders[0])
-
-
-def _most_even(trading: pd.DataFrame, currency: str) -> Verdict:
-    inequality = trading["inequality"].dropna()
-    if inequality.empty:
-        return Verdict("Most even", "Does not apply", "No design leaves a saving to share.")
-    reason = (
-        f"Members' savings differ least here. Their inequality is {number(inequality.min())}, "
-        "where 0 means that all save the same."
-    )
-    leaders = _leaders(-inequality, decimals=6)
-    most, own = trading["saving"].max(), trading["saving"][leaders].max()
-    if own < 0.9 * most:
-        reason += f" But together they save {money(most - own, currency)} less than they could."
-    return Verdict("Most even", in_words(leaders), reason, leaders[0])
 
 
 def _losses(comparison: Comparison) -> list[str]:
@@ -234,8 +170,3 @@ def _losses(comparison: Comparison) -> list[str]:
             f"{money(-margin, currency)}."
         )
     return lines
-
-
-def _leaders(scores: "pd.Series[float]", decimals: int) -> list[str]:
-    """Name all that tie for the highest score."""
-    return [str(label) for label in scores.index[scores.max() - scores < 0.5 * 10.0**-decimals]]

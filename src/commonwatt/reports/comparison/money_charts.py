@@ -1,5 +1,6 @@
 """Charts of who saves what, and how fair that is."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,9 @@ import pandas as pd
 
 from commonwatt.analysis.comparison import Comparison
 from commonwatt.analysis.outcome import Outcome
+from commonwatt.core.formats import number, percent
 from commonwatt.model.community import Community
 from commonwatt.reports import style
-from commonwatt.reports.formats import number, percent
 from commonwatt.reports.style import Figure, axis, figure, literal, rows_axis, values
 
 MAX_NAMED_MEMBERS = 40
@@ -23,6 +24,19 @@ def group_savings_chart(comparison: Comparison) -> Figure:
     savings = {"Consumers": summary["consumer_saving"], "Prosumers": summary["prosumer_saving"]}
     parts = {group: (savings[group], colour) for group, colour, _ in _groups(comparison.community)}
     return stacked_by_design(comparison, parts, "Saving")
+
+
+def shortlist_chart(comparison: Comparison, labels: list[str]) -> Figure:
+    """The same for a few designs, under their titles."""
+    few = replace(comparison, outcomes={label: comparison.outcomes[label] for label in labels})
+    titles = [outcome.title for outcome in few.outcomes.values()]
+    names = [
+        f"{title} {label.partition('=')[2].partition(',')[0]}" if titles.count(title) > 1 else title
+        for title, label in zip(titles, labels, strict=True)
+    ]
+    chart = group_savings_chart(few)
+    chart["layout"] |= {"height": 100 + 40 * len(labels), "yaxis": rows_axis(names)}
+    return chart
 
 
 def stacked_by_design(

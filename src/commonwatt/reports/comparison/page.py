@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from commonwatt.analysis.comparison import Comparison
@@ -17,6 +18,7 @@ from commonwatt.reports.comparison.findings import (
     stability_finding,
 )
 from commonwatt.reports.comparison.line_charts import line_views
+from commonwatt.reports.comparison.lineup import Lineup
 from commonwatt.reports.comparison.market_charts import (
     MAX_POINTS,
     corridor_view,
@@ -29,7 +31,10 @@ from commonwatt.reports.comparison.money_charts import (
     indicator_chart,
     member_savings_charts,
     shapley_chart,
+    shortlist_chart,
 )
+from commonwatt.reports.comparison.notes import rank_notes
+from commonwatt.reports.comparison.scorecard import scorecard
 from commonwatt.reports.comparison.storage_view import storage_finding, storage_view
 from commonwatt.reports.frame import render
 from commonwatt.reports.games import busiest_games
@@ -60,21 +65,33 @@ _FAIRNESS = {
 }
 
 
-def render_page(comparison: Comparison) -> str:
+_MAX_MEMBERS_ON_FIRST_PAGE, _MAX_NOTES_ON_FIRST_PAGE = 45, 3
+
+
+def render_page(comparison: Comparison, stability: bool) -> str:
     """Give the report's HTML."""
-    return render("report.html.jinja", _content(comparison))
+    lineup = Lineup.of(comparison)
+    content = _first_page(comparison, lineup) | _appendix(comparison, lineup)
+    checks = _stability(lineup.distinct) if stability else {"stability": None}
+    return render("report.html.jinja", content | checks)
 
 
-def report_files(comparison: Comparison) -> dict[str, Content]:
+def report_files(comparison: Comparison, stability: bool) -> dict[str, Content]:
     """Give the report and its tables, by file name."""
-    return {"report.html": [render_page(comparison)], **csv_files(comparison)}
+    page = render_page(comparison, stability)
+    return {"report.html": [page], **csv_files(comparison, stability)}
 
 
-def _content(comparison: Comparison) -> dict[str, Any]:
-    community, summary, outcomes = comparison.community, comparison.summary, comparison.outcomes
-    trading = summary[summary["traded_kwh"] > 0]
-    shown_day = str((summary if trading.empty else trading).index[0])
-    last_start = community.times[-1]
+def _first_page(comparison: Comparison, lineup: Lineup) -> dict[str, Any]:
+    community, advice = comparison.community, comparison.recommendation
+    members = comparison.outcomes[advice.mechanism].members
+    members = members.assign(prosumer=community.is_prosumer).sort_values(
+        "saving", ascending=False, kind="stable"
+    )
+    if len(members) > _MAX_MEMBERS_ON_FIRST_PAGE:
+        members = members.iloc[np.linspace(0, len(members) - 1, 15).round().astype(int)]
+    notes = rank_notes(comparison)
+    charted = list(dict.fromkeys([*lineup.advised, *lineup.foremost(4)]))[:4]
     return {
         "title": community.name,
         "kicker": "Market designs compared",
@@ -83,34 +100,47 @@ def _content(comparison: Comparison) -> dict[str, Any]:
         "scope": [
             counted(len(community.names), "member"),
             counted(int(community.is_prosumer.sum()), "prosumer"),
-            f"{_day(community.times[0])} to {_day(last_start)}",
-            counted(len(outcomes), "design"),
+            f"{_day(community.times[0])} to {_day(community.times[-1])}",
+            counted(len(comparison.outcomes), "design"),
         ],
         "findings": find_findings(comparison),
-        "rows": summary.to_dict("index"),
+        "advice": advice,
+        "shortlist_chart": shortlist_chart(comparison, charted),
+        "gains": members,
+        "lines_finding": lines_finding(comparison) if data_of(community).network else [],
+        "storage_finding": storage_finding(comparison),
+        "first_notes": notes.bearing[:_MAX_NOTES_ON_FIRST_PAGE],
+        "notes": [*notes.bearing, *notes.others],
+    }
+
+
+def _appendix(comparison: Comparison, lineup: Lineup) -> dict[str, Any]:
+    community, outcomes, distinct = comparison.community, comparison.outcomes, lineup.distinct
+    summary, shown = distinct.summary, comparison.recommendation.mechanism
+    trading = summary[summary["traded_kwh"] > 0]
+    if len(trading) and shown not in trading.index:
+        shown = str(trading.index[0])
+    return {
+        "lineup": lineup,
+        "rows": comparison.summary.to_dict("index"),
         "margins": margins_of_error(comparison),
         "seeds": comparison.seeds,
         "outcomes": outcomes,
-        "corridor": corridor_view(comparison),
+        "scorecard": list(scorecard(distinct)),
+        "corridor": corridor_view(distinct),
         "day": _day,
-        "lines_finding": lines_finding(comparison) if data_of(community).network else [],
         "line_views": line_views(comparison) if data_of(community).network else {},
-        "storage_finding": storage_finding(comparison),
         "storage": storage_view(comparison),
-        "stability_finding": stability_finding(comparison),
-        "stability": comparison.stability,
-        "shapley_chart": shapley_chart(comparison),
-        "shapley_is_sampled": len(community.names) > MAX_EXACT,
         "games": busiest_games(outcomes),
         "tables": list(shown_tables(comparison)),
-        "group_chart": group_savings_chart(comparison),
-        "member_charts": member_savings_charts(comparison),
+        "group_chart": group_savings_chart(distinct),
+        "member_charts": member_savings_charts(distinct),
         "members_are_named": len(community.names) <= MAX_NAMED_MEMBERS,
-        "member_table": _member_table(comparison),
-        "price_charts": price_charts(outcomes),
+        "member_table": _member_table(distinct),
+        "price_charts": price_charts(distinct.outcomes),
         "max_points": MAX_POINTS,
-        "shown_day": shown_day,
-        "day_chart": typical_day_chart(outcomes[shown_day]),
+        "shown_day": shown,
+        "day_chart": typical_day_chart(outcomes[shown]),
         "fairness": [
             (title, meaning, indicator_chart(trading[name].dropna()))
             for name, (title, meaning) in _FAIRNESS.items()
@@ -118,7 +148,15 @@ def _content(comparison: Comparison) -> dict[str, Any]:
         ],
         "disclosed_data": DISCLOSED_DATA,
         "disclosures": _labels_by_disclosure(comparison),
-        "notes": comparison.notes,
+    }
+
+
+def _stability(comparison: Comparison) -> dict[str, Any]:
+    return {
+        "stability_finding": stability_finding(comparison),
+        "stability": comparison.stability,
+        "shapley_chart": shapley_chart(comparison),
+        "shapley_is_sampled": len(comparison.community.names) > MAX_EXACT,
     }
 
 

@@ -9,10 +9,10 @@ from commonwatt.analysis.comparison import Comparison
 from commonwatt.analysis.outcome import Outcome
 from commonwatt.core.errors import counted
 from commonwatt.core.facade import data_of
+from commonwatt.core.formats import in_words, money, number
 from commonwatt.reports import style
 from commonwatt.reports.comparison.market_charts import busiest_week
 from commonwatt.reports.comparison.money_charts import stacked_by_design
-from commonwatt.reports.formats import in_words, money, number
 from commonwatt.reports.style import Figure, axis, figure, literal, shortened, values
 
 _COLOURS = (style.BLUE, style.ORANGE, style.GREEN, style.SKY, style.VERMILION, style.GREY)
@@ -73,13 +73,16 @@ def state_of(outcome: Outcome) -> str:
 
 
 def storage_finding(comparison: Comparison) -> list[str]:
-    """Split the saving of the best design that has a split."""
+    """Split the saving of the recommended design, or else of the best that has a split."""
     community, currency = comparison.community, comparison.community.currency
     known = comparison.summary.dropna(subset="storage_saving")
     if not community.is_flexible.any() or known.empty:
         return []
-    label, best = str(known.index[0]), known.iloc[0]
-    storage = comparison.outcomes[label].storage
+    label = comparison.recommendation.mechanism
+    if label not in known.index or not known["traded_kwh"][label]:
+        label = str(known.index[0])
+    best, outcome = known.to_dict("index")[label], comparison.outcomes[label]
+    storage = outcome.storage
     totals = storage.members.sum()
     kinds = (
         ("batteries", "battery_kwh"),
@@ -96,7 +99,17 @@ def storage_finding(comparison: Comparison) -> list[str]:
         f"running the {what} by the dispatch {storage.dispatch} {change(best['storage_saving'])}.",
         f"Without a community, running the {what} {change(totals['storage_saving_alone'])}. That "
         "is already in the bills alone, so the community's saving leaves it out.",
+        f"The members pay {money(best['total_bill'], currency)} in all. Compare dispatches by "
+        "that, as their bills alone differ.",
     ]
+    metered = data_of(outcome).idle
+    is_shared = (metered.member_demand == 0) & (metered.member_supply == 0)
+    for name, saving in outcome.members["saving"][is_shared & community.is_flexible].items():
+        if saving <= -0.005:
+            sentences.append(
+                f"The shared battery {name} counts as a member, and loses "
+                f"{money(-saving, currency)} by trading. Its owners must cover that."
+            )
     if best["discomfort"] >= 0.005:
         sentences.append(
             f"Shifting load brings discomfort worth {money(best['discomfort'], currency)}, which "
@@ -107,14 +120,19 @@ def storage_finding(comparison: Comparison) -> list[str]:
             f"The batteries' wear costs {money(best['wear_cost'], currency)}, which is in no bill."
         )
     if best["curtailed_kwh"] >= 0.05:
-        sentences.append(f"Members switch off {number(best['curtailed_kwh'], 1)} kWh of surplus.")
+        revenue = data_of(outcome).metered.curtailed_revenue
+        sentences.append(
+            f"Members switch off {number(best['curtailed_kwh'], 1)} kWh of surplus. Exporting it "
+            f"would have {'earned' if revenue > 0 else 'cost'} {money(abs(revenue), currency)}."
+        )
     if storage.status != "by rule":
         sentences.append("Optimised dispatch assumes perfect foresight, so real gains are lower.")
     if (by_owner := controllers(comparison)) is not None:
         rule, forecast, foresight = (money(each, currency) for each in by_owner.sum())
+        beyond = " and beyond what curtailment saves" * bool(community.traits["may_curtail"].any())
         sentences.append(
-            f"On their own, the batteries save {forecast} if they plan from past days, and "
-            f"{foresight} with perfect foresight. Without a plan they save {rule}."
+            f"After wear{beyond}, the batteries alone save {forecast} if they plan from past "
+            f"days, and {foresight} with perfect foresight. Without a plan they save {rule}."
         )
     return sentences
 

@@ -9,8 +9,8 @@ import pandas as pd
 from commonwatt.analysis.negotiation import Negotiation
 from commonwatt.core.arrays import FloatArray, IntArray
 from commonwatt.core.facade import data_of
+from commonwatt.core.formats import number
 from commonwatt.model.graph.market import Market
-from commonwatt.reports.formats import number
 from commonwatt.reports.style import (
     BLUE,
     CONSUMERS,

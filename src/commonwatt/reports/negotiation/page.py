@@ -8,8 +8,8 @@ import pandas as pd
 from commonwatt.analysis.negotiation import Negotiation
 from commonwatt.core.errors import counted
 from commonwatt.core.facade import data_of
+from commonwatt.core.formats import number
 from commonwatt.io.tables import as_text, csv_pieces
-from commonwatt.reports.formats import number
 from commonwatt.reports.frame import render
 from commonwatt.reports.negotiation.charts import convergence_charts, graph_view
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from commonwatt.core.arrays import FloatArray
 from commonwatt.core.errors import counted
+from commonwatt.core.formats import number, plus_minus
 from commonwatt.reports import style
-from commonwatt.reports.formats import number, plus_minus
 from commonwatt.reports.frame import render
 from commonwatt.reports.study.table import StudyTable
 from commonwatt.reports.style import Figure, axis, figure, literal, rows_axis, shortened

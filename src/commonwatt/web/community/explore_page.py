@@ -7,8 +7,8 @@ from typing import Any
 
 from nicegui import ui
 
+from commonwatt.core.formats import number
 from commonwatt.reports.comparison.day_charts import marked
-from commonwatt.reports.formats import number
 from commonwatt.web.community import tasks
 from commonwatt.web.community.page import CommunityPage
 from commonwatt.web.fields import FormField, choice

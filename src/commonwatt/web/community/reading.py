@@ -16,6 +16,7 @@ import commonwatt as cw
 from commonwatt.billing.periods import period_in_words
 from commonwatt.core.errors import InputError, counted
 from commonwatt.core.facade import data_of
+from commonwatt.core.formats import number
 from commonwatt.core.progress import Progress
 from commonwatt.core.time_axis import Moment, show_step, show_time
 from commonwatt.io.config.community_file import community_of
@@ -25,7 +26,6 @@ from commonwatt.io.meters.file_summary import summary_of
 from commonwatt.io.meters.series.context import FileSettings, TableSettings
 from commonwatt.io.toml import value_at
 from commonwatt.reports.comparison.day_charts import readings_chart
-from commonwatt.reports.formats import number
 from commonwatt.reports.style import Figure
 from commonwatt.web.community.folder import PRICES, SETTINGS, require_confined, stamp, uses
 from commonwatt.web.community.settings import SettingsFile

@@ -9,7 +9,7 @@ from typing import Any
 from nicegui import ui
 
 import commonwatt as cw
-from commonwatt.reports.formats import UNDEFINED, number
+from commonwatt.core.formats import UNDEFINED, number
 from commonwatt.web.fields import shown
 from commonwatt.web.market import tasks
 from commonwatt.web.market.canvas import Canvas

@@ -6,7 +6,7 @@ import numpy as np
 
 import commonwatt as cw
 from commonwatt.core.facade import data_of
-from commonwatt.reports.formats import strict_json
+from commonwatt.core.formats import strict_json
 from commonwatt.web.market.editing import placed
 from commonwatt.web.market.tasks import StoredRun
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 from nicegui import ui
 from nicegui.elements.mixins.text_element import TextElement
 
-from commonwatt.reports.formats import UNDEFINED, strict_json
+from commonwatt.core.formats import UNDEFINED, strict_json
 from commonwatt.reports.style import Figure
 
 _Element = TypeVar("_Element", bound=ui.element)

@@ -1,0 +1,140 @@
+"""The criteria of Mello et al. (2023), Table 1, and Regener et al. (2022), Table 4, by design."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from commonwatt.analysis.comparison import Comparison
+from commonwatt.analysis.outcome import Outcome
+from commonwatt.analysis.recommending.choosing import complexity_of
+from commonwatt.core.facade import data_of
+from commonwatt.core.formats import UNDEFINED, number, percent
+from commonwatt.markets.mechanism import DISCLOSED_DATA
+
+_Row = Mapping[Any, float]
+
+
+class Criterion(NamedTuple):
+    title: str
+    papers: str
+    meaning: str
+    score: Callable[[Outcome, _Row], str]
+    is_measured: bool = True
+
+
+def price_signal(outcome: Outcome) -> float:
+    """Correlate the price with demand's share of demand plus supply. A steady price gives 0."""
+    data = data_of(outcome)
+    price, metered = data.run.series["price"], data.metered
+    if (priced := ~np.isnan(price)).sum() < 2:
+        return np.nan
+    demand, supply = metered.interval_demand[priced], metered.interval_supply[priced]
+    scarcity = demand / (demand + supply)
+    if np.ptp(price[priced]) < 1e-9 or np.ptp(scarcity) < 1e-9:
+        return 0.0
+    return float(np.corrcoef(price[priced], scarcity)[0, 1])
+
+
+def _simplicity(outcome: Outcome, _: _Row) -> str:
+    level = complexity_of(outcome)
+    return "high" if level <= 3 else "medium" if level <= 6 else "low"
+
+
+def _computation(outcome: Outcome, _: _Row) -> str:
+    return outcome.disclosure.complexity if outcome.disclosure else UNDEFINED
+
+
+def _privacy(outcome: Outcome, _: _Row) -> str:
+    if outcome.disclosure is None:
+        return UNDEFINED
+    told = {getattr(outcome.disclosure, kind) for kind in DISCLOSED_DATA}
+    return (
+        "members" if "manager and members" in told else "manager" if "manager" in told else "nobody"
+    )
+
+
+def _largest_size(outcome: Outcome, _: _Row) -> str:
+    limit = outcome.mechanism.member_limit or outcome.mechanism.comparison_limit
+    return f"{limit:,}" if limit else "no limit"
+
+
+def _figure(name: str, decimals: int) -> Callable[[Outcome, _Row], str]:
+    return lambda _, row: number(row[name], decimals)
+
+
+def _share(name: str) -> Callable[[Outcome, _Row], str]:
+    return lambda _, row: percent(row[name])
+
+
+_CRITERIA = (
+    Criterion(
+        "Efficiency",
+        "both",
+        "The saving from trade, as a share of the most that trade could save.",
+        _share("efficiency"),
+    ),
+    Criterion(
+        "Welfare",
+        "Regener",
+        "What members gain against the limit prices that they placed.",
+        _figure("welfare", 0),
+    ),
+    Criterion(
+        "Inequality",
+        "both",
+        "The Gini index of the members' savings. At 0, all save the same.",
+        _figure("inequality", 2),
+    ),
+    Criterion(
+        "Price signal",
+        "Mello",
+        "How closely the price follows scarcity, from -1 to 1. At 0, moving load gains nothing.",
+        lambda outcome, _: number(price_signal(outcome)),
+    ),
+    Criterion(
+        "Price volatility",
+        "Mello",
+        "The standard deviation of the price per kWh.",
+        _figure("price_volatility", 3),
+    ),
+    Criterion(
+        "Self-sufficiency",
+        "Regener",
+        "The share of the members' imports that neighbours cover.",
+        _share("demand_covered"),
+    ),
+    Criterion(
+        "Cost of relief",
+        "Regener",
+        "The traded kWh that are lost for each kWh of overload removed.",
+        _figure("relief_volume", 2),
+    ),
+    Criterion("Simplicity", "both", "How easy the rule is to explain.", _simplicity, False),
+    Criterion(
+        "Computing effort", "Mello", "How hard the price is to work out.", _computation, False
+    ),
+    Criterion("Data goes to", "Regener", "Who learns a member's data.", _privacy, False),
+    Criterion(
+        "Fits a legal key",
+        "Regener",
+        "Whether it can price the energy that a grid operator allocates. Other law is not judged.",
+        lambda outcome, _: "yes" if "key" in outcome.options else "no",
+        False,
+    ),
+    Criterion("Scales to", "Regener", "The most members that it suits.", _largest_size, False),
+)
+
+
+def scorecard(comparison: Comparison) -> Iterator[tuple[Criterion, dict[str, str]]]:
+    """Give each criterion that applies, with its score by design."""
+    summary = comparison.summary
+    rows = {label: row.to_dict() for label, row in summary[summary["traded_kwh"] > 0].iterrows()}
+    for criterion in _CRITERIA:
+        scores = {
+            label: criterion.score(outcome, rows[label])
+            for label, outcome in comparison.outcomes.items()
+            if label in rows
+        }
+        if any(score != UNDEFINED for score in scores.values()):
+            yield criterion, scores
