@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
@@ -219,14 +219,13 @@ def _rank_designs(
     experiment: Experiment,
     choices: Choices,
     seeds: list[int],
-    congestion: str | None,
+    for_all: Mapping[str, Any],
     progress: Progress | None,
 ) -> Comparison:
     """Clear each design in turn, once all of them are known to be valid."""
     blocks = experiment.blocks
-    designs, notes = _designs(choices, congestion, blocks.community)
-    if congestion and any(design.congestion for design in designs):
-        notes.append(f"Every design that names no other method has congestion={congestion}.")
+    designs, notes = _designs(choices, for_all, blocks.community)
+    notes += _notes_on(for_all, designs)
     with_blocks = [(blocks.for_design(design), design) for design in designs]
     jobs = [
         (replace(own_blocks, seed=seed), design)
@@ -259,6 +258,16 @@ def _rank_designs(
     return Comparison(experiment.community, by_rank, tuple(seeds), spreads, tuple(notes))
 
 
+def _notes_on(for_all: Mapping[str, Any], designs: list[Design]) -> Iterator[str]:
+    """Name the options that were set for all designs, as no label shows them."""
+    if (method := for_all["congestion"]) and any(design.congestion for design in designs):
+        yield f"Every design that names no other method has congestion={method}."
+    if (bids := for_all["bids"]) and any(design.bids for design in designs):
+        yield f"Every auction that names no other bids has bids={bids}."
+    elif bids:
+        yield f"bids={bids} changes nothing, as none of the designs is an auction."
+
+
 def _merit(indicators: pd.Series[float]) -> tuple[float, float, float]:
     """Order by the saving less any shortfall, then by fewer losers, then by evenness."""
     saving = indicators["saving"] + min(indicators["community_margin"], 0.0)
@@ -267,10 +276,11 @@ def _merit(indicators: pd.Series[float]) -> tuple[float, float, float]:
 
 
 def _whole_catalogue(
-    congestion: str | None, community: CommunityData
+    for_all: Mapping[str, Any], community: CommunityData
 ) -> tuple[list[Design], list[str]]:
     designs, notes = [], []
-    choose("none", congestion=congestion)  # a slip in its name is no reason to leave designs out
+    chosen, congestion = partial(choose, **for_all), for_all["congestion"]
+    chosen("none")  # a slip in an option is no reason to leave designs out
     # An installed mechanism may have an option without a default; it must be asked for.
     for entry in (entry for entry in catalogue().values() if not entry.required_options):
         if entry.member_limit is not None and len(community.names) > entry.member_limit:
@@ -285,22 +295,25 @@ def _whole_catalogue(
             )
             continue
         try:
-            designs.append(choose(entry, congestion=congestion))
+            designs.append(chosen(entry))
         except InputError as refusal:
             if not congestion:
                 raise
             notes.append(f"Left out: {refusal}")
+    if for_all["bids"] is None:
+        auctions = [design.mechanism for design in designs if design.bids]
+        designs += [chosen(auction, {"bids": "learned"}) for auction in auctions]
     if community.network and not congestion:
-        designs += map(choose, PAPER_DESIGNS)
+        designs += map(chosen, PAPER_DESIGNS)
     return designs, notes
 
 
 def _designs(
-    choices: Choices, congestion: str | None, community: CommunityData
+    choices: Choices, for_all: Mapping[str, Any], community: CommunityData
 ) -> tuple[list[Design], list[str]]:
     if choices is None:
-        return _whole_catalogue(congestion, community)
-    chosen = partial(choose, congestion=congestion)
+        return _whole_catalogue(for_all, community)
+    chosen = partial(choose, **for_all)
     if isinstance(choices, Mapping):
         designs = [replace(chosen(choice), label=str(label)) for label, choice in choices.items()]
     elif isinstance(choices, str) or is_pair(choices) or not isinstance(choices, Iterable):
@@ -325,6 +338,7 @@ def compare(
     *,
     dispatch: str = "self",
     congestion: str | None = None,
+    bids: str | None = None,
     seed: int = 0,
     seeds: int | Iterable[int] = 1,
     threads: int | None = None,
@@ -341,12 +355,15 @@ def compare(
         The members, their readings and their tariffs.
     mechanisms : list or dict, optional
         A list of mechanisms, each as `clear` takes it. Give a dict to choose their labels.
-        By default, every mechanism of the `catalogue` that suits the community.
+        By default, every mechanism of the `catalogue` that suits the community. Unless
+        `bids` is given, each auction then comes a second time, with ``bids=learned``.
     dispatch : str, default "self"
         As for `clear`.
     congestion : {"zonal", "flexibility", "price-signal", "central"}, optional
         How to keep trades within the lines' limits, for each design that does not set this
         option itself.
+    bids : {"learned", "tariff", "own", "random"}, optional
+        The limit prices in each auction that does not set this option itself.
     seed : int, default 0
         The first seed.
     seeds : int or list of int, default 1
@@ -387,7 +404,8 @@ def compare(
     """
     experiment = Experiment.of(community, dispatch, seed, threads)
     tried = seeds_from(experiment.blocks.seed, seeds)
-    return _rank_designs(experiment, mechanisms, tried, congestion, progress)
+    for_all = {"congestion": congestion, "bids": bids}
+    return _rank_designs(experiment, mechanisms, tried, for_all, progress)
 
 
 def compare_for_report(

@@ -18,6 +18,7 @@ from commonwatt.core.errors import counted, listing
 from commonwatt.core.facade import Facade, data_of, facade_of
 from commonwatt.core.progress import Progress
 from commonwatt.core.time_axis import Moment
+from commonwatt.markets.auctions.learning import Learning
 from commonwatt.markets.catalogue import Choice, choose
 from commonwatt.markets.explaining import figure
 from commonwatt.markets.mechanism import Disclosure, Mechanism
@@ -227,6 +228,12 @@ class Outcome(Facade[OutcomeData]):
         It is NaN if nothing is saved. Above 20 members, the Shapley shares are sampled.
         """
         return self._data.shapley_distance
+
+    @property
+    def learning(self) -> Learning | None:
+        """A `Learning`: whether the limit prices settled. None unless ``bids="learned"``."""
+        learned = self._run.rule.learned
+        return learned.learning if learned else None
 
     @property
     def confidence(self) -> pd.DataFrame:

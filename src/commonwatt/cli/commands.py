@@ -138,6 +138,14 @@ def compare(
             "price-signal or central.",
         ),
     ] = None,
+    bids: Annotated[
+        str | None,
+        typer.Option(
+            "--bids",
+            metavar="KIND",
+            help="Every auction's limit prices: learned, tariff, own or random.",
+        ),
+    ] = None,
     seed: flags.Seed = 0,
     seeds: Annotated[
         int, typer.Option(metavar="N", help="Try this many seeds, and give means with intervals.")
@@ -155,6 +163,7 @@ def compare(
         as_json,
         dispatch=dispatch,
         congestion=congestion,
+        bids=bids,
         seed=seed,
         seeds=seeds,
         threads=threads,

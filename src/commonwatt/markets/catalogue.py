@@ -7,16 +7,17 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any, TypeAlias, cast
+from typing import Any, TypeAlias, cast, get_args
 
 from commonwatt.core.errors import InputError, InputWarning, brief, unknown
 from commonwatt.core.options import once_each, written_options
 from commonwatt.core.plugins import name_of, underlying, unloadable
 from commonwatt.markets.auctions import rules as auctions
+from commonwatt.markets.auctions.placing import Bids
 from commonwatt.markets.bilateral import cadmm, p2p
 from commonwatt.markets.cooperative import rules as cooperative
 from commonwatt.markets.games import rules as games
-from commonwatt.markets.mechanism import Design, Mechanism, configure
+from commonwatt.markets.mechanism import Design, Mechanism, configure, is_auction
 from commonwatt.markets.pricing import bill_sharing, equilibrium, fixed, no_trade, pool
 from commonwatt.markets.pricing import rules as pricing_rules
 from commonwatt.model.allocation import Allocation
@@ -116,16 +117,25 @@ def is_pair(choice: object) -> bool:
 
 
 def choose(
-    choice: Choice, options: Mapping[str, Any] | None = None, congestion: str | None = None
+    choice: Choice,
+    options: Mapping[str, Any] | None = None,
+    congestion: str | None = None,
+    bids: str | None = None,
 ) -> Design:
     """Resolve `name`, `name:key=value,...`, a function, a Mechanism, or one of these and a dict.
 
-    `congestion` applies unless the choice has its own, and is not part of the label.
+    `congestion`, and for an auction `bids`, apply unless the choice has its own. They are not
+    part of the label.
     """
     mechanism, given = named(choice, options)
     label = label_of(mechanism, given)
     if congestion is not None:
         given.setdefault("congestion", congestion)
+    if bids is not None:
+        if not (isinstance(bids, str) and bids in get_args(Bids)):
+            raise InputError(f"bids: {unknown('value', _shown(bids), get_args(Bids))}")
+        if is_auction(mechanism):
+            given.setdefault("bids", bids)
     return configure(label, mechanism, given)
 
 

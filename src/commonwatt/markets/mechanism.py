@@ -9,6 +9,9 @@ from typing import Any, Literal, NoReturn, cast, get_args
 from commonwatt.core.errors import InputError, suggestion, unknown
 from commonwatt.core.options import Option, options_of
 from commonwatt.markets.auctions.clearing import Matching
+from commonwatt.markets.auctions.learning import Learned, learn_limits
+from commonwatt.markets.auctions.placing import Bids
+from commonwatt.markets.auctions.strategies import StrategicBook
 from commonwatt.model.allocation import Allocation, Rounds
 from commonwatt.model.book import Book
 from commonwatt.model.member_columns import is_custom
@@ -247,6 +250,14 @@ def typed_options(mechanism: Mechanism) -> dict[str, Option]:
     return cast(dict[str, Option], kept["_options"])
 
 
+def is_auction(mechanism: Mechanism) -> bool:
+    """Tell whether it has a `matching`, and the built-in auctions' option `bids`."""
+    bids = typed_options(mechanism).get("bids")
+    if mechanism.matching is None or bids is None:
+        return False
+    return bids.annotation == Bids or Bids in get_args(bids.annotation)
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     """A mechanism with a checked value for each of its options."""
@@ -286,6 +297,11 @@ class Design:
         return matching
 
     @property
+    def bids(self) -> Bids | None:
+        """Where an auction's limit prices come from. None for any other design."""
+        return self.options["bids"] if is_auction(self.mechanism) else None
+
+    @property
     def nobody_worse_off(self) -> bool:
         """Whether the mechanism promises this under these options."""
         may_lose = self.mechanism.may_lose
@@ -311,6 +327,8 @@ class Design:
     @property
     def is_additive(self) -> bool:
         """Whether months add up to their year. Without a survey, each interval stands alone."""
+        if self.bids == "learned":
+            return False
         additive = self.mechanism.additive
         return self.mechanism.survey is None or bool(additive and additive(**self.options))
 
@@ -331,10 +349,11 @@ class Design:
             )
 
     def prepare(self, books: Iterable[Book]) -> Rule:
-        """Give the function that clears each block, after a survey if the mechanism has one."""
+        """Give the function that clears each block, after any survey and any learning."""
         mechanism, options = self.mechanism, self.options
         surveyed = (mechanism.survey(books, **options),) if mechanism.survey else ()
-        return Rule(self, surveyed)
+        learned = learn_limits(books, self.matching) if self.bids == "learned" else None
+        return Rule(self, surveyed, learned)
 
 
 @dataclass(frozen=True, eq=False)
@@ -343,8 +362,14 @@ class Rule:
 
     design: Design
     surveyed: tuple[Any, ...]
+    learned: Learned | None = None
+
+    def with_strategies(self, book: Book) -> Book:
+        """Add what the members have learned, from which their limits are drawn."""
+        return StrategicBook.of(book, self.learned.chances) if self.learned else book
 
     def __call__(self, book: Book) -> Allocation:
+        book = self.with_strategies(book)
         return self.design.mechanism.rule(book, *self.surveyed, **self.design.options)
 
     def explain(self, book: Book, member: int | None) -> list[str]:
@@ -354,6 +379,7 @@ class Rule:
             return [
                 f"This mechanism gives no account of its steps. {mechanism.description}".strip()
             ]
+        book = self.with_strategies(book)
         return list(mechanism.explain(book, member, *self.surveyed, **self.design.options))
 
     def rounds(self, book: Book) -> Rounds:

@@ -112,7 +112,7 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
     fairness = np.empty((len(FAIRNESS), count))
     series: dict[str, FloatArray] = defaultdict(lambda: np.full(count, np.nan))
     flags: dict[str, FloatArray] = defaultdict(lambda: np.zeros(count))
-    notes: dict[str, None] = {}
+    notes: dict[str, None] = {rule.learned.note: None} if rule.learned else {}
     assumptions: dict[str, None] = {}
     tables: dict[str, dict[str, dict[str, float]]] = {}
     shaded = margin = self_matched = 0.0
@@ -175,7 +175,7 @@ def _allocate(rule: Rule, audit: Audit, book: Book) -> tuple[Allocation, Allocat
         return allocation, allocation
     _, buyers, sellers = accumulate(book, allocation)
     audit.check_block(book, allocation, buyers, sellers)  # no solver may get NaN
-    return allocation, manage(book, network, allocation, rule.design)
+    return allocation, manage(rule.with_strategies(book), network, allocation, rule.design)
 
 
 def _clear_block(blocks: Blocks, rule: Rule, audit: Audit, flows: Flows) -> _Cleared:

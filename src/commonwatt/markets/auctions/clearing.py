@@ -8,13 +8,13 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from commonwatt.core.arrays import BoolArray
+from commonwatt.core.arrays import BoolArray, IntArray
 from commonwatt.core.errors import InputError, unknown
 from commonwatt.markets.auctions import call
 from commonwatt.markets.auctions.continuous import adjusting, trade_on_arrival
 from commonwatt.markets.auctions.matches import collect
 from commonwatt.markets.auctions.order_levels import by_arrival, by_price, two_sided_rows
-from commonwatt.markets.auctions.placing import Bids, place_orders
+from commonwatt.markets.auctions.placing import MADE_UP, Bids, place_orders
 from commonwatt.markets.auctions.settling import PricedMatches, by_interval, by_pair, with_limits_of
 from commonwatt.markets.pricing.merit_order import hold_remainders_to_limits
 from commonwatt.model.allocation import Allocation, as_placed
@@ -25,6 +25,7 @@ DRAWN = (
     "For real bills, set bids=tariff or bids=own."
 )
 _NOBODYS_BIDS = "The bids were drawn at random. No member placed them."
+_SIMULATED_BIDS = "The bids were learned in a simulation. No member placed them."
 PAST_TARIFF = "Someone traded under a limit price of its own that is worse for it than the grid"
 Order = Literal["merit", "same_rank", "volume", "arrival", "pro rata"]
 
@@ -46,9 +47,9 @@ class Matching:
         - "volume": the pairs that trade the most kWh.
         - "arrival": orders arrive at random, and each takes the best that are waiting.
         - "pro rata": all who traded share the volume, at the mechanism's own prices.
-    bids : {"tariff", "own", "random"}, default "tariff"
-        The limit prices: the members' tariffs, their own limits, or draws between their two
-        tariffs.
+    bids : {"tariff", "own", "random", "learned"}, default "tariff"
+        The limit prices: the members' tariffs, their own limits, draws between their two
+        tariffs, or limits that they learn in this auction.
     weight : float, optional
         Where a pair's price lies, from the ask (0) to the bid (1). By default, there is one
         price for all.
@@ -113,7 +114,18 @@ def outer_limits(matching: Matching, book: Book, orders: Book) -> Book:
 def clear_auction(book: Book, matching: Matching) -> Allocation:
     """Place the orders, match them without regard to lines, and settle."""
     rows = two_sided_rows(book)
-    orders = place_orders(book, matching.bids, rows)
+    allocation = match_orders(book, place_orders(book, matching.bids, rows), rows, matching)
+    if matching.bids == "own":
+        return replace(allocation, flags=past_tariffs(book, allocation))
+    if matching.bids == "random":
+        return replace(allocation, notes=(DRAWN,), assumptions=(_NOBODYS_BIDS,))
+    if matching.bids == "learned":
+        return replace(allocation, assumptions=(_SIMULATED_BIDS,))
+    return allocation
+
+
+def match_orders(book: Book, orders: Book, rows: IntArray, matching: Matching) -> Allocation:
+    """Match and settle in `rows`. `orders` is the Book with the limits that are placed."""
     levels = by_arrival(orders, rows) if matching.order == "arrival" else by_price(orders, rows)
     price, past_a_limit = np.full(len(book.demand), np.nan), rows[:0]
     if matching.order == "merit":
@@ -128,20 +140,14 @@ def clear_auction(book: Book, matching: Matching) -> Allocation:
         matches = collect(levels, lambda found: trade_on_arrival(levels, every, None, moves, found))
         if matching.adjustment:
             levels = levels._replace(limit=moves.placed)
-            orders = with_limits_of(levels, orders, in_place=matching.bids == "random")
+            orders = with_limits_of(levels, orders, in_place=matching.bids in MADE_UP)
 
     if matching.weight is None:
         one_price = by_interval(price[rows], price[rows], keeps_limits=False)
         allocation = PricedMatches(levels, matches, one_price).allocation(orders)
         allocation = hold_remainders_to_limits(orders, allocation, past_a_limit)
-        allocation = replace(allocation, price=price, trades=None)
-    else:
-        allocation = PricedMatches(levels, matches, by_pair(matching.weight)).allocation(orders)
-    if matching.bids == "own":
-        return replace(allocation, flags=past_tariffs(book, allocation))
-    if matching.bids == "random":
-        return replace(allocation, notes=(DRAWN,), assumptions=(_NOBODYS_BIDS,))
-    return allocation
+        return replace(allocation, price=price, trades=None)
+    return PricedMatches(levels, matches, by_pair(matching.weight)).allocation(orders)
 
 
 def past_tariffs(book: Book, result: Allocation) -> dict[str, BoolArray]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from commonwatt.core.arrays import REMAINDER_KWH, FloatArray, IntArray
 from commonwatt.core.kernels import distinct_rows, kernel, sortable
+from commonwatt.markets.auctions.draws import as_price
 from commonwatt.markets.auctions.matches import (
     Matches,
     Routes,
@@ -15,7 +16,6 @@ from commonwatt.markets.auctions.matches import (
     send,
 )
 from commonwatt.markets.auctions.order_levels import BUY, OrderLevels
-from commonwatt.markets.auctions.placing import as_price
 from commonwatt.model.book import Book
 
 _EMPTY = 2**63 - 1

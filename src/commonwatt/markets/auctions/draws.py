@@ -9,12 +9,13 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 
-from commonwatt.core.arrays import read_only
+from commonwatt.core.arrays import PRICE_DECIMALS, read_only
 from commonwatt.core.kernels import kernel, packed
 from commonwatt.model.book import Book
 
 Keys: TypeAlias = NDArray[np.uint64]
 
+_STEPS_PER_UNIT = 10.0**PRICE_DECIMALS
 _SPREAD = NormalDist(0.5, 0.5)
 _UNCLIPPED = _SPREAD.cdf(1.0) - 0.5
 """A uniform draw further than this from one half is clipped."""
@@ -65,3 +66,9 @@ def clipped_normal(bits: np.uint32) -> float:
         slope = slope * square + coefficient
     drawn = 0.5 + offset * slope
     return 1.0 if offset >= _UNCLIPPED else 0.0 if offset <= -_UNCLIPPED else drawn
+
+
+@kernel
+def as_price(value: float) -> float:
+    """Round as tariffs are rounded, so that an order at the edge of its range ties with them."""
+    return float(np.rint(value * _STEPS_PER_UNIT) / _STEPS_PER_UNIT)

@@ -5,21 +5,23 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from commonwatt.core.arrays import PRICE_DECIMALS, FloatArray, IntArray
+from commonwatt.core.arrays import FloatArray, IntArray
 from commonwatt.core.errors import InputError
 from commonwatt.core.kernels import distinct_rows, kernel, packed, row
 from commonwatt.markets.auctions.draws import (
     Keys,
+    as_price,
     clipped_normal,
     interval_keys,
     member_keys,
     scramble,
 )
+from commonwatt.markets.auctions.strategies import StrategicBook
 from commonwatt.model.book import Book
 
-Bids: TypeAlias = Literal["random", "tariff", "own"]
-
-_STEPS_PER_UNIT = 10.0**PRICE_DECIMALS
+Bids: TypeAlias = Literal["random", "tariff", "own", "learned"]
+MADE_UP = ("random", "learned")
+"""Limits that no member placed."""
 
 
 def place_orders(book: Book, bids: Bids, rows: IntArray) -> Book:
@@ -33,6 +35,14 @@ def place_orders(book: Book, bids: Bids, rows: IntArray) -> Book:
                 "`ask` in community.toml, or `bid_price` and `ask_price` in Python."
             )
         return replace(book, bid=book.own_bid, ask=book.own_ask)
+    if bids == "learned":
+        if not isinstance(book, StrategicBook):
+            raise InputError(
+                "bids=learned needs the whole period, and this rule was called on one Book. Use "
+                "`clear` with the auction itself, or set bids=tariff."
+            )
+        (bid, ask), _ = book.draw(rows)
+        return replace(book, bid=bid, ask=ask)
     bid, ask = np.zeros((2, *book.demand.shape))
     tariffs = distinct_rows(book.bid), distinct_rows(book.ask)
     keys = member_keys(book.members), interval_keys(book, "limits")
@@ -66,9 +76,3 @@ def _draw_limits(
 @kernel
 def _between(low: float, high: float, bits: np.uint32) -> float:
     return as_price(low + clipped_normal(bits) * (high - low))
-
-
-@kernel
-def as_price(value: float) -> float:
-    """Round as tariffs are rounded, so that an order at the edge of its range ties with them."""
-    return float(np.rint(value * _STEPS_PER_UNIT) / _STEPS_PER_UNIT)

@@ -21,7 +21,7 @@ from commonwatt.model.book import Book
 
 _Bids = Annotated[
     Bids,
-    Field(description="Limit prices: drawn between a member's tariffs, the tariffs, or its own."),
+    Field(description="Limit prices: drawn at random, the tariffs, the members' own, or learned."),
 ]
 _Weight = Annotated[
     float, Field(ge=0, le=1, description="0 is the seller's ask, and 1 the buyer's bid.")
@@ -67,6 +67,8 @@ _PLACING = {
     "tariff": "A buyer bids what it pays the grid, less any local fee, and a seller asks what it "
     "gets from the grid.",
     "own": "Each member placed its own limit price, or its tariff if it has none.",
+    "learned": "Each member placed a limit price that had paid at this time of day, in replays "
+    "of the market.",
 }
 _MATCHING = {
     "merit": "The highest bids meet the lowest asks for as long as a bid covers an ask.",
