@@ -8,6 +8,7 @@ from .analysis.outcome import Outcome as Outcome
 from .analysis.outcome import clear as clear
 from .analysis.stability import Stability as Stability
 from .analysis.storage import Storage as Storage
+from .analysis.strategic_gains import StrategicGains as StrategicGains
 from .billing.settlement import Settlement as Settlement
 from .billing.settlement import settle as settle
 from .core.errors import AuditError as AuditError

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias, cast
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -25,6 +24,17 @@ from commonwatt.model.community import Community
 from commonwatt.model.community_data import CommunityData
 
 Choices: TypeAlias = Choice | Iterable[Choice] | Mapping[str, Choice] | None
+
+
+class _ForAll(NamedTuple):
+    """The options that hold for every design that does not set them itself."""
+
+    congestion: str | None
+    bids: str | None
+    deviations: str | None
+
+    def choose(self, choice: Choice) -> Design:
+        return choose(choice, **self._asdict())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -219,7 +229,7 @@ def _rank_designs(
     experiment: Experiment,
     choices: Choices,
     seeds: list[int],
-    for_all: Mapping[str, Any],
+    for_all: _ForAll,
     progress: Progress | None,
 ) -> Comparison:
     """Clear each design in turn, once all of them are known to be valid."""
@@ -258,14 +268,16 @@ def _rank_designs(
     return Comparison(experiment.community, by_rank, tuple(seeds), spreads, tuple(notes))
 
 
-def _notes_on(for_all: Mapping[str, Any], designs: list[Design]) -> Iterator[str]:
+def _notes_on(for_all: _ForAll, designs: list[Design]) -> Iterator[str]:
     """Name the options that were set for all designs, as no label shows them."""
-    if (method := for_all["congestion"]) and any(design.congestion for design in designs):
+    if (method := for_all.congestion) and any(design.congestion for design in designs):
         yield f"Every design that names no other method has congestion={method}."
-    if (bids := for_all["bids"]) and any(design.bids for design in designs):
+    if (bids := for_all.bids) and any(design.bids for design in designs):
         yield f"Every auction that names no other bids has bids={bids}."
     elif bids:
         yield f"bids={bids} changes nothing, as none of the designs is an auction."
+    if (way := for_all.deviations) and any(design.deviations for design in designs):
+        yield f"Every market that names no other way has deviations={way}."
 
 
 def _merit(indicators: pd.Series[float]) -> tuple[float, float, float]:
@@ -275,11 +287,9 @@ def _merit(indicators: pd.Series[float]) -> tuple[float, float, float]:
     return -round(saving, 2), indicators["members_worse_off"], round(inequality, 9)
 
 
-def _whole_catalogue(
-    for_all: Mapping[str, Any], community: CommunityData
-) -> tuple[list[Design], list[str]]:
+def _whole_catalogue(for_all: _ForAll, community: CommunityData) -> tuple[list[Design], list[str]]:
     designs, notes = [], []
-    chosen, congestion = partial(choose, **for_all), for_all["congestion"]
+    chosen, congestion = for_all.choose, for_all.congestion
     chosen("none")  # a slip in an option is no reason to leave designs out
     # An installed mechanism may have an option without a default; it must be asked for.
     for entry in (entry for entry in catalogue().values() if not entry.required_options):
@@ -300,20 +310,20 @@ def _whole_catalogue(
             if not congestion:
                 raise
             notes.append(f"Left out: {refusal}")
-    if for_all["bids"] is None:
+    if for_all.bids is None:
         auctions = [design.mechanism for design in designs if design.bids]
-        designs += [chosen(auction, {"bids": "learned"}) for auction in auctions]
+        designs += [chosen((auction, {"bids": "learned"})) for auction in auctions]
     if community.network and not congestion:
         designs += map(chosen, PAPER_DESIGNS)
     return designs, notes
 
 
 def _designs(
-    choices: Choices, for_all: Mapping[str, Any], community: CommunityData
+    choices: Choices, for_all: _ForAll, community: CommunityData
 ) -> tuple[list[Design], list[str]]:
     if choices is None:
         return _whole_catalogue(for_all, community)
-    chosen = partial(choose, **for_all)
+    chosen = for_all.choose
     if isinstance(choices, Mapping):
         designs = [replace(chosen(choice), label=str(label)) for label, choice in choices.items()]
     elif isinstance(choices, str) or is_pair(choices) or not isinstance(choices, Iterable):
@@ -339,6 +349,7 @@ def compare(
     dispatch: str = "self",
     congestion: str | None = None,
     bids: str | None = None,
+    deviations: str | None = None,
     seed: int = 0,
     seeds: int | Iterable[int] = 1,
     threads: int | None = None,
@@ -364,6 +375,9 @@ def compare(
         option itself.
     bids : {"learned", "tariff", "own", "random"}, optional
         The limit prices in each auction that does not set this option itself.
+    deviations : {"tariff", "pool"}, optional
+        Clear the day before, and settle deviations so, in each design that does not set this
+        option itself.
     seed : int, default 0
         The first seed.
     seeds : int or list of int, default 1
@@ -404,7 +418,7 @@ def compare(
     """
     experiment = Experiment.of(community, dispatch, seed, threads)
     tried = seeds_from(experiment.blocks.seed, seeds)
-    for_all = {"congestion": congestion, "bids": bids}
+    for_all = _ForAll(congestion, bids, deviations)
     return _rank_designs(experiment, mechanisms, tried, for_all, progress)
 
 

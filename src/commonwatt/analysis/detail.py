@@ -15,6 +15,7 @@ from commonwatt.simulation.run import Run
 
 MAX_ROWS = 20_000_000
 _PAIRS_AT_ONCE = 4_000_000
+_MARKETS = ("day-ahead", "after delivery")
 
 
 def member_columns(
@@ -50,12 +51,15 @@ def detail_table(run: Run, schedule_alone: Schedule, span: slice) -> pd.DataFram
     require_few((span.stop - span.start) * len(community.names), "detail")
     parts = []
     flows_alone = run.blocks.under(schedule_alone).flows_during(span)
-    for flows, book, allocation in cleared_again(run, span):
-        alone = flows if run.blocks.schedule is schedule_alone else next(flows_alone)
+    for metered in run.blocks.flows_during(span):
+        alone = metered if run.blocks.schedule is schedule_alone else next(flows_alone)
+        trading = run.trade(metered)
+        flows, book, allocation = trading.positions(metered), trading.book, trading.allocation
         buy, sell = community.buy.during(flows.span), community.sell.during(flows.span)
         charges = 0.0 if allocation.charges is None else allocation.charges
         buyers_gain, sellers_gain = gains_of(book, allocation)
-        storage_gain = (alone.demand - flows.demand) * buy - (alone.supply - flows.supply) * sell
+        # What a member gains by running devices otherwise, and loses by deviations.
+        grid_gain = (alone.demand - flows.demand) * buy - (alone.supply - flows.supply) * sell
         columns = member_columns(
             demand=flows.demand,
             supply=flows.supply,
@@ -65,7 +69,7 @@ def detail_table(run: Run, schedule_alone: Schedule, span: slice) -> pd.DataFram
             revenue=allocation.revenue,
             fees=allocation.bought * book.local_fee + charges,
             baseline_bill=alone.demand * buy - alone.supply * sell,
-            saving=buyers_gain + sellers_gain + storage_gain,
+            saving=buyers_gain + sellers_gain + grid_gain,
         )
         parts.append(pd.DataFrame({name: values.ravel() for name, values in columns.items()}))
     return pd.concat(parts).set_axis(
@@ -105,7 +109,12 @@ def trades_table(run: Run, span: slice) -> pd.DataFrame:
     community = run.blocks.community
     parts, count = [], 0
     max_rows = max(1, _PAIRS_AT_ONCE // len(community.names) ** 2)
-    for flows, book, allocation in cleared_again(run, span, max_rows):
+    sessions = (
+        (flows, market, *session)
+        for flows in run.blocks.flows_during(span, max_rows)
+        for market, session in zip(_MARKETS, run.trade(flows).sessions, strict=False)
+    )
+    for flows, market, book, allocation in sessions:
         if not allocation.trades:
             pairs = (allocation.bought > 0).sum(axis=1) @ (allocation.sold > 0).sum(axis=1)
             require_few(count + int(pairs), "trades")
@@ -126,14 +135,18 @@ def trades_table(run: Run, span: slice) -> pd.DataFrame:
         }
         if trades.charge is not None or run.design.charge == "paid":
             part["charge"] = np.zeros(len(row)) if trades.charge is None else trades.charge
-        parts.append(pd.DataFrame(part))
-    return pd.concat(parts, ignore_index=True)
+        parts.append(pd.DataFrame(part | ({"market": market} if run.design.deviations else {})))
+    table = pd.concat(parts, ignore_index=True)
+    if run.design.deviations != "pool":
+        return table
+    table = table.fillna({"charge": 0.0})
+    return table.sort_values("time", kind="stable", ignore_index=True)
 
 
 def rounds_table(run: Run, position: int) -> pd.DataFrame:
     """Give each seller's price in each round of one interval, and the demand that it met."""
     flows = next(run.blocks.flows_during(slice(position, position + 1)))
-    rounds = run.rule.rounds(run.blocks.book(flows))
+    rounds = run.rule.rounds(run.blocks.orders(flows))
     seller, price = np.asarray(rounds.seller, np.intp), np.asarray(rounds.price, float)
     count, sellers = len(price), len(seller)
     shapes = np.shape(rounds.kwh), price.shape, np.shape(rounds.demand)
@@ -156,8 +169,8 @@ def cleared_again(
 ) -> Iterator[tuple[Flows, Book, Allocation]]:
     """Clear the intervals of a span, a block or at most `max_rows` at a time."""
     for flows in run.blocks.flows_during(span, max_rows):
-        book = run.blocks.book(flows)
-        yield flows, book, run.allocate(book)
+        trading = run.trade(flows)
+        yield trading.positions(flows), trading.book, trading.allocation
 
 
 def require_few(rows: int, what: str) -> None:

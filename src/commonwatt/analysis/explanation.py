@@ -8,20 +8,23 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from commonwatt.analysis.detail import cleared_again, detail_table
+from commonwatt.analysis.detail import detail_table
 from commonwatt.core.arrays import ENERGY_TOLERANCE_KWH
 from commonwatt.core.errors import InputError, counted, unknown
 from commonwatt.core.facade import data_of
 from commonwatt.core.time_axis import Moment, show_step, show_time
 from commonwatt.dispatch.schedule import Flows, Schedule
 from commonwatt.markets.congestion.management import explain_lines
+from commonwatt.markets.day_ahead import open_positions
 from commonwatt.markets.explaining import figure, has_both_sides, kwh, part, rate
 from commonwatt.markets.mechanism import Design
+from commonwatt.markets.pricing.pool import explain_pool
 from commonwatt.model.book import Book
 from commonwatt.model.community import Community
 from commonwatt.model.community_data import CommunityData
 from commonwatt.model.gaps import TREATMENTS
 from commonwatt.simulation.run import Run
+from commonwatt.simulation.trading import Trading
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +81,7 @@ def bearing_on(community: Community, design: Design, at: Moment) -> Community:
     """Give as much of a community as must be cleared to explain one interval."""
     axis = data_of(community).axis
     start = axis.starts[axis.holding(at, "at")]
-    is_by_itself = design.is_slow and not community.is_flexible.any()
+    is_by_itself = design.is_slow and not (design.deviations or community.is_flexible.any())
     return community.between(start, start + axis.step) if is_by_itself else community
 
 
@@ -87,14 +90,16 @@ def explain_interval(run: Run, alone: Schedule, at: Moment, member: object) -> E
     community = run.blocks.community
     position, column = community.axis.holding(at, "at"), _column(community, member)
     span, time = slice(position, position + 1), community.times[position]
-    flows, book, allocation = next(cleared_again(run, span))
+    flows = next(run.blocks.flows_during(span))
+    trading = run.trade(flows)
+    (book, contracts), allocation = trading.sessions[0], trading.allocation
     demand, supply = flows.demand[0], flows.supply[0]
     price, traded = (float(run.series[name][position]) for name in ("price", "traded_kwh"))
 
     sentences = [
         f"{run.design.label} in the {show_step(community.axis.step)} from {show_time(time)}. "
         f"Prices are in {community.currency} per kWh.",
-        _orders(book),
+        _orders(run.blocks.book(flows), is_final=not run.design.deviations),
     ]
     figures: dict[str, float] = {}
     if column is not None:
@@ -102,16 +107,24 @@ def explain_interval(run: Run, alone: Schedule, at: Moment, member: object) -> E
         figures = {str(name): float(value) for name, value in row.items()}
         sentences += _dispatched(community, flows, column)
         sentences += _member_status(community, position, column, demand[column], supply[column])
+    if run.design.deviations:
+        sentences += _forecast(book, column, run.design.forecast_days)
     if run.design.congestion and has_both_sides(book):
         sentences.append("The market first cleared without regard to the lines.")
     sentences += run.rule.explain(book, column)
     if (network := community.network) and run.line_flows:
         physical = network.by_line(network.exports(flows.supply, flows.demand))
         on_lines = [*(each[span] for each in run.line_flows), physical]
-        sentences += explain_lines(network, book.interval_hours, on_lines, allocation, run.design)
+        sentences += explain_lines(network, book.interval_hours, on_lines, contracts, run.design)
+    if run.design.deviations:
+        sentences += _deviations(trading, column)
     if traded >= ENERGY_TOLERANCE_KWH:
         paid = allocation.cost[allocation.bought > 0] / allocation.bought[allocation.bought > 0]
-        mean = " on average" if allocation.trades and np.ptp(paid) > 1e-9 else ""
+        mean = (
+            " on average"
+            if (allocation.trades or run.design.deviations) and np.ptp(paid) > 1e-9
+            else ""
+        )
         sentences.append(f"In all, {kwh(traded)} were traded at {rate(price)}{mean}.")
     if column is not None:
         sentences += _result(community.names[column], figures, community.currency)
@@ -129,7 +142,7 @@ def _column(community: CommunityData, member: object) -> int | None:
     return community.names.index(str(member))
 
 
-def _orders(book: Book) -> str:
+def _orders(book: Book, is_final: bool = True) -> str:
     buyers, sellers = (
         int((side >= ENERGY_TOLERANCE_KWH).sum()) for side in (book.demand, book.supply)
     )
@@ -139,8 +152,38 @@ def _orders(book: Book) -> str:
         return f"{wanted}, and {offered}."
     return (
         f"{wanted if buyers else 'Nobody needed anything'}, and "
-        f"{offered if sellers else 'nobody offered anything'}, so there was nothing to trade."
+        f"{offered if sellers else 'nobody offered anything'}"
+        f"{', so there was nothing to trade' if is_final else ''}."
     )
+
+
+def _forecast(book: Book, column: int | None, days: int) -> Iterator[str]:
+    yield (
+        "The market cleared the day before, on the mean of this time of day over up to "
+        f"{counted(days, 'past day')}. By that forecast: {_orders(book)}"
+    )
+    if column is not None:
+        net = book.demand[0, column] - book.supply[0, column]
+        kind = "surplus" if net < 0 else "demand"
+        yield f"The forecast for {book.members[column]!r} was a {kind} of {kwh(abs(net))}."
+
+
+def _deviations(trading: Trading, column: int | None) -> Iterator[str]:
+    contracts = trading.sessions[0].allocation
+    left = open_positions(trading.book, contracts)
+    yield (
+        f"The contracts were for {kwh(contracts.bought.sum())}. After delivery, members were "
+        f"{kwh(left.demand.sum())} short, and had {kwh(left.supply.sum())} over."
+    )
+    if column is not None:
+        yield (
+            f"{left.members[column]!r} was {kwh(left.demand[0, column])} short, and had "
+            f"{kwh(left.supply[0, column])} over."
+        )
+    if len(trading.sessions) > 1 and has_both_sides(left):
+        yield "These deviations went into a pool."
+        yield from explain_pool(left, column)
+    yield "What was left was settled at each member's own tariff."
 
 
 def _dispatched(community: CommunityData, flows: Flows, column: int) -> Iterator[str]:

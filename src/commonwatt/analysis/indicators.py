@@ -42,7 +42,9 @@ def measure(outcome: OutcomeData) -> dict[str, float]:
         "welfare": run.welfare,
         **_inequality(outcome, no_money),
         "self_sufficiency": _ratio(
-            traded, float(metered.member_demand.sum()), ENERGY_TOLERANCE_KWH
+            traded,
+            float((metered.member_demand + accounts.undelivered).sum()),
+            ENERGY_TOLERANCE_KWH,
         ),
         **fairness,
         "mean_price": mean_price,
@@ -56,7 +58,9 @@ def measure(outcome: OutcomeData) -> dict[str, float]:
 
 def _counted_once(outcome: OutcomeData, traded: float) -> dict[str, float]:
     run, alone = outcome.run, float(outcome.baseline.member_demand.sum())
-    from_neighbours = max(traded - run.self_matched_kwh, 0.0)
+    from_neighbours = max(
+        traded - run.self_matched_kwh - float(run.accounts.undelivered.sum()), 0.0
+    )
     more_demand = float(outcome.metered.member_demand.sum()) - alone
     shared = from_neighbours - run.resold_kwh
     return {

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +15,7 @@ from commonwatt.analysis.indicators import measure
 from commonwatt.analysis.lines import require_lines
 from commonwatt.analysis.stability import Stability, check_stability
 from commonwatt.analysis.storage import Storage
+from commonwatt.analysis.strategic_gains import StrategicGains, find_strategic_gains, quick_share
 from commonwatt.core.errors import counted, listing
 from commonwatt.core.facade import Facade, data_of, facade_of
 from commonwatt.core.progress import Progress
@@ -115,8 +117,8 @@ class Outcome(Facade[OutcomeData]):
         """
         accounts = self._run.accounts
         columns = member_columns(
-            demand=self._data.metered.member_demand,
-            supply=self._data.metered.member_supply,
+            demand=self._data.metered.member_demand + accounts.undelivered,
+            supply=self._data.metered.member_supply + accounts.undelivered,
             bought=accounts.bought,
             sold=accounts.sold,
             cost=accounts.cost,
@@ -140,6 +142,8 @@ class Outcome(Facade[OutcomeData]):
             - `traded_kwh`: what they trade locally.
             - `price`: the buyers' mean price per kWh. NaN without a trade.
             - `stored_kwh`: the charge of all batteries, if there are any.
+            - `day_ahead_kwh`, `undelivered_kwh`: with `deviations`, what was contracted, and
+              what buyers did not use and sellers did not have of that.
         """
         totals = {
             "supply_kwh": self._data.metered.interval_supply,
@@ -228,6 +232,50 @@ class Outcome(Facade[OutcomeData]):
         It is NaN if nothing is saved. Above 20 members, the Shapley shares are sampled.
         """
         return self._data.shapley_distance
+
+    @cached_property
+    def strategic_share(self) -> float:
+        """A quick estimate of `StrategicGains.share`, from a small sample.
+
+        It is NaN if nothing is saved, and for slow designs. docs/behaviour.md lists those.
+        """
+        return quick_share(self._data)
+
+    def strategic_gains(
+        self, members: int = 24, days: int = 48, progress: Progress | None = None
+    ) -> StrategicGains:
+        """Find what each member could gain by misstating their limit prices or tariffs.
+
+        This clears the sample about 15 times for each member.
+
+        Parameters
+        ----------
+        members : int, default 24
+            The most members to try. They are spread from the largest seller to the largest
+            buyer.
+        days : int, default 48
+            The most days to clear. They are spread over the period.
+        progress : callable, optional
+            As for `clear`.
+
+        Returns
+        -------
+        StrategicGains
+            The gains by member, their share of the saving, and the size of the sample.
+
+        Raises
+        ------
+        InputError
+            If a count is under 1, or the design is slow, as an encrypted game is.
+
+        Examples
+        --------
+        This continues the example of `Outcome`.
+
+        >>> round(outcome.strategic_gains().share, 2)
+        1.0
+        """
+        return find_strategic_gains(self._data, members, days, progress)
 
     @property
     def learning(self) -> Learning | None:
@@ -336,6 +384,7 @@ class Outcome(Facade[OutcomeData]):
             - `price`: what the buyer pays per kWh, without fees.
             - `bid`, `ask`: the limit prices that the two placed, per kWh.
             - `charge`: what the buyer pays per kWh on top, if the design charges anything.
+            - `market`: with `deviations`, "day-ahead" or "after delivery".
 
         Raises
         ------
@@ -487,8 +536,22 @@ class Outcome(Facade[OutcomeData]):
         saving = f"{self._data.savings.sum():,.2f} {self.community.currency}"
         return f"<Outcome of {self.label!r} for {self.community.name!r}: saves {saving}>"
 
+    def _day_ahead_notes(self) -> Iterator[str]:
+        design = self._run.design
+        yield (
+            f"Orders are the mean of up to {counted(design.forecast_days, 'past day')}, so the "
+            "period's first day has no contracts."
+        )
+        if design.needs_whole_period:
+            yield (
+                "The forecasts use only past days, but this design sets its prices or limits "
+                "from the whole period."
+            )
+
     def _own_notes(self) -> list[str]:
         notes, currency = list(self._run.notes), self.community.currency
+        if self._run.design.deviations:
+            notes += self._day_ahead_notes()
         if reach := self._run.uncertainty.max():
             notes.append(
                 f"The widest 95 % interval of a member's saving is ± {figure(reach, 2)} {currency}."
@@ -564,6 +627,10 @@ def clear(
         With lines, `congestion` keeps trades within their limits. It takes "zonal",
         "flexibility", "price-signal" or "central". Under "price-signal", `charge` is
         "virtual" (the default) or "paid". See docs/congestion.md.
+
+        With `deviations`, the market clears the day before, on the mean of `forecast_days`
+        past days (7 by default). Deviations are settled at each member's "tariff", or in a
+        "pool" after delivery. See docs/behaviour.md.
 
     Returns
     -------

@@ -41,7 +41,7 @@ class ReferenceCases:
     def remember(self, run: Run) -> None:
         """Keep a design that is itself a reference case, so that it is not cleared again."""
         design = run.design
-        is_plain = not design.congestion and not any(design.options.values())
+        is_plain = not any(design.settings.values())
         if design.mechanism in (POOL, SHAPLEY) and is_plain:
             self._savings.setdefault(design.mechanism.name, run.accounts.saving)
 

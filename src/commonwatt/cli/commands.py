@@ -146,6 +146,13 @@ def compare(
             help="Every auction's limit prices: learned, tariff, own or random.",
         ),
     ] = None,
+    deviations: Annotated[
+        str | None,
+        typer.Option(
+            metavar="WAY",
+            help="Clear the day before, on forecasts, and settle deviations by: tariff or pool.",
+        ),
+    ] = None,
     seed: flags.Seed = 0,
     seeds: Annotated[
         int, typer.Option(metavar="N", help="Try this many seeds, and give means with intervals.")
@@ -164,6 +171,7 @@ def compare(
         dispatch=dispatch,
         congestion=congestion,
         bids=bids,
+        deviations=deviations,
         seed=seed,
         seeds=seeds,
         threads=threads,

@@ -54,7 +54,9 @@ def compare_and_show(
     """Read a community, compare, print the result, and write the files if asked."""
     # A slip in a name should not wait for large files to be read.
     for mechanism in mechanisms or ():
-        choose(mechanism, congestion=settings.get("congestion"), bids=settings.get("bids"))
+        choose(
+            mechanism, **{key: settings.get(key) for key in ("congestion", "bids", "deviations")}
+        )
     with progress_bar() as progress:
         progress("Reading", 0.0)
         with warnings_held_back() as warnings:

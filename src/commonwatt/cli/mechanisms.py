@@ -10,7 +10,7 @@ import commonwatt as cw
 from commonwatt.cli.terminal import console, print_json
 from commonwatt.core.arrays import LARGEST
 from commonwatt.dispatch.catalogue import DISPATCHES, Strategy
-from commonwatt.markets.mechanism import METHOD_DESCRIPTIONS
+from commonwatt.markets.mechanism import DEVIATION_DESCRIPTIONS, FORECAST_DAYS, METHOD_DESCRIPTIONS
 
 _PROMISES = {"balanced_budget": "a balanced budget", "nobody_worse_off": "nobody worse off"}
 
@@ -21,7 +21,12 @@ def show_catalogue(as_json: bool) -> None:
     dispatches = {name: _dispatch_as_dict(each) for name, each in DISPATCHES.items()}
     if as_json:
         print_json(
-            {"mechanisms": entries, "congestion": METHOD_DESCRIPTIONS, "dispatches": dispatches}
+            {
+                "mechanisms": entries,
+                "congestion": METHOD_DESCRIPTIONS,
+                "deviations": DEVIATION_DESCRIPTIONS,
+                "dispatches": dispatches,
+            }
         )
         return
     output = console()
@@ -42,6 +47,10 @@ def show_catalogue(as_json: bool) -> None:
     output.print("Where there are lines, a design also takes the option congestion:", style="bold")
     methods = (f"{name}: {description}" for name, description in METHOD_DESCRIPTIONS.items())
     output.print(Padding("\n".join(methods), (0, 0, 1, 2), expand=False))
+    output.print("Any design also takes the option deviations:", style="bold")
+    ways = [f"{name}: {description}" for name, description in DEVIATION_DESCRIPTIONS.items()]
+    ways.append(_option_line(FORECAST_DAYS.name, FORECAST_DAYS.schema()))
+    output.print(Padding("\n".join(ways), (0, 0, 1, 2), expand=False))
     output.print("Batteries and flexible load are run by a --dispatch:", style="bold")
     output.print(Padding("\n".join(_dispatch_lines(dispatches)), (0, 0, 1, 2), expand=False))
     output.print("Set options after the name: commonwatt compare COMMUNITY -m imr:weight=0.3")

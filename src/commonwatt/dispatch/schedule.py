@@ -29,6 +29,8 @@ class Flows:
     """The load that each member with a `shift_share` moved into each interval, or as minus out."""
     curtailed: FloatArray | None = None
     """The surplus that each member who `may_curtail` did not generate."""
+    forecast: FloatArray | None = None
+    """The demand less the supply that was expected the day before, if the market clears then."""
 
     def battery_intake(self, community: CommunityData) -> FloatArray:
         """Give by interval and member what the battery takes, or as minus gives."""

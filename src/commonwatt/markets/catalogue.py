@@ -17,7 +17,7 @@ from commonwatt.markets.auctions.placing import Bids
 from commonwatt.markets.bilateral import cadmm, p2p
 from commonwatt.markets.cooperative import rules as cooperative
 from commonwatt.markets.games import rules as games
-from commonwatt.markets.mechanism import Design, Mechanism, configure, is_auction
+from commonwatt.markets.mechanism import Design, Deviations, Mechanism, configure, is_auction
 from commonwatt.markets.pricing import bill_sharing, equilibrium, fixed, no_trade, pool
 from commonwatt.markets.pricing import rules as pricing_rules
 from commonwatt.model.allocation import Allocation
@@ -119,13 +119,15 @@ def is_pair(choice: object) -> bool:
 def choose(
     choice: Choice,
     options: Mapping[str, Any] | None = None,
+    *,
     congestion: str | None = None,
     bids: str | None = None,
+    deviations: str | None = None,
 ) -> Design:
     """Resolve `name`, `name:key=value,...`, a function, a Mechanism, or one of these and a dict.
 
-    `congestion`, and for an auction `bids`, apply unless the choice has its own. They are not
-    part of the label.
+    `congestion`, `bids` for an auction, and `deviations` for a market apply unless the choice
+    has its own. They are not part of the label.
     """
     mechanism, given = named(choice, options)
     label = label_of(mechanism, given)
@@ -136,6 +138,13 @@ def choose(
             raise InputError(f"bids: {unknown('value', _shown(bids), get_args(Bids))}")
         if is_auction(mechanism):
             given.setdefault("bids", bids)
+    if deviations is not None:
+        if not (isinstance(deviations, str) and deviations in ("none", *get_args(Deviations))):
+            raise InputError(
+                f"deviations: {unknown('value', _shown(deviations), get_args(Deviations))}"
+            )
+        if mechanism is not no_trade.NO_TRADE:
+            given.setdefault("deviations", deviations)
     return configure(label, mechanism, given)
 
 

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal, NoReturn, cast, get_args
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Annotated, Any, Literal, NoReturn, cast, get_args
+
+from pydantic import Field
 
 from commonwatt.core.errors import InputError, suggestion, unknown
 from commonwatt.core.options import Option, options_of
@@ -101,6 +103,18 @@ METHOD_DESCRIPTIONS = {
     "that relieves it.",
     "central": "Where trades would overload a line, they are chosen centrally at the least cost.",
 }
+Deviations = Literal["tariff", "pool"]
+DEVIATION_DESCRIPTIONS = {
+    "tariff": "The market clears the day before, on forecasts. Members settle their deviations "
+    "at their own tariffs.",
+    "pool": "The market clears the day before, on forecasts. Members trade their deviations in a "
+    "pool after delivery.",
+}
+FORECAST_DAYS = Option(
+    "forecast_days",
+    Annotated[int, Field(ge=1, le=60, description="The past days whose mean is the forecast.")],
+    7,
+)
 
 
 @dataclass(frozen=True)
@@ -269,18 +283,23 @@ class Design:
     charge: Charge = "virtual"
     own_limits: object = None
     """A table that was given as `bids`. The simulation lays it over the community."""
+    deviations: Deviations | None = None
+    """If it is set, the market clears the day before."""
+    forecast_days: int = FORECAST_DAYS.default
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The options, with those that say how lines are kept within their limits."""
+        """The options, with those that any mechanism takes, if they are set."""
         managed = {"congestion": self.congestion} if self.congestion else {}
         charged = {"charge": self.charge} if self.congestion == "price-signal" else {}
-        return {**self.options, **managed, **charged}
+        ahead = {"deviations": self.deviations, "forecast_days": self.forecast_days}
+        return {**self.options, **managed, **charged} | (ahead if self.deviations else {})
 
     @property
     def description(self) -> str:
         managed = METHOD_DESCRIPTIONS[self.congestion] if self.congestion else ""
-        return f"{self.mechanism.description} {managed}".strip()
+        ahead = DEVIATION_DESCRIPTIONS[self.deviations] if self.deviations else ""
+        return " ".join(filter(None, (self.mechanism.description, managed, ahead))).strip()
 
     @property
     def matching(self) -> Matching:
@@ -304,6 +323,8 @@ class Design:
     @property
     def nobody_worse_off(self) -> bool:
         """Whether the mechanism promises this under these options."""
+        if self.deviations:
+            return False
         may_lose = self.mechanism.may_lose
         return self.mechanism.nobody_worse_off and not (may_lose and may_lose(**self.options))
 
@@ -326,11 +347,15 @@ class Design:
 
     @property
     def is_additive(self) -> bool:
-        """Whether months add up to their year. Without a survey, each interval stands alone."""
-        if self.bids == "learned":
-            return False
+        """Whether months add up to their year. A forecast needs the days before."""
+        return not (self.deviations or self.needs_whole_period)
+
+    @property
+    def needs_whole_period(self) -> bool:
+        """Whether it takes prices, shares or limits from all of the period."""
         additive = self.mechanism.additive
-        return self.mechanism.survey is None or bool(additive and additive(**self.options))
+        is_by_part = self.mechanism.survey is None or bool(additive and additive(**self.options))
+        return self.bids == "learned" or not is_by_part
 
     @property
     def is_slow(self) -> bool:
@@ -339,7 +364,12 @@ class Design:
     @property
     def disclosure(self) -> Disclosure | None:
         discloses = self.mechanism.discloses
-        return discloses(**self.options) if discloses else self.mechanism.disclosure
+        declared = discloses(**self.options) if discloses else self.mechanism.disclosure
+        if declared and self.deviations == "pool":
+            needed = ("net_metered_load", "tariffs")
+            told: Any = {kind: "manager" for kind in needed if getattr(declared, kind) == "nobody"}
+            return replace(declared, **told)
+        return declared
 
     def require_at_most(self, members: int) -> None:
         if (limit := self.mechanism.member_limit) is not None and members > limit:
@@ -404,23 +434,39 @@ def refusing_congestion(owners: str) -> Callable[..., NoReturn]:
     return refuse
 
 
+_FOR_ANY = ("congestion", "deviations", "forecast_days")
+
+
 def configure(label: str, mechanism: Mechanism, given: Mapping[str, Any]) -> Design:
     """Check the given options and fill in the defaults."""
     name, known, given = mechanism.name, typed_options(mechanism), dict(given)
     if not (mechanism.matching is None or callable(mechanism.matching)):
         raise InputError(f"mechanism {name!r}: write matching=lambda **options: Matching(...).")
-    congestion, charge = (
+    congestion, charge, deviations = (
         _one_of(words, given.pop(key, None) if key not in known else None, f"{name!r}: {key}")
-        for key, words in (("congestion", Method), ("charge", Charge))
+        for key, words in (("congestion", Method), ("charge", Charge), ("deviations", Deviations))
     )
     if charge and congestion != "price-signal":
         raise InputError(f"mechanism {name!r}: charge needs congestion=price-signal. Add that.")
+    days = FORECAST_DAYS.default
+    if "forecast_days" in given.keys() - known.keys():
+        if not deviations:
+            raise InputError(
+                f"mechanism {name!r}: forecast_days needs deviations=tariff or deviations=pool. "
+                "Add one."
+            )
+        days = FORECAST_DAYS.checked(given.pop("forecast_days"), f"mechanism {name!r}")
+    if deviations and isinstance(key := given.get("key"), str) and key == "given":
+        raise InputError(
+            f"mechanism {name!r}: the grid operator allocates after delivery, so key=given cannot "
+            "clear the day before. Choose another key, or leave deviations out."
+        )
     own_limits = None
     if mechanism.matching and "bids" in known and hasattr(given.get("bids"), "items"):
         own_limits, given["bids"] = given["bids"], "own"
     for key in given:
         if key not in known:
-            hint = suggestion(key, ["congestion"]) if key.lower().startswith("con") else ""
+            hint = suggestion(key, [each for each in _FOR_ANY if key.lower()[:3] == each[:3]])
             fault = f"unknown option {key!r}. {hint}" if hint else unknown("option", key, known)
             raise InputError(f"mechanism {name!r}: {fault}")
     values = {}
@@ -433,7 +479,9 @@ def configure(label: str, mechanism: Mechanism, given: Mapping[str, Any]) -> Des
         values[key] = option.checked(given[key], owner) if key in given else option.default
     if mechanism.check:
         mechanism.check(**values)
-    design = Design(label, mechanism, values, congestion, charge or "virtual", own_limits)
+    design = Design(
+        label, mechanism, values, congestion, charge or "virtual", own_limits, deviations, days
+    )
     if congestion:
         _ = design.matching  # it refuses what cannot be managed, before any work starts
     return design

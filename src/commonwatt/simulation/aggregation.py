@@ -26,10 +26,15 @@ class MemberTotals(NamedTuple):
     forgone_revenue: FloatArray
     """What the kWh sold locally were worth at the member's asks."""
     fees: FloatArray
+    undelivered: FloatArray
+    """The kWh that were contracted the day before, but not metered."""
+    deviation_cost: FloatArray
+    """Those kWh times the gap between the member's tariffs."""
 
     @property
     def saving(self) -> FloatArray:
-        return (self.avoided_cost - self.cost) + (self.revenue - self.forgone_revenue)
+        traded = (self.avoided_cost - self.cost) + (self.revenue - self.forgone_revenue)
+        return traded - self.deviation_cost
 
     @property
     def turnover(self) -> FloatArray:

@@ -18,6 +18,7 @@ from commonwatt.markets.mechanism import Design
 from commonwatt.model.book import Book
 from commonwatt.model.community_data import CommunityData
 from commonwatt.model.tariffs import Price
+from commonwatt.simulation.forecasts import with_forecasts
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +101,8 @@ class Blocks:
     size: int
     in_turn: bool = False
     """For a slow design: it gets one interval at a time, and has the threads to itself."""
+    forecast_days: int | None = None
+    """For a design that clears the day before: the past days from which it forecasts."""
 
     @classmethod
     def of(cls, community: CommunityData, seed: int, threads: int | None) -> Self:
@@ -124,7 +127,8 @@ class Blocks:
             community = community.with_bids(design.own_limits)
         if declared := design.member_columns:
             community = community.with_columns(declared)
-        return replace(self, community=community, in_turn=design.is_slow)
+        days = design.forecast_days if design.deviations else None
+        return replace(self, community=community, in_turn=design.is_slow, forecast_days=days)
 
     def under(self, schedule: Schedule) -> Self:
         return self if schedule is self.schedule else replace(self, schedule=schedule)
@@ -133,7 +137,8 @@ class Blocks:
         """Dispatch the blocks, in time order."""
         count = len(self.community.times)
         spans = (slice(at, min(at + self.size, count)) for at in range(0, count, self.size))
-        return self.schedule.flows(self.community, spans)
+        flows, days = self.schedule.flows(self.community, spans), self.forecast_days
+        return with_forecasts(flows, self.community.axis, days) if days else flows
 
     def flows_during(self, span: slice, max_rows: int | None = None) -> Iterator[Flows]:
         """The same for a part of the period, in pieces of a block or of at most `max_rows`."""
@@ -186,6 +191,17 @@ class Blocks:
             else np.broadcast_to(conditions.buys > 0, shape),
             threads=self.threads if self.in_turn else 1,
         )
+
+    def orders(self, flows: Flows) -> Book:
+        """Give the Book that the mechanism clears: the forecast if there is one."""
+        return self.forecast(flows) or self.book(flows)
+
+    def forecast(self, flows: Flows) -> Book | None:
+        """Give the orders of the day before, which know nothing of what was metered."""
+        if (net := flows.forecast) is None:
+            return None
+        book = self.book(Flows(flows.span, np.maximum(net, 0.0), np.maximum(-net, 0.0)))
+        return replace(book, allocated=None, allocated_sales=None)
 
     def map(self, work: Callable[[Flows], _Result]) -> Iterator[_Result]:
         """Work on every block. Results come in time order, whatever the number of threads."""

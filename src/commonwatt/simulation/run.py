@@ -14,9 +14,8 @@ from commonwatt.core.time_axis import show_time
 from commonwatt.dispatch.catalogue import Dispatch
 from commonwatt.dispatch.plans import ClearedSchedule, Plan, Quotes
 from commonwatt.dispatch.schedule import Flows, Schedule, stage
-from commonwatt.markets.congestion.management import manage
 from commonwatt.markets.mechanism import Design, Rule
-from commonwatt.model.allocation import Allocation, Table, add_table, gains_of
+from commonwatt.model.allocation import Table, add_table, gains_of
 from commonwatt.model.book import Book
 from commonwatt.simulation.aggregation import (
     MemberTotals,
@@ -28,6 +27,7 @@ from commonwatt.simulation.audit import Audit
 from commonwatt.simulation.blocks import Blocks
 from commonwatt.simulation.double_counts import battery_trades, self_matched_kwh
 from commonwatt.simulation.fairness import FAIRNESS, fairness_by_interval
+from commonwatt.simulation.trading import Trading, trade
 
 
 class TradedFlows(NamedTuple):
@@ -62,10 +62,10 @@ class Run:
     resold_kwh: float
     """What batteries bought locally and sold locally again."""
 
-    def allocate(self, book: Book) -> Allocation:
-        """Clear a Book again."""
-        _, allocation = _allocate(self.rule, Audit(self.blocks.community, self.design), book)
-        return allocation
+    def trade(self, flows: Flows) -> Trading:
+        """Clear a block again."""
+        blocks, audit = self.blocks, Audit(self.blocks.community, self.design)
+        return trade(self.rule, audit, blocks.book(flows), blocks.forecast(flows))
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +96,7 @@ class AllBooks:
     def __iter__(self) -> Iterator[Book]:
         for flows in self.blocks.flows():
             self.on_each()
-            yield self.blocks.book(flows)
+            yield self.blocks.orders(flows)
 
 
 def run_design(blocks: Blocks, design: Design, progress: Progress | None = None) -> Run:
@@ -168,46 +168,47 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
     )
 
 
-def _allocate(rule: Rule, audit: Audit, book: Book) -> tuple[Allocation, Allocation]:
-    """Give what the mechanism allocates, and that after any congestion management."""
-    allocation, network = audit.well_formed(book, rule(book)), audit.community.network
-    if not (rule.design.congestion and network):
-        return allocation, allocation
-    _, buyers, sellers = accumulate(book, allocation)
-    audit.check_block(book, allocation, buyers, sellers)  # no solver may get NaN
-    return allocation, manage(rule.with_strategies(book), network, allocation, rule.design)
-
-
 def _clear_block(blocks: Blocks, rule: Rule, audit: Audit, flows: Flows) -> _Cleared:
     conditions = blocks.conditions(flows.span)
-    book = blocks.book(flows, conditions)
-    unmanaged, allocation = _allocate(rule, audit, book)
+    metered = blocks.book(flows, conditions)
+    trading = trade(rule, audit, metered, blocks.forecast(flows))
+    book, allocation, contracts = trading.book, trading.allocation, trading.sessions[0].allocation
     accounts, buyers, sellers = accumulate(book, allocation)
     audit.check_block(book, allocation, buyers, sellers)
+    delivered = allocation
+    if trading.undelivered is not None:
+        totals = MemberTotals(*accounts)
+        totals.undelivered[:] = trading.undelivered.sum(axis=0)
+        totals.deviation_cost[:] = trading.deviation_cost.sum(axis=0)
+        bought, sold = (
+            np.minimum(allocation.bought, metered.demand),
+            np.minimum(allocation.sold, metered.supply),
+        )
+        delivered = replace(allocation, bought=bought, sold=sold)
 
     price, squared = allocation.price, allocation.squared_uncertainty
     if price is None:
         price = buyers.money / np.maximum(buyers.kwh, ENERGY_TOLERANCE_KWH)
     line_flows = None
     if network := blocks.community.network:
-        stages = (unmanaged, allocation) if rule.design.congestion else (allocation,)
+        stages = (trading.unmanaged, contracts) if rule.design.congestion else (contracts,)
         exports = (network.exports(each.sold, each.bought) for each in stages)
         line_flows = np.array([network.by_line(each) for each in exports])
     return _Cleared(
         span=flows.span,
         accounts=accounts,
         series={"traded_kwh": buyers.kwh, "price": price, **allocation.series},
-        fairness=fairness_by_interval(flows, conditions, allocation, buyers.kwh),
+        fairness=fairness_by_interval(trading.positions(flows), conditions, allocation, buyers.kwh),
         flags=allocation.flags,
-        bid_shading_surplus=bid_shading_surplus(book, allocation, buyers.kwh),
+        bid_shading_surplus=bid_shading_surplus(book, contracts, buyers.kwh),
         margin=0.0 if allocation.margin is None else float(allocation.margin.sum()),
         notes=allocation.notes,
         assumptions=allocation.assumptions,
         line_flows=line_flows,
         tables=allocation.tables,
         squared_uncertainty=0.0 if squared is None else squared,
-        self_matched_kwh=self_matched_kwh(allocation, buyers.kwh),
-        battery_trades=battery_trades(blocks.community, flows, allocation),
+        self_matched_kwh=sum(self_matched_kwh(each, buyers.kwh) for _, each in trading.sessions),
+        battery_trades=battery_trades(blocks.community, flows, delivered),
     )
 
 
@@ -271,7 +272,8 @@ def _gains(run: Run, members: IntArray, flows: Flows) -> FloatArray:
 
 
 def _gain_per_kwh(run: Run, members: IntArray, flows: Flows) -> FloatArray:
-    book = run.blocks.book(flows)
-    gains = np.array([side[:, members] for side in gains_of(book, run.allocate(book))])
+    trading = run.trade(flows)
+    gains = np.array([side[:, members] for side in gains_of(trading.book, trading.allocation)])
+    flows = trading.positions(flows)
     kwh = np.array([flows.demand[:, members], flows.supply[:, members]])
     return np.asarray(gains / np.maximum(kwh, _PROBE_KWH))

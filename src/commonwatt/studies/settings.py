@@ -104,7 +104,7 @@ def _too_many_steps(location: str) -> InputError:
 
 ADMM_OPTIONS = ("penalty", "stopping", "tolerance", "dual_tolerance", "max_rounds")
 _MARKET_OPTIONS = ("layout", "thin", "fee", "community_fee", "solver", *ADMM_OPTIONS)
-_FOR_EVERY_MECHANISM = ("dispatch", "congestion", "charge")
+_FOR_EVERY_MECHANISM = ("dispatch", "congestion", "charge", "deviations", "forecast_days")
 
 
 class Variants(NamedTuple):
@@ -138,7 +138,9 @@ def variants_of(content: Mapping[str, Any], location: str) -> list[Variants]:
         applying = {key: setting for key, setting in options.items() if key in takes}
         methods = applying.get("congestion", Setting([own.get("congestion")], False))
         for each in _split(applying, "congestion", methods, ("price-signal",), ("charge",)):
-            variants.append(Variants(label, choice, each))
+            ways = each.get("deviations", Setting([own.get("deviations")], False))
+            for part in _split(each, "deviations", ways, ("tariff", "pool"), ("forecast_days",)):
+                variants.append(Variants(label, choice, part))
     _require_known(options, tuple(known), location)
     return _all_used(variants, options, location)
 

@@ -21,7 +21,7 @@ REPLAYS = 60
 _DAYS = 48
 _BATCHES = 4
 """The sample is dealt into these, and the replays take them in turn."""
-_BATCH_ORDERS, _MIN_BATCH, _MAX_BATCH = 64_000, 256, 1_024
+_BATCH_ORDERS, _MIN_BATCH, _MAX_BATCH = 32_000, 128, 1_024
 _RATE = 5.5
 """For gains as fractions of a member's range. At 0.30 and 0.08, it is 25 per unit of currency."""
 _FIRST_EXPLORATION = 0.1

@@ -1,7 +1,7 @@
 """Mixed strategies: how likely each member is to place each of a few limits."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +31,8 @@ class StrategicBook(Book):
 
     @classmethod
     def of(cls, book: Book, chances: FloatArray) -> Self:
-        return cls(**vars(book) | {"chances": chances})
+        fields: dict[str, Any] = {**vars(book), "chances": chances}
+        return cls(**fields)
 
     def draw(self, rows: IntArray) -> tuple[FloatArray, NDArray[np.uint8]]:
         """Give by side, interval and member the limit placed in `rows`, and which one it is."""

@@ -3,15 +3,16 @@
 from collections.abc import Mapping
 from functools import partial
 from itertools import groupby
-from typing import Any
+from typing import Any, get_args
 
 from nicegui import ui
 
 import commonwatt as cw
 from commonwatt.core.errors import InputError, counted
 from commonwatt.dispatch.catalogue import DISPATCHES, written_dispatch
+from commonwatt.markets.auctions.placing import Bids
 from commonwatt.markets.catalogue import choose
-from commonwatt.markets.mechanism import METHOD_DESCRIPTIONS
+from commonwatt.markets.mechanism import FORECAST_DAYS, METHOD_DESCRIPTIONS
 from commonwatt.web.community import tasks
 from commonwatt.web.community.page import CommunityPage
 from commonwatt.web.fields import FormField, choice, from_schema
@@ -24,6 +25,13 @@ from commonwatt.web.workspace import Project
 CONGESTION = choice(
     "congestion", "Congestion management", METHOD_DESCRIPTIONS.keys(), hint="Needs lines."
 )
+DEVIATIONS = choice(
+    "deviations",
+    "Clear the day before",
+    {"tariff": "Deviations at each member's tariff", "pool": "Deviations in a pool after delivery"},
+    hint="Empty clears on the metered kWh.",
+)
+FORECAST = from_schema(FORECAST_DAYS.name, FORECAST_DAYS.schema())
 _SETTINGS = [
     choice(
         "dispatch",
@@ -32,6 +40,8 @@ _SETTINGS = [
         default="self",
     ),
     CONGESTION,
+    choice("bids", "Bids in auctions", get_args(Bids), hint="Unless an auction's options say."),
+    DEVIATIONS,
     FormField("seed", "Seed", "integer", default=0, hint="For designs that draw at random."),
     FormField(
         "seeds", "Seeds to try", "integer", default=1, hint="Several give means with intervals."
@@ -130,7 +140,7 @@ class DesignsPage(CommunityPage):
             text(entry.description)
             text(entry.source, "hint")
             fields = [from_schema(key, schema) for key, schema in entry.options.items()]
-            form = Form([*fields, CONGESTION], classes="roomy")
+            form = Form([*fields, CONGESTION, DEVIATIONS, FORECAST], classes="roomy")
             with box("actions end"):
                 button("Cancel", dialog.close)
                 button("Add to the comparison", self.acting(add), look="primary")

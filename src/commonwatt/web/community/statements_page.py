@@ -11,7 +11,7 @@ import pandas as pd
 import commonwatt as cw
 from commonwatt.billing.manifest import MANIFEST
 from commonwatt.billing.periods import period_in_words
-from commonwatt.markets.catalogue import named
+from commonwatt.markets.catalogue import choose, named
 from commonwatt.web.community import tasks
 from commonwatt.web.community.page import CommunityPage
 from commonwatt.web.fields import FormField, choice
@@ -60,9 +60,7 @@ class StatementsPage(CommunityPage):
         first, last = self._days = overview.days
         values = {"first": first, "last": last} | self.project.recalled().get("settling", {})
         hint = "Each member gets a statement to the cent, and the treasurer a workbook."
-        hint += (
-            " Batteries, congestion and the seed are as in the last comparison." if record else ""
-        )
+        hint += " The other settings are as in the last comparison." if record else ""
         with card("Settle a period", hint), box("actions"):
             with box("grow"):
                 self._form = Form(fields, values, self.acting(self._set))
@@ -80,8 +78,13 @@ class StatementsPage(CommunityPage):
         for key, edge in zip(("first", "last"), self._days, strict=True):
             if settings.get(key) == edge:  # a first day that begins late is then no surprise
                 del settings[key]
-        if "congestion" in named(design)[1]:
-            own.pop("congestion", None)
+        for_all = {key: own.pop(key, None) for key in ("congestion", "bids", "deviations")}
+        applied, given = choose(design, **for_all).settings, named(design)[1]
+        own |= {
+            key: value
+            for key, value in for_all.items()
+            if value and key in applied.keys() - given.keys()
+        }
         await self.start("The settlement", self.folder, tasks.settle, design, own | settings)
 
     async def _show(self, chosen: Path | None = None) -> None:

@@ -16,7 +16,7 @@ from commonwatt.model.graph.topologies import Layout
 from commonwatt.reports.study.table import INDICATORS
 from commonwatt.web import recipes
 from commonwatt.web.community import reading
-from commonwatt.web.community.designs_page import CONGESTION
+from commonwatt.web.community.designs_page import CONGESTION, DEVIATIONS, FORECAST
 from commonwatt.web.community.folder import FOLDER
 from commonwatt.web.community.start_page import new_community
 from commonwatt.web.fields import FormField, choice, from_schema, shown
@@ -157,6 +157,8 @@ class CasesPage(_StudyPage):
         common = [
             choice("dispatch", "Batteries", DISPATCHES.keys(), default="self"),
             CONGESTION,
+            DEVIATIONS,
+            FORECAST,
         ]
         fields = [*(from_schema(key, schema) for key, schema in schemas.items()), *common]
         with self._options.clear():
