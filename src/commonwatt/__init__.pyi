@@ -10,6 +10,7 @@ from .analysis.recommending.recommendation import Recommendation as Recommendati
 from .analysis.recommending.shortlist import recommend as recommend
 from .analysis.stability import Stability as Stability
 from .analysis.storage import Storage as Storage
+from .analysis.strategic_gains import StrategicGains as StrategicGains
 from .billing.settlement import Settlement as Settlement
 from .billing.settlement import settle as settle
 from .core.errors import AuditError as AuditError

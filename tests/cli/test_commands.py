@@ -154,6 +154,7 @@ def test_mechanisms_lists_the_dispatches(run):
         "self",
         "community",
         "offer",
+        "forecast",
         "individual",
         "optimal",
         "two-stage",
@@ -357,7 +358,7 @@ def test_an_encrypted_game_reports_its_traffic(run, tmp_path):
     assert found[design]["traffic"]["buyer"]["messages"] == 6
     assert "INSECURE" in err
     assert (tmp_path / "results" / "traffic.csv").exists()
-    assert "paper's Table 2" in run(f"compare . -m {design}")[1]
+    assert "paper's Table 2" in run(f"compare . -m {design} --all")[1]
 
 
 def test_explain_charts_a_game(run, tmp_path):
@@ -386,7 +387,7 @@ def test_storage_stability_and_sampled_shares(run, tmp_path):
     line = "compare . -m pool -m shapley:samples=8 --dispatch agents:max_rounds=3"
     code, out, _ = run(f"{line} --json --out o")
     pool, shapley = (json.loads(out)["mechanisms"][name] for name in ("pool", "shapley:samples=8"))
-    assert (code, pool["stability"]["stable"], "confidence" in pool) == (0, True, False)
+    assert (code, pool["stability"]["proven"], "confidence" in pool) == (0, True, False)
     assert [pool["storage"][key] for key in ("dispatch", "optimality_gap", "rounds")] == [
         "agents:max_rounds=3",
         None,
@@ -395,7 +396,8 @@ def test_storage_stability_and_sampled_shares(run, tmp_path):
     assert pool["storage"]["members"]["a"]["idle_bill"] == pytest.approx(-0.22)
     assert shapley["confidence"]["a"]["low"] < shapley["members"]["a"]["saving"]
     assert {"storage", "confidence"} < {path.stem for path in (tmp_path / "o").iterdir()}
-    assert "unsettled after 3 rounds" in run(line)[1]
+    assert "The agents did not settle" in run(line)[2]
+    assert "unsettled after 3 rounds" in run(f"{line} --all")[1]
 
 
 def test_generate_a_community_and_compare_it(run, tmp_path):

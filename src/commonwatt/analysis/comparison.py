@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias, cast
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,17 @@ from commonwatt.model.community import Community
 from commonwatt.model.community_data import CommunityData
 
 Choices: TypeAlias = Choice | Iterable[Choice] | Mapping[str, Choice] | None
+
+
+class ForAll(NamedTuple):
+    """The options that hold for every design that does not set them itself."""
+
+    congestion: str | None
+    bids: str | None
+    deviations: str | None
+
+    def choose(self, choice: Choice) -> Design:
+        return choose(choice, **self._asdict())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -234,14 +245,13 @@ def rank_designs(
     experiment: Experiment,
     choices: Choices,
     seeds: list[int],
-    congestion: str | None,
+    for_all: ForAll,
     progress: Progress | None,
 ) -> Comparison:
     """Clear each design in turn, once all of them are known to be valid."""
     blocks = experiment.blocks
-    designs, notes = _designs(choices, congestion, blocks.community)
-    if congestion and any(design.congestion for design in designs):
-        notes.append(f"Every design that names no other method has congestion={congestion}.")
+    designs, notes = _designs(choices, for_all, blocks.community)
+    notes += _notes_on(for_all, designs)
     with_blocks = [(blocks.for_design(design), design) for design in designs]
     jobs = [
         (replace(own_blocks, seed=seed), design)
@@ -274,6 +284,18 @@ def rank_designs(
     return Comparison(experiment.community, by_rank, tuple(seeds), spreads, tuple(notes))
 
 
+def _notes_on(for_all: ForAll, designs: list[Design]) -> Iterator[str]:
+    """Name the options that were set for all designs, as no label shows them."""
+    if (method := for_all.congestion) and any(design.congestion for design in designs):
+        yield f"Every design that names no other method has congestion={method}."
+    if (bids := for_all.bids) and any(design.bids for design in designs):
+        yield f"Every auction that names no other bids has bids={bids}."
+    elif bids:
+        yield f"bids={bids} changes nothing, as none of the designs is an auction."
+    if (way := for_all.deviations) and any(design.deviations for design in designs):
+        yield f"Every market that names no other way has deviations={way}."
+
+
 def _merit(indicators: pd.Series[float]) -> tuple[float, float, float]:
     """Order by the saving less any shortfall, then by fewer losers, then by evenness."""
     saving = indicators["saving"] + min(indicators["community_margin"], 0.0)
@@ -281,11 +303,10 @@ def _merit(indicators: pd.Series[float]) -> tuple[float, float, float]:
     return -round(saving, 2), indicators["members_worse_off"], round(inequality, 9)
 
 
-def _whole_catalogue(
-    congestion: str | None, community: CommunityData
-) -> tuple[list[Design], list[str]]:
+def _whole_catalogue(for_all: ForAll, community: CommunityData) -> tuple[list[Design], list[str]]:
     designs, notes = [], []
-    choose("none", congestion=congestion)  # a slip in its name is no reason to leave designs out
+    chosen, congestion = for_all.choose, for_all.congestion
+    chosen("none")  # a slip in an option is no reason to leave designs out
     # An installed mechanism may have an option without a default; it must be asked for.
     for entry in (entry for entry in catalogue().values() if not entry.required_options):
         if entry.member_limit is not None and len(community.names) > entry.member_limit:
@@ -300,22 +321,25 @@ def _whole_catalogue(
             )
             continue
         try:
-            designs.append(choose(entry, congestion=congestion))
+            designs.append(chosen(entry))
         except InputError as refusal:
             if not congestion:
                 raise
             notes.append(f"Left out: {refusal}")
+    if for_all.bids is None:
+        auctions = [design.mechanism for design in designs if design.bids]
+        designs += [chosen((auction, {"bids": "learned"})) for auction in auctions]
     if community.network and not congestion:
-        designs += map(choose, PAPER_DESIGNS)
+        designs += map(chosen, PAPER_DESIGNS)
     return designs, notes
 
 
 def _designs(
-    choices: Choices, congestion: str | None, community: CommunityData
+    choices: Choices, for_all: ForAll, community: CommunityData
 ) -> tuple[list[Design], list[str]]:
     if choices is None:
-        return _whole_catalogue(congestion, community)
-    chosen = partial(choose, congestion=congestion)
+        return _whole_catalogue(for_all, community)
+    chosen = for_all.choose
     if isinstance(choices, Mapping):
         designs = [replace(chosen(choice), label=str(label)) for label, choice in choices.items()]
     elif isinstance(choices, str) or is_pair(choices) or not isinstance(choices, Iterable):
@@ -340,6 +364,8 @@ def compare(
     *,
     dispatch: str = "self",
     congestion: str | None = None,
+    bids: str | None = None,
+    deviations: str | None = None,
     seed: int = 0,
     seeds: int | Iterable[int] = 1,
     threads: int | None = None,
@@ -356,11 +382,17 @@ def compare(
         The members, their readings and their tariffs.
     mechanisms : list or dict, optional
         A list of mechanisms, each as `clear` takes it. Give a dict to choose their labels.
-        By default, every mechanism of the `catalogue` that suits the community.
+        By default, every mechanism of the `catalogue` that suits the community. Unless
+        `bids` is given, each auction then comes a second time, with ``bids=learned``.
     dispatch : str, default "self"
         As for `clear`.
     congestion : {"zonal", "flexibility", "price-signal", "central"}, optional
         How to keep trades within the lines' limits, for each design that does not set this
+        option itself.
+    bids : {"learned", "tariff", "own", "random"}, optional
+        The limit prices in each auction that does not set this option itself.
+    deviations : {"tariff", "pool"}, optional
+        Clear the day before, and settle deviations so, in each design that does not set this
         option itself.
     seed : int, default 0
         The first seed.
@@ -402,7 +434,8 @@ def compare(
     """
     experiment = Experiment.of(community, dispatch, seed, threads)
     tried = seeds_from(experiment.blocks.seed, seeds)
-    return rank_designs(experiment, mechanisms, tried, congestion, progress)
+    for_all = ForAll(congestion, bids, deviations)
+    return rank_designs(experiment, mechanisms, tried, for_all, progress)
 
 
 def compare_for_report(

@@ -168,6 +168,21 @@ def compare(
             "price-signal or central.",
         ),
     ] = None,
+    bids: Annotated[
+        str | None,
+        typer.Option(
+            "--bids",
+            metavar="KIND",
+            help="Every auction's limit prices: learned, tariff, own or random.",
+        ),
+    ] = None,
+    deviations: Annotated[
+        str | None,
+        typer.Option(
+            metavar="WAY",
+            help="Clear the day before, on forecasts, and settle deviations by: tariff or pool.",
+        ),
+    ] = None,
     seed: flags.Seed = 0,
     seeds: Annotated[
         int, typer.Option(metavar="N", help="Try this many seeds, and give means with intervals.")
@@ -191,6 +206,8 @@ def compare(
         stability,
         dispatch=dispatch,
         congestion=congestion,
+        bids=bids,
+        deviations=deviations,
         seed=seed,
         seeds=seeds,
         threads=threads,
