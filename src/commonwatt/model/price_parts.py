@@ -219,7 +219,8 @@ class _Pieces:
             yield ticks(stamps.tz_localize(zone, ambiguous=summer, nonexistent="NaT").dropna())
 
     def _dates(self, dated: Dated) -> IntArray:
-        moments = (self.axis.moment(since, f"{self.location}, since") for since, _ in dated.prices)
+        location = dated.source or f"{self.location}, since"
+        moments = (self.axis.moment(since, location) for since, _ in dated.prices)
         return np.array([self._tick(moment) for moment in moments], dtype=np.intp)
 
     def _tick(self, moment: pd.Timestamp) -> int:

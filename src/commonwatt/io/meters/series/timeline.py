@@ -140,6 +140,10 @@ def find_timeline(
         return location(rows[kept[position]])
 
     lengths = None if stamps.length is None else stamps.length[kept]
+    if lengths is not None and timing.by_calendar and timing.clock and stamps.offset is None:
+        # Days and months that span a clock change are an hour longer or shorter than they read.
+        ends = locate(stamps.wall[kept] + lengths, timing.clock).utc
+        lengths = np.where(lengths % DAY == 0, ends - times, lengths)
     seconds = _seconds(times, lengths, timing, mark, zone, lone_step, at)
     starts = {"start": times, "end": times - seconds, "within": times - times % seconds}[mark]
     step = even_step(starts, seconds)
