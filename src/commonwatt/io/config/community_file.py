@@ -21,7 +21,9 @@ from commonwatt.core.time_axis import Moment, find_zone
 from commonwatt.io import toml
 from commonwatt.io.config.assembly import Assembly, Readings, read_channels
 from commonwatt.io.config.input_files import InputFiles
+from commonwatt.io.config.member_list import with_member_list
 from commonwatt.io.config.members import MeterAssignment, assign_meters, member_traits, periods_of
+from commonwatt.io.config.membership import with_one_vat_rate, without_unmetered
 from commonwatt.io.config.on_disk import find_on_disk
 from commonwatt.io.config.rates import Tariffs, read_shares
 from commonwatt.io.config.schema import CommunityFile, Lines, parse_settings
@@ -93,17 +95,18 @@ def read_community(
     (('bakery', 'flat'), [[3.0, 1.0], [4.0, 2.0]])
     """
     notes = Notes()
-    settings, path, sha256 = read_settings(Path(path), notes)
+    settings, path, hashes = read_settings(Path(path), notes)
     community = community_of(settings, path, notes, start, end)
-    return changed(community, sources={path.name: sha256} | dict(community.sources))
+    return changed(community, sources=hashes | dict(community.sources))
 
 
-def read_settings(path: Path, notes: Notes) -> tuple[CommunityFile, Path, str]:
-    """Give a community.toml's settings, its own path and its hash."""
+def read_settings(path: Path, notes: Notes) -> tuple[CommunityFile, Path, dict[str, str]]:
+    """Give a community.toml's settings, its own path, and the hashes of it and its member list."""
     if usable_path(path).is_dir():
         path /= "community.toml"
     text, data = toml.read(path, notes)
-    return parse_settings(text, str(path)), path, hashlib.sha256(data).hexdigest()
+    settings, hashes = with_member_list(parse_settings(text, str(path)), path.parent, notes)
+    return settings, path, {path.name: hashlib.sha256(data).hexdigest()} | hashes
 
 
 def community_of(
@@ -118,6 +121,7 @@ def community_of(
     energy = [each for each in channels if each.kind in ENERGY]
     inputs.zone = inputs.zone or _zone_of(energy, notes)
     meters = list(dict.fromkeys(each.meter for each in energy))
+    settings = without_unmetered(settings, meters, start, end)
     assignment = assign_meters(meters, settings.members, location)
     for member in (member for member, own in assignment.meters.items() if not own):
         notes.add("", shared_battery_note(member))
@@ -130,6 +134,7 @@ def community_of(
     slots = _narrowed(_narrowed(slots, data.start, data.end), start, end)
     axis = slots.axis()
     traits = member_traits(settings, assignment, channels, slots, notes)
+    traits = with_one_vat_rate(traits, axis, location, notes)
     members = pd.DataFrame(list(traits.values()), index=list(traits), dtype=object)
     members.attrs = {SOURCE: location}
     periods = periods_of(traits, axis, location)

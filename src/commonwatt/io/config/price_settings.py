@@ -5,9 +5,8 @@ from typing import Annotated
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from commonwatt.io.config.data_settings import FileName, as_list
+from commonwatt.io.config.vat_settings import VatSetting
 from commonwatt.io.meters.series.context import FileSettings, Section
-
-_Fraction = Annotated[float, Field(ge=0, le=1)]
 
 
 class LinkedPrice(FileSettings):
@@ -39,5 +38,5 @@ class Prices(Section):
 
 
 class Tariff(Prices):
-    vat: _Fraction | None = None
-    vat_on_sales: _Fraction | None = None
+    vat: VatSetting | None = None
+    vat_on_sales: VatSetting | None = None

@@ -9,7 +9,9 @@ from pydantic import AfterValidator, BeforeValidator, ValidationError
 
 from commonwatt.core.errors import InputError, brief, invalid
 from commonwatt.io import toml
+from commonwatt.io.config.billing_settings import Billing
 from commonwatt.io.config.data_settings import Data, MemberMeters, as_list
+from commonwatt.io.config.party_settings import MemberDetails
 from commonwatt.io.config.price_settings import Prices, Tariff
 from commonwatt.io.files.cells import clean
 from commonwatt.io.meters.series.context import Section
@@ -26,8 +28,8 @@ def _as_currency(given: str) -> str:
     return code[1].upper() if code else given
 
 
-class Member(MemberMeters, Prices):
-    """Its meters, a tariff of its own, and columns of the members table, which Community checks."""
+class Member(MemberDetails, MemberMeters, Prices):
+    """Its address, meters and tariff, and columns of the members table, which Community checks."""
 
     @classmethod
     def known_keys(cls) -> list[str]:
@@ -56,14 +58,23 @@ class CommunityFile(Section):
     data: Data
     tariff: Tariff = Tariff()
     network: Lines = Lines()
+    billing: Billing = Billing()
     members: dict[str, Member] = {}
+
+
+_SECTIONS: dict[str, type[Section]] = {
+    "data": Data,
+    "tariff": Tariff,
+    "network": Lines,
+    "billing": Billing,
+}
 
 
 def parse_settings(text: str, location: str) -> CommunityFile:
     """Parse and check the file, without opening the tables that it names."""
     content = toml.parse(text, location, FORMAT)
     for key in content.keys() - CommunityFile.known_keys():
-        for name, section in (("data", Data), ("tariff", Tariff), ("network", Lines)):
+        for name, section in _SECTIONS.items():
             if key in section.known_keys():
                 raise InputError(f"{location}: {key} belongs under [{name}]. Move it there.")
     settings = checked(CommunityFile, content, location)

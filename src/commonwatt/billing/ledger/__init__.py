@@ -1,0 +1,1 @@
+"""The books: one SQLite file to which rows are only ever added."""

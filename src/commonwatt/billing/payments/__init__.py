@@ -1,0 +1,1 @@
+"""Money in and out: SEPA files, bank statements, and payments by hand."""
