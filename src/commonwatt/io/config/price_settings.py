@@ -15,10 +15,9 @@ from pydantic import (
 from commonwatt.core.errors import InputError, brief, invalid
 from commonwatt.core.options import Price
 from commonwatt.io.config.data_settings import FileName, as_list
+from commonwatt.io.config.vat_settings import VatSetting
 from commonwatt.io.meters.series.context import FileSettings, Section
 from commonwatt.model.price_schedule import PriceSchedule, is_schedule
-
-_Fraction = Annotated[float, Field(ge=0, le=1)]
 
 
 class LinkedPrice(FileSettings):
@@ -80,5 +79,5 @@ class Prices(Section):
 
 
 class Tariff(Prices):
-    vat: _Fraction | None = None
-    vat_on_sales: _Fraction | None = None
+    vat: VatSetting | None = None
+    vat_on_sales: VatSetting | None = None
