@@ -213,6 +213,21 @@ def test_a_price_can_follow_a_dropped_file(user):
     expect(user.report).to_contain_text("2.05 EUR")  # 1 x 0.27 + 3 x 0.26 + 4 x 0.25
 
 
+def test_bands_and_dated_rates_are_shown_and_kept(user):
+    buy = '{ bands = [{ from = "12:00", to = "14:00", price = 0.5 }], otherwise = 0.3 }'
+    settings = ELM["community.toml"].replace("0.30", buy)
+    settings += "vat = [{ since = 2025-01-01, rate = 0.2 }]\n"
+    settings += "[members.roof]\nsell = [{ since = 2025-01-01, price = 0.1 }]\n"
+    user.begin_community(ELM | {"community.toml": settings})
+    user.step("members")
+    user.sees("Buy price: by time band")
+    user.sees("VAT: by date")
+    expect(user.cell("Members", 1, "sell")).to_have_text("by date")
+    user.edit_cell("Members", 1, "sell", "0.2")
+    user.is_told("This goes by date. Change it in community.toml.")
+    assert (user.folder / "community" / "community.toml").read_text() == settings
+
+
 def test_a_comparison_shows_its_progress_after_a_reload_and_can_be_cancelled(user):
     user.begin_community(ELM)
     user.compare("mmr")

@@ -24,6 +24,7 @@ _MEANINGS = {
     "sell": "What it gets for feeding in.",
     "local_fee": "Paid by the buyer on each local kWh.",
 }
+_RATES = (*_PRICES, "vat")
 _UNSET = {"local_fee": 0}
 _FIXED = ""
 _LINES = [
@@ -53,7 +54,7 @@ def _member_fields(per_kwh: str, tariff: Mapping[str, Any]) -> list[FormField]:
             "share", "Fixed share", unit="0 to 1", hint="Of the supply, under the key static."
         ),
         FormField("shift_share", "Flexible load", unit="0 to 1", default=0),
-        FormField("vat", "VAT", unit="0 to 1", default=tariff.get("vat")),
+        FormField("vat", "VAT", unit="0 to 1", default=_price(tariff.get("vat"))),
     ]
 
 
@@ -65,6 +66,12 @@ def _price(setting: Any) -> Any:
     if _is_by_time(setting):
         return "by date" if isinstance(setting, list) else "by time band"
     return f"follows {shown(setting.get('series'))}" if isinstance(setting, dict) else setting
+
+
+def _show_by_time(container: ui.element, label: str, setting: Any) -> None:
+    with container:
+        text(f"{label}: {_price(setting)}")
+        text("To change it, edit community.toml.", "hint")
 
 
 class MembersPage(CommunityPage):
@@ -101,7 +108,10 @@ class MembersPage(CommunityPage):
             for key in _PRICES:
                 self._price_form(box("stack tight"), key, tariff.get(key), series, per_kwh)
             vat = [FormField("vat", "VAT", unit="0 to 1", default=0, hint="Added on statements.")]
-            Form(vat, tariff, self.acting(self._set_tariff), "single")
+            if _is_by_time(tariff.get("vat")):
+                _show_by_time(box("stack tight"), "VAT", tariff["vat"])
+            else:
+                Form(vat, tariff, self.acting(self._set_tariff), "single")
         hint = (
             "Click a cell to edit it. An empty one takes its faint value. Each change is saved. "
             "More columns lie to the right. To run a shared battery, choose the dispatch "
@@ -137,9 +147,7 @@ class MembersPage(CommunityPage):
     ) -> None:
         """A price is a number, or follows a file that is not used as anything else."""
         if _is_by_time(setting):
-            with container:
-                text(f"{_PRICES[key]}: {_price(setting)}")
-                text("To change it, edit community.toml.", "hint")
+            _show_by_time(container, _PRICES[key], setting)
             return
         is_linked = isinstance(setting, dict)
 
@@ -174,7 +182,7 @@ class MembersPage(CommunityPage):
 
     async def _show_tables(self) -> None:
         self._rows = await self.in_turn(self.settings.member_rows, self._names)
-        self._members.show([row | {k: _price(row.get(k)) for k in _PRICES} for row in self._rows])
+        self._members.show([row | {k: _price(row.get(k)) for k in _RATES} for row in self._rows])
         self._lines.show(await self.in_turn(self.settings.lines))
 
     async def _change(self, change: Any, *given: Any) -> None:
@@ -204,8 +212,8 @@ class MembersPage(CommunityPage):
             old, names = own["name"], [each["name"] for each in self._rows]
             await self._change(self.settings.rename_member, old, value, names)
             self._names = [value if name == old else name for name in self._names]
-        elif key in _PRICES and _is_by_time(own.get(key)):
-            raise InputError(f"This price goes {_price(own[key])}. Change it in community.toml.")
+        elif key in _RATES and _is_by_time(own.get(key)):
+            raise InputError(f"This goes {_price(own[key])}. Change it in community.toml.")
         else:
             await self._change(lambda: self.settings.set_of_member(own["name"], key, value))
         own[key] = value
