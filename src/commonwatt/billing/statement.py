@@ -38,7 +38,7 @@ class Chart(NamedTuple):
 def draw(sums: PeriodSums, member: int, labels: Sequence[str]) -> Chart:
     bought, imported, sold, exported = (each[:, member] for each in sums[:4])
     used, given = bought + imported, sold + exported
-    step = _round_step((used.max() + given.max()) / 7)
+    step = round_step((used.max() + given.max()) / 7)
     above, below = (math.ceil(each.max() / step - 1e-9) for each in (used, given))
     above = above if above or below else 1
     scale = (HEIGHT - _TOP - _BOTTOM) / ((above + below) * step)
@@ -70,7 +70,7 @@ def draw(sums: PeriodSums, member: int, labels: Sequence[str]) -> Chart:
     return Chart(bars, levels, shown, round(zero, 1))
 
 
-def _round_step(min_step: float) -> float:
+def round_step(min_step: float) -> float:
     min_step = max(min_step, 0.001)
     power = 10.0 ** math.floor(math.log10(min_step))
     return next(power * factor for factor in (1, 2, 5, 10) if power * factor >= min_step)
