@@ -90,7 +90,7 @@ def _notes(document: Document, language: Language) -> list[str]:
     meters = language.say("label", "meters" if len(document.meters) > 1 else "meter")
     notes = [
         *about(document, language),
-        f"{meters} {', '.join(document.meters)}" if document.meters else "",
+        language.labelled(meters, ", ".join(document.meters)) if document.meters else "",
         *(language.remark(remark, document.currency) for remark in document.remarks),
         document.note,
     ]

@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 from importlib.resources import files
 from typing import Any
 
-from babel import Locale, dates, localedata, numbers
+from babel import Locale, dates, languages, localedata, numbers
 
 from commonwatt.billing.accounts import EXACT
 from commonwatt.billing.days import Days
@@ -19,7 +19,7 @@ _NO_BREAK = "\N{NO-BREAK SPACE}"
 
 
 class Language:
-    """Nothing is rounded here: a number shows all the decimals that it has."""
+    """A number shows all its decimals, up to the nine that a price can have."""
 
     def __init__(self, code: str, country: str) -> None:
         known = sorted(each.name.removesuffix(".toml") for each in _FOLDER.iterdir())
@@ -27,16 +27,21 @@ class Language:
             raise InputError(unknown("language", code, known))
         self.code = code
         self.words: dict[str, Any] = tomllib.loads((_FOLDER / f"{code}.toml").read_text("utf-8"))
-        regional = f"{code}_{country}"
-        is_regional = country.isalpha() and localedata.exists(regional)
+        # CLDR knows English as written in Austria, but 312,457 kWh would mislead its reader.
+        regional, spoken = f"{code}_{country}", languages.get_official_languages(country, True, True)
+        is_regional = code in spoken and localedata.exists(regional)
         self.locale = Locale.parse(regional if is_regional else self.words["locale"])
         # A period's documents share most of their prices and days, and Babel is slow.
-        self.money, self.percent, self.day, self.period, self.tick = map(
-            lru_cache(1024), (self._money, self._percent, self._day, self._period, self._tick)
-        )
+        remembered = lru_cache(1024)
+        self.money, self.percent = remembered(self._money), remembered(self._percent)
+        self.day, self.period = remembered(self._day), remembered(self._period)
+        self.tick = remembered(self._tick)
 
     def say(self, section: str, key: str, /, **values: str) -> str:
         return str(self.words[section][key]).format(**values)
+
+    def labelled(self, label: str, value: str) -> str:
+        return self.say("label", "pattern", label=label, value=value)
 
     def number(self, value: Decimal | int, places: int = 0) -> str:
         pattern = "#,##0." + "0" * places + "#" * (9 - places)
@@ -45,8 +50,7 @@ class Language:
     def quantity(self, line: Line) -> str:
         forms = self.words["unit"][line.unit]
         form = self.locale.plural_form(abs(line.quantity).normalize(EXACT))
-        number = self.number(line.quantity, 3 if line.unit == "kWh" else 0)
-        return f"{number}{_NO_BREAK}{forms.get(form, forms['other'])}".rstrip()
+        return f"{self.number(line.quantity)}{_NO_BREAK}{forms.get(form, forms['other'])}".rstrip()
 
     def item(self, line: Line) -> str:
         if line.item == "charge" and line.name:
@@ -66,7 +70,7 @@ class Language:
         return str(self.locale.territories.get(code, code))
 
     def _money(self, amount: Decimal, currency: str) -> str:
-        if not numbers.is_currency(currency):
+        if currency not in self.locale.currencies:
             return f"{self.number(amount, 2)}{_NO_BREAK}{currency}"
         written = numbers.format_currency(
             EXACT.plus(amount), currency, locale=self.locale, currency_digits=False,

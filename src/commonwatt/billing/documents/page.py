@@ -124,8 +124,12 @@ def _saving(document: Document, language: Language) -> list[str] | None:
 
 
 def _remarks(document: Document, language: Language) -> Iterator[str]:
-    reasons = (vat_reason(each.vat, document, language) for each in document.vat_totals)
-    yield from filter(None, reasons)
+    for vat, net, _ in document.vat_totals:
+        if reason := vat_reason(vat, document, language):
+            if len(document.vat_totals) > 1:  # then it holds for a part only
+                part = language.say("table", "no_vat_on", net=language.money(net, document.currency))
+                reason = language.labelled(part, reason)
+            yield reason if reason.endswith(".") else f"{reason}."
     if any(line.is_mean_price for line in document.lines):
         yield language.say("remark", "mean_price")
     if document.type == "invoice" and document.energy and any(document.energy.grid):

@@ -1,5 +1,6 @@
 """What a member has to do about a document: in words, and as a QR code for a banking app."""
 
+import re
 from dataclasses import dataclass, field
 
 import segno
@@ -9,7 +10,7 @@ from commonwatt.billing.documents.model import Document, reference_of
 from commonwatt.io.config.party_settings import one_line
 
 _MAX_QR_BYTES, _MAX_QR_NAME, _MAX_QR_AMOUNT = 331, 70, 10**9
-QUIET_ZONE = 4
+_QUIET_ZONE, _DARK_RUN = 4, re.compile(b"\x01+")
 
 
 @dataclass(frozen=True)
@@ -82,8 +83,15 @@ def transfer_code(document: Document) -> str | None:
 def qr_svg(text: str) -> str:
     # Readers take any of the eight masks. Trying them all costs half as much as the page.
     code = segno.make_qr(text.encode(), error="M", mode="byte", mask=2, boost_error=False)
-    return code.svg_inline(border=QUIET_ZONE, light="#fff", omitsize=True).replace(
-        "<svg ", '<svg xmlns="http://www.w3.org/2000/svg" ', 1
+    size = len(code.matrix) + 2 * _QUIET_ZONE
+    dark = "".join(
+        f"M{run.start() + _QUIET_ZONE} {y}.5h{len(run[0])}"
+        for y, row in enumerate(code.matrix, _QUIET_ZONE)
+        for run in _DARK_RUN.finditer(row)
+    )
+    return (
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {size} {size}">'
+        f'<path fill="#fff" d="M0 0H{size}V{size}H0z"/><path stroke="#000" d="{dark}"/></svg>'
     )
 
 

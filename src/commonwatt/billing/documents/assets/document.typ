@@ -1,13 +1,17 @@
 // Lays out what page.py gives. Its strings are only ever shown, so none is read as markup.
 #let data = json(bytes(sys.inputs.page))
-#let is-tight = sys.inputs.fit != "roomy"
+#let (size, gap, row, plot-height) = (
+  roomy: (11pt, 6mm, 1.5mm, 24mm),
+  close: (10pt, 4.5mm, 1.2mm, 20mm),
+  tight: (9pt, 3mm, 0.8mm, 14mm),
+  pages: (10pt, 4.5mm, 1.2mm, 20mm),
+).at(sys.inputs.fit)
 #let (ink, quiet, rule, tint) = (rgb("#1d2a33"), rgb("#55636d"), rgb("#c9d1d7"), rgb("#eef4f8"))
-#let gap = if is-tight { 3mm } else { 6mm }
 #let faint = text.with(fill: quiet)
 #let small = text.with(size: 8.5pt, fill: quiet)
 #let bold = text.with(weight: "bold")
-#let pairs(rows, ..settings) = grid(
-  columns: (auto, 1fr), column-gutter: 3mm, row-gutter: 0.6em, ..settings,
+#let pairs(rows) = grid(
+  columns: (auto, 1fr), column-gutter: 3mm, row-gutter: 0.6em,
   ..rows.map(((label, value)) => (faint(label), value)).flatten(),
 )
 
@@ -16,7 +20,7 @@
   title: data.name, author: data.issuer.first(), date: datetime(year: year, month: month, day: day),
 )
 #set text(
-  font: ("Libertinus Serif", "DejaVu Sans Mono"), size: if is-tight { 9.5pt } else { 11pt },
+  font: ("Libertinus Serif", "DejaVu Sans Mono"), size: size,
   fill: ink, lang: data.language, ligatures: false, overhang: false,
 )
 #set par(leading: 0.5em, spacing: 0.7em)
@@ -37,22 +41,22 @@
 
 // The empty first column holds the heights that put the address into an envelope's window.
 #grid(
-  columns: (0mm, 80mm, 4mm, 1fr),
+  columns: (0mm, 76mm, 4mm, 1fr),
   block(height: 34mm),
   [#bold(size: 14pt, data.issuer.first()) #parbreak() #faint(data.issuer.slice(1).join(", "))],
   none,
   grid.cell(rowspan: 2, {
     block(below: 5mm, bold(size: 20pt, data.title))
-    set text(size: if is-tight { 9pt } else { 10pt })
+    set text(size: calc.min(size, 10pt))
     pairs(data.facts)
   }),
-  block(height: if is-tight { 22mm } else { 28mm }),
+  block(height: 14mm + 2 * gap),
   pad(top: 2mm, text(size: 11pt, data.recipient.join("\n"))),
 )
 
 #if data.about != "" { block(data.about) }
 
-#block(fill: tint, radius: 2mm, inset: if is-tight { 3mm } else { 4mm }, width: 100%, breakable: false, {
+#block(fill: tint, radius: 2mm, inset: 4mm, width: 100%, breakable: false, {
   let words = {
     set block(spacing: 0.9em)
     block(bold(size: 1.3em, data.headline))
@@ -71,7 +75,7 @@
 #table(
   columns: (1fr, auto, auto, auto, auto),
   align: (left, right, right, right, right),
-  inset: (x, _) => (left: if x > 0 { 5mm } else { 0mm }, right: 0mm, y: if is-tight { 0.9mm } else { 1.5mm }),
+  inset: (x, _) => (left: if x > 0 { 5mm } else { 0mm }, right: 0mm, y: row),
   stroke: none,
   table.header(..data.headings.map(faint), table.hline(stroke: 0.5pt + rule)),
   ..data.lines.map(((item, days, ..figures)) => (
@@ -88,7 +92,7 @@
 #if data.note != "" { block(text(size: 0.9em, data.note)) }
 
 #let plot(chart) = {
-  let (width, height) = (110mm, if is-tight { 16mm } else { 24mm })
+  let (width, height) = (110mm, plot-height)
   set text(size: 8.5pt, fill: quiet)
   let keys = chart.legend.map(((colour, label)) => [#box(fill: rgb(colour), width: 2mm, height: 2mm) #label])
   block(below: 3.5mm, text(size: 10pt, fill: ink, chart.title))
