@@ -109,6 +109,7 @@ class Collection(Record):
     iban: str = ""
     mandate: str = ""
     file: str = ""
+    file_sha256: str = ""
     payments_before: int = 0
     """How many payments of the member were known. The books set it."""
 
@@ -132,6 +133,9 @@ class BankEntry(Record):
     day: date
     amount: Decimal
     payments: tuple[str, ...] = ()
+    member: str = ""
+    source: str = ""
+    """The kind of file, such as camt.053."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -49,12 +49,10 @@ class Transaction:
 
 @dataclass(frozen=True)
 class Statement:
-    file: str
     kind: str
     account: str
     transactions: tuple[Transaction, ...]
     """Those that the bank has booked."""
-    unbooked: int
 
 
 def read_statements(paths: Iterable[Path]) -> list[Statement]:
@@ -89,29 +87,27 @@ def _statements(source: Source) -> Iterator[Statement]:
     for element in parse_xml(source.name, text).iter():
         if element.tag in _KINDS and element.find("Acct") is not None:
             with located(f"{source.name}, statement {brief(text_at(element, 'Id'))}"):
-                yield _statement(source.name, element)
+                yield _statement(element)
 
 
-def _statement(file: str, statement: Element) -> Statement:
-    account = _account(statement, "Acct")
-    entries, booked = statement.findall("Ntry"), list[list[Transaction]]()
-    for number, entry in enumerate(entries, start=1):
+def _statement(statement: Element) -> Statement:
+    account, booked = _account(statement, "Acct"), list[Transaction]()
+    for number, entry in enumerate(statement.findall("Ntry"), start=1):
         with located(f"entry {number}"):
             if (status := text_at(entry, "Sts").upper()) in ("BOOK", "BOOKED"):
-                booked.append(_transactions(entry))
+                booked += _transactions(entry)
             elif status not in ("PDNG", "INFO", "FUTR"):
                 raise InputError(f"its status is {brief(status)}, and not BOOK or PDNG. {_AGAIN}")
-    _require_balanced(statement, total(own.amount for entry in booked for own in entry))
+    _require_balanced(statement, total(own.amount for own in booked))
 
     # A bank's reference may be missing or recur, and two payments may be alike in every way.
     seen, transactions = Counter[str](), []
-    for own in (own for entry in booked for own in entry):
+    for own in booked:
         words = re.sub(r"\W", "", f"{own.references}{own.text}").upper()
         facts = own.day, own.amount, own.bank_reference, own.end_to_end_id, own.iban, words
         seen[key := key_of(account, *facts)] += 1
         transactions.append(replace(own, key=key_of(key, seen[key])))
-    kind = _KINDS[statement.tag]
-    return Statement(file, kind, account, tuple(transactions), len(entries) - len(booked))
+    return Statement(_KINDS[statement.tag], account, tuple(transactions))
 
 
 def _require_balanced(statement: Element, moved: Decimal) -> None:

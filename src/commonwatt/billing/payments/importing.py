@@ -97,7 +97,7 @@ class _Importer:
 
         row, doubt = replace(row, member=found.member), transaction.doubt or found.doubt
         alike = self._alike.setdefault((found.member, row.day, row.amount), [])
-        twins = [each for each in alike if each.id not in taken]
+        twins = [each for each in alike if each.id not in taken and self._may_be(each, found)]
         # A notification and the statement of its day often word one payment differently.
         for twin in (each for each in twins if each.source != kind and not is_accepted):
             taken.add(twin.id)
@@ -129,6 +129,11 @@ class _Importer:
         fee = payment.amount - row.amount
         reasons = [transaction.return_reason, f"the banks took {fee} more" if fee > 0 else ""]
         return replace(row, status="returned", reason="; ".join(filter(None, reasons)))
+
+    def _may_be(self, entry: BankEntry, found: Match) -> bool:
+        """Two orders are two payments, however alike."""
+        order = self.books.by_id(Payment)[entry.payments[0]].collection
+        return not (order and found.collection) or order == found.collection.id
 
     def _booked_before(self, transaction: Transaction, found: Match) -> tuple[Payment | None, str]:
         """Give the payment that the ledger has for this already, or a doubt that it is new."""

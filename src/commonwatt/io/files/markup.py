@@ -24,7 +24,7 @@ def parse_xml(name: str, utf8: bytes) -> Element:
         root = fromstring(_DECLARATION.sub(b"", utf8, count=1))
     except DefusedXmlException:
         raise InputError(
-            f"{name}: it declares XML entities, which are not expanded. Meter data needs none: "
+            f"{name}: it declares XML entities, which are not expanded. Such a file needs none: "
             "download the file again, or remove its DOCTYPE."
         ) from None
     except ParseError as error:
