@@ -8,8 +8,12 @@ from .analysis.outcome import Outcome as Outcome
 from .analysis.outcome import clear as clear
 from .analysis.stability import Stability as Stability
 from .analysis.storage import Storage as Storage
+from .billing.bill import Bill as Bill
+from .billing.bill import bill as bill
+from .billing.bookkeeping import Ledger as Ledger
 from .billing.settlement import Settlement as Settlement
 from .billing.settlement import settle as settle
+from .billing.verifying import Verification as Verification
 from .core.errors import AuditError as AuditError
 from .core.errors import InfeasibleError as InfeasibleError
 from .core.errors import InputError as InputError

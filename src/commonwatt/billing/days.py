@@ -24,6 +24,14 @@ def as_day(given: str | date, name: str) -> date:
     return day.date() if isinstance(day, datetime) else day
 
 
+def as_today(given: str | date | None) -> date:
+    """Nothing is booked ahead: a slip in the year could not be taken back."""
+    day = date.today() if given is None else as_day(given, "The date")
+    if day > date.today():
+        raise InputError(f"The date {day} is still to come. Give today's or an earlier one.")
+    return day
+
+
 @dataclass(frozen=True, order=True)
 class Days:
     """From the first day to the last, both included."""

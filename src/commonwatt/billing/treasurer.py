@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any
@@ -27,7 +27,11 @@ def csv_text(table: pd.DataFrame) -> str:
     return BYTE_ORDER_MARK + text.getvalue()
 
 
-def workbook(tables: Mapping[str, pd.DataFrame], about: Sequence[tuple[str, str]]) -> bytes:
+def workbook(
+    tables: Mapping[str, pd.DataFrame],
+    about: Sequence[tuple[str, str]],
+    without_total: Collection[str] = (),
+) -> bytes:
     """Text is written as text and figures as values, so no cell is ever a formula.
 
     A table that is too long for a sheet goes on in further sheets, and a note in further rows.
@@ -39,7 +43,7 @@ def workbook(tables: Mapping[str, pd.DataFrame], about: Sequence[tuple[str, str]
     book.set_properties({"created": _NO_PARTICULAR_DAY})
     styles = _Styles(book)
     for name, table in tables.items():
-        rows = _rows_of(name, table)
+        rows = _rows_of(name, table, name not in without_total)
         for number, start in enumerate(range(0, len(rows), MAX_ROWS - 1), start=1):
             sheet = book.add_worksheet(name if number == 1 else f"{name} {number}")
             _write_rows(sheet, table, rows[start : start + MAX_ROWS - 1], start, styles)
@@ -70,7 +74,7 @@ class _Styles:
         return self._made[key]
 
 
-def _rows_of(name: str, table: pd.DataFrame) -> list[Sequence[Any]]:
+def _rows_of(name: str, table: pd.DataFrame, has_total: bool) -> list[Sequence[Any]]:
     """Give the table's rows and their total, if cells can hold them."""
     if len(table.columns) > MAX_COLUMNS:
         raise InputError(f"{name}: a sheet holds at most {MAX_COLUMNS:,} columns. Give fewer.")
@@ -83,7 +87,7 @@ def _rows_of(name: str, table: pd.DataFrame) -> list[Sequence[Any]]:
             )
     rows: list[Sequence[Any]] = list(zip(*columns, strict=True))
     # What the community bills and what retailers bill must never stand in one sum.
-    if "billed_by" not in table:
+    if has_total and "billed_by" not in table:
         rows.append(["Total", *("" if isinstance(c[0], str) else sum(c) for c in columns[1:])])
     return rows
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import commonwatt as cw
-from commonwatt.cli import flags, generate_commands
+from commonwatt.cli import flags, generate_commands, ledger_commands
 
 app = typer.Typer(
     add_completion=False,
@@ -17,6 +17,7 @@ app = typer.Typer(
 )
 
 app.add_typer(generate_commands.app, name="generate")
+app.add_typer(ledger_commands.app, name="ledger")
 
 _OUT_HELP = "Write report.html and the tables, as CSV, into this folder."
 
@@ -182,6 +183,36 @@ def settle(
 
     settings = _given(fees_billed_by=fees_billed_by, dispatch=dispatch, seed=seed, threads=threads)
     settle_and_show(community, mechanism, first, last, out, as_json, **settings)
+
+
+@app.command()
+def bill(
+    community: flags.CommunityPath,
+    month: flags.Month = None,
+    quarter: flags.Quarter = None,
+    year: flags.Year = None,
+    first: flags.First = None,
+    last: flags.Last = None,
+    issue: Annotated[
+        bool, typer.Option("--issue", help="Number and book the documents. This cannot be undone.")
+    ] = False,
+    reissue: Annotated[
+        list[str] | None,
+        typer.Option(metavar="MEMBER", help="Replace these documents in any case; repeat it."),
+    ] = None,
+    day: Annotated[
+        str | None, typer.Option("--date", metavar="DATE", help="The documents' date, if not today.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write this run's PDFs here, or its drafts.")
+    ] = None,
+    as_json: flags.AsJson = False,
+) -> None:
+    """Preview the next period's invoices, issue them, or correct them."""
+    from commonwatt.cli.bill import bill_and_show, period_of
+
+    period = period_of(month, quarter, year, first, last)
+    bill_and_show(community, period, out, as_json, issue=issue, reissue=reissue or (), today=day)
 
 
 @app.command()

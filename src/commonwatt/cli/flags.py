@@ -26,6 +26,9 @@ First = Annotated[str | None, Option("--from", metavar="DATE", help="The period'
 Last = Annotated[
     str | None, Option("--to", metavar="DATE", help="Its last day, which is included.")
 ]
+Month = Annotated[str | None, Option(metavar="2025-06", help="The period, as a month.")]
+Quarter = Annotated[str | None, Option(metavar="2025-Q2", help="The period, as a quarter.")]
+Year = Annotated[str | None, Option(metavar="2025", help="The period, as a year.")]
 
 Timezone = Annotated[str | None, Option(metavar="ZONE", help="An IANA name, like Europe/Vienna.")]
 Unit = Annotated[str | None, Option(metavar="kWh|Wh|MWh|kW|W|MW", help="Of an ordinary table.")]

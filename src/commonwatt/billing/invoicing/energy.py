@@ -41,10 +41,12 @@ class DailyTotals:
         shape = len(days), len(members)
         self.demand, self.supply, self.bought, self.sold = np.zeros((4, *shape))
         """By day and member, and only while it is one: the meter may have been another's."""
+        self.avoided_cost, self.forgone_revenue = np.zeros((2, *shape))
+        """What the local kWh would have cost and earned at each member's own tariff."""
         cost, revenue, charges = np.zeros((3, *shape))
 
         purchases, sales = (self._priced(_agreed(run, side), members) for side in _SIDES)
-        tariffs = community.fee.parts(community.axis)
+        tariffs = community.fee.parts(community.axis, len(members))
         users: dict[int, list[int]] = {}
         for member, parts in enumerate(tariffs):
             users.setdefault(id(parts), []).append(member)
@@ -60,6 +62,8 @@ class DailyTotals:
                 (self.supply, flows.supply * belongs),
                 (self.bought, allocation.bought),
                 (self.sold, allocation.sold),
+                (self.avoided_cost, allocation.bought * community.buy.during(span)),
+                (self.forgone_revenue, allocation.sold * community.sell.during(span)),
                 (cost, allocation.cost),
                 (revenue, allocation.revenue),
                 (charges, allocation.charges),

@@ -78,3 +78,11 @@ class VatRule:
                 yield as_rate(step.rate)
             elif rate is not None:
                 yield as_rate(rate)
+
+
+def deducts_vat(setup: Setup, day: date) -> bool:
+    """A community that charges no VAT deducts none."""
+    is_exempt = setup.billing.issuer.vat_status == "exempt"
+    rate = setup.settings.tariff.vat
+    step = in_force(rate, day) if isinstance(rate, list) else None
+    return not is_exempt and bool(step.rate if step else rate)

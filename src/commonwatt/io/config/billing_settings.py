@@ -70,6 +70,20 @@ class Numbers(Section):
     self_billed: Series = Series()
     cancellation: Series = Series()
 
+    @property
+    def prefixes(self) -> dict[str, str]:
+        return {
+            "invoice": self.invoice.prefix or "INV",
+            "self-billed": self.self_billed.prefix or "SB",
+            "cancellation": self.cancellation.prefix or "CAN",
+        }
+
+    @model_validator(mode="after")
+    def _has_three_prefixes(self) -> Self:
+        if len(set(self.prefixes.values())) < len(self.prefixes):
+            raise ValueError("two series have the same prefix. Give each its own.")
+        return self
+
 
 class MemberList(Section):
     file: FileName

@@ -9,7 +9,7 @@ from dataclasses import replace
 from datetime import tzinfo
 from os import PathLike
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 from warnings import warn
 
 import pandas as pd
@@ -24,7 +24,7 @@ from commonwatt.io.config.input_files import InputFiles
 from commonwatt.io.config.member_list import with_member_list
 from commonwatt.io.config.members import MeterAssignment, assign_meters, member_traits, periods_of
 from commonwatt.io.config.membership import with_one_vat_rate, without_unmetered
-from commonwatt.io.config.on_disk import find_on_disk
+from commonwatt.io.config.on_disk import OnDisk, find_on_disk
 from commonwatt.io.config.rates import Tariffs, read_shares
 from commonwatt.io.config.schema import CommunityFile, Lines, parse_settings
 from commonwatt.io.files.notes import Notes
@@ -96,7 +96,7 @@ def read_community(
     """
     notes = Notes()
     settings, path, hashes = read_settings(Path(path), notes)
-    community = community_of(settings, path, notes, start, end)
+    community = community_of(settings, path, read_meters(settings, path, notes), start, end)
     return changed(community, sources=hashes | dict(community.sources))
 
 
@@ -109,9 +109,16 @@ def read_settings(path: Path, notes: Notes) -> tuple[CommunityFile, Path, dict[s
     return settings, path, {path.name: hashlib.sha256(data).hexdigest()} | hashes
 
 
-def community_of(
-    settings: CommunityFile, path: Path, notes: Notes, start: Moment | None, end: Moment | None
-) -> Community:
+class Meters(NamedTuple):
+    """All that the meter files hold, before it is cut to a period."""
+
+    inputs: InputFiles
+    channels: list[Channel]
+    on_disk: OnDisk | None
+    slots: Slots
+
+
+def read_meters(settings: CommunityFile, path: Path, notes: Notes) -> Meters:
     location, data = str(path), settings.data
     inputs = InputFiles(
         path.parent, data, find_zone(settings.timezone, f"{location}, timezone"), notes
@@ -120,17 +127,32 @@ def community_of(
     channels = on_disk.outline if on_disk else read_channels(inputs, settings, location)
     energy = [each for each in channels if each.kind in ENERGY]
     inputs.zone = inputs.zone or _zone_of(energy, notes)
-    meters = list(dict.fromkeys(each.meter for each in energy))
-    settings = without_unmetered(settings, meters, start, end)
-    assignment = assign_meters(meters, settings.members, location)
-    for member in (member for member, own in assignment.meters.items() if not own):
-        notes.add("", shared_battery_note(member))
-    channels = _owned(channels, assignment)
-
     energy = on_disk.periods if on_disk else energy
     step = 60 * data.interval_minutes if data.interval_minutes else usual_step(energy)
     if (slots := slots_for(energy, step, inputs.zone, location)) is None:
         raise InputError(f"{energy[0].source}: there is not one reading. Export it again.")
+    return Meters(inputs, channels, on_disk, slots)
+
+
+def assigned(
+    settings: CommunityFile, path: Path, read: Meters, start: Moment | None, end: Moment | None
+) -> tuple[CommunityFile, MeterAssignment]:
+    """Give the settings of those members who need readings, and their meters."""
+    meters = list(dict.fromkeys(each.meter for each in read.channels if each.kind in ENERGY))
+    settings = without_unmetered(settings, meters, start, end)
+    return settings, assign_meters(meters, settings.members, str(path))
+
+
+def community_of(
+    settings: CommunityFile, path: Path, read: Meters, start: Moment | None, end: Moment | None
+) -> Community:
+    inputs, channels, on_disk, slots = read
+    location, data, notes = str(path), settings.data, inputs.notes
+    settings, assignment = assigned(settings, path, read, start, end)
+    for member in (member for member, own in assignment.meters.items() if not own):
+        notes.add("", shared_battery_note(member))
+    channels = _owned(channels, assignment)
+
     slots = _narrowed(_narrowed(slots, data.start, data.end), start, end)
     axis = slots.axis()
     traits = member_traits(settings, assignment, channels, slots, notes)

@@ -1,0 +1,265 @@
+"""`Ledger`: the public face of a community's books."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import astuple
+from datetime import date
+from decimal import Decimal
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from commonwatt.billing.accounts import ZERO
+from commonwatt.billing.days import Days, as_today
+from commonwatt.billing.extra import require_extra
+from commonwatt.billing.ledger import by_hand
+from commonwatt.billing.ledger.books import LEDGER, Books, open_books
+from commonwatt.billing.ledger.export import export
+from commonwatt.billing.ledger.records import Issued, Payment
+from commonwatt.billing.verifying import Verification, verify
+from commonwatt.core.errors import InputError, unknown
+from commonwatt.core.progress import Progress
+from commonwatt.io.config.community_file import read_settings
+from commonwatt.io.files.notes import Notes
+from commonwatt.io.files.sources import usable_path
+
+
+class Ledger:
+    """A community's books: the documents that `bill` has issued, and the money that has moved.
+
+    Each method opens the file, and does all of its work or none. Money is `decimal.Decimal`,
+    and a positive amount is owed or paid by the member. `bill` has an example.
+
+    Parameters
+    ----------
+    community : str or path
+        A community.toml, or its folder. The ledger is the file ledger.sqlite beside it.
+
+    Attributes
+    ----------
+    path : pathlib.Path
+        The community.toml.
+
+    Raises
+    ------
+    InputError
+        If there is neither a community nor a ledger there.
+    """
+
+    path: Path
+
+    def __init__(self, community: str | PathLike[str]) -> None:
+        require_extra()
+        path = usable_path(community)
+        self.path = path / "community.toml" if path.is_dir() else path
+        if path.name == LEDGER:
+            self.path = path.with_name("community.toml")
+        if not (self.path.is_file() or (path.exists() and self.path.with_name(LEDGER).is_file())):
+            raise InputError(f"{self.path}: there is no such file. Check the path.")
+
+    def documents(self) -> pd.DataFrame:
+        """List all that has been issued.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by `number`, in the order of issue.
+
+            - `type`, `member`, `net`, `vat`, `gross`, `file`: as in `Bill.documents`.
+            - `period`, `issued`, `due`: the days that it covers, its date, and when to pay.
+            - `open`: what the member still owes on it. If negative, the community owes that.
+            - `cancelled_by`: the number of its cancellation, or None.
+        """
+        with open_books(self.path) as books:
+            debts = (debt for account in books.accounts().values() for debt in account.debts)
+            left, issued = {debt.number: debt.amount for debt in debts}, books.all(Issued)
+            cancelled_by = {each.cancels: each.number for each in issued}
+            rows = [
+                (each.number, each.type, each.member, str(each.days), each.issued, each.due,
+                 each.net, each.vat, each.gross, left.get(each.number, ZERO),
+                 cancelled_by.get(each.number), books.folder.absolute() / each.file)
+                for each in issued
+            ]  # fmt: skip
+        columns = "number type member period issued due net vat gross open cancelled_by file"
+        return pd.DataFrame(rows, columns=columns.split(), dtype=object).set_index("number")
+
+    def pdf(self, number: str) -> bytes:
+        """Give a document as it was issued.
+
+        Parameters
+        ----------
+        number : str
+            Its number, such as "INV-2025-00001".
+
+        Returns
+        -------
+        bytes
+            The PDF that the ledger keeps.
+
+        Raises
+        ------
+        InputError
+            If no document has that number.
+        """
+        with self._books() as books:
+            if number not in books.documents:
+                raise InputError(unknown("document", str(number), books.documents))
+            return books.pdf(number)
+
+    def balances(self) -> pd.Series:
+        """Say what each member owes.
+
+        Returns
+        -------
+        pandas.Series
+            Indexed by `member`, for all who were ever billed.
+        """
+        with open_books(self.path) as books:
+            owed = {member: account.balance for member, account in books.accounts().items()}
+        return pd.Series(owed, name="balance", dtype=object).rename_axis("member")
+
+    def debts(self) -> pd.DataFrame:
+        """List what is open, once payments, sales and credit are set off.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A numbered row for each debt, with each member's oldest first.
+
+            - `member`, `number`: whose it is, and its document. An overpayment may have none.
+            - `since`, `due`: the document's date, and when to pay.
+            - `amount`: what is left of it.
+            - `underway`: whether the bank has been asked to move all of that.
+        """
+        with open_books(self.path) as books:
+            rows = [
+                (member, *astuple(debt), debt.number not in uncollected)
+                for member, account in books.accounts().items()
+                for uncollected in [{debt.number for debt in account.uncollected}]
+                for debt in account.debts
+            ]
+        columns = ["member", "number", "since", "due", "amount", "underway"]
+        return pd.DataFrame(rows, columns=columns, dtype=object)
+
+    def payments(self) -> pd.DataFrame:
+        """List the money that has moved.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by `payment`, in the order of booking.
+
+            - `member`, `amount`, `day`, `note`: who paid how much, when, and a remark.
+            - `document`, `collection`: the document or the SEPA order that it was for, or None.
+            - `returned`: whether it is a debit or transfer that came back.
+        """
+        with open_books(self.path) as books:
+            return _payments(books.payments)
+
+    def pay(
+        self,
+        payer: str,
+        amount: Decimal | float | str,
+        *,
+        day: str | date | None = None,
+        note: str = "",
+        entry: str | None = None,
+    ) -> pd.DataFrame:
+        """Book a payment by hand. To take one back, book the opposite amount.
+
+        The amount of a SEPA order that is underway is taken as that order's.
+
+        Parameters
+        ----------
+        payer : str
+            A member, whose oldest debts are paid first. Or a document's number or reference.
+        amount : Decimal, float or str
+            What the member paid. It is negative if the community paid the member.
+        day : str or date, optional
+            When it was paid. By default, today.
+        note : str, default ""
+            A remark for the journal.
+        entry : str, optional
+            The bank entry that an import left open, so that it is not offered again.
+
+        Returns
+        -------
+        pandas.DataFrame
+            What was booked, as in `payments`.
+
+        Raises
+        ------
+        InputError
+            If the payer is not known, or the amount is not in whole cents.
+        """
+        paid, when = by_hand.as_amount(amount), as_today(day)
+        with self._books(write=True) as books:
+            return _payments(by_hand.pay(books, str(payer), paid, when, note, entry))
+
+    def export(self, folder: str | PathLike[str], period: str | None = None) -> list[Path]:
+        """Write the journal, VAT totals, documents and balances, as a workbook and as CSV.
+
+        Parameters
+        ----------
+        folder : str or path
+            Where to write. The folder is made if need be.
+        period : str, optional
+            As for `bill`: only what is dated then. By default, everything.
+
+        Returns
+        -------
+        list of pathlib.Path
+            The files that were written.
+
+        Raises
+        ------
+        InputError
+            If nothing is dated in the period, or the files cannot be written.
+        """
+        days = None if period is None else Days.named(str(period))
+        names = read_settings(self.path, Notes())[0].billing.accounts if self.path.exists() else {}
+        with self._books() as books:
+            return export(books, days, names, Path(folder))
+
+    def verify(self, progress: Progress | None = None) -> Verification:
+        """Check the seals, numbers, entries and PDFs, and compute each period again.
+
+        That takes the files as the ledger keeps them, so it needs no other file.
+
+        Parameters
+        ----------
+        progress : callable, optional
+            As for `bill`.
+
+        Returns
+        -------
+        Verification
+            The faults, of which there should be none, and notes.
+
+        Raises
+        ------
+        InputError
+            If SQLite cannot open the ledger.
+        """
+        with open_books(self.path) as books:
+            return verify(books, self.path, progress or (lambda label, done: None))
+
+    def __repr__(self) -> str:
+        return f"<Ledger {str(self.path.with_name(LEDGER))!r}>"
+
+    @contextmanager
+    def _books(self, *, write: bool = False) -> Iterator[Books]:
+        if not self.path.with_name(LEDGER).exists():
+            raise InputError(
+                f"{self.path.with_name(LEDGER)}: there is no ledger yet. Begin it with "
+                "`commonwatt bill --issue`."
+            )
+        with open_books(self.path, write=write) as books:
+            yield books
+
+
+def _payments(payments: list[Payment]) -> pd.DataFrame:
+    columns = ["payment", "member", "amount", "day", "note", "document", "collection", "returned"]
+    rows = [astuple(payment) for payment in payments]
+    return pd.DataFrame(rows, columns=columns, dtype=object).set_index("payment")

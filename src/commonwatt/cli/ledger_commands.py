@@ -1,0 +1,76 @@
+"""The commands under `ledger`, and their flags."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from commonwatt.cli import flags
+
+app = typer.Typer(
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    help="Keep the books: send what was issued, move the money, and see who owes what.",
+)
+
+
+@app.command()
+def balances(community: flags.CommunityPath, as_json: flags.AsJson = False) -> None:
+    """Show who owes what, and since when."""
+    from commonwatt.cli.ledger import show_balances
+
+    show_balances(community, as_json)
+
+
+# So that an amount of -80.00 is not taken for a flag.
+@app.command(context_settings={"ignore_unknown_options": True})
+def pay(
+    community: flags.CommunityPath,
+    payer: Annotated[
+        str, typer.Argument(metavar="MEMBER", help="Or a document's number or reference.")
+    ],
+    amount: Annotated[
+        str, typer.Argument(metavar="AMOUNT", help="Negative if the community paid the member.")
+    ],
+    day: Annotated[
+        str | None, typer.Option("--date", metavar="DATE", help="When it was paid, if not today.")
+    ] = None,
+    note: Annotated[str, typer.Option(metavar="TEXT", help="A remark for the journal.")] = "",
+    entry: Annotated[
+        str | None, typer.Option(metavar="KEY", help="The bank entry that `import` left open.")
+    ] = None,
+    as_json: flags.AsJson = False,
+) -> None:
+    """Book a payment by hand."""
+    from commonwatt.cli.ledger import pay_and_show
+
+    pay_and_show(community, payer, amount, as_json, day=day, note=note, entry=entry)
+
+
+@app.command()
+def export(
+    community: flags.CommunityPath,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="By default, the folder `accounts` beside the ledger."),
+    ] = None,
+    month: flags.Month = None,
+    quarter: flags.Quarter = None,
+    year: flags.Year = None,
+    first: flags.First = None,
+    last: flags.Last = None,
+    as_json: flags.AsJson = False,
+) -> None:
+    """Write the journal and VAT totals for the accountant."""
+    from commonwatt.cli.bill import period_of
+    from commonwatt.cli.ledger import export_and_show
+
+    export_and_show(community, out, period_of(month, quarter, year, first, last), as_json)
+
+
+@app.command()
+def verify(community: flags.CommunityPath, as_json: flags.AsJson = False) -> None:
+    """Check the ledger, and compute each period again from the files that it keeps."""
+    from commonwatt.cli.ledger import verify_and_show
+
+    verify_and_show(community, as_json)
