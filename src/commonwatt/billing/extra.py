@@ -4,7 +4,7 @@ from importlib.util import find_spec
 
 from commonwatt.core.errors import InputError
 
-_MODULES = ("babel", "drafthorse", "pypdf", "segno", "sepaxml", "stdnum", "typst")
+_MODULES = ("babel", "drafthorse", "idna", "pypdf", "segno", "sepaxml", "stdnum", "typst")
 
 
 def require_extra() -> None:

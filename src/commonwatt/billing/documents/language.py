@@ -28,7 +28,10 @@ class Language:
         self.code = code
         self.words: dict[str, Any] = tomllib.loads((_FOLDER / f"{code}.toml").read_text("utf-8"))
         # CLDR knows English as written in Austria, but 312,457 kWh would mislead its reader.
-        regional, spoken = f"{code}_{country}", languages.get_official_languages(country, True, True)
+        regional, spoken = (
+            f"{code}_{country}",
+            languages.get_official_languages(country, True, True),
+        )
         is_regional = code in spoken and localedata.exists(regional)
         self.locale = Locale.parse(regional if is_regional else self.words["locale"])
         # A period's documents share most of their prices and days, and Babel is slow.
@@ -95,10 +98,10 @@ class Language:
 
 
 def language_of(document: Document) -> Language:
-    return _language(document.language, document.party.country)
+    return language_in(document.language, document.party.country)
 
 
-_language = cache(Language)
+language_in = cache(Language)
 
 
 def _with_minus(number: str) -> str:

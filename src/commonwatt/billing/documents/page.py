@@ -127,7 +127,9 @@ def _remarks(document: Document, language: Language) -> Iterator[str]:
     for vat, net, _ in document.vat_totals:
         if reason := vat_reason(vat, document, language):
             if len(document.vat_totals) > 1:  # then it holds for a part only
-                part = language.say("table", "no_vat_on", net=language.money(net, document.currency))
+                part = language.say(
+                    "table", "no_vat_on", net=language.money(net, document.currency)
+                )
                 reason = language.labelled(part, reason)
             yield reason if reason.endswith(".") else f"{reason}."
     if any(line.is_mean_price for line in document.lines):
