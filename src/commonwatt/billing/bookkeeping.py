@@ -1,28 +1,33 @@
 """`Ledger`: the public face of a community's books."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import astuple
+from dataclasses import astuple, fields
 from datetime import date
 from decimal import Decimal
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from commonwatt.billing.accounts import ZERO
-from commonwatt.billing.days import Days, as_today
+from commonwatt.billing.days import Days, as_day, as_today
 from commonwatt.billing.extra import require_extra
 from commonwatt.billing.ledger import by_hand
 from commonwatt.billing.ledger.books import LEDGER, Books, open_books
 from commonwatt.billing.ledger.export import export
 from commonwatt.billing.ledger.records import Issued, Payment
+from commonwatt.billing.payments import collecting, importing
+from commonwatt.billing.setup import Setup
 from commonwatt.billing.verifying import Verification, verify
 from commonwatt.core.errors import InputError, unknown
 from commonwatt.core.progress import Progress
 from commonwatt.io.config.community_file import read_settings
 from commonwatt.io.files.notes import Notes
 from commonwatt.io.files.sources import usable_path
+
+_Path = str | PathLike[str]
 
 
 class Ledger:
@@ -197,6 +202,93 @@ class Ledger:
         with self._books(write=True) as books:
             return _payments(by_hand.pay(books, str(payer), paid, when, note, entry))
 
+    def collect(
+        self, day: str | date | None = None, *, preview: bool = False, today: str | date | None = None
+    ) -> pd.DataFrame:
+        """Write SEPA files for what is open and not yet ordered, into the folder `bank`.
+
+        Members with a mandate are debited, and those with credit get a transfer.
+
+        Parameters
+        ----------
+        day : str or date, optional
+            When the bank is to move the money. By default, once all the invoices are due.
+        preview : bool, default False
+            Only say what would be ordered.
+        today : str or date, optional
+            The files' date, if it is to be earlier than today.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A numbered row for each order, and for each amount that is left out.
+
+            - `member`, `amount`: whose it is. The amount of a transfer is negative.
+            - `status`: "debit" or "transfer" for a new order, "underway" for an earlier one
+              that no statement has shown yet, or "skipped".
+            - `id`, `day`, `file`: the order's end-to-end identifier, its day and its file.
+            - `reason`: why it is skipped.
+
+        Raises
+        ------
+        InputError
+            If the currency is not EUR, the community has no IBAN, or banks are closed that day.
+        """
+        on = None if day is None else as_day(day, "The day")
+        return _table(collecting.Row, collecting.collect(self._setup(), on, as_today(today), preview))
+
+    def withdraw(self, orders: str | Sequence[str]) -> pd.DataFrame:
+        """Take back SEPA orders that the bank has not carried out, so that `collect` has them again.
+
+        Parameters
+        ----------
+        orders : str or list of str
+            The `id` of each, or the name of a whole file. That file is then removed.
+
+        Returns
+        -------
+        pandas.DataFrame
+            As for `collect`, with the status "withdrawn".
+
+        Raises
+        ------
+        InputError
+            If one of them is not underway.
+        """
+        rows = collecting.withdraw(self._setup(), _listed(orders), date.today())
+        return _table(collecting.Row, rows)
+
+    def import_statements(
+        self, files: _Path | Sequence[_Path], accept: str | Sequence[str] = ()
+    ) -> pd.DataFrame:
+        """Book the members' payments on bank statements. An entry is never booked twice.
+
+        Parameters
+        ----------
+        files : str, path or list of them
+            Files in camt.053, camt.054 or camt.052, or archives or folders of them.
+        accept : str or list of str, default ()
+            Entries to book although there is a doubt: each as its `id`, or as "id=member".
+
+        Returns
+        -------
+        pandas.DataFrame
+            A numbered row for each payment that the bank has booked.
+
+            - `id`, `day`, `amount`, `name`, `text`: the entry. Money that came in is positive.
+            - `status`: "booked", "returned", "known" from before, "proposed" or "unmatched".
+              The last two are not booked.
+            - `member`, `reason`: whose it is, and the doubt or why it came back.
+
+        Raises
+        ------
+        InputError
+            If a file is no statement, or its balances do not add up. Nothing is booked then.
+        """
+        paths = [Path(each) for each in _listed(files)]
+        rows = importing.import_statements(self._setup(), paths, _listed(accept))
+        return _table(importing.Row, rows)
+
     def export(self, folder: str | PathLike[str], period: str | None = None) -> list[Path]:
         """Write the journal, VAT totals, documents and balances, as a workbook and as CSV.
 
@@ -248,6 +340,10 @@ class Ledger:
     def __repr__(self) -> str:
         return f"<Ledger {str(self.path.with_name(LEDGER))!r}>"
 
+    def _setup(self) -> Setup:
+        with self._books():
+            return Setup.read(self.path)
+
     @contextmanager
     def _books(self, *, write: bool = False) -> Iterator[Books]:
         if not self.path.with_name(LEDGER).exists():
@@ -263,3 +359,12 @@ def _payments(payments: list[Payment]) -> pd.DataFrame:
     columns = ["payment", "member", "amount", "day", "note", "document", "collection", "returned"]
     rows = [astuple(payment) for payment in payments]
     return pd.DataFrame(rows, columns=columns, dtype=object).set_index("payment")
+
+
+def _listed(given: Any) -> list[str]:
+    return [str(each) for each in ([given] if isinstance(given, str | PathLike) else given)]
+
+
+def _table(kind: type, rows: Sequence[Any]) -> pd.DataFrame:
+    columns = [field.name for field in fields(kind)]
+    return pd.DataFrame(map(astuple, rows), columns=columns, dtype=object)

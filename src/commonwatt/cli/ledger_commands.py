@@ -48,6 +48,46 @@ def pay(
 
 
 @app.command()
+def collect(
+    community: flags.CommunityPath,
+    day: Annotated[
+        str | None,
+        typer.Option("--on", metavar="DATE", help="When the money moves. By default, when due."),
+    ] = None,
+    preview: Annotated[bool, typer.Option("--preview", help="Write nothing.")] = False,
+    withdraw: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE|ID", help="Instead, take back what the bank has not carried out."
+        ),
+    ] = None,
+    as_json: flags.AsJson = False,
+) -> None:
+    """Write SEPA files: debits for what members owe, and transfers for what they are owed."""
+    from commonwatt.cli.payments import collect_and_show
+
+    collect_and_show(community, day, preview, withdraw, as_json)
+
+
+@app.command("import")
+def import_statements(
+    community: flags.CommunityPath,
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="camt.053 or camt.054: XML, zip, folder.")
+    ],
+    accept: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ID[=MEMBER]", help="Book this entry despite a doubt; repeat it."),
+    ] = None,
+    as_json: flags.AsJson = False,
+) -> None:
+    """Book the members' payments on bank statements."""
+    from commonwatt.cli.payments import import_and_show
+
+    import_and_show(community, files, accept or [], as_json)
+
+
+@app.command()
 def export(
     community: flags.CommunityPath,
     out: Annotated[

@@ -111,28 +111,13 @@ def withdraw(setup: Setup, names: Sequence[str], today: date) -> list[Row]:
         found = {each.id: each for name in names for each in _named(books, name)}
         for key in found:
             books.withdraw(key, today)
-        in_use = {each.file for each in _pending(books)}
-    for file, sha256 in {each.file: each.file_sha256 for each in found.values()}.items():
-        path = setup.folder / file
-        is_ours = path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == sha256
-        if is_ours and file not in in_use:  # lest it be uploaded beside its successor
-            write_files(setup.folder, {}, lambda: [file])  # noqa: B023
+        in_use = {each.file for each in books.all(Collection) if _is_presented(books, each)}
+    # A file without a valid order goes, lest it be uploaded beside its successor.
+    spent = {each.file for each in found.values()} - in_use
+    write_files(
+        setup.folder, {}, lambda: [name for name in spent if (setup.folder / name).exists()]
+    )
     return [_row(setup, each, "withdrawn") for each in found.values()]
-
-
-def rewrite(setup: Setup, name: str) -> list[Row]:
-    """Write a lost file again, byte for byte."""
-    with open_books(setup.path) as books:
-        batch = _named(books, _named(books, name)[0].batch)
-        for each in batch:
-            if (state := books.state_of(each.id)) != "pending":
-                raise InputError(
-                    f"{each.id} is {state} already, so its file must not go to the bank. Withdraw "
-                    "those of its orders that are still underway, and collect anew."
-                )
-        content = books.kept(batch[0].file_sha256)
-    _write(setup, {batch[0].file: content})
-    return [_row(setup, each, "underway") for each in batch]
 
 
 def _require_account(setup: Setup) -> None:
@@ -238,7 +223,11 @@ def _text(setup: Setup, claim: _Claim) -> str:
 
 
 def _presented(books: Books, member: str) -> list[Collection]:
-    return [each for each in books.of(Collection, member) if books.state_of(each.id) != "withdrawn"]
+    return [each for each in books.of(Collection, member) if _is_presented(books, each)]
+
+
+def _is_presented(books: Books, collection: Collection) -> bool:
+    return books.state_of(collection.id) != "withdrawn"
 
 
 def _pending(books: Books) -> Iterator[Collection]:
@@ -249,7 +238,7 @@ def _named(books: Books, name: str) -> list[Collection]:
     """Find one order by its identifier, or all those of a file."""
     key = name.replace("\\", "/").rpartition("/")[2].upper().removesuffix(".XML")
     if found := [each for each in books.all(Collection) if key in (each.id, each.batch)]:
-        return found
+        return [each for each in found if _is_presented(books, each)] or found
     underway = dict.fromkeys(each.batch for each in _pending(books))
     raise InputError(unknown("file or order", name, underway))
 
@@ -269,5 +258,7 @@ def _write(setup: Setup, files: dict[str, bytes]) -> None:
     try:
         write_files(setup.folder, {name: [content] for name, content in files.items()})
     except InputError as error:
-        again = " and ".join(f"`ledger collect --rewrite {name}`" for name in files)
-        raise InputError(f"{error} The ledger has kept the orders, so then run {again}.") from None
+        names = " ".join(f"--withdraw {name}" for name in files)
+        raise InputError(
+            f"{error} The ledger has noted the orders, so first run `ledger collect {names}`."
+        ) from None

@@ -31,24 +31,24 @@ class Row:
     reason: str = ""
 
 
-def import_statements(
-    setup: Setup, paths: Sequence[Path], accept: Mapping[str, str | None]
-) -> list[Row]:
-    """`accept` has the entries to book in spite of a doubt, each with its member if need be."""
+def import_statements(setup: Setup, paths: Sequence[Path], accepted: Sequence[str]) -> list[Row]:
+    """`accepted` are the entries to book in spite of a doubt, as ID or ID=MEMBER."""
+    pairs = (str(each).partition("=") for each in accepted)
+    accept = {key.strip().lower(): member.strip() for key, _, member in pairs}
     statements = read_statements(paths)
     with open_books(setup.path, write=True) as books:
         importer = _Importer(setup, books, accept)
         rows = [row for statement in statements for row in importer.take(statement)]
-        for key in accept.keys() - importer.seen:
+        for key in sorted(accept.keys() - {row.id for row in rows}):
             open_ones = (row.id for row in rows if row.status in ("proposed", "unmatched"))
             raise InputError(f"In these statements, {unknown('entry', key, open_ones)}")
     return rows
 
 
 class _Importer:
-    def __init__(self, setup: Setup, books: Books, accept: Mapping[str, str | None]) -> None:
+    def __init__(self, setup: Setup, books: Books, accept: Mapping[str, str]) -> None:
         self.setup, self.books, self.accept = setup, books, accept
-        self.matcher, self.seen = Matcher(setup, books), set[str]()
+        self.matcher = Matcher(setup, books)
         self._shown = {key for entry in books.all(BankEntry) for key in entry.payments}
         self._alike: dict[tuple[str, date, Decimal], list[BankEntry]] = {}
         for entry in books.all(BankEntry):
@@ -64,7 +64,6 @@ class _Importer:
         wholes = [(each, *self.matcher.batch_of(each)) for each in statement.transactions]
         taken = {each.key for whole, parts, _ in wholes for each in (whole, *parts)}
         for whole, parts, doubt in wholes:
-            self.seen.add(whole.key)
             if parts and self.accept.get(whole.key):
                 raise InputError(f"{whole.key} is several members' money. Name no member for it.")
             for each in parts or [whole]:
@@ -82,7 +81,8 @@ class _Importer:
             text=" ".join([*transaction.references, transaction.text]).strip(),
             status="unmatched",
         )
-        if known := self.books.by_id(BankEntry).get(transaction.key):
+        entries = self.books.by_id(BankEntry)
+        if known := entries.get(transaction.key) or entries.get(key):
             return replace(row, status="known", member=known.member)
         is_accepted, found = key in self.accept, self.matcher.match(transaction)
         if (member := self.accept.get(key)) and not (found and found.member == member):
@@ -149,8 +149,7 @@ class _Importer:
             for own in payments
             if own.id not in self._shown
             and own.amount == transaction.amount
-            and not own.collection
-            and not order
+            and (not order or (_goes_back(transaction, order) and not own.collection))
             and (own.day - transaction.day).days >= -_DAYS_APART
             and (not own.document or found.document in (None, own.document))
         ]
