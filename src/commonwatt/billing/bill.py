@@ -165,7 +165,7 @@ class Bill(Facade[BillData]):
         InputError
             If the files cannot be written.
         """
-        from commonwatt.billing.documents.rendering import render_all
+        from commonwatt.billing.documents.render import render_all
 
         documents = self._data.documents
         titles = [
@@ -289,6 +289,8 @@ def _cleared(setup: Setup, days: Days | None, progress: Progress) -> Period:
 def _billed(
     period: Period, issue: bool, reissue: list[str], today: date, progress: Progress | None
 ) -> BillData:
+    from commonwatt.billing.documents.render import rendering_notes
+
     setup, days = period.setup, period.days
     drafts, refusals = draft_documents(period), list(refusals_of(period, today))
     # What is compared with the ledger and what is added to it must be one transaction.
@@ -314,7 +316,7 @@ def _billed(
                  for each in documents if each.number}  # fmt: skip
     if issue:
         _save_copies(setup, days, _part(progress, 0.95, 1.0))
-    notes = dict.fromkeys((*period.outcome.notes, *period.notes))
+    notes = dict.fromkeys((*period.outcome.notes, *period.notes, *rendering_notes(documents)))
     return BillData(
         name=setup.settings.name,
         currency=setup.currency,

@@ -3,7 +3,7 @@
 import csv
 import io
 from collections.abc import Collection, Mapping, Sequence
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from decimal import Decimal
 from typing import Any
 
@@ -88,7 +88,8 @@ def _rows_of(name: str, table: pd.DataFrame, has_total: bool) -> list[Sequence[A
     rows: list[Sequence[Any]] = list(zip(*columns, strict=True))
     # What the community bills and what retailers bill must never stand in one sum.
     if has_total and "billed_by" not in table:
-        rows.append(["Total", *("" if isinstance(c[0], str) else sum(c) for c in columns[1:])])
+        sums = ("" if isinstance(c[0], str | date) else sum(c) for c in columns[1:])
+        rows.append(["Total", *sums])
     return rows
 
 
@@ -103,8 +104,10 @@ def _write_rows(
         sheet.set_column(column, column, min(longest + 2, _MAX_WIDTH))
         for row, cell in enumerate(cells, start=1):
             style = {"bold": True, "top": 1} if start + row > len(table) else {}
-            if is_text:
+            if isinstance(cell, str):
                 sheet.write_string(row, column, cell, styles.of(**style, num_format="@"))
+            elif isinstance(cell, date):
+                sheet.write_datetime(row, column, cell, styles.of(num_format="yyyy-mm-dd"))
             elif cell is not None:
                 form = styles.of(**style, num_format=_format(str(title), cell))
                 sheet.write_number(row, column, float(cell), form)

@@ -159,5 +159,5 @@ class _TodaysFiles:
         if members:
             yield (
                 f"For {billed.days}, today's files give other figures for "
-                f"{counted(len(members), 'member')}. `bill` shows the differences for that period."
+                f"{counted(len(members), 'member')}. To see them, name that period in `bill`."
             )

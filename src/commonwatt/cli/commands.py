@@ -201,7 +201,8 @@ def bill(
         typer.Option(metavar="MEMBER", help="Replace these documents in any case; repeat it."),
     ] = None,
     day: Annotated[
-        str | None, typer.Option("--date", metavar="DATE", help="The documents' date, if not today.")
+        str | None,
+        typer.Option("--date", metavar="DATE", help="The documents' date, if not today."),
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write this run's PDFs here, or its drafts.")

@@ -48,7 +48,9 @@ def pay_and_show(path: Path, payer: str, amount: str, as_json: bool, **details: 
         order = f", as the SEPA order {each['collection']}" if each["collection"] else ""
         way = "from" if each["amount"] > 0 else "to"
         print(printable(f"{key}: {abs(each['amount'])} {way} {member} on {each['day']}{order}."))
-    state = f"owes {balance}" if balance > 0 else f"is owed {-balance}" if balance else "owes nothing"
+    state = (
+        f"owes {balance}" if balance > 0 else f"is owed {-balance}" if balance else "owes nothing"
+    )
     print(printable(f"{member} now {state}."))
 
 

@@ -37,11 +37,13 @@ def checks_of_correction(changes: Sequence[Document]) -> Iterator[str]:
 
     before = {each.cancels: rates(each) for each in changes if each.cancels}
     if members := [
-        each.member for each in changes if each.replaces and not rates(each) <= before[each.replaces]
+        each.member
+        for each in changes
+        if each.replaces and not rates(each) <= before[each.replaces]
     ]:
         yield (
             f"The VAT differs from that on the first documents of {listing(members)}. If the rate "
-            "has changed only since then, give each rate its date, so that this period keeps its own."
+            "has changed only since then, give each rate its date."
         )
 
 

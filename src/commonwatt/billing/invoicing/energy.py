@@ -111,7 +111,9 @@ class DailyTotals:
     def _days_of(self, part: PricePart) -> Days:
         """A band for weekends holds throughout, though the period begins on a Monday."""
         held, whole = np.flatnonzero(part.share), self.days
-        first, last = (whole.first + int(self.day_of_interval[at]) * ONE_DAY for at in held[[0, -1]])
+        first, last = (
+            whole.first + int(self.day_of_interval[at]) * ONE_DAY for at in held[[0, -1]]
+        )
         if len(held) == held[-1] - held[0] + 1:
             return Days(first, last)
         return Days(
@@ -137,7 +139,9 @@ def energy_line(
 ) -> Line:
     """At one price, the amount is the printed kWh times that, so a member can check it."""
     quantity, net = rounded(kwh, 3), rounded(money)
-    line = Line(item=item, days=days, quantity=Decimal(1), unit="piece", price=net, net=net, vat=vat)
+    line = Line(
+        item=item, days=days, quantity=Decimal(1), unit="piece", price=net, net=net, vat=vat
+    )
     if not quantity:  # some designs move money without energy
         return line
     if price is None:

@@ -27,7 +27,7 @@ def issue(
     books: Books,
     progress: Progress,
 ) -> list[Document]:
-    from commonwatt.billing.documents.rendering import render_all
+    from commonwatt.billing.documents.render import render_all
 
     setup, deducts = period.setup, deducts_vat(period.setup, period.days.last)
     sources = period.sources
@@ -91,7 +91,9 @@ def in_brief(document: Document, serial: int, period: Days) -> Issued:
     )
 
 
-def _set_off(documents: Sequence[Document], briefs: Sequence[Issued], books: Books) -> list[Document]:
+def _set_off(
+    documents: Sequence[Document], briefs: Sequence[Issued], books: Books
+) -> list[Document]:
     """Say on each document what is left to pay, once all of this run are booked."""
     by_member: dict[str, list[Issued]] = {}
     for brief in briefs:

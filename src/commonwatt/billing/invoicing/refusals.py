@@ -32,19 +32,25 @@ def refusals_of(period: Period, today: date) -> Iterator[str]:
 
 def refusals_by_ledger(period: Period, today: date, books: Books) -> Iterator[str]:
     setup, runs, documents = period.setup, books.all(Billed), books.all(Issued)
-    if others := [str(days) for days in books.periods if days & period.days and days != period.days]:
+    if others := [
+        str(days) for days in books.periods if days & period.days and days != period.days
+    ]:
         yield (
             f"It overlaps what is billed already: {', '.join(others)}. Bill other days, or correct "
             "a billed period by naming exactly that."
         )
     if runs and today < runs[-1].issued:
-        yield f"Documents dated {runs[-1].issued} exist, and numbers follow dates. Date it no earlier."
+        yield f"Numbers follow dates, and the last is {runs[-1].issued}. Give that or a later one."
     if documents and documents[0].currency != setup.currency:
         yield (
             f"The ledger is kept in {documents[0].currency}, not {setup.currency}. Set that "
             "currency, or begin a new ledger in another folder."
         )
-    if runs and (owner := setup.folder / runs[-1].settings).exists() and not owner.samefile(setup.path):
+    if (
+        runs
+        and (owner := setup.folder / runs[-1].settings).exists()
+        and not owner.samefile(setup.path)
+    ):
         yield f"The ledger here is that of {owner.name}. Give each community a folder of its own."
     yield from unknown_documents(books)
 

@@ -57,7 +57,10 @@ def _changed(
 ) -> Iterator[str]:
     for kind in filter(usual.__contains__, now):
         low, high = sorted((now[kind], usual[kind]))
-        if high > low * (_FACTOR if kind == "import" else _SUNNY_FACTOR) and high - low > _SMALL_KWH:
+        if (
+            high > low * (_FACTOR if kind == "import" else _SUNNY_FACTOR)
+            and high - low > _SMALL_KWH
+        ):
             which = "" if meter == member else f" at the meter {meter!r}"
             yield (
                 f"{member!r} has {now[kind]:,.1f} kWh of {kind} a day{which}, far from the usual "

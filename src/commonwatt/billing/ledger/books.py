@@ -190,7 +190,7 @@ class Books:
         return self.add_payment(own.member, own.amount, day, collection=collection)
 
     def reopen(self, collection: str, day: date, reason: str = "") -> Payment | None:
-        """Book that the money went back. The statement that showed it coming may be imported later."""
+        """Book that the money went back. The statement that shows it coming may follow."""
         if self.state_of(collection) == "returned":
             return None
         own = self.collections[collection]

@@ -30,7 +30,9 @@ def pay(
 ) -> list[Payment]:
     """`payer` is a member, or a document's number or reference."""
     member, document = _payer(books, payer)
-    pending = [each for each in books.of(Collection, member) if books.state_of(each.id) == "pending"]
+    pending = [
+        each for each in books.of(Collection, member) if books.state_of(each.id) == "pending"
+    ]
     if document:
         pending = [each for each in pending if document in each.documents]
     same = [each for each in pending if each.amount == amount][:1]

@@ -81,12 +81,13 @@ def _open(
         if rest:
             unnamed.append((collection.day, rest))
 
+    # A corrected invoice keeps the place of the first, and so the payments that went to that.
     items = [Debt(own.number, own.issued, own.due, left[first]) for first, own in latest.items()]
     if unnamed:
         day = max(day for day, _ in unnamed)
         items.append(Debt(None, day, day, -total(amount for _, amount in unnamed)))
     rest, debts = total(item.amount for item in items), []
-    for item in reversed(sorted(items, key=lambda item: item.since)):  # noqa: C413, ties too
+    for item in reversed(items):
         if part := _overlap(item.amount, rest):
             debts.append(replace(item, amount=part))
             rest -= part

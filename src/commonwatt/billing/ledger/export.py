@@ -17,7 +17,7 @@ from commonwatt.io.atomic import write_files
 
 _JOURNAL = ["date", "entry", "member", "text", "account", "debit", "credit"]
 _VAT = ["side", "category", "vat_rate", "net", "vat"]
-_DOCUMENTS = ["number", "type", "member", "period", "issued", "due", "net", "vat", "gross"]
+_DOCUMENTS = ["number", "type", "member", "first", "last", "issued", "due", "net", "vat", "gross"]
 _ABOUT = (
     ("Dates", "A document counts on the day on which it was issued, and a payment on its own."),
     ("VAT", "S is taxed, E exempt, and AE reverse charge, on which the community owes the VAT."),
@@ -40,7 +40,8 @@ def export(books: Books, days: Days | None, names: Mapping[str, str], folder: Pa
     for entry in (entry for entry in entries if days is None or entry.day <= days.last):
         balances[entry.member] = balances.get(entry.member, ZERO) + entry.postings.get(MEMBERS, 0)
     listed = (
-        (each.number, each.type, each.member, str(each.days), str(each.issued), str(each.due),
+        (each.number, each.type, each.member, each.days.first, each.days.last, each.issued,
+         each.due,
          each.net, each.vat, each.gross, each.cancels or "")
         for each in documents
     )  # fmt: skip
@@ -51,7 +52,8 @@ def export(books: Books, days: Days | None, names: Mapping[str, str], folder: Pa
         "Balances": pd.DataFrame(balances.items(), columns=["member", "balance"]),
     }
     about = [("Period", str(days or "All")), ("Currency", books.all(Issued)[0].currency), *_ABOUT]
-    files = {"ledger.xlsx": workbook(tables, about, without_total=("VAT", "Documents"))}
+    filled = {name: table for name, table in tables.items() if len(table)}
+    files = {"ledger.xlsx": workbook(filled, about, without_total=("VAT", "Documents"))}
     files |= {f"{name.lower()}.csv": csv_text(table).encode() for name, table in tables.items()}
     return write_files(folder, {name: [content] for name, content in files.items()})
 
@@ -63,7 +65,7 @@ def _journal(
         source = books.documents.get(entry.id) or books.by_id(Payment)[entry.id]
         for account, amount in entry.postings.items():
             yield (
-                *(str(entry.day), entry.id, entry.member, _text(source)),
+                *(entry.day, entry.id, entry.member, _text(source)),
                 *(names.get(account, account), max(ZERO, amount), max(ZERO, -amount)),
             )
 
