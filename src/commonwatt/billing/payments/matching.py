@@ -54,7 +54,7 @@ class Matcher:
             return [], ""
         named = [each.upper() for each in transaction.batches] + [order.batch if order else ""]
         text = _squeezed(transaction.text)
-        is_anonymous = not (transaction.iban or transaction.end_to_end_id)
+        is_anonymous = not (transaction.iban or transaction.end_to_end_id or any(self._cited(transaction)))
         for batch, orders in self._batches.items():
             is_named = batch in named or _squeezed(batch) in text
             is_near = 0 <= (transaction.day - orders[0].day).days <= _DAYS_TO_BOOK
@@ -80,8 +80,7 @@ class Matcher:
         return known.get(keys[0]) or (next(iter(known.values())) if len(known) == 1 else None)
 
     def _by_document(self, transaction: Transaction) -> Match | None:
-        written = ", ".join([*transaction.references, transaction.text, transaction.end_to_end_id])
-        cited = list({each.number: each for each in self._cited(written.upper())}.values())
+        cited = list({each.number: each for each in self._cited(transaction)}.values())
         if not cited:
             return None
         first, holders = cited[0], self._by_iban.get(transaction.iban, set())
@@ -92,14 +91,16 @@ class Matcher:
             doubt = f"it cites {first.number}, but the account is that of {min(holders)!r}"
             return replace(found, doubt=doubt)
         # A bare number has no check digits, and one slip makes it the neighbour's.
-        is_checked = any(reference_of(each.number) in _squeezed(written) for each in cited)
-        if is_checked or holders or transaction.amount in self._expected(cited):
+        written = _squeezed(_written(transaction))
+        is_checked = any(reference_of(each.number) in written for each in cited)
+        paid = -transaction.amount if transaction.is_return else transaction.amount
+        if is_checked or holders or paid in self._expected(cited):
             return found
         return replace(found, doubt=f"it cites {first.number}, but not with its amount")
 
-    def _cited(self, text: str) -> Iterator[Issued]:
+    def _cited(self, transaction: Transaction) -> Iterator[Issued]:
         """Spaces and dashes may be anywhere, and other figures may follow."""
-        for letters, digits in _NUMBER.findall(text):
+        for letters, digits in _NUMBER.findall(_written(transaction)):
             for serial in accumulate(re.findall("[0-9]+", digits)[:12]):
                 tail = _squeezed(letters)[-_LONGEST_PREFIX:]
                 numbers = (tail[start:] + serial for start in range(len(tail)))
@@ -165,6 +166,10 @@ def _as_order(transaction: Transaction, order: Collection) -> Match:
 def _part(whole: Transaction, order: Collection) -> Transaction:
     key = key_of(whole.key, order.id)
     return replace(whole, key=key, amount=order.amount, end_to_end_id=order.id, iban=order.iban)
+
+
+def _written(transaction: Transaction) -> str:
+    return ", ".join([*transaction.references, transaction.text, transaction.end_to_end_id]).upper()
 
 
 def _squeezed(text: str) -> str:
