@@ -48,6 +48,32 @@ class Bill(Facade[BillData]):
     """One period's documents, as a preview or as they were just issued. `bill` makes it.
 
     Money is `decimal.Decimal`, in the community's currency.
+
+    Examples
+    --------
+    The bakery buys 5 kWh from the school at 0.20, and pays 20 % of VAT.
+
+    >>> import atexit, pathlib, shutil, tempfile
+    >>> import commonwatt as cw
+    >>> folder = pathlib.Path(tempfile.mkdtemp())
+    >>> _ = atexit.register(shutil.rmtree, folder)
+    >>> _ = (folder / "meters.csv").write_text('''time,member,import_kwh,export_kwh
+    ... 2025-06-01 00:00,bakery,5,0
+    ... 2025-06-01 00:00,school,0,7
+    ... 2025-06-01 12:00,bakery,1,0
+    ... 2025-06-01 12:00,school,0,0''')
+    >>> _ = (folder / "community.toml").write_text('''format = 1
+    ... data = { meters = "meters.csv" }
+    ... tariff = { buy = 0.30, sell = 0.10, vat = 0.2, vat_on_sales = 0 }
+    ... [billing]
+    ... design = { mechanism = "fixed", price = 0.20 }
+    ... issuer = { name = "EEG", street = "Weg 1", postcode = 1010, town = "Wien", country = "AT" }
+    ... ''')
+    >>> preview = cw.bill(folder)
+    >>> preview.period, preview.documents["gross"].tolist()
+    ('2025-06', [Decimal('1.20'), Decimal('1.00')])
+    >>> preview.refusals[0][:49]
+    'The readings end already at 2025-06-02 00:00. Add'
     """
 
     @property
@@ -164,6 +190,13 @@ class Bill(Facade[BillData]):
         ------
         InputError
             If the files cannot be written.
+
+        Examples
+        --------
+        This continues the example of `Bill`.
+
+        >>> [file.name for file in preview.to_folder(folder / "drafts")]
+        ['draft-1-invoice-bakery.pdf', 'draft-2-self-billed-school.pdf']
         """
         from commonwatt.billing.documents.render import render_all
 
@@ -234,33 +267,27 @@ def bill(
     --------
     The bakery buys 5 kWh from the school at 0.20, and pays 20 % of VAT.
 
-    >>> from pathlib import Path
-    >>> from tempfile import TemporaryDirectory
+    >>> import atexit, pathlib, shutil, tempfile
     >>> import commonwatt as cw
-    >>> folder = TemporaryDirectory()
-    >>> _ = Path(folder.name, "load.csv").write_text('''time,bakery,school
-    ... 2025-06-01 00:00,3,0
-    ... 2025-06-01 12:00,3,0''')
-    >>> _ = Path(folder.name, "sun.csv").write_text('''time,school
-    ... 2025-06-01 00:00,2
-    ... 2025-06-01 12:00,5''')
-    >>> _ = Path(folder.name, "community.toml").write_text('''format = 1
-    ... data = { load = "load.csv", generation = "sun.csv", unit = "kWh" }
+    >>> folder = pathlib.Path(tempfile.mkdtemp())
+    >>> _ = atexit.register(shutil.rmtree, folder)
+    >>> _ = (folder / "meters.csv").write_text('''time,member,import_kwh,export_kwh
+    ... 2025-06-01 00:00,bakery,5,0
+    ... 2025-06-01 00:00,school,0,7
+    ... 2025-06-01 12:00,bakery,1,0
+    ... 2025-06-01 12:00,school,0,0''')
+    >>> _ = (folder / "community.toml").write_text('''format = 1
+    ... data = { meters = "meters.csv" }
     ... tariff = { buy = 0.30, sell = 0.10, vat = 0.2, vat_on_sales = 0 }
     ... [billing]
     ... design = { mechanism = "fixed", price = 0.20 }
     ... issuer = { name = "EEG", street = "Weg 1", postcode = 1010, town = "Wien", country = "AT" }
     ... ''')
-    >>> issued = cw.bill(folder.name, "2025-06-01..2025-06-01", issue=True, today="2025-07-01")
+    >>> issued = cw.bill(folder, "2025-06-01..2025-06-01", issue=True, today="2025-07-01")
     >>> issued.documents[["number", "member", "net", "vat", "gross"]]
                number  member   net   vat gross
     0  INV-2025-00001  bakery  1.00  0.20  1.20
     1   SB-2025-00001  school  1.00  0.00  1.00
-    >>> ledger = cw.Ledger(folder.name)
-    >>> _ = ledger.pay("bakery", "1.00")
-    >>> ledger.balances().to_dict()
-    {'bakery': Decimal('0.20'), 'school': Decimal('-1.00')}
-    >>> folder.cleanup()
     """
     day, days = as_today(today), None if period is None else Days.named(str(period))
     members = [reissue] if isinstance(reissue, str) else list(reissue)

@@ -29,34 +29,57 @@ class Ledger:
     """A community's books: the documents that `bill` has issued, and the money that has moved.
 
     Each method opens the file, and does all of its work or none. Money is `decimal.Decimal`,
-    and a positive amount is owed or paid by the member. `bill` has an example.
+    and a positive amount is owed or paid by the member.
 
     Parameters
     ----------
     community : str or path
         A community.toml, or its folder. The ledger is the file ledger.sqlite beside it.
 
-    Attributes
-    ----------
-    path : pathlib.Path
-        The community.toml.
-
     Raises
     ------
     InputError
         If there is neither a community nor a ledger there.
-    """
 
-    path: Path
+    Examples
+    --------
+    The bakery buys 5 kWh from the school at 0.20, and pays 20 % of VAT.
+
+    >>> import atexit, pathlib, shutil, tempfile
+    >>> import commonwatt as cw
+    >>> folder = pathlib.Path(tempfile.mkdtemp())
+    >>> _ = atexit.register(shutil.rmtree, folder)
+    >>> _ = (folder / "meters.csv").write_text('''time,member,import_kwh,export_kwh
+    ... 2025-06-01 00:00,bakery,5,0
+    ... 2025-06-01 00:00,school,0,7
+    ... 2025-06-01 12:00,bakery,1,0
+    ... 2025-06-01 12:00,school,0,0''')
+    >>> _ = (folder / "community.toml").write_text('''format = 1
+    ... data = { meters = "meters.csv" }
+    ... tariff = { buy = 0.30, sell = 0.10, vat = 0.2, vat_on_sales = 0 }
+    ... [billing]
+    ... design = { mechanism = "fixed", price = 0.20 }
+    ... issuer = { name = "EEG", street = "Weg 1", postcode = 1010, town = "Wien", country = "AT" }
+    ... ''')
+    >>> _ = cw.bill(folder, "2025-06-01..2025-06-01", issue=True, today="2025-07-01")
+    >>> ledger = cw.Ledger(folder)
+    >>> ledger.balances().to_dict()
+    {'bakery': Decimal('1.20'), 'school': Decimal('-1.00')}
+    """
 
     def __init__(self, community: str | PathLike[str]) -> None:
         require_extra()
         path = usable_path(community)
-        self.path = path / "community.toml" if path.is_dir() else path
+        self._path = path / "community.toml" if path.is_dir() else path
         if path.name == LEDGER:
-            self.path = path.with_name("community.toml")
+            self._path = path.with_name("community.toml")
         if not (self.path.is_file() or (path.exists() and self.path.with_name(LEDGER).is_file())):
             raise InputError(f"{self.path}: there is no such file. Check the path.")
+
+    @property
+    def path(self) -> Path:
+        """The community.toml."""
+        return self._path
 
     def documents(self) -> pd.DataFrame:
         """List all that has been issued.
@@ -70,6 +93,16 @@ class Ledger:
             - `period`, `issued`, `due`: the days that it covers, its date, and when to pay.
             - `open`: what the member still owes on it. If negative, the community owes that.
             - `cancelled_by`: the number of its cancellation, or None.
+
+        Examples
+        --------
+        This continues the example of `Ledger`.
+
+        >>> ledger.documents()[["member", "due", "open"]]
+                        member         due   open
+        number
+        INV-2025-00001  bakery  2025-07-15   1.20
+        SB-2025-00001   school  2025-07-15  -1.00
         """
         with open_books(self.path) as books:
             debts = (debt for account in books.accounts().values() for debt in account.debts)
@@ -101,6 +134,13 @@ class Ledger:
         ------
         InputError
             If no document has that number.
+
+        Examples
+        --------
+        This continues the example of `Ledger`.
+
+        >>> ledger.pdf("INV-2025-00001")[:5]
+        b'%PDF-'
         """
         with self._books() as books:
             if number not in books.documents:
@@ -114,6 +154,13 @@ class Ledger:
         -------
         pandas.Series
             Indexed by `member`, for all who were ever billed.
+
+        Examples
+        --------
+        This continues the example of `Ledger`.
+
+        >>> ledger.balances()["bakery"]
+        Decimal('1.20')
         """
         with open_books(self.path) as books:
             owed = {member: account.balance for member, account in books.accounts().items()}
@@ -131,6 +178,15 @@ class Ledger:
             - `since`, `due`: the document's date, and when to pay.
             - `amount`: what is left of it.
             - `underway`: whether the bank has been asked to move all of that.
+
+        Examples
+        --------
+        This continues the example of `Ledger`.
+
+        >>> ledger.debts()[["member", "since", "amount"]]
+           member       since amount
+        0  bakery  2025-07-01   1.20
+        1  school  2025-07-01  -1.00
         """
         with open_books(self.path) as books:
             rows = [
@@ -153,6 +209,14 @@ class Ledger:
             - `member`, `amount`, `day`, `note`: who paid how much, when, and a remark.
             - `document`, `collection`: the document or the SEPA order that it was for, or None.
             - `returned`: whether it is a debit or transfer that came back.
+
+        Examples
+        --------
+        This continues the example of `Ledger`.
+
+        >>> _ = ledger.pay("school", "-1.00")
+        >>> ledger.payments()["amount"].to_dict()
+        {'P1': Decimal('-1.00')}
         """
         with open_books(self.path) as books:
             return _payments(books.payments)
@@ -192,6 +256,14 @@ class Ledger:
         ------
         InputError
             If the payer is not known, or the amount is not in whole cents.
+
+        Examples
+        --------
+        This continues the example of `Ledger`.
+
+        >>> _ = ledger.pay("INV-2025-00001", "1.00", day="2025-07-03")
+        >>> ledger.balances()["bakery"]
+        Decimal('0.20')
         """
         paid, when = by_hand.as_amount(amount), as_today(day)
         with self._books(write=True) as books:
@@ -216,6 +288,13 @@ class Ledger:
         ------
         InputError
             If nothing is dated in the period, or the files cannot be written.
+
+        Examples
+        --------
+        This continues the example of `Ledger`.
+
+        >>> print(*(file.name for file in ledger.export(folder / "accounts", "2025")))
+        ledger.xlsx journal.csv vat.csv documents.csv balances.csv
         """
         days = None if period is None else Days.named(str(period))
         names = read_settings(self.path, Notes())[0].billing.accounts if self.path.exists() else {}
@@ -241,6 +320,13 @@ class Ledger:
         ------
         InputError
             If SQLite cannot open the ledger.
+
+        Examples
+        --------
+        This continues the example of `Ledger`.
+
+        >>> ledger.verify().faults
+        ()
         """
         with open_books(self.path) as books:
             return verify(books, self.path, progress or (lambda label, done: None))

@@ -39,6 +39,21 @@ class Verification:
         What is wrong with the ledger or its PDFs. It is empty if all is in order.
     notes : tuple of str
         What is no fault but needs attention, such as a period whose readings have changed.
+
+    Examples
+    --------
+    Nothing has been issued here, but a PDF lies in the folder: the ledger must have been lost.
+
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> import commonwatt as cw
+    >>> with TemporaryDirectory() as folder:
+    ...     Path(folder, "invoices/2025-06").mkdir(parents=True)
+    ...     Path(folder, "invoices/2025-06/INV-2025-00001.pdf").touch()
+    ...     Path(folder, "community.toml").touch()
+    ...     found = cw.Ledger(folder).verify()
+    >>> found.documents, len(found.faults)
+    (0, 1)
     """
 
     periods: int
@@ -54,7 +69,7 @@ def verify(books: Books, settings: Path, progress: Progress) -> Verification:
         return Verification(0, 0, 0, tuple(faults), ())
     faults += [*_of_numbers(books), *_of_entries(books), *unknown_documents(books)]
     standing: dict[Days, dict[str, Document]] = {}
-    runs, notes, today = books.all(Billed), [], _TodaysFiles(settings)
+    runs, notes, today = books.all(Billed), list[str](), _TodaysFiles(settings)
     latest = books.periods
     for done, billed in enumerate(runs):
         progress(f"Computing {billed.days} again", done / len(runs))

@@ -18,7 +18,6 @@ from commonwatt.cli.terminal import (
 from commonwatt.core.errors import InputError, brief, counted
 from commonwatt.core.facade import data_of
 from commonwatt.io.config.billing_settings import PeriodLength
-from commonwatt.reports.formats import number
 
 _EXAMPLES: dict[PeriodLength, str] = {"month": "2025-06", "quarter": "2025-Q2", "year": "2025"}
 _DIFFERENCES = {"before": ("Owed before", 2), "now": ("Owes now", 2), "difference": ("Change", 2)}
@@ -75,7 +74,7 @@ def bill_and_show(
         title = f"{data.name}: {bill.period}, in {data.currency} ({state})"
         console().print(printable(title), style="bold")
         rows = (
-            (each.member, each.type, each.number or "", *(number(x, 2) for x in amounts))
+            (each.member, each.type, each.number or "", *(f"{amount:,}" for amount in amounts))
             for each in data.documents
             for amounts in [(each.net, each.vat, each.gross, each.owed)]
         )

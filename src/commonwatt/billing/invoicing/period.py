@@ -14,7 +14,7 @@ from commonwatt.billing.setup import Setup
 from commonwatt.core.errors import InputError, located, without_warnings
 from commonwatt.core.facade import data_of
 from commonwatt.core.progress import Progress
-from commonwatt.io.config.community_file import Meters, assigned, community_of
+from commonwatt.io.config.community_file import Meters, assigned, community_from
 from commonwatt.io.config.design_prices import with_price_files
 from commonwatt.io.config.input_files import InputFiles
 from commonwatt.io.config.members import MeterAssignment
@@ -41,7 +41,7 @@ class Period:
         mechanism, options = design_of(setup)
         settings, path = setup.settings, setup.path
         with without_warnings():  # they are among the checks
-            community = community_of(settings, path, read, days.first, days.end)
+            community = community_from(settings, path, read, days.first, days.end)
             options, community = with_price_files(options, community, path)
             outcome = clear(community, (mechanism, options), progress=progress)
         _, assignment = assigned(settings, path, read, days.first, days.end)

@@ -1,6 +1,6 @@
 """What can be read from the ledger and added to it, within one transaction."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
@@ -216,6 +216,4 @@ class Books:
         return self._tables[kind]
 
 
-@cache
-def _adapter(kind: Any) -> TypeAdapter[Any]:
-    return TypeAdapter(kind)
+_adapter: Callable[[type[Record]], TypeAdapter[Any]] = cache(TypeAdapter)

@@ -96,7 +96,7 @@ def read_community(
     """
     notes = Notes()
     settings, path, hashes = read_settings(Path(path), notes)
-    community = community_of(settings, path, read_meters(settings, path, notes), start, end)
+    community = community_of(settings, path, notes, start, end)
     return changed(community, sources=hashes | dict(community.sources))
 
 
@@ -144,6 +144,12 @@ def assigned(
 
 
 def community_of(
+    settings: CommunityFile, path: Path, notes: Notes, start: Moment | None, end: Moment | None
+) -> Community:
+    return community_from(settings, path, read_meters(settings, path, notes), start, end)
+
+
+def community_from(
     settings: CommunityFile, path: Path, read: Meters, start: Moment | None, end: Moment | None
 ) -> Community:
     inputs, channels, on_disk, slots = read
@@ -176,7 +182,7 @@ def community_of(
         pieces = (assembled(*piece) for piece in on_disk.pieces(assignment, len(axis)))
         metered = stacked((piece.alone(members) for piece in pieces), axis.starts)
     for warning in notes.warnings:
-        warn(warning, InputWarning, stacklevel=3)
+        warn(warning, InputWarning, stacklevel=4)
 
     def make(**settings: Any) -> CommunityData:
         if readings:

@@ -155,8 +155,8 @@ def _word(text: str) -> str:
 
 def _records(source: Source, listed: MemberList, notes: Notes) -> list[tuple[str, dict[str, str]]]:
     """Give each row's place, and its filled cells by column."""
-    for column in listed.columns.keys() - COLUMNS:
-        raise InputError(f"billing.member_list.columns: {unknown('column', column, COLUMNS)}")
+    for key in listed.columns.keys() - COLUMNS:
+        raise InputError(f"billing.member_list.columns: {unknown('column', key, COLUMNS)}")
     chosen = {_word(title): column for column, title in listed.columns.items()}
 
     def column_of(title: str) -> str | None:
