@@ -17,7 +17,7 @@ _ASSETS = files(__package__) / "assets"
 FontSet = Literal["built-in", "system"]
 
 _LONG_WORD = re.compile(r"\S{36,}")
-_PIECE = 12
+_PIECE = 6
 _JOINERS = "\N{ZERO WIDTH JOINER}\N{ZERO WIDTH NON-JOINER}"
 _DRAWINGS = ("svg", "qr")
 _local = threading.local()
@@ -41,7 +41,7 @@ def typeset(content: dict[str, Any], xml: str) -> bytes:
 
 def missing_letters(text: str) -> list[str]:
     """Give those that no font on this computer has."""
-    odd = (char for char in dict.fromkeys(text) if not char.isascii() and not _is_hidden(char))
+    odd = (char for char in dict.fromkeys(text) if not char.isascii() and _shown(char) == char)
     return [
         char for char in odd if not _can_show(char, "built-in") and not _can_show(char, "system")
     ]
@@ -55,17 +55,20 @@ def _printable(value: Any) -> Any:
     if not isinstance(value, str):
         return value
     if not value.isprintable():
-        value = "".join(" " if char.isspace() else "" if _is_hidden(char) else char
-                        for char in value) if any(map(_is_hidden, value)) else value  # fmt: skip
+        value = "".join(map(_shown, value))
     if not value.isascii():
         for char in missing_letters(value):  # PDF/A allows no empty box
             value = value.replace(char, f"[U+{ord(char):04X}]")
     return _LONG_WORD.sub(_breakable, value)
 
 
-def _is_hidden(char: str) -> bool:
-    """Among these are the marks that would turn the text around them from right to left."""
-    return unicodedata.category(char) in ("Cc", "Cf", "Cs", "Cn") and char not in _JOINERS
+@cache
+def _shown(char: str) -> str:
+    """Drop the invisible marks, some of which would turn the text around them right to left."""
+    category = unicodedata.category(char)
+    if category in ("Cc", "Zl", "Zp"):
+        return " "
+    return "" if category in ("Cf", "Cs", "Cn") and char not in _JOINERS else char
 
 
 def _breakable(word: re.Match[str]) -> str:

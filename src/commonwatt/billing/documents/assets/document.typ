@@ -43,7 +43,11 @@
 #grid(
   columns: (0mm, 76mm, 4mm, 1fr),
   block(height: 34mm),
-  [#bold(size: 14pt, data.issuer.first()) #parbreak() #faint(data.issuer.slice(1).join(", "))],
+  pad(bottom: 5mm, {
+    let (name, ..address) = data.issuer
+    par(bold(size: if name.len() > 60 { 11pt } else { 14pt }, name))
+    par(faint(address.join(", ")))
+  }),
   none,
   grid.cell(rowspan: 2, {
     block(below: 5mm, bold(size: 20pt, data.title))
@@ -72,6 +76,7 @@
   }
 })
 
+#set table.cell(breakable: false)
 #table(
   columns: (1fr, auto, auto, auto, auto),
   align: (left, right, right, right, right),
