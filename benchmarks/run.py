@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 from games import against_phe, aggregate_growth, game_in_the_clear
 from graphs import a_hundred_members, against_clarabel, against_osqp, graph_growth, ten_homes
+from issuing import issuing
 from markets import auction_growth, auctions_against_the_peer, congestion
 from meter_files import read_afresh, read_by_arrow, read_by_pandas, write_fluvius, write_wide
 from peer import PEER_SAMPLE, PayAsClear
@@ -175,6 +176,7 @@ def main() -> None:
         "on-disk": from_disk(),
         "memory": memory(),
         "reading": reading(1 if arguments.small else 10),
+        "issuing": issuing(sizes[1:]),
         "web": chain(during_a_comparison(), a_large_graph()),
         "start-up": chain(start_up(), demo()),
     }

@@ -37,7 +37,7 @@ class Workload:
         )
 
 
-def make_workload(members: int) -> Workload:
+def make_workload(members: int, hours: range = range(INTERVALS // 4)) -> Workload:
     random = np.random.default_rng(0)
     homes = pd.read_parquet(EXAMPLE / "load.parquet").to_numpy()
     roofs = pd.read_parquet(EXAMPLE / "generation.parquet").to_numpy()
@@ -45,9 +45,9 @@ def make_workload(members: int) -> Workload:
     shift_hours = 24 * random.integers(-14, 15, members)
     size = random.uniform(0.5, 1.5, members) / 4
     pv_size = size * (np.arange(members) % 2)
-    load, generation = np.empty((INTERVALS, members)), np.empty((INTERVALS, members))
-    for hour in range(len(homes)):
-        rows = slice(4 * hour, 4 * hour + 4)
+    load, generation = np.empty((4 * len(hours), members)), np.empty((4 * len(hours), members))
+    for at, hour in enumerate(hours):
+        rows = slice(4 * at, 4 * at + 4)
         noise = random.uniform(0.7, 1.3, (4, members))
         load[rows] = homes[(hour + shift_hours) % len(homes), home] * size * noise
         generation[rows] = roofs[hour, roof] * pv_size

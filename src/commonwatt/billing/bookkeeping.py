@@ -1,6 +1,6 @@
 """`Ledger`: the public face of a community's books."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import astuple
 from datetime import date
@@ -17,6 +17,7 @@ from commonwatt.billing.ledger import by_hand
 from commonwatt.billing.ledger.books import LEDGER, Books, open_books
 from commonwatt.billing.ledger.export import export
 from commonwatt.billing.ledger.records import Issued, Payment
+from commonwatt.billing.setup import Setup
 from commonwatt.billing.verifying import Verification, verify
 from commonwatt.core.errors import InputError, unknown
 from commonwatt.core.progress import Progress
@@ -244,6 +245,72 @@ class Ledger:
         """
         with open_books(self.path) as books:
             return verify(books, self.path, progress or (lambda label, done: None))
+
+    def send(
+        self,
+        period: str | None = None,
+        *,
+        members: Collection[str] = (),
+        drafts: bool = False,
+        again: bool = False,
+        dry_run: bool = False,
+        password: str | Callable[[], str] | None = None,
+        progress: Progress | None = None,
+    ) -> pd.DataFrame:
+        """E-mail each member the documents that have not been delivered, and record that.
+
+        They go through the server under [billing.mail]. Without one, they are written as drafts
+        into the folder `outbox`. Each e-mail is recorded as it leaves, so an interruption keeps
+        what was done. docs/invoices.md has an example.
+
+        Parameters
+        ----------
+        period : str, optional
+            As for `bill`: only the documents for that time.
+        members : list of str, default ()
+            Only those of these members.
+        drafts : bool, default False
+            Write drafts even if there is a server. A draft counts as delivered.
+        again : bool, default False
+            Also deliver what has been delivered. It needs a period or members.
+        dry_run : bool, default False
+            Only list what is waiting.
+        password : str or callable, optional
+            The server's. By default, the variable COMMONWATT_SMTP_PASSWORD holds it. A callable
+            is asked if that is not set and there is something to send.
+        progress : callable, optional
+            As for `bill`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by `member`, for those with documents to deliver.
+
+            - `to`, `documents`: the address, and a list of the documents' numbers.
+            - `outcome`: "sent", "drafted", "failed", "no address" or, in a dry run, "waiting".
+            - `detail`: a draft's file below the community's folder, or why sending failed.
+
+        Raises
+        ------
+        InputError
+            If the server cannot be reached with TLS or refuses the password. An e-mail that it
+            refuses raises nothing: that is a row, and the next call tries it again.
+        """
+        from commonwatt.billing.mail.delivery import Mailing, deliver
+
+        mailings = deliver(
+            Setup.read(self.path),
+            days=None if period is None else Days.named(str(period)),
+            members=[members] if isinstance(members, str) else list(members),
+            drafts=drafts,
+            again=again,
+            dry_run=dry_run,
+            password=password,
+            progress=progress or (lambda label, done: None),
+        )
+        return pd.DataFrame(mailings, columns=list(Mailing._fields), dtype=object).set_index(
+            "member"
+        )
 
     def __repr__(self) -> str:
         return f"<Ledger {str(self.path.with_name(LEDGER))!r}>"

@@ -22,6 +22,42 @@ def balances(community: flags.CommunityPath, as_json: flags.AsJson = False) -> N
     show_balances(community, as_json)
 
 
+@app.command()
+def send(
+    community: flags.CommunityPath,
+    drafts: Annotated[
+        bool,
+        typer.Option("--drafts", help="Write drafts into `outbox`, even if there is a server."),
+    ] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list what is waiting.")] = False,
+    again: Annotated[
+        bool, typer.Option("--again", help="Also what was delivered, for a period or a member.")
+    ] = False,
+    members: Annotated[
+        list[str] | None,
+        typer.Option("--member", metavar="NAME", help="Only to this member. Repeat it for more."),
+    ] = None,
+    month: flags.Month = None,
+    quarter: flags.Quarter = None,
+    year: flags.Year = None,
+    as_json: flags.AsJson = False,
+) -> None:
+    """E-mail the documents that members have not had yet, or write drafts."""
+    from commonwatt.cli.bill import period_of
+    from commonwatt.cli.send import send_and_show
+
+    period = period_of(month, quarter, year, None, None)
+    send_and_show(
+        community,
+        period,
+        as_json,
+        members=members or (),
+        drafts=drafts,
+        again=again,
+        dry_run=dry_run,
+    )
+
+
 # So that an amount of -80.00 is not taken for a flag.
 @app.command(context_settings={"ignore_unknown_options": True})
 def pay(

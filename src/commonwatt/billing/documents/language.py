@@ -9,7 +9,7 @@ from typing import Any
 
 from babel import Locale, dates, languages, localedata, numbers
 
-from commonwatt.billing.accounts import EXACT
+from commonwatt.billing.accounts import EXACT, rounded
 from commonwatt.billing.days import Days
 from commonwatt.billing.documents.model import Document, Line, Remark
 from commonwatt.core.errors import InputError, unknown
@@ -52,8 +52,9 @@ class Language:
 
     def quantity(self, line: Line) -> str:
         forms = self.words["unit"][line.unit]
-        form = self.locale.plural_form(abs(line.quantity).normalize(EXACT))
-        return f"{self.number(line.quantity)}{_NO_BREAK}{forms.get(form, forms['other'])}".rstrip()
+        share = _in_days(line)
+        form = "one" if share else self.locale.plural_form(abs(line.quantity).normalize(EXACT))
+        return f"{share or self.number(line.quantity)}{_NO_BREAK}{forms.get(form, forms['other'])}".rstrip()
 
     def item(self, line: Line) -> str:
         if line.item == "charge" and line.name:
@@ -102,6 +103,16 @@ def language_of(document: Document) -> Language:
 
 
 language_in = cache(Language)
+
+
+def _in_days(line: Line) -> str:
+    """Write a part of a month or a year as 30/365, which says more than 0.082192."""
+    if line.unit not in ("month", "year") or abs(line.quantity) >= 1:
+        return ""
+    whole = len(Days.around(line.days.first, line.unit))
+    days = round(line.quantity * whole)
+    is_exact = rounded(Decimal(days) / whole, 6) == line.quantity
+    return _with_minus(f"{days}/{whole}") if is_exact else ""
 
 
 def _with_minus(number: str) -> str:

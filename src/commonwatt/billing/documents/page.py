@@ -119,7 +119,7 @@ def _saving(document: Document, language: Language) -> list[str] | None:
     if (saving := document.saving) is None:
         return None
     amount = language.money(abs(saving), document.currency)
-    headline = language.say("saving", "loss" if saving < 0 else "gain", amount=amount)
+    headline = language.say("saving", "loss" if saving < 0 else document.kind, amount=amount)
     return [headline, language.say("saving", "basis")]
 
 
@@ -127,10 +127,8 @@ def _remarks(document: Document, language: Language) -> Iterator[str]:
     for vat, net, _ in document.vat_totals:
         if reason := vat_reason(vat, document, language):
             if len(document.vat_totals) > 1:  # then it holds for a part only
-                part = language.say(
-                    "table", "no_vat_on", net=language.money(net, document.currency)
-                )
-                reason = language.labelled(part, reason)
+                part = language.money(net, document.currency)
+                reason = language.labelled(language.say("table", "no_vat_on", net=part), reason)
             yield reason if reason.endswith(".") else f"{reason}."
     if any(line.is_mean_price for line in document.lines):
         yield language.say("remark", "mean_price")
