@@ -22,7 +22,7 @@ from commonwatt.io.config.party_settings import one_line
 
 _TYPES = {"invoice": ("380", "381"), "self-billed": ("389", "261")}
 """UNTDID 1001: each kind, and the credit note that cancels it."""
-_UNITS = {"kWh": "KWH", "month": "MON", "year": "ANN", "piece": "C62"}
+_UNITS = {"kWh": "KWH", "month": "MON", "year": "ANN", "day": "DAY", "piece": "C62"}
 _SEPA_TRANSFER, _SEPA_DEBIT, _TRANSFER = "58", "59", "30"
 _COUNTRIES = {"XK": "1A"}  # the standard's code for Kosovo
 
@@ -31,6 +31,10 @@ def why_no_xml(document: Document) -> str | None:
     """Name what the standard asks for and the document lacks."""
     seller, buyer = document.seller, document.buyer
     selling, buying = ("the issuer", "the member")[:: document.sign]
+    if document.statement:
+        return "a statement is no invoice"
+    if document.principal:
+        selling = f"the seller {document.principal.member!r}"
     if document.currency not in _currencies():
         return "the currency is not a code such as EUR"
     if not (seller.name and buyer.name and seller.country and buyer.country):
@@ -62,6 +66,8 @@ def invoice_xml(document: Document) -> str:
 
     settlement = trade.settlement
     settlement.currency_code = document.currency
+    if document.principal and document.issuer.name != document.seller.name:  # BR-17
+        settlement.payee.name = one_line(document.issuer.name)
     for vat, net, amount in document.vat_totals:
         tax = ApplicableTradeTax(
             basis_amount=_plain(sign * net),
@@ -124,6 +130,8 @@ def _fill_party(element: Any, party: Party, document: Document) -> None:
     element.name, is_seller = one_line(party.name), party is document.seller
     if party is document.party:
         element.id = one_line(party.number or document.member)
+    elif document.principal and is_seller:
+        element.id = one_line(party.number or document.principal.member)
     elif party.number:
         element.legal_organization.id = party.number
     if is_seller and not (str(element.id) or party.number or party.vat_id):  # BR-CO-26

@@ -14,7 +14,7 @@ from commonwatt.billing.days import Days
 
 Kind = Literal["invoice", "self-billed"]
 DocumentType = Literal["invoice", "self-billed", "cancellation"]
-Unit = Literal["kWh", "month", "year", "piece"]
+Unit = Literal["kWh", "month", "year", "day", "piece"]
 
 
 @dataclass(frozen=True, order=True)
@@ -87,6 +87,14 @@ class Party:
 
 
 @dataclass(frozen=True)
+class Principal:
+    """A member in whose name the issuer bills another."""
+
+    member: str
+    party: Party
+
+
+@dataclass(frozen=True)
 class Citation:
     number: str
     issued: date
@@ -123,6 +131,9 @@ class Document:
     party: Party
     meters: tuple[str, ...]
     lines: tuple[Line, ...]
+    principal: Principal | None = None
+    statement: Literal["", "sales", "incentive"] = ""
+    """What it passes on to the member, if it is no invoice for a supply."""
     saving: Decimal | None = None
     energy: DailyEnergy | None = None
     remarks: tuple[Remark, ...] = ()
@@ -140,6 +151,11 @@ class Document:
     @property
     def type(self) -> DocumentType:
         return "cancellation" if self.cancels else self.kind
+
+    @property
+    def title(self) -> str:
+        """The key of its title in the language files."""
+        return "statement" if self.statement and not self.cancels else self.type
 
     @cached_property
     def vat_totals(self) -> list[VatTotal]:
@@ -173,11 +189,18 @@ class Document:
 
     @property
     def seller(self) -> Party:
+        if self.principal:
+            return self.principal.party
         return self.issuer if self.kind == "invoice" else self.party
 
     @property
     def buyer(self) -> Party:
         return self.party if self.kind == "invoice" else self.issuer
+
+    @property
+    def is_passed_on(self) -> bool:
+        """Whether the money is for no sale or purchase of the issuer's own."""
+        return bool(self.principal or self.statement)
 
     @property
     def is_debited(self) -> bool:

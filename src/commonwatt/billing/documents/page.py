@@ -23,13 +23,13 @@ def page_content(document: Document) -> dict[str, Any]:
     issuer, party, table = document.issuer, document.party, language.words["table"]
     is_abroad = issuer.country != party.country
     todo, code = instruction(document, language), transfer_code(document)
-    title = language.say("title", document.type)
+    title = language.say("title", document.title)
     return {
         "language": language.code,
         "title": title,
         "name": f"{title} {document.number or language.say('title', 'draft')}",
         "date": (document.issued or document.days.last).timetuple()[:3],
-        "issuer": _address(issuer, language, is_abroad),
+        "issuer": _address(document.seller if document.principal else issuer, language, is_abroad),
         "recipient": _address(party, language, is_abroad),
         "facts": [fact for fact in _facts(document, language) if fact[1]],
         "about": " ".join(about(document, language)),
@@ -51,13 +51,18 @@ def page_content(document: Document) -> dict[str, Any]:
 
 def about(document: Document, language: Language) -> Iterator[str]:
     if document.kind == "self-billed":
-        yield language.say("about", "self-billed")
+        yield language.say("about", document.statement or "self-billed")
+    if document.principal:
+        names = {"issuer": document.issuer.name, "seller": document.seller.name}
+        yield language.say("about", "principal", **names)
     if old := document.replaces:
         yield language.say("about", "replaces", number=old.number, day=language.day(old.issued))
 
 
 def vat_reason(vat: Vat, document: Document, language: Language) -> str:
     """Say why no VAT is charged. The words for a reverse charge are prescribed, so they stay."""
+    if document.statement:
+        return ""
     own = document.seller.vat_note
     if vat.category == "AE":
         return f"{language.say('vat', 'AE')} {own}".rstrip()
@@ -78,6 +83,8 @@ def _facts(document: Document, language: Language) -> list[tuple[str, str]]:
         (label["issued"], language.day(document.issued) if document.issued else ""),
         (label["period"], language.period(document.days)),
         (label["member_number"], party.number),
+        (label["sellers_vat_id"], document.seller.vat_id if document.principal else ""),
+        (label["sellers_tax_number"], document.seller.tax_number if document.principal else ""),
         (label["your_vat_id"], party.vat_id),
         (label["your_tax_number"], party.tax_number if is_seller or not party.vat_id else ""),
         (label["meters" if len(document.meters) > 1 else "meter"], ", ".join(document.meters)),

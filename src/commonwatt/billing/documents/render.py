@@ -41,7 +41,7 @@ def rendering_notes(documents: Iterable[Document]) -> list[str]:
     letters: dict[str, None] = {}
     members: dict[str, None] = {}
     for document in documents:
-        if reason := why_no_xml(document):
+        if not document.statement and (reason := why_no_xml(document)):
             plain.setdefault(reason, {})[document.member] = None
         if missing := missing_letters(document.to_json()):
             letters |= dict.fromkeys(missing)

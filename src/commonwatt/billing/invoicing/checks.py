@@ -94,7 +94,7 @@ def _of_details(period: Period, drafts: Sequence[Document]) -> Iterator[str]:
 
 def _of_vat(period: Period, drafts: Sequence[Document]) -> Iterator[str]:
     setup = period.setup
-    invoices = [draft for draft in drafts if draft.kind == "invoice"]
+    invoices = [draft for draft in drafts if draft.kind == "invoice" and not draft.principal]
     if any(draft.vat for draft in invoices):
         if not _has_tax_identity(setup.issuer):
             yield "billing.issuer charges VAT, but has no vat_id or tax_number. Add one."
@@ -104,14 +104,14 @@ def _of_vat(period: Period, drafts: Sequence[Document]) -> Iterator[str]:
             'or vat_status = "exempt" in billing.issuer.'
         )
     if members := [
-        draft.member
+        draft.principal.member if draft.principal else draft.member
         for draft in drafts
-        if draft.kind == "self-billed"
+        if (draft.kind == "self-billed" or draft.principal)
         and any(line.vat.category != "E" for line in draft.lines)
-        and not _has_tax_identity(draft.party)
+        and not _has_tax_identity(draft.seller)
     ]:
         yield (
-            f"Sales by {listing(members)} are taxed, but there is no vat_id or tax_number. Add "
+            f"Sales by {listing(sorted(set(members)))} are taxed, but there is no vat_id or tax_number. Add "
             'one, or for a household set vat_status = "exempt".'
         )
 

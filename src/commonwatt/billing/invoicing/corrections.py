@@ -10,12 +10,14 @@ def changes(
     standing: Iterable[Document], drafts: Iterable[Document], reissued: Collection[str] = ()
 ) -> list[Document]:
     """Give cancellations and new drafts, by member. Documents whose figures hold are left alone."""
-    groups: dict[tuple[str, str], tuple[list[Document], list[Document]]] = {}
+    groups: dict[tuple[str, ...], tuple[list[Document], list[Document]]] = {}
     for side, documents in enumerate((drafts, standing)):
         for document in documents:
-            groups.setdefault((document.member, document.kind), ([], []))[side].append(document)
+            seller = document.principal.member if document.principal else ""
+            key = document.member, document.kind, seller
+            groups.setdefault(key, ([], []))[side].append(document)
     found = []
-    for (member, _), (wanted, outdated) in groups.items():
+    for (member, *_), (wanted, outdated) in groups.items():
         new = []
         for draft in wanted:
             same = next((each for each in outdated if each.has_figures_of(draft)), None)

@@ -12,6 +12,7 @@ from commonwatt.billing.documents.model import DailyEnergy, Document, Line, Rema
 from commonwatt.billing.invoicing.charges import charge_lines
 from commonwatt.billing.invoicing.period import Period
 from commonwatt.billing.invoicing.vat import VatRule
+from commonwatt.billing.schemes.catalogue import with_scheme
 from commonwatt.core.arrays import FloatArray
 from commonwatt.core.errors import InputError, unknown
 
@@ -23,7 +24,7 @@ def draft_documents(period: Period) -> list[Document]:
     for member, days in period.members.items():
         blank = _blank(period, member, days, period.position.get(member) in implausible)
         drafts += [_invoice(period, blank), _self_billed(period, blank)]
-    return [draft for draft in drafts if draft.lines]
+    return [draft for draft in with_scheme(period, drafts) if draft.lines]
 
 
 def _blank(period: Period, member: str, days: Days, is_implausible: bool) -> Document:

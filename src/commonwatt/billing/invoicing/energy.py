@@ -84,29 +84,24 @@ class DailyTotals:
         }
 
     def purchases(self, member: int, spans: Sequence[tuple[Days, Vat]]) -> list[Line]:
-        return list(self._lines("bought", self._purchases, member, spans))
+        return list(self.lines("bought", self._purchases, member, spans))
 
     def sales(self, member: int, spans: Sequence[tuple[Days, Vat]]) -> list[Line]:
-        return list(self._lines("sold", self._sales, member, spans))
+        return list(self.lines("sold", self._sales, member, spans))
 
     def fees(self, member: int, spans: Sequence[tuple[Days, Vat]]) -> list[Line]:
         lines = (
-            *self._lines("fee", *self._fees[member], spans),
-            *self._lines("congestion", self._congestion, member, spans),
+            *self.lines("fee", *self._fees[member], spans),
+            *self.lines("congestion", self._congestion, member, spans),
         )
         return [line for line in lines if line.net]
 
     def _priced(self, parts: Sequence[PricePart], members: IntArray) -> "_Priced":
-        tallies = [
-            Tally(
-                part.name,
-                part.price,
-                self._days_of(part),
-                *np.zeros((2, len(self.days), len(members))),
-            )
-            for part in parts
-        ]
-        return _Priced(parts, members, tallies)
+        return _Priced(parts, members, self.tallies_for(parts, len(members)))
+
+    def tallies_for(self, parts: Sequence[PricePart], members: int) -> list[Tally]:
+        shape = 2, len(self.days), members
+        return [Tally(own.name, own.price, self._days_of(own), *np.zeros(shape)) for own in parts]
 
     def _days_of(self, part: PricePart) -> Days:
         """A band for weekends holds throughout, though the period begins on a Monday."""
@@ -121,7 +116,7 @@ class DailyTotals:
             whole.last if whole.last - last < _WEEK else last,
         )
 
-    def _lines(
+    def lines(
         self, item: str, tallies: Sequence[Tally], column: int, spans: Sequence[tuple[Days, Vat]]
     ) -> Iterator[Line]:
         for span, vat in spans:

@@ -82,6 +82,8 @@ def _vat_totals(books: Books, documents: list[Issued]) -> list[tuple[object, ...
     """Add up what the documents state. Computing VAT on the sum would differ by cents."""
     sums: dict[tuple[str, str, Decimal], tuple[Decimal, Decimal]] = {}
     for document in (books.document(each.number) for each in documents):
+        if document.is_passed_on:
+            continue
         side = "sales" if document.kind == "invoice" else "purchases"
         parts = [(vat.category, vat.rate, net, amount) for vat, net, amount in document.vat_totals]
         parts = [part for part in parts if part[0] != "AE"]

@@ -10,12 +10,14 @@ MEMBERS, BANK = "members", "bank"
 ACCOUNTS = (
     *(MEMBERS, BANK, "energy_sales", "energy_purchases", "fees", "congestion", "charges"),
     *("output_vat", "input_vat", "non_deductible_vat", "reverse_charge_vat"),
+    *("held_for_producers", "incentives"),
 )
 _ACCOUNT_OF_ITEM = {
     "bought": "energy_sales",
     "sold": "energy_purchases",
     "fee": "fees",
     "charge": "charges",
+    "capacity": "charges",
 }
 
 
@@ -37,6 +39,10 @@ def reverse_charges(document: Document) -> dict[Decimal, tuple[Decimal, Decimal]
 
 
 def _counterparts(document: Document, deducts_vat: bool) -> Iterator[tuple[str, Decimal]]:
+    if document.is_passed_on:
+        account = "incentives" if document.statement == "incentive" else "held_for_producers"
+        yield account, -document.owed
+        return
     for line in document.lines:
         yield _ACCOUNT_OF_ITEM.get(line.item, line.item), -document.sign * line.net
     if document.kind == "invoice":

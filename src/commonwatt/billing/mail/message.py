@@ -80,7 +80,7 @@ def _encoded(text: str) -> str:
 
 
 def _subject(sender: Party, documents: Sequence[Document], language: Language) -> str:
-    names = [f"{language.say('title', each.type)} {each.number}" for each in documents]
+    names = [f"{language.say('title', each.title)} {each.number}" for each in documents]
     if len(names) > _MAX_IN_SUBJECT:
         names[_MAX_IN_SUBJECT:] = ["\N{HORIZONTAL ELLIPSIS}"]
     return language.labelled(sender.name, ", ".join(names))
@@ -96,7 +96,7 @@ def _paragraphs(
     yield language.say("mail", "greeting", name=recipient.name)
     yield language.say("mail", "attached")
     for document in documents:
-        title, period = language.say("title", document.type), language.period(document.days)
+        title, period = language.say("title", document.title), language.period(document.days)
         lines = [
             language.say(
                 "mail", "document", title=title, number=str(document.number), period=period

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag,
 
 from commonwatt.io.config.data_settings import FileName, as_list
 from commonwatt.io.config.party_settings import Issuer, Language, Paragraph, Text
+from commonwatt.io.config.scheme_settings import Scheme
 from commonwatt.io.config.vat_settings import Day, VatSetting, in_date_order, list_or_one
 from commonwatt.io.meters.series.context import Section
 
@@ -123,6 +124,7 @@ def _as_file(given: Any) -> Any:
 
 class Billing(Section):
     design: Annotated[dict[str, Any] | None, BeforeValidator(_as_design)] = None
+    scheme: Scheme | None = None
     issuer: Issuer = Issuer()
     language: Language = "en"
     period: PeriodLength = "month"
