@@ -30,13 +30,13 @@ House #n \\ Weg #n \\ 1010 Wien
 """
 
 
-def bare_pages(count: int, folder: Path) -> None:
+def bare_pages(count: int, folder: Path, tagged: bool) -> None:
     """An address and a table as PDF/A-3, from one compiler, with its metadata set by pypdf."""
     (folder / "page.typ").write_text(BARE_PAGE)
     fonts = typst.Fonts(include_system_fonts=False)
     compiler = typst.Compiler(folder / "page.typ", font_paths=fonts)
     for number in range(count):
-        pdf = compiler.compile(sys_inputs={"n": str(number)}, pdf_standards="a-3b")
+        pdf = compiler.compile(sys_inputs={"n": str(number)}, pdf_standards="a-3b", pdf_tags=tagged)
         writer = PdfWriter(clone_from=io.BytesIO(pdf))
         xmp = writer.root_object["/Metadata"].get_object()
         xmp.set_data(xmp.get_data().replace(b"</rdf:RDF>", b"<rdf:Description/></rdf:RDF>"))
@@ -44,4 +44,4 @@ def bare_pages(count: int, folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    bare_pages(int(sys.argv[1]), Path(sys.argv[2]))
+    bare_pages(int(sys.argv[1]), Path(sys.argv[2]), sys.argv[3] == "True")

@@ -91,9 +91,11 @@ def _issue(source: Path, one_core: bool) -> tuple[Cost, int]:
         return cost, count
 
 
-def _render_bare(count: int) -> Cost:
+def _render_bare(count: int, tagged: bool) -> Cost:
     with tempfile.TemporaryDirectory() as folder:
-        return _run(Path(__file__).with_name("bare_pages.py"), count, folder, one_core=True)[0]
+        return _run(
+            Path(__file__).with_name("bare_pages.py"), count, folder, tagged, one_core=True
+        )[0]
 
 
 def issuing(sizes: tuple[int, ...]) -> Iterator[Result]:
@@ -108,16 +110,22 @@ def issuing(sizes: tuple[int, ...]) -> Iterator[Result]:
         write_month(Path(folder), members)
         _, count = _issue(Path(folder), one_core=False)  # this also compiles the kernels
         rounds = [
-            (_render_bare(count), *(_issue(Path(folder), alone)[0] for alone in (True, False)))
+            (
+                _render_bare(count, tagged=True),
+                _issue(Path(folder), one_core=True)[0],
+                _render_bare(count, tagged=False),
+                _issue(Path(folder), one_core=False)[0],
+            )
             for _ in range(ROUNDS)
         ]
-    bare, alone, spread = (
+    bare, alone, untagged, spread = (
         Cost(*map(statistics.median, zip(*costs, strict=True)))
         for costs in zip(*rounds, strict=True)
     )
-    what = f"Issuing {count:,} documents for {members:,} members on one core, against bare pages"
+    what = f"Issuing {count:,} documents for {members:,} members, against as many bare pages"
     yield compared(what, alone, bare, 2)
-    yield compared("The same with issuing on all cores", spread, bare, None)
+    yield compared("The same against pages without tags for screen readers", alone, untagged, None)
+    yield compared("The same as the first, with issuing on all cores", spread, bare, None)
     for more in larger:
         with tempfile.TemporaryDirectory() as folder:
             write_month(Path(folder), more)

@@ -54,7 +54,8 @@ class Language:
         forms = self.words["unit"][line.unit]
         share = _in_days(line)
         form = "one" if share else self.locale.plural_form(abs(line.quantity).normalize(EXACT))
-        return f"{share or self.number(line.quantity)}{_NO_BREAK}{forms.get(form, forms['other'])}".rstrip()
+        unit = forms.get(form, forms["other"])
+        return f"{share or self.number(line.quantity)}{_NO_BREAK}{unit}".rstrip()
 
     def item(self, line: Line) -> str:
         if line.item == "charge" and line.name:

@@ -29,7 +29,7 @@ class Vat:
 
 @dataclass(frozen=True, kw_only=True)
 class Line:
-    """A positive amount is paid to the seller: the community, or on a self-billed one the member."""
+    """A positive amount is paid to the seller: the community, or if self-billed the member."""
 
     item: str
     """The key of its words in the language files, and of its account in the journal."""

@@ -16,6 +16,8 @@ from commonwatt.billing.documents.payment import (
     transfer_code,
 )
 
+_MAX_UNBROKEN = 50
+
 
 def page_content(document: Document) -> dict[str, Any]:
     """Give what assets/document.typ lays out."""
@@ -147,4 +149,5 @@ def _footer(issuer: Party, language: Language) -> Iterator[str]:
         ("IBAN", in_fours(issuer.iban)),
     ):
         if value:
-            yield f"{name} {value}".replace(" ", "\N{NO-BREAK SPACE}")
+            whole = f"{name} {value}"
+            yield whole.replace(" ", "\N{NO-BREAK SPACE}") if len(whole) < _MAX_UNBROKEN else whole

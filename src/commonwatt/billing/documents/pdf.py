@@ -16,7 +16,7 @@ from pypdf.generic import NameObject, NumberObject
 _ASSETS = files(__package__) / "assets"
 FontSet = Literal["built-in", "system"]
 
-_LONG_WORD = re.compile(r"\S{36,}")
+_LONG_WORD = re.compile(r"\S{36,}|[A-Z]{20,}")
 _PIECE = 6
 _JOINERS = "\N{ZERO WIDTH JOINER}\N{ZERO WIDTH NON-JOINER}"
 _DRAWINGS = ("svg", "qr")

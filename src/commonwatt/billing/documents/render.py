@@ -1,7 +1,7 @@
 """Documents as PDF files. The same document gives the same bytes."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from decimal import localcontext
 
@@ -12,7 +12,6 @@ from commonwatt.billing.documents.page import page_content
 from commonwatt.billing.documents.pdf import missing_letters, typeset
 from commonwatt.core.cores import default_threads
 from commonwatt.core.errors import listing
-from commonwatt.core.progress import Progress
 
 
 def render(document: Document) -> bytes:
@@ -22,17 +21,16 @@ def render(document: Document) -> bytes:
         return typeset(page_content(document), invoice_xml(document) if has_xml else "")
 
 
-def render_all(documents: Sequence[Document], progress: Progress | None = None) -> Iterator[bytes]:
+def render_all(documents: Iterable[Document]) -> Iterator[bytes]:
     """Yield the files in order. Only a few are held at a time, and Typst runs on threads."""
-    threads, waiting = default_threads(), iter(documents)
+    threads = default_threads()
     pending: deque[Future[bytes]] = deque()
     with ThreadPoolExecutor(threads, thread_name_prefix="commonwatt") as pool:
-        for done in range(len(documents)):
-            while len(pending) < 4 * threads and (document := next(waiting, None)):
-                pending.append(pool.submit(render, document))
-            if progress:
-                progress("Writing the documents", done / len(documents))
-            yield pending.popleft().result()
+        for document in documents:
+            pending.append(pool.submit(render, document))
+            if len(pending) > 4 * threads:
+                yield pending.popleft().result()
+        yield from (each.result() for each in pending)
 
 
 def rendering_notes(documents: Iterable[Document]) -> list[str]:
