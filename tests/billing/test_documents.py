@@ -252,7 +252,7 @@ def test_the_longest_texts_stay_on_the_paper():
         lines=(line("charge", "98765432.123", "0.123456789", "12193263.12", name=long),),
     )
     assert_within_the_margins(document)
-    assert all(meter in "".join(pages(document)).replace(" ", "") for meter in document.meters)
+    assert re.findall(r"AT\d{31}", "".join(pages(document))) == list(document.meters)
 
 
 def test_the_bars_are_as_high_as_the_energy():

@@ -16,7 +16,7 @@ from drafthorse.models.tradelines import LineItem
 from commonwatt.billing.accounts import EXACT, rounded
 from commonwatt.billing.documents.language import Language, language_of
 from commonwatt.billing.documents.model import Document, Line, Party, Vat, reference_of
-from commonwatt.billing.documents.page import about, vat_reason
+from commonwatt.billing.documents.page import about, meter_list, vat_reason
 from commonwatt.billing.documents.payment import instruction
 from commonwatt.io.config.party_settings import one_line
 
@@ -87,10 +87,9 @@ def invoice_xml(document: Document) -> str:
 
 
 def _notes(document: Document, language: Language) -> list[str]:
-    meters = language.say("label", "meters" if len(document.meters) > 1 else "meter")
     notes = [
         *about(document, language),
-        language.labelled(meters, ", ".join(document.meters)) if document.meters else "",
+        language.labelled(*meter_list(document, language)) if document.meters else "",
         *(language.remark(remark, document.currency) for remark in document.remarks),
         document.note,
     ]

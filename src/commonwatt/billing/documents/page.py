@@ -17,6 +17,7 @@ from commonwatt.billing.documents.payment import (
 )
 
 _MAX_UNBROKEN = 50
+_MAX_METERS_IN_HEAD = 3
 
 
 def page_content(document: Document) -> dict[str, Any]:
@@ -58,6 +59,11 @@ def about(document: Document, language: Language) -> Iterator[str]:
         yield language.say("about", "replaces", number=old.number, day=language.day(old.issued))
 
 
+def meter_list(document: Document, language: Language) -> tuple[str, str]:
+    label = language.say("label", "meters" if len(document.meters) > 1 else "meter")
+    return label, ", ".join(document.meters)
+
+
 def vat_reason(vat: Vat, document: Document, language: Language) -> str:
     """Say why no VAT is charged. The words for a reverse charge are prescribed, so they stay."""
     own = document.seller.vat_note
@@ -74,7 +80,7 @@ def _address(party: Party, language: Language, with_country: bool) -> list[str]:
 
 def _facts(document: Document, language: Language) -> list[tuple[str, str]]:
     party, label = document.party, language.words["label"]
-    is_seller = document.kind == "self-billed"
+    is_seller, meters = document.kind == "self-billed", meter_list(document, language)
     return [
         (label["number"], document.number or language.say("title", "draft")),
         (label["issued"], language.day(document.issued) if document.issued else ""),
@@ -82,7 +88,7 @@ def _facts(document: Document, language: Language) -> list[tuple[str, str]]:
         (label["member_number"], party.number),
         (label["your_vat_id"], party.vat_id),
         (label["your_tax_number"], party.tax_number if is_seller or not party.vat_id else ""),
-        (label["meters" if len(document.meters) > 1 else "meter"], ", ".join(document.meters)),
+        *([meters] if len(document.meters) <= _MAX_METERS_IN_HEAD else []),
     ]
 
 
@@ -137,6 +143,8 @@ def _remarks(document: Document, language: Language) -> Iterator[str]:
     if document.type == "invoice" and document.energy and any(document.energy.grid):
         yield language.say("remark", "retailer")
     yield from (language.remark(remark, document.currency) for remark in document.remarks)
+    if len(document.meters) > _MAX_METERS_IN_HEAD:
+        yield language.labelled(*meter_list(document, language))
 
 
 def _footer(issuer: Party, language: Language) -> Iterator[str]:
