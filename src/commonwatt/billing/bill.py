@@ -19,7 +19,7 @@ from commonwatt.billing.invoicing.drafts import draft_documents
 from commonwatt.billing.invoicing.period import Period, days_with_readings, design_of, next_period
 from commonwatt.billing.invoicing.refusals import refusals_by_ledger, refusals_of
 from commonwatt.billing.ledger.books import open_books
-from commonwatt.billing.ledger.copies import missing_copies, write_copies
+from commonwatt.billing.ledger.copies import write_missing_copies
 from commonwatt.billing.setup import Setup
 from commonwatt.billing.statement import file_names
 from commonwatt.core.errors import InputError, unknown
@@ -361,7 +361,7 @@ def _billed(
 def _save_copies(setup: Setup, days: Days, progress: Progress) -> None:
     try:
         with open_books(setup.path) as books:
-            write_copies(books, missing_copies(books), progress)
+            write_missing_copies(books, progress)
     except InputError as error:
         raise InputError(
             f"{days} is issued, and its PDFs are safe in the ledger. To get them, issue {days} "

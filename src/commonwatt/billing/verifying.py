@@ -65,7 +65,8 @@ class Verification:
 
 def verify(books: Books, settings: Path, progress: Progress) -> Verification:
     progress("Checking the seals", 0.0)
-    if faults := list(books.store.faults()):  # then nothing else in it can be trusted
+    faults = list(books.store.faults()) or list(books.store.damaged(_needed_files(books)))
+    if faults:  # then nothing else in it can be trusted
         return Verification(0, 0, 0, tuple(faults), ())
     faults += [*_of_numbers(books), *_of_entries(books), *unknown_documents(books)]
     standing: dict[Days, dict[str, Document]] = {}
@@ -93,6 +94,13 @@ def verify(books: Books, settings: Path, progress: Progress) -> Verification:
         )
     counts = len(latest), len(books.documents), len(books.payments)
     return Verification(*counts, tuple(faults), tuple(notes))
+
+
+def _needed_files(books: Books) -> Iterator[str]:
+    for billed in books.all(Billed):
+        yield from billed.sources.values()
+    for document in books.all(Issued):
+        yield from (document.content_sha256, document.pdf_sha256)
 
 
 def _of_numbers(books: Books) -> Iterator[str]:

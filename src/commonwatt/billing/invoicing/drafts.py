@@ -14,16 +14,27 @@ from commonwatt.billing.invoicing.period import Period
 from commonwatt.billing.invoicing.vat import VatRule
 from commonwatt.core.arrays import FloatArray
 from commonwatt.core.errors import InputError, unknown
+from commonwatt.model.community_data import CommunityData
+from commonwatt.model.energy import implausible_reading
 
 
 def draft_documents(period: Period) -> list[Document]:
     _require_known_members(period)
-    implausible = implausible_readings(period.community)
+    implausible = set(_with_implausible_readings(period.community))
     drafts = []
     for member, days in period.members.items():
         blank = _blank(period, member, days, period.position.get(member) in implausible)
         drafts += [_invoice(period, blank), _self_billed(period, blank)]
     return [draft for draft in drafts if draft.lines]
+
+
+def _with_implausible_readings(community: CommunityData) -> Iterator[int]:
+    """Readings from outside a membership may be someone else's, so they do not count."""
+    for at in implausible_readings(community):
+        own = slice(community.membership.first[at], community.membership.stop[at])
+        for kwh in (community.demand, community.supply) if own.start < own.stop else ():
+            if implausible_reading(kwh[:, at][own], community.interval_hours) is not None:
+                yield at
 
 
 def _blank(period: Period, member: str, days: Days, is_implausible: bool) -> Document:

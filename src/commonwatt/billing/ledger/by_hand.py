@@ -4,7 +4,7 @@ import re
 from datetime import date
 from decimal import Decimal
 
-from commonwatt.billing.accounts import rounded
+from commonwatt.billing.accounts import EXACT, rounded
 from commonwatt.billing.documents.model import reference_of, total
 from commonwatt.billing.ledger.books import Books
 from commonwatt.billing.ledger.records import BankEntry, Collection, Issued, Payment
@@ -17,7 +17,7 @@ _AMOUNT = re.compile(r"[+-]?\d{1,12}([.,]\d\d?)?", re.ASCII)
 
 def as_amount(given: Decimal | float | str) -> Decimal:
     """Three digits after a mark could be thousands, so they are refused."""
-    text = f"{given.normalize():f}" if isinstance(given, Decimal) else str(given).strip()
+    text = f"{given.normalize(EXACT):f}" if isinstance(given, Decimal) else str(given).strip()
     if not _AMOUNT.fullmatch(text) or not (amount := Decimal(text.replace(",", "."))):
         raise InputError(
             f"The amount is {brief(str(given))}. Write it like 1234.50, in whole cents and not 0."

@@ -1,7 +1,5 @@
 """The PDFs in the folder `invoices`, which are copies of those in the ledger."""
 
-from collections.abc import Iterable
-
 from commonwatt.billing.ledger.books import Books
 from commonwatt.billing.ledger.records import Issued
 from commonwatt.core.errors import AuditError
@@ -18,8 +16,9 @@ def missing_copies(books: Books) -> list[Issued]:
     return [each for each in documents if not (books.folder / each.file).exists()]
 
 
-def write_copies(books: Books, documents: Iterable[Issued], progress: Progress) -> None:
-    wanted = list(documents)
+def write_missing_copies(books: Books, progress: Progress) -> None:
+    write_files(books.folder, {})  # this takes back what a killed run had half moved in
+    wanted = missing_copies(books)
     for start in range(0, len(wanted), _AT_ONCE):
         progress("Saving the documents", start / len(wanted))
         some = wanted[start : start + _AT_ONCE]

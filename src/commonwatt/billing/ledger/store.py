@@ -76,11 +76,14 @@ class Store:
                 name = f"{kind} {key}" if key else kind
                 yield f"Row {position} ({name}) was changed, or a row before it was removed."
             previous = seal
-        for (sha256,) in self._sql("SELECT sha256 FROM files").fetchall():
+
+    def damaged(self, needed: Iterable[str]) -> Iterator[str]:
+        listed = (sha256 for (sha256,) in self._sql("SELECT sha256 FROM files").fetchall())
+        for sha256 in sorted({*listed, *needed}):
             try:
                 sum(map(len, self.kept(sha256)))
             except AuditError:
-                yield f"The kept file {sha256[:12]} is damaged."
+                yield f"The kept file {sha256[:12]} is damaged or gone."
 
 
 @contextmanager
