@@ -12,7 +12,6 @@ from babel import Locale, dates, languages, localedata, numbers
 from commonwatt.billing.accounts import EXACT, rounded
 from commonwatt.billing.days import Days
 from commonwatt.billing.documents.model import Document, Line, Remark
-from commonwatt.core.errors import InputError, unknown
 
 _FOLDER = files(__package__) / "languages"
 _NO_BREAK = "\N{NO-BREAK SPACE}"
@@ -22,9 +21,6 @@ class Language:
     """A number shows all its decimals, up to the nine that a price can have."""
 
     def __init__(self, code: str, country: str) -> None:
-        known = sorted(each.name.removesuffix(".toml") for each in _FOLDER.iterdir())
-        if code not in known:
-            raise InputError(unknown("language", code, known))
         self.code = code
         self.words: dict[str, Any] = tomllib.loads((_FOLDER / f"{code}.toml").read_text("utf-8"))
         # CLDR knows English as written in Austria, but 312,457 kWh would mislead its reader.

@@ -28,15 +28,15 @@ def typeset(content: dict[str, Any], xml: str) -> bytes:
     page = json.dumps(_printable(content), ensure_ascii=False)
     is_built_in = all(_can_show(char, "built-in") for char in set(page) if not char.isascii())
     compiler = _compiler("document.typ", "built-in" if is_built_in else "system")
+    pdf: Any
     for fit in ("roomy", "close", "tight", "pages"):
         pdf = compiler.compile(
             sys_inputs={"page": page, "xml": xml, "fit": fit}, pdf_standards="a-3b"
         )
-        assert isinstance(pdf, bytes)
         reader = PdfReader(BytesIO(pdf), strict=True)
         if reader.root_object["/Pages"]["/Count"] == 1:  # type: ignore[index]
             break
-    return _marked(pdf, reader) if xml else pdf
+    return _marked(pdf, reader) if xml else bytes(pdf)
 
 
 def missing_letters(text: str) -> list[str]:

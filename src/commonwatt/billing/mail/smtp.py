@@ -52,7 +52,8 @@ class Server:
             connection.close()
 
     def _connected(self) -> smtplib.SMTP:
-        host, context, connection = self._settings.host, ssl.create_default_context(), None
+        host, context = self._settings.host, ssl.create_default_context()
+        connection: smtplib.SMTP | None = None
         try:
             if self._security == "tls":
                 connection = smtplib.SMTP_SSL(
