@@ -12,6 +12,7 @@ from commonwatt.billing.documents.model import (
     Line,
     Mandate,
     Party,
+    Principal,
     Remark,
     Vat,
 )
@@ -105,6 +106,10 @@ def of_every_kind():
         "tax-number": invoice(
             issuer=replace(ISSUER, vat_id="", number="", tax_number="12 345/6789", iban=""),
             lines=(line("bought", "100.000", "0.1", "10.00", vat=EXEMPT),),
+        ),
+        "on-behalf": invoice(
+            principal=Principal("farm", FARM),
+            lines=(line("capacity", "30", "0.6", "18.00", "day"),),
         ),
         "exempt": self_billed(payable=Decimal("-33.81")),
         "reverse-charge": self_billed(REVERSE, payable=Decimal("0.00"), balance=Decimal("20.00")),
