@@ -52,20 +52,24 @@ class Matcher:
         order = self._order(transaction)
         if transaction.is_return or (order and order.amount == transaction.amount):
             return [], ""
-        named = [each.upper() for each in transaction.batches] + [order.batch if order else ""]
-        text = _squeezed(transaction.text)
-        is_anonymous = not (transaction.iban or transaction.end_to_end_id or any(self._cited(transaction)))
-        for batch, orders in self._batches.items():
-            is_named = batch in named or _squeezed(batch) in text
-            is_near = 0 <= (transaction.day - orders[0].day).days <= _DAYS_TO_BOOK
-            if not (is_named or (is_anonymous and is_near)):
-                continue
+        written = [*transaction.batches, order.batch if order else "", transaction.text]
+        text = _squeezed(" ".join(written))
+        named = [batch for batch in self._batches if _squeezed(batch) in text]
+        for batch in named or self._booked_about(transaction):
+            orders = self._batches[batch]
             live = [each for each in orders if self.books.state_of(each.id) != "withdrawn"]
             for own in (live, orders):
                 if own and total(each.amount for each in own) == transaction.amount:
-                    doubt = "" if is_named else f"only the sum and the day are those of {batch}"
+                    doubt = "" if named else f"only the sum and the day are those of {batch}"
                     return [_part(transaction, each) for each in own], doubt
         return [], ""
+
+    def _booked_about(self, transaction: Transaction) -> list[str]:
+        """Give the batches that a sum from nobody may be, the latest first."""
+        if transaction.iban or transaction.end_to_end_id or any(self._cited(transaction)):
+            return []
+        days = {batch: (transaction.day - own[0].day).days for batch, own in self._batches.items()}
+        return [batch for batch in reversed(days) if 0 <= days[batch] <= _DAYS_TO_BOOK]
 
     def match(self, transaction: Transaction) -> Match | None:
         if order := self._order(transaction):
