@@ -101,8 +101,8 @@ def details(amount=None, order="", reference="", text="", iban="", name="", mand
 def entry(amount, *parts, day="2025-07-15", bank="", batch="", status="BOOK", unit="EUR", **one):
     inner = "".join(parts) or (details(**one) if one else "")
     return (
-        f"<Ntry>{_amount(amount, unit)}<Sts><Cd>{status}</Cd></Sts><BookgDt><Dt>{day}</Dt></BookgDt>"
-        f"<AcctSvcrRef>{bank}</AcctSvcrRef>"
+        f"<Ntry>{_amount(amount, unit)}<Sts><Cd>{status}</Cd></Sts>"
+        f"<BookgDt><Dt>{day}</Dt></BookgDt><AcctSvcrRef>{bank}</AcctSvcrRef>"
         f"<NtryDtls><Btch><PmtInfId>{batch}</PmtInfId></Btch>{inner}</NtryDtls></Ntry>"
     )
 

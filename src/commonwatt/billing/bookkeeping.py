@@ -27,8 +27,6 @@ from commonwatt.io.config.community_file import read_settings
 from commonwatt.io.files.notes import Notes
 from commonwatt.io.files.sources import usable_path
 
-_Path = str | PathLike[str]
-
 
 class Ledger:
     """A community's books: the documents that `bill` has issued, and the money that has moved.
@@ -62,9 +60,15 @@ class Ledger:
     >>> _ = (folder / "community.toml").write_text('''format = 1
     ... data = { meters = "meters.csv" }
     ... tariff = { buy = 0.30, sell = 0.10, vat = 0.2, vat_on_sales = 0 }
-    ... [billing]
-    ... design = { mechanism = "fixed", price = 0.20 }
-    ... issuer = { name = "EEG", street = "Weg 1", postcode = 1010, town = "Wien", country = "AT" }
+    ... members.school.iban = "AT483200000012345864"
+    ... billing.design = { mechanism = "fixed", price = 0.20 }
+    ... [billing.issuer]
+    ... name = "EEG"
+    ... street = "Weg 1"
+    ... postcode = 1010
+    ... town = "Wien"
+    ... country = "AT"
+    ... iban = "AT611904300234573201"
     ... ''')
     >>> _ = cw.bill(folder, "2025-06-01..2025-06-01", issue=True, today="2025-07-01")
     >>> ledger = cw.Ledger(folder)
@@ -275,7 +279,11 @@ class Ledger:
             return _payments(by_hand.pay(books, str(payer), paid, when, note, entry))
 
     def collect(
-        self, day: str | date | None = None, *, preview: bool = False, today: str | date | None = None
+        self,
+        day: str | date | None = None,
+        *,
+        preview: bool = False,
+        today: str | date | None = None,
     ) -> pd.DataFrame:
         """Write SEPA files for what is open and not yet ordered, into the folder `bank`.
 
@@ -305,12 +313,23 @@ class Ledger:
         ------
         InputError
             If the currency is not EUR, the community has no IBAN, or banks are closed that day.
+
+        Examples
+        --------
+        This continues the example of `Ledger`.
+
+        >>> ledger.collect()[["member", "amount", "status"]]
+           member amount    status
+        0  bakery   1.20   skipped
+        1  school  -1.00  transfer
         """
         on = None if day is None else as_day(day, "The day")
-        return _table(collecting.Row, collecting.collect(self._setup(), on, as_today(today), preview))
+        return _table(
+            collecting.Row, collecting.collect(self._setup(), on, as_today(today), preview)
+        )
 
     def withdraw(self, orders: str | Sequence[str]) -> pd.DataFrame:
-        """Take back SEPA orders that the bank has not carried out, so that `collect` has them again.
+        """Take back SEPA orders that the bank has not carried out, to collect them again.
 
         Parameters
         ----------
@@ -326,12 +345,20 @@ class Ledger:
         ------
         InputError
             If one of them is not underway.
+
+        Examples
+        --------
+        This continues the example of `Ledger`.
+
+        >>> order = ledger.collect().set_index("member").loc["school", "id"]
+        >>> ledger.withdraw(order)["status"].tolist()
+        ['withdrawn']
         """
         rows = collecting.withdraw(self._setup(), _listed(orders), date.today())
         return _table(collecting.Row, rows)
 
     def import_statements(
-        self, files: _Path | Sequence[_Path], accept: str | Sequence[str] = ()
+        self, files: str | Path | Sequence[str | Path], accept: str | Sequence[str] = ()
     ) -> pd.DataFrame:
         """Book the members' payments on bank statements. An entry is never booked twice.
 
@@ -356,6 +383,19 @@ class Ledger:
         ------
         InputError
             If a file is no statement, or its balances do not add up. Nothing is booked then.
+
+        Examples
+        --------
+        This continues the example of `Ledger`.
+
+        >>> _ = (folder / "july.xml").write_text('''<Document><BkToCstmrStmt><Stmt>
+        ... <Acct><Id><IBAN>AT611904300234573201</IBAN></Id></Acct>
+        ... <Ntry><Amt Ccy="EUR">1.20</Amt><CdtDbtInd>CRDT</CdtDbtInd><Sts>BOOK</Sts>
+        ... <BookgDt><Dt>2025-07-08</Dt></BookgDt><AddtlNtryInf>INV-2025-00001</AddtlNtryInf></Ntry>
+        ... </Stmt></BkToCstmrStmt></Document>''')
+        >>> ledger.import_statements(folder / "july.xml")[["member", "amount", "status"]]
+           member amount  status
+        0  bakery   1.20  booked
         """
         paths = [Path(each) for each in _listed(files)]
         rows = importing.import_statements(self._setup(), paths, _listed(accept))

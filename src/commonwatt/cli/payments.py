@@ -36,7 +36,7 @@ def collect_and_show(
     _print(
         ("Member", "Amount", "", "On", ""),
         (
-            (each.member, number(each.amount, 2), each.status, each.day, each.reason or each.id)
+            (each.member, each.amount, each.status, each.day, each.reason or each.id)
             for each in orders.itertuples()
         ),
     )
@@ -61,7 +61,7 @@ def import_and_show(path: Path, files: list[Path], accept: list[str], as_json: b
         ("Day", "Amount", "", "Member", "Entry", ""),
         (
             (
-                *(each.day, number(each.amount, 2), each.status, each.member, each.id),
+                *(each.day, each.amount, each.status, each.member, each.id),
                 each.reason or shorten(f"{each.name} {each.text}", 50, placeholder="..."),
             )
             for each in news.itertuples()
@@ -81,6 +81,6 @@ def _print(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     for heading in headings:
         table.add_column(heading, justify="right" if heading == "Amount" else "left")
     for row in rows:
-        table.add_row(*(printable(str(cell or "")) for cell in row))
+        table.add_row(*(printable("" if cell is None else str(cell)) for cell in row))
     if table.row_count:
         print_table(table)

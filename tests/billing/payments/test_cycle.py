@@ -22,9 +22,9 @@ def test_the_books_follow_the_bank(ledger, seed):
         for file in sorted(set(rows[rows["status"].isin(["debit", "transfer"])]["file"])):
             batch, is_debit = parsed(file).find("PmtInf"), "CORE" in Path(file).name
             orders = [
-                (each.findtext(".//EndToEndId"), each.findtext(".//IBAN"), each.findtext(".//InstdAmt"))
+                [each.findtext(f".//{tag}") for tag in ("EndToEndId", "IBAN", "InstdAmt")]
                 for each in batch.findall("DrctDbtTxInf" if is_debit else "CdtTrfTxInf")
-            ]  # fmt: skip
+            ]
             orders = [(key, iban, Decimal(x) * (1 if is_debit else -1)) for key, iban, x in orders]
             whole = sum(amount for *_, amount in orders)
             for _, iban, amount in orders:

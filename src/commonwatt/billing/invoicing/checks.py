@@ -111,8 +111,8 @@ def _of_vat(period: Period, drafts: Sequence[Document]) -> Iterator[str]:
         and not _has_tax_identity(draft.seller)
     ]:
         yield (
-            f"Sales by {listing(sorted(set(members)))} are taxed, but there is no vat_id or tax_number. Add "
-            'one, or for a household set vat_status = "exempt".'
+            f"Sales by {listing(sorted(set(members)))} are taxed, but there is no vat_id or "
+            'tax_number. Add one, or for a household set vat_status = "exempt".'
         )
 
 

@@ -74,8 +74,8 @@ def _require_fitting(period: Period, scheme: Italy) -> None:
         raise InputError("energy is shared by the hour. Give readings by hour or quarter-hour.")
     require_members(period, scheme.exempt, "exempt")
     require_members(period, plants := [plant.member for plant in scheme.plants], "plants")
-    supplies = zip(period.community.names, period.totals.supply.any(axis=0), strict=True)
-    if others := [name for name, has_some in supplies if has_some and name not in plants]:
+    supplies = zip(period.community.names, period.totals.supply.sum(axis=0), strict=True)
+    if others := [name for name, kwh in supplies if kwh and name not in plants]:
         period.notes.append(f"What {listing(others)} fed in earns nothing: it is not in plants.")
 
 

@@ -1,4 +1,4 @@
-"""What community.toml may hold under [billing.scheme]: a country's way of billing, and its rates."""
+"""What community.toml may hold under [billing.scheme]: a country's way of billing."""
 
 from typing import Annotated, Any, Literal, Self
 
