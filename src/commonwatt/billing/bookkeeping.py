@@ -358,7 +358,7 @@ class Ledger:
         return _table(collecting.Row, rows)
 
     def import_statements(
-        self, files: str | Path | Sequence[str | Path], accept: str | Sequence[str] = ()
+        self, files: str | Path | Sequence[Any], accept: str | Sequence[str] = ()
     ) -> pd.DataFrame:
         """Book the members' payments on bank statements. An entry is never booked twice.
 

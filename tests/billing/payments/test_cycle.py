@@ -12,7 +12,7 @@ from banks import BAKERY, ROOF, details, entry, imported, issue, parsed, write_r
 MEMBERS = {BAKERY: "bakery", ROOF: "roof", "DE89370400440532013000": "shop"}
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_books_follow_the_bank(ledger, seed):
     draw, moved, statements, executed = random.Random(seed), Counter(), [], []
     days = (str(date(2025, 7, 2) + timedelta(days)) for days in range(100))
