@@ -84,7 +84,7 @@ def test_every_column_is_defined():
         ("indicators.md", outcome.indicators.index),
         ("python.md", outcome.members.columns),
         ("community.md", COLUMNS),
-        ("billing.md", cw.settle(worked_example(), "pool").members.columns),
+        ("statements.md", cw.settle(worked_example(), "pool").members.columns),
         ("meter-files.md", FileSettings.model_fields),
         ("generating.md", [*CommunityRecipe.model_fields, *MarketRecipe.model_fields]),
         ("studies.md", MARKET_INDICATORS),

@@ -223,7 +223,7 @@ def test_periods_follow_one_another(tmp_path):
     assert first.period == "2025-05-17..2025-06-30"
     assert lines(first, "School")[0] == ("Membership", 1.483871, 2.03, "3.01")
     assert cw.bill(tmp_path, issue=True).period == "2025-Q3"
-    with pytest.raises(cw.InputError, match="billed up to 2025-09-30.*no readings for 2025-Q4"):
+    with pytest.raises(cw.InputError, match=r"billed up to 2025-09-30.*no readings for 2025-Q4"):
         cw.bill(tmp_path)
 
 

@@ -129,7 +129,18 @@ def test_a_cancellation_has_the_original_vat(tmp_path):
     bill = issue(tmp_path)
     assert amounts(bill)["Bakery", "cancellation"] == ("-38.49", "-7.70", "-46.19")
     assert amounts(bill)["Bakery", "invoice"] == ("38.49", "3.85", "42.34")
-    assert "give each rate its date" in bill.checks[-1]
+    assert "The VAT rates differ from those that 'Bakery'" in bill.checks[-1]
+
+
+def test_a_changed_price_is_a_correction_unless_it_has_a_later_date(tmp_path):
+    issue(write_community(tmp_path))
+    edit(tmp_path, "0.115", "0.2")
+    preview = cw.bill(tmp_path, "2025-06")
+    assert preview.differences.loc["House 3", "difference"] == Decimal("6.12")  # 60 * 0.085 * 1.2
+    assert "The prices differ from those that 'Bakery', 'House 3' had" in preview.checks[0]
+    dated = "[{ since = 2025-01-01, price = 0.115 }, { since = 2025-07-01, price = 0.2 }]"
+    edit(tmp_path, "buyer_price = 0.2", f"buyer_price = {dated}")
+    assert cw.bill(tmp_path, "2025-06").documents.empty
 
 
 def test_someone_who_was_no_member_gets_only_a_cancellation(tmp_path):
@@ -229,7 +240,7 @@ def test_the_ledger_refuses(tmp_path, period, today, reason):
 def test_a_ledger_has_one_currency_and_one_community(tmp_path):
     issue(write_community(tmp_path))
     shutil.copy(tmp_path / "community.toml", tmp_path / "other.toml")
-    with pytest.raises(cw.InputError, match="The ledger here is that of community.toml"):
+    with pytest.raises(cw.InputError, match=r"The ledger here is that of community.toml"):
         issue(tmp_path / "other.toml", "2025-07")
     edit(tmp_path, "format = 1", 'format = 1\ncurrency = "CHF"')
     with pytest.raises(cw.InputError, match="kept in EUR, not CHF"):
@@ -246,7 +257,9 @@ def test_an_old_copy_of_the_ledger_gives_no_number_out_twice(tmp_path):
     backup = (tmp_path / "ledger.sqlite").read_bytes()
     issue(tmp_path, "2025-07")
     (tmp_path / "ledger.sqlite").write_bytes(backup)
-    with pytest.raises(cw.InputError, match="'INV-2025-00004'.* which ledger.sqlite does not know"):
+    with pytest.raises(
+        cw.InputError, match=r"'INV-2025-00004'.* which ledger.sqlite does not know"
+    ):
         issue(tmp_path, "2025-07")
     assert "does not know" in cw.Ledger(tmp_path).verify().faults[0]
 
@@ -265,7 +278,7 @@ def test_a_file_that_changes_while_it_is_billed_stops_the_issuing(tmp_path):
         if label == "Clearing":
             write_readings(tmp_path, bakery_in_june=300)
 
-    with pytest.raises(cw.InputError, match="load.csv has just changed"):
+    with pytest.raises(cw.InputError, match=r"load.csv has just changed"):
         issue(write_community(tmp_path), progress=overwrite)
     assert cw.Ledger(tmp_path).documents().empty
 

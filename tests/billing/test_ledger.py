@@ -88,7 +88,7 @@ def test_a_reference_names_its_document(ledger):
     "amount", ["1,234", "1.234,50", "0", "12 EUR", "nan", 0.1 + 0.2, "1e3", ""]
 )
 def test_a_doubtful_amount_is_refused(ledger, amount):
-    with pytest.raises(cw.InputError, match="Write it like 1234.50"):
+    with pytest.raises(cw.InputError, match=r"Write it like 1234.50"):
         ledger.pay("Bakery", amount)
 
 
@@ -175,7 +175,7 @@ def test_the_accountants_tables(ledger, tmp_path):
 def test_an_export_of_payments_alone_or_of_nothing(ledger, tmp_path):
     ledger.pay("Bakery", 1, day="2025-09-09")
     assert pd.read_csv(ledger.export(tmp_path / "out", "2025-09")[2]).empty
-    with pytest.raises(cw.InputError, match="dated in 2025-06. It runs from 2025-07-01 to"):
+    with pytest.raises(cw.InputError, match=r"dated in 2025-06. It runs from 2025-07-01 to"):
         ledger.export(tmp_path / "out", "2025-06")
     edit(tmp_path, "[billing]", "[billing]\naccounts = { energy_sale = 4000 }")
     with pytest.raises(cw.InputError, match="Did you mean 'energy_sales'"):
@@ -272,7 +272,7 @@ def test_verify_finds_what_was_issued_wrongly(tmp_path, monkeypatch, owner, name
 def test_an_entry_must_balance(ledger):
     lopsided = {"bank": Decimal("1.00")}
     with open_books(ledger.path, write=True) as books:
-        with pytest.raises(cw.AuditError, match="off by 1.00"):
+        with pytest.raises(cw.AuditError, match=r"off by 1.00"):
             books.post("X", DAY, "Bakery", lopsided)
         books.add(Entry(id="X", day=DAY, member="Bakery", postings=lopsided))
     assert "entry for X is off by 1.00" in ledger.verify().faults[0]
@@ -298,7 +298,7 @@ def test_a_damaged_file_is_named(ledger):
     file = ledger.path.with_name("ledger.sqlite")
     for content in (file.read_bytes()[:9000], b"not a database" * 99):
         file.write_bytes(content)
-        with pytest.raises(cw.InputError, match="ledger.sqlite: .*Restore the ledger"):
+        with pytest.raises(cw.InputError, match=r"ledger.sqlite: .*Restore the ledger"):
             ledger.balances()
 
 

@@ -31,6 +31,7 @@ from commonwatt.billing.ledger.records import Collection, Entry
 
 MEMBERS = ("Bakery", "House 3", "School")
 MONTHS = {"2025-06": 30, "2025-07": 31, "2025-08": 31, "2025-09": 30}
+DONE = Counter()
 KWH = st.tuples(st.integers(0, 40), st.integers(0, 3))
 
 
@@ -50,8 +51,6 @@ def owed_for(bakery_kwh, house_kwh):
 
 
 class Treasurer(RuleBasedStateMachine):
-    done = Counter()
-
     def __init__(self):
         super().__init__()
         self.folder = write_community(Path(tempfile.mkdtemp()), last="2025-06-01")
@@ -73,7 +72,7 @@ class Treasurer(RuleBasedStateMachine):
         month = data.draw(st.sampled_from(list(self.billed)))
         is_same = kwh in (None, self.daily[month])
         assert self.bill(month, kwh or self.daily[month], month).documents.empty == is_same
-        self.done["corrected"] += not is_same
+        DONE["corrected"] += not is_same
 
     def bill(self, month, kwh, period):
         self.daily[month], self.today = kwh, self.today + timedelta(days=4)
@@ -123,7 +122,7 @@ class Treasurer(RuleBasedStateMachine):
             action[news](key, self.today)
         self.orders[key][2] = now = "returned" if state == "returned" else news
         self.paid[member] += cents * ((now == "settled") - (state == "settled"))
-        self.done[now] += 1
+        DONE[now] += 1
 
     def balance(self, member):
         return sum(owed[member] for owed in self.billed.values()) - self.paid[member]
@@ -161,4 +160,4 @@ class Treasurer(RuleBasedStateMachine):
 def test_the_books_stay_balanced(monkeypatch):
     monkeypatch.setattr(render, "render_all", lambda documents: (b"%PDF-" for _ in documents))
     run_state_machine_as_test(Treasurer, settings=settings(max_examples=8, stateful_step_count=25))
-    assert all(Treasurer.done[each] for each in ("corrected", "settled", "returned", "withdrawn"))
+    assert all(DONE[each] for each in ("corrected", "settled", "returned", "withdrawn"))

@@ -275,7 +275,11 @@ class Ledger:
             return _payments(by_hand.pay(books, str(payer), paid, when, note, entry))
 
     def collect(
-        self, day: str | date | None = None, *, preview: bool = False, today: str | date | None = None
+        self,
+        day: str | date | None = None,
+        *,
+        preview: bool = False,
+        today: str | date | None = None,
     ) -> pd.DataFrame:
         """Write SEPA files for what is open and not yet ordered, into the folder `bank`.
 
@@ -307,7 +311,9 @@ class Ledger:
             If the currency is not EUR, the community has no IBAN, or banks are closed that day.
         """
         on = None if day is None else as_day(day, "The day")
-        return _table(collecting.Row, collecting.collect(self._setup(), on, as_today(today), preview))
+        return _table(
+            collecting.Row, collecting.collect(self._setup(), on, as_today(today), preview)
+        )
 
     def withdraw(self, orders: str | Sequence[str]) -> pd.DataFrame:
         """Take back SEPA orders that the bank has not carried out, so that `collect` has them again.

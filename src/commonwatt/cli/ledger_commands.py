@@ -109,7 +109,8 @@ def collect(
 def import_statements(
     community: flags.CommunityPath,
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="camt.053 or camt.054: XML, zip, folder.")
+        list[Path],
+        typer.Argument(metavar="FILE...", help="camt.053 or camt.054: XML, zip, folder."),
     ],
     accept: Annotated[
         list[str] | None,

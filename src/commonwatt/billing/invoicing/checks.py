@@ -32,19 +32,24 @@ def checks_of(period: Period, drafts: Sequence[Document], books: Books) -> list[
 
 
 def checks_of_correction(changes: Sequence[Document]) -> Iterator[str]:
-    def rates(document: Document) -> set[object]:
-        return {line.vat for line in document.lines}
+    """A rate that was overwritten for the future would change the past too."""
+    cancelled = {each.cancels: each for each in changes if each.cancels}
+    pairs = [(cancelled[each.replaces], each) for each in changes if each.replaces]
+    for what, rates in (("VAT rates", _vat_rates), ("prices", _agreed_prices)):
+        if members := dict.fromkeys(new.member for old, new in pairs if rates(new) - rates(old)):
+            yield (
+                f"The {what} differ from those that {listing(list(members))} had. If they changed "
+                "only after this period, give the old and the new ones each a date."
+            )
 
-    before = {each.cancels: rates(each) for each in changes if each.cancels}
-    if members := [
-        each.member
-        for each in changes
-        if each.replaces and not rates(each) <= before[each.replaces]
-    ]:
-        yield (
-            f"The VAT differs from that on the first documents of {listing(members)}. If the rate "
-            "has changed only since then, give each rate its date."
-        )
+
+def _vat_rates(document: Document) -> set[object]:
+    return {line.vat for line in document.lines}
+
+
+def _agreed_prices(document: Document) -> set[object]:
+    lines = (line for line in document.lines if line.unit != "piece" and not line.is_mean_price)
+    return {(line.item, line.price) for line in lines}
 
 
 def _of_readings(period: Period) -> Iterator[str]:
@@ -111,8 +116,8 @@ def _of_vat(period: Period, drafts: Sequence[Document]) -> Iterator[str]:
         and not _has_tax_identity(draft.seller)
     ]:
         yield (
-            f"Sales by {listing(sorted(set(members)))} are taxed, but there is no vat_id or tax_number. Add "
-            'one, or for a household set vat_status = "exempt".'
+            f"Sales by {listing(sorted(set(members)))} are taxed, but there is no vat_id or "
+            'tax_number. Add one, or for a household set vat_status = "exempt".'
         )
 
 

@@ -54,7 +54,9 @@ class Matcher:
             return [], ""
         named = [each.upper() for each in transaction.batches] + [order.batch if order else ""]
         text = _squeezed(transaction.text)
-        is_anonymous = not (transaction.iban or transaction.end_to_end_id or any(self._cited(transaction)))
+        is_anonymous = not (
+            transaction.iban or transaction.end_to_end_id or any(self._cited(transaction))
+        )
         for batch, orders in self._batches.items():
             is_named = batch in named or _squeezed(batch) in text
             is_near = 0 <= (transaction.day - orders[0].day).days <= _DAYS_TO_BOOK

@@ -18,6 +18,7 @@ from commonwatt.io.files.cells import clean
 from commonwatt.io.files.delimited import DelimitedTable
 from commonwatt.io.files.notes import Notes
 from commonwatt.io.files.sources import Source, read_source, to_utf8
+from commonwatt.io.meters.inferred.table import says_total
 from commonwatt.io.meters.series.numbers import is_blank
 from commonwatt.io.meters.series.words import fold, key_of
 from commonwatt.io.tables import from_text
@@ -25,6 +26,8 @@ from commonwatt.io.tables import from_text
 _Rows = list[tuple[int, list[str]]]
 _NAMING = ("member", "name", "company", "last_name")
 _DAYS = ("mandate_signed", "joined", "left", "last_day")
+_ERROR = re.compile(r"#(N/?[AV]|[A-Z/0]+[!?])")
+_SERIAL_DAY, _SERIAL_ZERO = re.compile(r"[3-6]\d{4}"), date(1899, 12, 30)
 _ISO_DAY = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[ T]00:00(?::00)?)?")
 _LOCAL_DAY = re.compile(r"(\d\d?)([./-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?: 0?0:00(?::00)?)?")
 
@@ -131,6 +134,8 @@ def _order_of(cells: Iterable[str]) -> str | None:
 
 
 def _day(cell: str, column: str, order: str | None) -> date:
+    if _SERIAL_DAY.fullmatch(cell):  # a spreadsheet's date that has lost its format
+        return _SERIAL_ZERO + timedelta(days=int(cell))
     parts = None
     if found := _ISO_DAY.fullmatch(cell):
         parts = found.groups()
@@ -183,13 +188,25 @@ def _records(source: Source, listed: MemberList, notes: Notes) -> list[tuple[str
                 f"{location}: there are more cells than titles. Put a cell with a comma in quotes."
             )
         for column, cell in zip(columns, map(from_text, cells), strict=False):
+            if column and _ERROR.fullmatch(cell):
+                raise InputError(f"{location}: {column} is {cell}. Mend the formula.")
             if column == "meters" and not is_blank(cell):
                 filled[column] = f"{filled.get(column, '')};{cell}"
-            elif column and not is_blank(cell):
-                filled[column] = one_line(cell)
-        if filled and cells != titles:
+            elif column and (not is_blank(cell) or (column in _NAMING and cell.istitle())):
+                filled[column] = one_line(cell)  # Null and Nan are names
+        if _is_remark(filled):
+            text = brief(next(iter(filled.values())))
+            notes.add(location, f"{text} has no meter or details, and is left out.", warning=True)
+        elif filled and cells != titles:
             records.append((location, filled))
     return records
+
+
+def _is_remark(cells: Mapping[str, str]) -> bool:
+    """A heading, a footnote or a total would otherwise be charged for its membership."""
+    is_total = any(says_total(cells.get(column, "")) for column in _NAMING)
+    is_alone = len(cells) == 1 or is_total
+    return is_alone and "meters" not in cells and "email" not in cells
 
 
 def _require_columns(
