@@ -194,6 +194,7 @@ def test_when_a_meter_changes_hands_each_sees_only_the_own_days(tmp_path):
     old, new = document(bill, "Bakery"), document(bill, "New baker")
     assert (str(old.days), old.energy.local) == ("2025-06-01..2025-06-20", [10] * 20)
     assert (str(new.days), new.energy.local) == ("2025-06-21..2025-06-30", [10] * 9 + [22.457])
+    assert bill.notes[1].endswith("as they joined or left: 'New baker', 'Bakery'.")
     assert old.meters == new.meters == ("Bakery",)
     assert [line[3] for line in lines(bill, "Bakery")] == ["23.00", "1.35", "0.35"]
     assert [line[3] for line in lines(bill, "New baker")] == ["12.93", "0.68", "0.18"]

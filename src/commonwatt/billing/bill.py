@@ -13,7 +13,7 @@ from commonwatt.billing.accounts import EXACT, ZERO
 from commonwatt.billing.days import Days, as_today
 from commonwatt.billing.documents.model import Document
 from commonwatt.billing.invoicing import issuing
-from commonwatt.billing.invoicing.checks import checks_of, checks_of_correction
+from commonwatt.billing.invoicing.checks import checks_of, checks_of_correction, notes_of
 from commonwatt.billing.invoicing.corrections import changes
 from commonwatt.billing.invoicing.drafts import draft_documents
 from commonwatt.billing.invoicing.period import Period, days_with_readings, design_of, next_period
@@ -343,7 +343,7 @@ def _billed(
                  for each in documents if each.number}  # fmt: skip
     if issue:
         _save_copies(setup, days, _part(progress, 0.95, 1.0))
-    notes = dict.fromkeys((*period.outcome.notes, *period.notes, *rendering_notes(documents)))
+    notes = dict.fromkeys((*notes_of(period), *rendering_notes(documents)))
     return BillData(
         name=setup.settings.name,
         currency=setup.currency,

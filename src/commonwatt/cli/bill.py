@@ -6,6 +6,7 @@ from typing import Any
 
 import commonwatt as cw
 from commonwatt.billing.days import Days, as_day
+from commonwatt.billing.documents.model import Document
 from commonwatt.cli.terminal import (
     console,
     print_frame,
@@ -74,7 +75,7 @@ def bill_and_show(
         title = f"{data.name}: {bill.period}, in {data.currency} ({state})"
         console().print(printable(title), style="bold")
         rows = (
-            (each.member, each.type, each.number or "", *(f"{amount:,}" for amount in amounts))
+            (each.member, _title(each), each.number or "", *(f"{amount:,}" for amount in amounts))
             for each in data.documents
             for amounts in [(each.net, each.vat, each.gross, each.owed)]
         )
@@ -88,6 +89,10 @@ def bill_and_show(
     print(f"\n{_outcome(bill)}", file=sys.stderr)
     if out and bill.to_folder(out):
         print(f"{'Copies' if bill.issued else 'Drafts'}: {out}", file=sys.stderr)
+
+
+def _title(document: Document) -> str:
+    return f"cancels {document.cancels.number}" if document.cancels else document.type
 
 
 def _outcome(bill: cw.Bill) -> str:

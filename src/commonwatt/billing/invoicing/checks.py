@@ -31,6 +31,16 @@ def checks_of(period: Period, drafts: Sequence[Document], books: Books) -> list[
     return list(dict.fromkeys(found))
 
 
+def notes_of(period: Period) -> Iterator[str]:
+    """The community's notes on the period are worded for comparisons, not for invoices."""
+    community = period.community
+    replaced = set(community.notes) - set(community.steady_notes)
+    yield from (note for note in period.outcome.notes if note not in replaced)
+    if some := [member for member, own in period.members.items() if own != period.days]:
+        yield f"Billed only for their own days, as they joined or left: {listing(some)}."
+    yield from period.notes
+
+
 def checks_of_correction(changes: Sequence[Document]) -> Iterator[str]:
     """A rate that was overwritten for the future would change the past too."""
     cancelled = {each.cancels: each for each in changes if each.cancels}
