@@ -31,20 +31,35 @@ def checks_of(period: Period, drafts: Sequence[Document], books: Books) -> list[
     return list(dict.fromkeys(found))
 
 
-def checks_of_correction(changes: Sequence[Document]) -> Iterator[str]:
-    def rates(document: Document) -> set[object]:
-        return {line.vat for line in document.lines}
+def notes_of(period: Period) -> Iterator[str]:
+    """The community's notes on the period are worded for comparisons, not for invoices."""
+    community = period.community
+    replaced = set(community.notes) - set(community.steady_notes)
+    yield from (note for note in period.outcome.notes if note not in replaced)
+    if some := [member for member, own in period.members.items() if own != period.days]:
+        yield f"Billed only for their own days, as they joined or left: {listing(some)}."
+    yield from period.notes
 
-    before = {each.cancels: rates(each) for each in changes if each.cancels}
-    if members := [
-        each.member
-        for each in changes
-        if each.replaces and not rates(each) <= before[each.replaces]
-    ]:
-        yield (
-            f"The VAT differs from that on the first documents of {listing(members)}. If the rate "
-            "has changed only since then, give each rate its date."
-        )
+
+def checks_of_correction(changes: Sequence[Document]) -> Iterator[str]:
+    """A rate that was overwritten for the future would change the past too."""
+    cancelled = {each.cancels: each for each in changes if each.cancels}
+    pairs = [(cancelled[each.replaces], each) for each in changes if each.replaces]
+    for what, rates in (("VAT rates", _vat_rates), ("prices", _agreed_prices)):
+        if members := dict.fromkeys(new.member for old, new in pairs if rates(new) - rates(old)):
+            yield (
+                f"The {what} differ from those that {listing(list(members))} had. If they changed "
+                "only after this period, give the old and the new ones each a date."
+            )
+
+
+def _vat_rates(document: Document) -> set[object]:
+    return {line.vat for line in document.lines}
+
+
+def _agreed_prices(document: Document) -> set[object]:
+    lines = (line for line in document.lines if line.unit != "piece" and not line.is_mean_price)
+    return {(line.item, line.price) for line in lines}
 
 
 def _of_readings(period: Period) -> Iterator[str]:
