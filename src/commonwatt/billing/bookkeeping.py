@@ -478,7 +478,7 @@ class Ledger:
 
         They go through the server under [billing.mail]. Without one, they are written as drafts
         into the folder `outbox`. Each e-mail is recorded as it leaves, so an interruption keeps
-        what was done. docs/invoices.md has an example.
+        what was done. docs/invoices.md lists the settings.
 
         Parameters
         ----------
@@ -512,6 +512,13 @@ class Ledger:
         InputError
             If the server cannot be reached with TLS or refuses the password. An e-mail that it
             refuses raises nothing: that is a row, and the next call tries it again.
+
+        Examples
+        --------
+        This continues the example of `Ledger`, whose members have no e-mail address yet.
+
+        >>> ledger.send()["outcome"].to_dict()
+        {'bakery': 'no address', 'school': 'no address'}
         """
         from commonwatt.billing.mail.delivery import Mailing, deliver
 

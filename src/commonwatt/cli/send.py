@@ -47,7 +47,7 @@ def send_and_show(path: Path, period: str | None, as_json: bool, **settings: Any
             "waiting": f"{mails} to go. Nothing was sent.",
         }
         print(summary[outcome], file=sys.stderr)
-    if not members:
+    if mailings.empty:
         print("Nothing is waiting. To deliver documents once more, add --again.", file=sys.stderr)
     if "failed" in members:
         raise typer.Exit(1)
