@@ -9,7 +9,7 @@ from typing import Any
 import commonwatt as cw
 from commonwatt.cli.terminal import print_json, print_notes, print_rows, printable, progress_bar
 from commonwatt.core.errors import AuditError, counted
-from commonwatt.reports.formats import number
+from commonwatt.core.formats import number
 
 _MAX_FAULTS = 20
 

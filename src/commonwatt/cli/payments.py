@@ -10,7 +10,7 @@ from rich.table import Table
 import commonwatt as cw
 from commonwatt.cli.terminal import print_json, print_table, printable
 from commonwatt.core.errors import InputError, counted
-from commonwatt.reports.formats import number
+from commonwatt.core.formats import number
 
 _OUTCOMES = {
     "booked": "booked",
