@@ -6,6 +6,7 @@ from typing import Any
 
 import commonwatt as cw
 from commonwatt.analysis.comparison import compare_for_report
+from commonwatt.cli.designs import with_its_files
 from commonwatt.cli.ranking import print_answer, print_everything
 from commonwatt.cli.terminal import (
     print_json,
@@ -29,6 +30,7 @@ def compare_and_show(
     as_json: bool,
     show_all: bool,
     stability: bool = True,
+    path: Path = Path(),
     **settings: Any,
 ) -> None:
     """Read a community, compare, print the result, and write the files if asked."""
@@ -39,8 +41,11 @@ def compare_and_show(
     with progress_bar() as progress:
         progress("Reading", 0.0)
         with warnings_held_back() as warnings:
-            community = read()
-        comparison = compare_for_report(community, mechanisms, progress, stability, **settings)
+            community, designs = read(), []
+            for mechanism in mechanisms or ():
+                design, community = with_its_files(mechanism, community, path)
+                designs.append(design)
+        comparison = compare_for_report(community, designs or None, progress, stability, **settings)
         written = comparison.to_folder(out, stability=stability) if out else []
         progress("Done", 1.0)
     _show(comparison, warnings, written, as_json, show_all, stability)

@@ -24,7 +24,7 @@ from commonwatt.simulation.aggregation import (
     find_baseline,
 )
 from commonwatt.simulation.audit import Audit
-from commonwatt.simulation.blocks import Blocks
+from commonwatt.simulation.blocks import Blocks, with_prices_by_interval
 from commonwatt.simulation.double_counts import battery_trades, self_matched_kwh
 from commonwatt.simulation.fairness import FAIRNESS, fairness_by_interval
 from commonwatt.simulation.trading import Trading, trade
@@ -106,13 +106,14 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
     report = progress or (lambda label, done: None)
 
     report(design.label, 0.0)
-    rule = design.prepare(AllBooks(blocks, lambda: report(design.label, 0.0)))
+    laid, price_notes = with_prices_by_interval(design, community.axis)
+    rule = laid.prepare(AllBooks(blocks, lambda: report(design.label, 0.0)))
     audit = Audit(community, design)
     accounts = np.zeros((len(MemberTotals._fields), len(community.names)))
     fairness = np.empty((len(FAIRNESS), count))
     series: dict[str, FloatArray] = defaultdict(lambda: np.full(count, np.nan))
     flags: dict[str, FloatArray] = defaultdict(lambda: np.zeros(count))
-    notes: dict[str, None] = {rule.learned.note: None} if rule.learned else {}
+    notes = dict.fromkeys([*price_notes, *([rule.learned.note] if rule.learned else [])])
     assumptions: dict[str, None] = {}
     tables: dict[str, dict[str, dict[str, float]]] = {}
     shaded = margin = self_matched = 0.0

@@ -9,6 +9,7 @@ from nicegui import ui
 from commonwatt.core.errors import InputError
 from commonwatt.io.config.init import PLACEHOLDER
 from commonwatt.io.toml import value_at
+from commonwatt.model.price_schedule import is_schedule
 from commonwatt.web.community.folder import PRICES, data_files, uses
 from commonwatt.web.community.page import CommunityPage
 from commonwatt.web.fields import YES_OR_NO, FormField, choice, shown
@@ -23,6 +24,7 @@ _MEANINGS = {
     "sell": "What it gets for feeding in.",
     "local_fee": "Paid by the buyer on each local kWh.",
 }
+_RATES = (*_PRICES, "vat")
 _UNSET = {"local_fee": 0}
 _FIXED = ""
 _LINES = [
@@ -54,12 +56,24 @@ def _member_fields(per_kwh: str, tariff: Mapping[str, Any]) -> list[FormField]:
         ),
         FormField("shift_share", "Flexible load", unit="0 to 1", default=0),
         choice("may_curtail", "May curtail PV", YES_OR_NO, default=False),
-        FormField("vat", "VAT", unit="0 to 1", default=tariff.get("vat")),
+        FormField("vat", "VAT", unit="0 to 1", default=_price(tariff.get("vat"))),
     ]
 
 
+def _is_by_time(setting: Any) -> bool:
+    return isinstance(setting, list) or (is_schedule(setting) and "series" not in setting)
+
+
 def _price(setting: Any) -> Any:
+    if _is_by_time(setting):
+        return "by date" if isinstance(setting, list) else "by time band"
     return f"follows {shown(setting.get('series'))}" if isinstance(setting, dict) else setting
+
+
+def _show_by_time(container: ui.element, label: str, setting: Any) -> None:
+    with container:
+        text(f"{label}: {_price(setting)}")
+        text("To change it, edit community.toml.", "hint")
 
 
 class MembersPage(CommunityPage):
@@ -96,7 +110,10 @@ class MembersPage(CommunityPage):
             for key in _PRICES:
                 self._price_form(box("stack tight"), key, tariff.get(key), series, per_kwh)
             vat = [FormField("vat", "VAT", unit="0 to 1", default=0, hint="Added on statements.")]
-            Form(vat, tariff, self.acting(self._set_tariff), "single")
+            if _is_by_time(tariff.get("vat")):
+                _show_by_time(box("stack tight"), "VAT", tariff["vat"])
+            else:
+                Form(vat, tariff, self.acting(self._set_tariff), "single")
         hint = (
             "Click a cell to edit it. An empty one takes its faint value. Each change is saved. "
             "More columns lie to the right. To run a shared battery, choose the dispatch "
@@ -131,6 +148,9 @@ class MembersPage(CommunityPage):
         self, container: ui.element, key: str, setting: Any, series: list[str], per_kwh: str
     ) -> None:
         """A price is a number, or follows a file that is not used as anything else."""
+        if _is_by_time(setting):
+            _show_by_time(container, _PRICES[key], setting)
+            return
         is_linked = isinstance(setting, dict)
 
         async def changed(part: str, value: Any) -> None:
@@ -164,7 +184,7 @@ class MembersPage(CommunityPage):
 
     async def _show_tables(self) -> None:
         self._rows = await self.in_turn(self.settings.member_rows, self._names)
-        self._members.show([row | {k: _price(row.get(k)) for k in _PRICES} for row in self._rows])
+        self._members.show([row | {k: _price(row.get(k)) for k in _RATES} for row in self._rows])
         self._lines.show(await self.in_turn(self.settings.lines))
 
     async def _change(self, change: Any, *given: Any) -> None:
@@ -194,6 +214,8 @@ class MembersPage(CommunityPage):
             old, names = own["name"], [each["name"] for each in self._rows]
             await self._change(self.settings.rename_member, old, value, names)
             self._names = [value if name == old else name for name in self._names]
+        elif key in _RATES and _is_by_time(own.get(key)):
+            raise InputError(f"This goes {_price(own[key])}. Change it in community.toml.")
         else:
             await self._change(lambda: self.settings.set_of_member(own["name"], key, value))
         own[key] = value
