@@ -110,7 +110,7 @@ def test_the_scorecard_measures_what_it_can(show):
         for row in page.locator("#scorecard tbody tr", has_text=code).all()
     )
     # The prices 0.25, 0.10 and 0.10 go with shares of demand of 0.8, 0.5 and 0.2.
-    assert (fixed["Price signal"], linear["Price signal"]) == ("0.00", f"{3**0.5 / 2:.2f}")
+    assert (fixed["Price signal"], linear["Price signal"]) == ("0.00", "0.25")  # 0.045 / 0.18
     assert (fixed["Simplicity"], linear["Simplicity"]) == ("high", "medium")
     assert fixed["Self-sufficiency"] == f"{4 / 7:.1%}"
     assert "Cost of relief" not in fixed

@@ -8,6 +8,7 @@ import numpy as np
 from commonwatt.analysis.comparison import Comparison
 from commonwatt.analysis.outcome import Outcome
 from commonwatt.analysis.recommending.choosing import complexity_of, has_random_bids
+from commonwatt.core.arrays import ENERGY_TOLERANCE_KWH
 from commonwatt.core.facade import data_of
 from commonwatt.core.formats import UNDEFINED, number, percent
 from commonwatt.markets.mechanism import DISCLOSED_DATA
@@ -24,21 +25,20 @@ class Criterion(NamedTuple):
 
 
 def price_signal(outcome: Outcome) -> float:
-    """Correlate the price with demand's share of demand plus supply. A steady price gives 0."""
+    """Fit a line to the price against demand's share of demand plus supply, and give its slope."""
     data = data_of(outcome)
     price, metered = data.run.series["price"], data.metered
     if (priced := ~np.isnan(price)).sum() < 2:
         return np.nan
     demand, supply = metered.interval_demand[priced], metered.interval_supply[priced]
-    scarcity = demand / (demand + supply)
-    if np.ptp(price[priced]) < 1e-9 or np.ptp(scarcity) < 1e-9:
-        return 0.0
-    return float(np.corrcoef(price[priced], scarcity)[0, 1])
+    scarcity = demand / np.maximum(demand + supply, ENERGY_TOLERANCE_KWH)
+    return float(np.polyfit(scarcity, price[priced], 1)[0]) if np.ptp(scarcity) > 1e-6 else np.nan
 
 
 def _simplicity(outcome: Outcome, _: _Row) -> str:
     level = complexity_of(outcome)
-    return "high" if level <= 3 else "medium" if level <= 6 else "low"
+    is_easy_to_compute = outcome.disclosure and outcome.disclosure.complexity == "low"
+    return "high" if level < 4 else "medium" if level < 7 or is_easy_to_compute else "low"
 
 
 def _computation(outcome: Outcome, _: _Row) -> str:
@@ -70,7 +70,7 @@ def _share(name: str) -> Callable[[Outcome, _Row], str]:
 _CRITERIA = (
     Criterion(
         "Efficiency",
-        "both",
+        "Mello and Regener",
         "The saving from trade, as a share of the most that trade could save.",
         _share("efficiency"),
     ),
@@ -82,14 +82,14 @@ _CRITERIA = (
     ),
     Criterion(
         "Inequality",
-        "both",
+        "Mello and Regener",
         "The Gini index of the members' savings. At 0, all save the same.",
         _figure("inequality", 2),
     ),
     Criterion(
         "Price signal",
         "Mello",
-        "How closely the price follows scarcity, from -1 to 1. At 0, moving load gains nothing.",
+        "How much the price per kWh rises from a glut to a shortage.",
         lambda outcome, _: number(price_signal(outcome)),
     ),
     Criterion(
@@ -114,10 +114,13 @@ _CRITERIA = (
         "Gain by misstating",
         "",
         "A rough figure for what members could add to their saving by misstating prices, each "
-        "while the others are honest. They cannot all have it at once.",
+        "while the others are honest. They cannot all have it at once. Under a pricing rule it "
+        "takes a false tariff, which a copy of the contract prevents.",
         lambda outcome, _: percent(round(outcome.strategic_share * 20, 0) / 20, 0),
     ),
-    Criterion("Simplicity", "both", "How easy the rule is to explain.", _simplicity, False),
+    Criterion(
+        "Simplicity", "Mello and Regener", "How easy the rule is to explain.", _simplicity, False
+    ),
     Criterion(
         "Computing effort", "Mello", "How hard the price is to work out.", _computation, False
     ),

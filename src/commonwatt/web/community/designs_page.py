@@ -102,7 +102,9 @@ class DesignsPage(CommunityPage):
             tick.on_value_change(lambda event: self._ticked(entry.name, event.value))
             options = button("Options", partial(self._ask_for_options, entry), look="quiet")
             having(options, aria_label=f"Options of {entry.name}")
-            text(entry.description, "hint")
+            text(
+                f"{entry.title}. {entry.description}" if entry.title else entry.description, "hint"
+            )
             self._variants[entry.name] = box("variants")
 
     async def _ticked(self, name: str, is_ticked: bool) -> None:
