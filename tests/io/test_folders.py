@@ -107,7 +107,8 @@ def test_measured_quarters_replace_an_estimated_hour(tmp_path):
 @pytest.mark.parametrize(("days", "kwh"), [((14, 20), 96), ((20, 14), 48)])
 def test_a_later_delivery_replaces_an_earlier_one(tmp_path, days, kwh):
     files = {
-        f"{value}.csv": f"200,N1,E1,1,E1,N1,S,kWh,30,\n300,20250613,{f'{value},' * 48}A,,,202506{day}090000,"
+        f"{value}.csv": "200,N1,E1,1,E1,N1,S,kWh,30,\n"
+        f"300,20250613,{f'{value},' * 48}A,,,202506{day}090000,"
         for value, day in zip((1, 2), days, strict=True)
     }
     community = community_of(tmp_path, files)

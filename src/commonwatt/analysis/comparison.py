@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias, cast
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 
 from commonwatt.analysis.experiment import Experiment
 from commonwatt.analysis.outcome import Outcome
+from commonwatt.analysis.recommending.choosing import Priority
+from commonwatt.analysis.recommending.recommendation import Recommendation, recommend_from
 from commonwatt.analysis.seeds import seeds_from, spread_of
 from commonwatt.core.errors import InputError
 from commonwatt.core.progress import Progress
@@ -27,11 +29,22 @@ from commonwatt.model.community_data import CommunityData
 Choices: TypeAlias = Choice | Iterable[Choice] | Mapping[str, Choice] | None
 
 
+class ForAll(NamedTuple):
+    """The options that hold for every design that does not set them itself."""
+
+    congestion: str | None
+    bids: str | None
+    deviations: str | None
+
+    def choose(self, choice: Choice) -> Design:
+        return choose(choice, **self._asdict())
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
     """The outcomes of several designs on one community, the best first. `compare` makes it.
 
-    Start with `summary`, or write the report with `to_html`.
+    Start with `recommendation` or `summary`, or write the report with `to_html`.
 
     Attributes
     ----------
@@ -65,6 +78,14 @@ class Comparison:
     seeds: tuple[int, ...]
     _spreads: Mapping[str, pd.DataFrame]
     _own_notes: tuple[str, ...]
+    _priority: Priority = "balance"
+    _remarks: tuple[str, ...] = ()
+    """What `recommend` adds to the reasons."""
+
+    @cached_property
+    def recommendation(self) -> Recommendation:
+        """A `Recommendation`: which of these designs to take, and why."""
+        return recommend_from(self, self._priority, self._remarks)
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -138,13 +159,16 @@ class Comparison:
         of_outcomes = (self._whose(labels) + note for note, labels in labels_by_note.items())
         return (*of_outcomes, *self._own_notes)
 
-    def to_html(self, path: str | PathLike[str]) -> Path:
+    def to_html(self, path: str | PathLike[str], *, stability: bool = True) -> Path:
         """Write the report as one HTML file that works offline.
 
         Parameters
         ----------
         path : str or path
             The file to write. An existing file is replaced.
+        stability : bool, default True
+            Whether to check stability and the distance from the Shapley shares, which is
+            slow in a large community.
 
         Returns
         -------
@@ -167,9 +191,9 @@ class Comparison:
         """
         from commonwatt.reports.comparison.page import render_page
 
-        return write_file(Path(path), [render_page(self)])
+        return write_file(Path(path), [render_page(self, stability)])
 
-    def to_folder(self, folder: str | PathLike[str]) -> list[Path]:
+    def to_folder(self, folder: str | PathLike[str], *, stability: bool = True) -> list[Path]:
         """Write the report, and the tables as CSV.
 
         Further files come with what they describe: storage.csv with batteries or flexible
@@ -181,6 +205,8 @@ class Comparison:
         ----------
         folder : str or path
             Where to write. The folder is made if need be.
+        stability : bool, default True
+            As for `to_html`. If false, there is no stability.csv.
 
         Returns
         -------
@@ -203,7 +229,7 @@ class Comparison:
         """
         from commonwatt.reports.comparison.page import report_files
 
-        return write_files(Path(folder), report_files(self))
+        return write_files(Path(folder), report_files(self, stability))
 
     def _whose(self, labels: list[str]) -> str:
         others = [label for label in self.outcomes if label not in labels]
@@ -215,18 +241,17 @@ class Comparison:
         return f"<Comparison for {self.community.name!r}: {', '.join(self.outcomes)}>"
 
 
-def _rank_designs(
+def rank_designs(
     experiment: Experiment,
     choices: Choices,
     seeds: list[int],
-    congestion: str | None,
+    for_all: ForAll,
     progress: Progress | None,
 ) -> Comparison:
     """Clear each design in turn, once all of them are known to be valid."""
     blocks = experiment.blocks
-    designs, notes = _designs(choices, congestion, blocks.community)
-    if congestion and any(design.congestion for design in designs):
-        notes.append(f"Every design that names no other method has congestion={congestion}.")
+    designs, notes = _designs(choices, for_all, blocks.community)
+    notes += _notes_on(for_all, designs)
     with_blocks = [(blocks.for_design(design), design) for design in designs]
     jobs = [
         (replace(own_blocks, seed=seed), design)
@@ -259,6 +284,18 @@ def _rank_designs(
     return Comparison(experiment.community, by_rank, tuple(seeds), spreads, tuple(notes))
 
 
+def _notes_on(for_all: ForAll, designs: list[Design]) -> Iterator[str]:
+    """Name the options that were set for all designs, as no label shows them."""
+    if (method := for_all.congestion) and any(design.congestion for design in designs):
+        yield f"Every design that names no other method has congestion={method}."
+    if (bids := for_all.bids) and any(design.bids for design in designs):
+        yield f"Every auction that names no other bids has bids={bids}."
+    elif bids:
+        yield f"bids={bids} changes nothing, as none of the designs is an auction."
+    if (way := for_all.deviations) and any(design.deviations for design in designs):
+        yield f"Every market that names no other way has deviations={way}."
+
+
 def _merit(indicators: pd.Series[float]) -> tuple[float, float, float]:
     """Order by the saving less any shortfall, then by fewer losers, then by evenness."""
     saving = indicators["saving"] + min(indicators["community_margin"], 0.0)
@@ -266,11 +303,10 @@ def _merit(indicators: pd.Series[float]) -> tuple[float, float, float]:
     return -round(saving, 2), indicators["members_worse_off"], round(inequality, 9)
 
 
-def _whole_catalogue(
-    congestion: str | None, community: CommunityData
-) -> tuple[list[Design], list[str]]:
+def _whole_catalogue(for_all: ForAll, community: CommunityData) -> tuple[list[Design], list[str]]:
     designs, notes = [], []
-    choose("none", congestion=congestion)  # a slip in its name is no reason to leave designs out
+    chosen, congestion = for_all.choose, for_all.congestion
+    chosen("none")  # a slip in an option is no reason to leave designs out
     # An installed mechanism may have an option without a default; it must be asked for.
     for entry in (entry for entry in catalogue().values() if not entry.required_options):
         if entry.member_limit is not None and len(community.names) > entry.member_limit:
@@ -285,22 +321,25 @@ def _whole_catalogue(
             )
             continue
         try:
-            designs.append(choose(entry, congestion=congestion))
+            designs.append(chosen(entry))
         except InputError as refusal:
             if not congestion:
                 raise
             notes.append(f"Left out: {refusal}")
+    if for_all.bids is None:
+        auctions = [design.mechanism for design in designs if design.bids]
+        designs += [chosen((auction, {"bids": "learned"})) for auction in auctions]
     if community.network and not congestion:
-        designs += map(choose, PAPER_DESIGNS)
+        designs += map(chosen, PAPER_DESIGNS)
     return designs, notes
 
 
 def _designs(
-    choices: Choices, congestion: str | None, community: CommunityData
+    choices: Choices, for_all: ForAll, community: CommunityData
 ) -> tuple[list[Design], list[str]]:
     if choices is None:
-        return _whole_catalogue(congestion, community)
-    chosen = partial(choose, congestion=congestion)
+        return _whole_catalogue(for_all, community)
+    chosen = for_all.choose
     if isinstance(choices, Mapping):
         designs = [replace(chosen(choice), label=str(label)) for label, choice in choices.items()]
     elif isinstance(choices, str) or is_pair(choices) or not isinstance(choices, Iterable):
@@ -325,6 +364,8 @@ def compare(
     *,
     dispatch: str = "self",
     congestion: str | None = None,
+    bids: str | None = None,
+    deviations: str | None = None,
     seed: int = 0,
     seeds: int | Iterable[int] = 1,
     threads: int | None = None,
@@ -341,11 +382,17 @@ def compare(
         The members, their readings and their tariffs.
     mechanisms : list or dict, optional
         A list of mechanisms, each as `clear` takes it. Give a dict to choose their labels.
-        By default, every mechanism of the `catalogue` that suits the community.
+        By default, every mechanism of the `catalogue` that suits the community. Unless
+        `bids` is given, each auction then comes a second time, with ``bids=learned``.
     dispatch : str, default "self"
         As for `clear`.
     congestion : {"zonal", "flexibility", "price-signal", "central"}, optional
         How to keep trades within the lines' limits, for each design that does not set this
+        option itself.
+    bids : {"learned", "tariff", "own", "random"}, optional
+        The limit prices in each auction that does not set this option itself.
+    deviations : {"tariff", "pool"}, optional
+        Clear the day before, and settle deviations so, in each design that does not set this
         option itself.
     seed : int, default 0
         The first seed.
@@ -387,11 +434,16 @@ def compare(
     """
     experiment = Experiment.of(community, dispatch, seed, threads)
     tried = seeds_from(experiment.blocks.seed, seeds)
-    return _rank_designs(experiment, mechanisms, tried, congestion, progress)
+    for_all = ForAll(congestion, bids, deviations)
+    return rank_designs(experiment, mechanisms, tried, for_all, progress)
 
 
 def compare_for_report(
-    community: Community, mechanisms: Choices, progress: Progress, **settings: Any
+    community: Community,
+    mechanisms: Choices,
+    progress: Progress,
+    stability: bool = True,
+    **settings: Any,
 ) -> Comparison:
     """Compare and check stability, with one progress that leaves a tenth for the report."""
     comparison = compare(
@@ -400,8 +452,10 @@ def compare_for_report(
         progress=lambda label, done: progress(f"Clearing {label}", 0.7 * done),
         **settings,
     )
-    for done, (label, outcome) in enumerate(comparison.outcomes.items()):
+    for done, (label, outcome) in enumerate(comparison.outcomes.items() if stability else ()):
         progress(f"Checking the stability of {label}", 0.7 + 0.2 * done / len(comparison.outcomes))
         _ = outcome.stability, outcome.shapley_distance
+    progress("Checking the recommendation", 0.88)
+    _ = comparison.recommendation
     progress("Writing the report", 0.9)
     return comparison

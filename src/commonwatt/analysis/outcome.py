@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -12,12 +13,14 @@ from commonwatt.analysis.experiment import Experiment, OutcomeData
 from commonwatt.analysis.explanation import Explanation, explain_interval
 from commonwatt.analysis.indicators import measure
 from commonwatt.analysis.lines import require_lines
-from commonwatt.analysis.stability import Stability
+from commonwatt.analysis.stability import Stability, check_stability
 from commonwatt.analysis.storage import Storage
+from commonwatt.analysis.strategic_gains import StrategicGains, find_strategic_gains, quick_share
 from commonwatt.core.errors import counted, listing
 from commonwatt.core.facade import Facade, data_of, facade_of
 from commonwatt.core.progress import Progress
 from commonwatt.core.time_axis import Moment
+from commonwatt.markets.auctions.learning import Learning
 from commonwatt.markets.catalogue import Choice, choose
 from commonwatt.markets.explaining import figure
 from commonwatt.markets.mechanism import Disclosure, Mechanism
@@ -80,6 +83,11 @@ class Outcome(Facade[OutcomeData]):
         return self._run.design.mechanism
 
     @property
+    def title(self) -> str:
+        """The mechanism's plain title, such as "Halfway price". Without one, it is the name."""
+        return self.mechanism.title or self.mechanism.name
+
+    @property
     def description(self) -> str:
         """The design in a sentence or two that a member would understand."""
         return self._run.design.description
@@ -114,8 +122,8 @@ class Outcome(Facade[OutcomeData]):
         """
         accounts = self._run.accounts
         columns = member_columns(
-            demand=self._data.metered.member_demand,
-            supply=self._data.metered.member_supply,
+            demand=self._data.metered.member_demand + accounts.undelivered,
+            supply=self._data.metered.member_supply + accounts.undelivered,
             bought=accounts.bought,
             sold=accounts.sold,
             cost=accounts.cost,
@@ -139,6 +147,8 @@ class Outcome(Facade[OutcomeData]):
             - `traded_kwh`: what they trade locally.
             - `price`: the buyers' mean price per kWh. NaN without a trade.
             - `stored_kwh`: the charge of all batteries, if there are any.
+            - `day_ahead_kwh`, `undelivered_kwh`: with `deviations`, what was contracted, and
+              what buyers did not use and sellers did not have of that.
         """
         totals = {
             "supply_kwh": self._data.metered.interval_supply,
@@ -164,6 +174,8 @@ class Outcome(Facade[OutcomeData]):
             - Ratios of money: `efficiency`, `gross_profit_increase`.
             - Prices per kWh: `mean_price`, `price_volatility`.
             - Energy: `traded_kwh`, `self_sufficiency`, `peak_import_kw`, `peak_export_kw`.
+            - Energy counted once: `shared_kwh`, `self_matched_kwh`, `resold_kwh`,
+              `demand_covered`.
             - Storage: `trading_saving`, `storage_saving`, `discomfort`, `wear_cost`,
               `curtailed_kwh`, `stored_kwh`.
             - Lines: `contracted_hours_over`, `physical_hours_over`, `relief_volume`,
@@ -213,10 +225,10 @@ class Outcome(Facade[OutcomeData]):
         """A `Storage`: how batteries and flexible load were run, and what they saved."""
         return Storage(self._data)
 
-    @property
+    @cached_property
     def stability(self) -> Stability:
         """A `Stability`: whether some group of members would gain by leaving."""
-        return self._data.stability
+        return check_stability(self._data)
 
     @property
     def shapley_distance(self) -> float:
@@ -225,6 +237,56 @@ class Outcome(Facade[OutcomeData]):
         It is NaN if nothing is saved. Above 20 members, the Shapley shares are sampled.
         """
         return self._data.shapley_distance
+
+    @cached_property
+    def strategic_share(self) -> float:
+        """A quick estimate of `StrategicGains.share`, from a small sample.
+
+        It is NaN if nothing is saved, and for slow designs. docs/behaviour.md lists those.
+        """
+        return quick_share(self._data)
+
+    def strategic_gains(
+        self, members: int = 24, days: int = 48, progress: Progress | None = None
+    ) -> StrategicGains:
+        """Find what each member could gain by misstating their limit prices or tariffs.
+
+        This clears the sample about 15 times for each member.
+
+        Parameters
+        ----------
+        members : int, default 24
+            The most members to try. They are spread from the largest seller to the largest
+            buyer.
+        days : int, default 48
+            The most days to clear. They are spread over the period.
+        progress : callable, optional
+            As for `clear`.
+
+        Returns
+        -------
+        StrategicGains
+            The gains by member, their share of the saving, and the size of the sample.
+
+        Raises
+        ------
+        InputError
+            If a count is under 1, or the design is slow, as an encrypted game is.
+
+        Examples
+        --------
+        This continues the example of `Outcome`.
+
+        >>> round(outcome.strategic_gains().share, 2)
+        1.0
+        """
+        return find_strategic_gains(self._data, members, days, progress)
+
+    @property
+    def learning(self) -> Learning | None:
+        """A `Learning`: whether the limit prices settled. None unless ``bids="learned"``."""
+        learned = self._run.rule.learned
+        return learned.learning if learned else None
 
     @property
     def confidence(self) -> pd.DataFrame:
@@ -327,6 +389,7 @@ class Outcome(Facade[OutcomeData]):
             - `price`: what the buyer pays per kWh, without fees.
             - `bid`, `ask`: the limit prices that the two placed, per kWh.
             - `charge`: what the buyer pays per kWh on top, if the design charges anything.
+            - `market`: with `deviations`, "day-ahead" or "after delivery".
 
         Raises
         ------
@@ -478,11 +541,30 @@ class Outcome(Facade[OutcomeData]):
         saving = f"{self._data.savings.sum():,.2f} {self.community.currency}"
         return f"<Outcome of {self.label!r} for {self.community.name!r}: saves {saving}>"
 
+    def _day_ahead_notes(self) -> Iterator[str]:
+        design = self._run.design
+        yield (
+            f"Orders are the mean of up to {counted(design.forecast_days, 'past day')}, so the "
+            "period's first day has no contracts."
+        )
+        if design.needs_whole_period:
+            yield (
+                "The forecasts use only past days, but this design sets its prices or limits "
+                "from the whole period."
+            )
+
     def _own_notes(self) -> list[str]:
         notes, currency = list(self._run.notes), self.community.currency
+        if self._run.design.deviations:
+            notes += self._day_ahead_notes()
         if reach := self._run.uncertainty.max():
             notes.append(
                 f"The widest 95 % interval of a member's saving is ± {figure(reach, 2)} {currency}."
+            )
+        if (own_kwh := self._run.self_matched_kwh) >= 0.05:
+            notes.append(
+                f"Of the traded energy, {own_kwh:,.1f} kWh go from a member to itself, because one "
+                "meter both imports and exports in an interval. Grid operators count it so too."
             )
         if len(losses := self.worse_off):
             notes.append(
@@ -550,6 +632,10 @@ def clear(
         With lines, `congestion` keeps trades within their limits. It takes "zonal",
         "flexibility", "price-signal" or "central". Under "price-signal", `charge` is
         "virtual" (the default) or "paid". See docs/congestion.md.
+
+        With `deviations`, the market clears the day before, on the mean of `forecast_days`
+        past days (7 by default). Deviations are settled at each member's "tariff", or in a
+        "pool" after delivery. See docs/behaviour.md.
 
     Returns
     -------

@@ -20,10 +20,10 @@ from commonwatt.cli.terminal import (
     warnings_held_back,
 )
 from commonwatt.core.errors import InputError
+from commonwatt.core.formats import number
 from commonwatt.core.time_axis import show_time
 from commonwatt.io.files.sources import usable_path
 from commonwatt.io.meters.file_summary import summary_of
-from commonwatt.reports.formats import number
 
 _MOST_ALIKE = 8
 _HEADINGS = {

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import commonwatt as cw
-from commonwatt.cli import flags, generate_commands
+from commonwatt.cli import flags, generate_commands, ledger_commands
 
 app = typer.Typer(
     add_completion=False,
@@ -17,6 +17,7 @@ app = typer.Typer(
 )
 
 app.add_typer(generate_commands.app, name="generate")
+app.add_typer(ledger_commands.app, name="ledger")
 
 _OUT_HELP = "Write report.html and the tables, as CSV, into this folder."
 
@@ -44,12 +45,13 @@ def commonwatt(
 @app.command()
 def demo(
     out: Annotated[Path, typer.Option(metavar="DIR", help=_OUT_HELP)] = Path("commonwatt-demo"),
+    show_all: flags.ShowAll = False,
     as_json: flags.AsJson = False,
 ) -> None:
     """Compare every mechanism on a year of real homes."""
     from commonwatt.cli.compare import compare_and_show
 
-    compare_and_show(cw.example_community, None, out, as_json)
+    compare_and_show(cw.example_community, None, out, as_json, show_all)
 
 
 @app.command()
@@ -126,6 +128,35 @@ def init(
 
 
 @app.command()
+def recommend(
+    community: flags.CommunityPath,
+    priority: Annotated[
+        str,
+        typer.Option(
+            metavar="balance|simplicity|saving|evenness|producers",
+            help="What matters most. Balance takes the simplest design that saves nearly the most.",
+        ),
+    ] = "balance",
+    binding: Annotated[
+        bool, typer.Option("--binding", help="The grid operator's allocation is binding.")
+    ] = False,
+    key: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The sharing key by which it allocates.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help=_OUT_HELP)] = None,
+    dispatch: flags.Dispatch = "self",
+    threads: flags.Threads = None,
+    show_all: flags.ShowAll = False,
+    as_json: flags.AsJson = False,
+) -> None:
+    """Name the design that your community should bill by."""
+    from commonwatt.cli.compare import recommend_and_show
+
+    settings = _given(priority=priority, key=key, dispatch=dispatch, threads=threads)
+    recommend_and_show(community, out, as_json, show_all, binding=binding, **settings)
+
+
+@app.command()
 def compare(
     community: flags.CommunityPath,
     mechanisms: Annotated[
@@ -147,11 +178,30 @@ def compare(
             "price-signal or central.",
         ),
     ] = None,
+    bids: Annotated[
+        str | None,
+        typer.Option(
+            "--bids",
+            metavar="KIND",
+            help="Every auction's limit prices: learned, tariff, own or random.",
+        ),
+    ] = None,
+    deviations: Annotated[
+        str | None,
+        typer.Option(
+            metavar="WAY",
+            help="Clear the day before, on forecasts, and settle deviations by: tariff or pool.",
+        ),
+    ] = None,
     seed: flags.Seed = 0,
     seeds: Annotated[
         int, typer.Option(metavar="N", help="Try this many seeds, and give means with intervals.")
     ] = 1,
     threads: flags.Threads = None,
+    stability: Annotated[
+        bool, typer.Option(help="Check stability and the distance from the Shapley shares.")
+    ] = True,
+    show_all: flags.ShowAll = False,
     as_json: flags.AsJson = False,
 ) -> None:
     """Rank mechanisms on your own community."""
@@ -162,9 +212,13 @@ def compare(
         mechanisms or None,
         out,
         as_json,
+        show_all,
+        stability,
         community,
         dispatch=dispatch,
         congestion=congestion,
+        bids=bids,
+        deviations=deviations,
         seed=seed,
         seeds=seeds,
         threads=threads,
@@ -191,6 +245,37 @@ def settle(
 
     settings = _given(fees_billed_by=fees_billed_by, dispatch=dispatch, seed=seed, threads=threads)
     settle_and_show(community, mechanism, first, last, out, as_json, **settings)
+
+
+@app.command()
+def bill(
+    community: flags.CommunityPath,
+    month: flags.Month = None,
+    quarter: flags.Quarter = None,
+    year: flags.Year = None,
+    first: flags.First = None,
+    last: flags.Last = None,
+    issue: Annotated[
+        bool, typer.Option("--issue", help="Number and book the documents. This cannot be undone.")
+    ] = False,
+    reissue: Annotated[
+        list[str] | None,
+        typer.Option(metavar="MEMBER", help="Replace these documents in any case; repeat it."),
+    ] = None,
+    day: Annotated[
+        str | None,
+        typer.Option("--date", metavar="DATE", help="The documents' date, if not today."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write this run's PDFs here, or its drafts.")
+    ] = None,
+    as_json: flags.AsJson = False,
+) -> None:
+    """Preview the next period's invoices, issue them, or correct them."""
+    from commonwatt.cli.bill import bill_and_show, period_of
+
+    period = period_of(month, quarter, year, first, last)
+    bill_and_show(community, period, out, as_json, issue=issue, reissue=reissue or (), today=day)
 
 
 @app.command()

@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 AsJson = Annotated[bool, Option("--json", help="Print JSON instead of text.")]
+ShowAll = Annotated[bool, Option("--all", help="Print every design, figure and note.")]
 CommunityPath = Annotated[
     Path, Argument(metavar="COMMUNITY", help="A community.toml, or its folder.")
 ]
@@ -16,8 +17,8 @@ Dispatch = Annotated[
     str,
     Option(
         metavar="NAME[:key=value,...]",
-        help="How batteries and flexible load are run: self, community, offer, individual, "
-        "optimal, two-stage or agents.",
+        help="How batteries and flexible load are run: self, community, offer, forecast, "
+        "individual, optimal, two-stage or agents.",
     ),
 ]
 Seed = Annotated[int, Option(help="For mechanisms that draw random numbers.")]
@@ -26,6 +27,9 @@ First = Annotated[str | None, Option("--from", metavar="DATE", help="The period'
 Last = Annotated[
     str | None, Option("--to", metavar="DATE", help="Its last day, which is included.")
 ]
+Month = Annotated[str | None, Option(metavar="2025-06", help="The period, as a month.")]
+Quarter = Annotated[str | None, Option(metavar="2025-Q2", help="The period, as a quarter.")]
+Year = Annotated[str | None, Option(metavar="2025", help="The period, as a year.")]
 
 Timezone = Annotated[str | None, Option(metavar="ZONE", help="An IANA name, like Europe/Vienna.")]
 Unit = Annotated[str | None, Option(metavar="kWh|Wh|MWh|kW|W|MW", help="Of an ordinary table.")]

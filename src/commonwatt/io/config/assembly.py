@@ -103,8 +103,8 @@ class Assembly:
             if excess < _CLOCKS_APART * export[known].sum():
                 self.notes.add(
                     made[0].source,
-                    f"the generation of {member!r} contains the export of the member's meter, so it "
-                    "is left out. If it is a plant with a connection of its own, give it "
+                    f"the generation of {member!r} contains the export of the member's meter, so "
+                    "it is left out. If it is a plant with a connection of its own, give it "
                     'direction = "export".',
                     warning=True,
                 )

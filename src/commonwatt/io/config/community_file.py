@@ -9,7 +9,7 @@ from dataclasses import replace
 from datetime import tzinfo
 from os import PathLike
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 from warnings import warn
 
 import pandas as pd
@@ -22,6 +22,7 @@ from commonwatt.io import toml
 from commonwatt.io.config.assembly import Assembly, Readings
 from commonwatt.io.config.gathering import read_channels
 from commonwatt.io.config.input_files import InputFiles
+from commonwatt.io.config.member_list import with_member_list
 from commonwatt.io.config.members import (
     MeterAssignment,
     assign_meters,
@@ -29,7 +30,8 @@ from commonwatt.io.config.members import (
     periods_of,
     without_phantoms,
 )
-from commonwatt.io.config.on_disk import find_on_disk
+from commonwatt.io.config.membership import with_one_vat_rate, without_unmetered
+from commonwatt.io.config.on_disk import OnDisk, find_on_disk
 from commonwatt.io.config.rates import Tariffs, read_shares
 from commonwatt.io.config.schema import CommunityFile, Lines, parse_settings
 from commonwatt.io.files.notes import Notes
@@ -102,22 +104,30 @@ def read_community(
     (('bakery', 'flat'), [[3.0, 1.0], [4.0, 2.0]])
     """
     notes = Notes()
-    settings, path, sha256 = read_settings(Path(path), notes)
+    settings, path, hashes = read_settings(Path(path), notes)
     community = community_of(settings, path, notes, start, end)
-    return changed(community, sources={path.name: sha256} | dict(community.sources))
+    return changed(community, sources=hashes | dict(community.sources))
 
 
-def read_settings(path: Path, notes: Notes) -> tuple[CommunityFile, Path, str]:
-    """Give a community.toml's settings, its own path and its hash."""
+def read_settings(path: Path, notes: Notes) -> tuple[CommunityFile, Path, dict[str, str]]:
+    """Give a community.toml's settings, its own path, and the hashes of it and its member list."""
     if usable_path(path).is_dir():
         path /= "community.toml"
     text, data = toml.read(path, notes)
-    return parse_settings(text, str(path)), path, hashlib.sha256(data).hexdigest()
+    settings, hashes = with_member_list(parse_settings(text, str(path)), path.parent, notes)
+    return settings, path, {path.name: hashlib.sha256(data).hexdigest()} | hashes
 
 
-def community_of(
-    settings: CommunityFile, path: Path, notes: Notes, start: Moment | None, end: Moment | None
-) -> Community:
+class Meters(NamedTuple):
+    """All that the meter files hold, before it is cut to a period."""
+
+    inputs: InputFiles
+    channels: list[Channel]
+    on_disk: OnDisk | None
+    slots: Slots
+
+
+def read_meters(settings: CommunityFile, path: Path, notes: Notes) -> Meters:
     location, data = str(path), settings.data
     inputs = InputFiles(
         path.parent, data, find_zone(settings.timezone, f"{location}, timezone"), notes
@@ -131,28 +141,51 @@ def community_of(
             f"No timezone is set, so files without one are read in {zone}, like the others.",
             warning=True,
         )
-        return community_of(settings.model_copy(update={"timezone": zone}), path, notes, start, end)
+        return read_meters(settings.model_copy(update={"timezone": zone}), path, notes)
     inputs.zone = inputs.zone or _zone_of(energy, notes)
-    meters = list(dict.fromkeys(each.meter for each in energy))
     entries = (data, *data.meters, *data.load, *data.generation)
     note_unused_roles([title for each in entries for title in each.columns], inputs.columns, notes)
-    sections = without_phantoms(settings.members, meters, inputs.columns, notes)
-    settings = settings.model_copy(update={"members": sections})
-    assignment = assign_meters(meters, sections, location)
-    note_corrections(
-        channels, lambda meter: " and ".join(assignment.owners.get(meter, ())) or meter, notes
-    )
-    for member in (member for member, own in assignment.meters.items() if not own):
-        notes.add("", shared_battery_note(member))
-    channels = _owned(channels, assignment)
-
     energy = on_disk.periods if on_disk else energy
     step = 60 * data.interval_minutes if data.interval_minutes else usual_step(energy)
     if (slots := slots_for(energy, step, inputs.zone, location)) is None:
         raise InputError(f"{energy[0].source}: there is not one reading. Export it again.")
+    return Meters(inputs, channels, on_disk, slots)
+
+
+def assigned(
+    settings: CommunityFile, path: Path, read: Meters, start: Moment | None, end: Moment | None
+) -> tuple[CommunityFile, MeterAssignment]:
+    """Give the settings of those members who need readings, and their meters."""
+    meters = list(dict.fromkeys(each.meter for each in read.channels if each.kind in ENERGY))
+    sections = without_phantoms(settings.members, meters, read.inputs.columns, read.inputs.notes)
+    settings = without_unmetered(
+        settings.model_copy(update={"members": sections}), meters, start, end
+    )
+    return settings, assign_meters(meters, settings.members, str(path))
+
+
+def community_of(
+    settings: CommunityFile, path: Path, notes: Notes, start: Moment | None, end: Moment | None
+) -> Community:
+    return community_from(settings, path, read_meters(settings, path, notes), start, end)
+
+
+def community_from(
+    settings: CommunityFile, path: Path, read: Meters, start: Moment | None, end: Moment | None
+) -> Community:
+    inputs, channels, on_disk, slots = read
+    location, data, notes = str(path), settings.data, inputs.notes
+    settings, assignment = assigned(settings, path, read, start, end)
+    for member in (member for member, own in assignment.meters.items() if not own):
+        notes.add("", shared_battery_note(member))
+    owners = assignment.owners
+    note_corrections(channels, lambda meter: " and ".join(owners.get(meter, ())) or meter, notes)
+    channels = _owned(channels, assignment)
+
     slots = _narrowed(_narrowed(slots, data.start, data.end), start, end)
     axis = slots.axis()
     traits = member_traits(settings, assignment, channels, slots, notes)
+    traits = with_one_vat_rate(traits, axis, location, notes)
     members = pd.DataFrame(list(traits.values()), index=list(traits), dtype=object)
     members.attrs = {SOURCE: location}
     periods = periods_of(traits, axis, location)
@@ -172,7 +205,7 @@ def community_of(
         pieces = (assembled(*piece) for piece in on_disk.pieces(assignment, len(axis)))
         metered = stacked((piece.alone(members) for piece in pieces), axis.starts)
     for warning in notes.warnings:
-        warn(warning, InputWarning, stacklevel=3)
+        warn(warning, InputWarning, stacklevel=4)
 
     def make(**settings: Any) -> CommunityData:
         if readings:

@@ -157,7 +157,8 @@ def _entries(
     """Name each file, folder or pattern as seen from `folder`, with the settings of its own."""
     entries: dict[str, dict[str, Any]] = {}
     for given, own in ((files, {}), (generation, {"direction": "generation"})):
-        for written in map(os.fspath, [given] if isinstance(given, str | PathLike) else given):
+        for each in [given] if isinstance(given, str | PathLike) else given:
+            written = os.fspath(each)
             names = find_files(Path(), written)
             if Path(written).is_dir():
                 names = list(_parts_of(Path(written).resolve(), folder.resolve(), names))

@@ -39,7 +39,7 @@ def in_one_spelling(channels: Sequence[Channel]) -> list[Channel]:
 def under_claimed_names(
     channels: Sequence[Channel], sections: Mapping[str, Member]
 ) -> list[Channel]:
-    """A section may call a meter by its column's title or its file's name, if no meter is so named."""
+    """A section may call a meter by its column's title or its file's name."""
     claimed = {
         key_of(name.removeprefix("-")): name.removeprefix("-")
         for member, section in sections.items()
@@ -89,7 +89,10 @@ def without_phantoms(
             and keys <= titles.keys()
         ):
             column = titles[keys.pop()]
-            sentence = f"column {column.column!r} is no member, and has the role {column.role!r}. Remove the section of {member!r}."
+            sentence = (
+                f"column {column.column!r} is no member, and has the role {column.role!r}. "
+                f"Remove the section of {member!r}."
+            )
             notes.add(column.file, sentence, warning=True)
         else:
             kept[member] = section

@@ -43,7 +43,7 @@ def attributed(
     _note_coarse(channels, context)
     is_one_way = len({each.kind for each in channels if each.kind in (*ENERGY, "unstated")}) == 1
     overrules = is_one_way and (settings.direction or (context.role == "allocated" and not metered))
-    found = []
+    found: list[Channel] = []
     for channel in _with_sound_ids(channels, context):
         finding = context.findings.get(
             (channel.source, -1 if channel.column is None else channel.column)
@@ -69,7 +69,11 @@ def attributed(
                     )
                 )
         meter, stem = _meter_name(channel.meter, kind, context)
-        aliases = tuple(filter(None, (*channel.aliases, stem))) if not settings.meter else ()
+        aliases = (
+            tuple(filter(None, (*channel.aliases, stem, context.stem)))
+            if not settings.meter
+            else ()
+        )
         channel = replace(
             channel,
             kind=kind,

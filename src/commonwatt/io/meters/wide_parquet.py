@@ -96,6 +96,9 @@ class WideParquet:
         )
         if shape != _SHAPE or mapping.timing.by_calendar or is_timed_by_numbers:
             raise self._not_wide()
+        kinds = {each.kind for each in mapping.quantities}
+        if kinds >= {"use", "generation", "export"}:  # only their values tell what to read
+            raise self._not_wide()
         self._first_column = mapping.quantities[0].column
         # The label carries a column's position to its channels, whatever they are named.
         by_label = {str(each.column): each for each in mapping.quantities}

@@ -9,10 +9,10 @@ from commonwatt.analysis.comparison import Comparison
 from commonwatt.analysis.outcome import Outcome
 from commonwatt.core.errors import counted
 from commonwatt.core.facade import data_of
+from commonwatt.core.formats import in_words, money, number
 from commonwatt.reports import style
 from commonwatt.reports.comparison.market_charts import busiest_week
 from commonwatt.reports.comparison.money_charts import stacked_by_design
-from commonwatt.reports.formats import in_words, money, number
 from commonwatt.reports.style import Figure, axis, figure, literal, shortened, values
 
 _COLOURS = (style.BLUE, style.ORANGE, style.GREEN, style.SKY, style.VERMILION, style.GREY)
@@ -27,6 +27,7 @@ class StorageView:
     times: pd.DatetimeIndex
     charge_charts: dict[str, Figure]
     """One for each schedule, under the names of its designs."""
+    controllers: pd.DataFrame | None
 
 
 def storage_view(comparison: Comparison) -> StorageView | None:
@@ -50,7 +51,16 @@ def storage_view(comparison: Comparison) -> StorageView | None:
             charts[in_words(labels)] = _charge_chart(comparison.outcomes[labels[0]], week)
     states = {label: state_of(outcome) for label, outcome in comparison.outcomes.items()}
     chart = stacked_by_design(comparison, parts, "Saving against having neither")
-    return StorageView(first.storage.dispatch, chart, states, times, charts)
+    dispatch = first.storage.dispatch
+    return StorageView(dispatch, chart, states, times, charts, controllers(comparison))
+
+
+def controllers(comparison: Comparison) -> pd.DataFrame | None:
+    """Give `Storage.controllers` if batteries were planned. A rule's run is not slowed for it."""
+    first = next(iter(comparison.outcomes.values()))
+    has_batteries = comparison.community.traits["battery_kwh"].any()
+    plans = data_of(first).experiment.dispatch.plans
+    return first.storage.controllers if has_batteries and plans else None
 
 
 def state_of(outcome: Outcome) -> str:
@@ -63,16 +73,23 @@ def state_of(outcome: Outcome) -> str:
 
 
 def storage_finding(comparison: Comparison) -> list[str]:
-    """Split the saving of the best design that has a split."""
+    """Split the saving of the recommended design, or else of the best that has a split."""
     community, currency = comparison.community, comparison.community.currency
     known = comparison.summary.dropna(subset="storage_saving")
     if not community.is_flexible.any() or known.empty:
         return []
-    label, best = str(known.index[0]), known.iloc[0]
-    storage = comparison.outcomes[label].storage
+    label = comparison.recommendation.mechanism
+    if label not in known.index or not known["traded_kwh"][label]:
+        label = str(known.index[0])
+    best, outcome = known.to_dict("index")[label], comparison.outcomes[label]
+    storage = outcome.storage
     totals = storage.members.sum()
-    kinds = (("batteries", "battery_kwh"), ("flexible load", "shift_share"))
-    what = " and ".join(words for words, trait in kinds if community.traits[trait].any())
+    kinds = (
+        ("batteries", "battery_kwh"),
+        ("flexible load", "shift_share"),
+        ("curtailment", "may_curtail"),
+    )
+    what = in_words([words for words, trait in kinds if community.traits[trait].any()])
 
     def change(amount: float) -> str:
         return f"{'saves' if amount > -0.005 else 'costs'} {money(abs(round(amount, 2)), currency)}"
@@ -82,14 +99,41 @@ def storage_finding(comparison: Comparison) -> list[str]:
         f"running the {what} by the dispatch {storage.dispatch} {change(best['storage_saving'])}.",
         f"Without a community, running the {what} {change(totals['storage_saving_alone'])}. That "
         "is already in the bills alone, so the community's saving leaves it out.",
+        f"The members pay {money(best['total_bill'], currency)} in all. Compare dispatches by "
+        "that, as their bills alone differ.",
     ]
+    metered = data_of(outcome).idle
+    is_shared = (metered.member_demand == 0) & (metered.member_supply == 0)
+    for name, saving in outcome.members["saving"][is_shared & community.is_flexible].items():
+        if saving <= -0.005:
+            sentences.append(
+                f"The shared battery {name} counts as a member, and loses "
+                f"{money(-saving, currency)} by trading. Its owners must cover that."
+            )
     if best["discomfort"] >= 0.005:
         sentences.append(
             f"Shifting load brings discomfort worth {money(best['discomfort'], currency)}, which "
             "is in no bill."
         )
+    if best["wear_cost"] >= 0.005:
+        sentences.append(
+            f"The batteries' wear costs {money(best['wear_cost'], currency)}, which is in no bill."
+        )
+    if best["curtailed_kwh"] >= 0.05:
+        revenue = data_of(outcome).metered.curtailed_revenue
+        sentences.append(
+            f"Members switch off {number(best['curtailed_kwh'], 1)} kWh of surplus. Exporting it "
+            f"would have {'earned' if revenue > 0 else 'cost'} {money(abs(revenue), currency)}."
+        )
     if storage.status != "by rule":
         sentences.append("Optimised dispatch assumes perfect foresight, so real gains are lower.")
+    if (by_owner := controllers(comparison)) is not None:
+        rule, forecast, foresight = (money(each, currency) for each in by_owner.sum())
+        beyond = " and beyond what curtailment saves" * bool(community.traits["may_curtail"].any())
+        sentences.append(
+            f"After wear{beyond}, the batteries alone save {forecast} if they plan from past "
+            f"days, and {foresight} with perfect foresight. Without a plan they save {rule}."
+        )
     return sentences
 
 

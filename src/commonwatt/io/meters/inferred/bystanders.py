@@ -53,7 +53,8 @@ def by_title(column: Candidate, of_one_site: bool) -> Verdict | None:
     senses, is_generic = column.meaning.senses, column.meaning.is_generic
     if column.unit and not column.is_energy:
         named = read_title(column.title).senses | {_SENSE_OF_UNIT.get(column.unit.name.lower())}
-        role = next((role for sense, role in _ROLE_OF_SENSE.items() if sense in named), "other")
+        roles = [role for sense, role in _ROLE_OF_SENSE.items() if sense in named]
+        role: ColumnRole = roles[0] if roles else "other"
         role = "money" if column.unit.measures == "price" else role
         # "Ron" is a currency, and "Va" a unit.
         return Verdict(role, f"its unit is {column.unit.name}", column.title.isalpha())

@@ -126,7 +126,7 @@ class Evidence:
 
     @cached_property
     def _step(self) -> int:
-        distances = np.diff(np.unique(self._times)) if self._times is not None else []
+        distances = np.diff(np.unique([] if self._times is None else self._times))
         return int(np.median(distances)) if len(distances) else HOUR
 
     def rises(self, at: int) -> bool:
@@ -187,7 +187,8 @@ class Evidence:
     ) -> int:
         """Give the sign with which a column closes a site's balance, or 0 if it does not."""
         need = self[use] - sum(np.nan_to_num(self[each]) for each in generation)
-        slack, fits = 0.03 * np.nanmax(np.abs(self[use]), initial=0), {}
+        slack = 0.03 * np.nanmax(np.abs(self[use]), initial=0)
+        fits: dict[int, float] = {}
         for sign, *signs in product((1, -1), repeat=1 + len(batteries)):
             stored = sum(each * self[other] for each, other in zip(signs, batteries, strict=True))
             off = np.abs(need - stored - sign * self[at])

@@ -205,7 +205,7 @@ class Quantities:
         if len(owners) < len(used):
             names = [self._names[at] for at in used]
             raise UnsettledError(
-                f"{self.table.name}: the columns {listing(names)} could each hold the same {holds}s.",
+                f"{self.table.name}: the columns {listing(names)} could be the same {holds}s.",
                 leave_out("To read only the first, set {}.", *names[1:]),
             )
 

@@ -157,8 +157,8 @@ class Site:
                 if len(generic) == 1 and all(evidence.covers(generic[0], [at]) for at in own):
                     own = self._prefer(own, generic, "part", "it is contained in {}")
             own = self._plainest(own)
-        parts = [columns[at].meaning.part for at in own]
-        add_up = columns[own[0]].given or (all(parts) and len(set(parts)) == len(own))
+        named = {columns[at].meaning.part for at in own} - {""}
+        add_up = columns[own[0]].given or len(named) == len(own)
         if len(own) > 1 and not add_up:
             raise self._same_readings(own, direction)
         for at in own:
@@ -180,11 +180,13 @@ class Site:
         own = self._prefer(own, direct, "repeat", "a register; {} has the energy per interval")
         energy = [at for at in own if not columns[at].is_power]
         own = self._prefer(own, energy, "repeat", "power; {} has the energy")
-        whole = [
-            at for at in own if not columns[at].meaning.part and columns[at].meaning.is_generic
-        ]
-        if whole:
-            unsplit = [at for at in own if not columns[at].meaning.part]
+        unsplit = [at for at in own if not columns[at].meaning.part]
+        if any(
+            columns[at].meaning.unknown == columns[o].meaning.unknown
+            for at in unsplit
+            for o in own
+            if o not in unsplit
+        ):
             own = self._prefer(own, unsplit, "part", "a tariff or phase of {}")
         firsts = [
             at for n, at in enumerate(own) if not any(evidence.is_copy_of(at, o) for o in own[:n])
@@ -285,8 +287,8 @@ class Site:
         read = listing([self.columns[at].title for at in self.read])
         are_parts = all(self.columns[at].meaning.part for at in columns)
         return UnsettledError(
-            f"{self.location}: beside one site's energy in {read}, nothing shows what {listing(names)} "
-            f"{'holds' if len(names) == 1 else 'hold'}.",
+            f"{self.location}: beside one site's energy in {read}, nothing shows what "
+            f"{listing(names)} {'holds' if len(names) == 1 else 'hold'}.",
             leave_out("If that is no energy at the site's meter, set {}.", *names),
             role_mend(
                 "Or give a role, like {}.",
@@ -301,8 +303,8 @@ class Site:
     def _unsigned(self, at: int) -> InputError:
         name = [self.names[at]]
         return UnsettledError(
-            f"{self.location}: {name[0]!r} may be the flow at the meter, but its values do not show "
-            "which sign is import.",
+            f"{self.location}: {name[0]!r} may be the flow at the meter, but its values do not "
+            "show which sign is import.",
             role_mend("If import is plus, set {}.", name, "net"),
             role_mend("If export is plus, set {}.", name, "net export"),
             leave_out("To go by the other columns, set {}.", *name),

@@ -48,7 +48,8 @@ def without_totals(channels: list[Channel], context: ReadContext) -> list[Channe
                 )
                 context.notes.add(
                     location,
-                    f"{name!r} is the sum of the others, and is left out. If it is a member, {keep}.",
+                    f"{name!r} is the sum of the others, and is left out. If it is a member, "
+                    f"{keep}.",
                     warning=True,
                 )
             else:

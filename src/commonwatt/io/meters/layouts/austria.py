@@ -123,7 +123,8 @@ LAYOUTS = (
         title="Netz NÖ (Austria)",
         day="messzeitpunkt",
         stamps="end",
-        values="(gemessener? )?(verbrauch|einspeisung) k?wh|(eigendeckung( teilnehmer)?|restnetzbezug) k?wh",
+        values="(gemessener? )?(verbrauch|einspeisung) k?wh|"
+        "(eigendeckung( teilnehmer)?|restnetzbezug) k?wh",
         kinds={
             "restnetzbezug": "residual",
             "verbrauch": "import",

@@ -1,4 +1,4 @@
-"""Day-ahead prices from ENTSO-E, SMARD, Nord Pool and Energinet, and modelled solar output from PVGIS."""
+"""Day-ahead prices from exchanges and their portals, and modelled solar output from PVGIS."""
 
 import re
 from dataclasses import replace
@@ -43,7 +43,7 @@ def _clock_of_mtu(page: Page) -> tzinfo | None:
 
 
 def _by_area_or_currency(channels: list[Channel], notes: Notes) -> list[Channel]:
-    """A file may have several areas, each in two currencies. Name a series by what sets it apart."""
+    """A file may have several areas and currencies. Name a series by what sets it apart."""
     areas, titles = {each.meter for each in channels}, {each.label for each in channels}
     if len(titles) == 1 and all(areas):
         return channels

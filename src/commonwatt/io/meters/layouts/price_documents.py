@@ -80,7 +80,7 @@ def _omie_by_row(grid: DelimitedTable) -> Iterator[Record]:
             prices = {"Spain": row[5], "Portugal": row[4]}
         except (ValueError, IndexError):
             raise InputError(
-                f"{grid.name}, line {line}: this is no day, period and two prices. Download the file again."
+                f"{grid.name}, line {line}: this row is incomplete. Download the file again."
             ) from None
         step = HOUR if periods[tuple(row[:3])] <= 25 else HOUR // 4
         start = int(midnight.timestamp()) + (period - 1) * step

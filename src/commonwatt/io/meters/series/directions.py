@@ -38,11 +38,11 @@ def at_the_meter(channels: Sequence[Channel], context: ReadContext) -> list[Chan
             kinds |= dict.fromkeys(sides["generation"], "export")
             reason = "the consumption stops while it runs, so both are the meter's"
             context.notes.add(own[0].source, f"its generation is read as export, as {reason}.")
-            for finding in _columns(sides["generation"], context):
+            for titled in _columns(sides["generation"], context):
                 context.record(
-                    finding._replace(role="export", reason=reason)
-                    if finding.role == "generation"
-                    else finding
+                    titled._replace(role="export", reason=reason)
+                    if titled.role == "generation"
+                    else titled
                 )
     read = {each.column for each in channels if each not in inside}
     for channel, reason in inside.items():
@@ -81,8 +81,8 @@ def _inside(sides: dict[str, list[Channel]], context: ReadContext) -> dict[str, 
         return {"export": "it follows from use and generation"}
     first = sides["use"][0]
     raise UnsettledError(
-        f"{first.source}: its consumption, generation and export do not balance, so the consumption "
-        "could be the household's or only what came from the grid.",
+        f"{first.source}: its consumption, generation and export do not balance, so the "
+        "consumption could be the household's or only what came from the grid.",
         *(
             role_mend("If it came from the grid, set {}.", [each.column], "import")
             for each in _columns(sides["use"], context)[:1]
@@ -112,11 +112,11 @@ def _stops_in_the_sun(
 
 
 def _require_unnetted(sides: dict[str, list[Channel]], context: ReadContext) -> None:
-    """Generation is netted against load. An import that stops in the sun has been netted already."""
+    """Generation is netted against load, but an import that stops in the sun is net already."""
     if _stops_in_the_sun(sides["import"], sides["generation"]):
         raise UnsettledError(
-            f"{sides['import'][0].source}: its import stops while the site generates, so the generation is "
-            "behind the meter, and the file lacks the export.",
+            f"{sides['import'][0].source}: its import stops while the site generates, so the "
+            "generation is behind the meter, and the file lacks the export.",
             *(
                 leave_out("To read the import alone, set {}.", each.column)
                 for each in _columns(sides["generation"], context)[:1]
@@ -159,7 +159,7 @@ def require_plain_directions(
     whose = f" of {solar[0].meter!r}" if solar[0].meter else ""
     names = [each.column for each in _columns(solar, context)] if len(solar) < len(channels) else []
     raise UnsettledError(
-        f"{solar[0].source}: the values{whose} follow the sun, but nothing says that they are fed in.",
+        f"{solar[0].source}: the values{whose} follow the sun, and may have been fed in.",
         *[
             role_mend(
                 "Give such columns their role with {}.", names, "export", "generation", "import"

@@ -310,7 +310,7 @@ def _converted(
     if highest > LARGEST or lowest < (-LARGEST if is_signed else 0):
         is_huge = np.abs(values) > LARGEST
         row = rows[(is_huge if is_huge.any() else values < 0).argmax()]
-        raise _out_of_range(table, row, quantity.column, is_huge.any())
+        raise _out_of_range(table, row, quantity.column, bool(is_huge.any()))
     if unit.measures == "power":
         values = values * (channel.seconds / HOUR)
     if unit.scale != 1:

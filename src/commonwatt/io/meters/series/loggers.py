@@ -24,7 +24,7 @@ def with_outages(channel: Channel, on_change: bool) -> Channel:
 
 
 def on_one_step(channel: Channel, step: int, context: ReadContext) -> Channel:
-    """An interval that the rows cover only in part keeps their energy, and counts as an estimate."""
+    """An interval that the rows cover in part keeps their energy, and counts as an estimate."""
     channel = replace(channel.take(np.diff(channel.starts, prepend=-1) > 0), step=None)
     first = int(channel.starts[0]) // step * step
     slots = Slots(

@@ -77,8 +77,8 @@ def note_corrections(
             kwh = "" if channel.kind in ("price", "share") else f" by {change:+,.3f} kWh"
             notes.add(
                 source,
-                f"it corrects the {channel.kind.replace('_', ' ')} of {whose(channel.meter)!r}{kwh}, "
-                f"in {counted(len(starts), 'interval')} from {first} to {last}, as {reason}.",
+                f"it corrects the {channel.kind.replace('_', ' ')} of {whose(channel.meter)!r}"
+                f"{kwh}, in {counted(len(starts), 'interval')} from {first} to {last}, as {reason}.",
             )
 
 

@@ -72,8 +72,8 @@ def refuse_unmarked_registers(
     advice = mend("Set {}.", "cumulative", True, False)
     if False not in verdicts:
         raise UnsettledError(f"{rising[0].source}: {warning}", advice)
-    if rising[0].column in names and len(rising[0].values) >= _LONG_RUN:
-        name = names[rising[0].column]
+    name = None if rising[0].column is None else names.get(rising[0].column)
+    if name and len(rising[0].values) >= _LONG_RUN:
         raise UnsettledError(
             f"{rising[0].source}: {warning} Those of other columns do.",
             role_mend("Give the column its role with {}.", [name], *_ROLES_OF_A_RISING_COLUMN),
