@@ -51,6 +51,7 @@ from commonwatt.io.meters.series.words import fold, meter_id_in
 ASSUMED_KWH = KWH._replace(name="kWh, assumed")
 _UNITS = ("kWh", "Wh", "kW", "W")
 _READ = (*ENERGY_ROLES, "readings")
+_A_NAME = "its title is a name"
 _SUPPLIED = ("export", "generation")
 
 
@@ -304,6 +305,11 @@ class Quantities:
         self._doubt_members(rest)
 
     def _choose_member(self, owner: str, own: dict[int, Candidate]) -> None:
+        (first, column), *others = own.items()
+        if not (others or column.given or column.meaning.senses):  # thousands may be so plain
+            cumulative = bool(self.context.settings.cumulative)
+            self.read[first] = Reading(owner, None, _A_NAME, cumulative=cumulative)
+            return
         titles = [each.title for each in own.values() if not each.given]
         if len(set(titles)) < len(titles):
             raise InputError(
@@ -325,7 +331,7 @@ class Quantities:
         self._choose_of(owner, own, may_be_many=False)
         for at in own.keys() & self.read.keys():
             if self.read[at].direction is None and not own[at].given:
-                self.read[at] = self.read[at]._replace(reason="its title is a name")
+                self.read[at] = self.read[at]._replace(reason=_A_NAME)
 
     def _doubt_members(self, rest: Mapping[int, Candidate]) -> None:
         if self.context.settings.sites or len(rest) < 2:

@@ -78,7 +78,8 @@ def note_corrections(
             notes.add(
                 source,
                 f"it corrects the {channel.kind.replace('_', ' ')} of {whose(channel.meter)!r}"
-                f"{kwh}, in {counted(len(starts), 'interval')} from {first} to {last}, as {reason}.",
+                f"{kwh}, in {counted(len(starts), 'interval')} from {first} to {last}, "
+                f"as {reason}.",
             )
 
 
