@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 
 import commonwatt as cw
 from commonwatt.cli import app
+from commonwatt.io.files.mends import UnsettledError
 
 TIMES = pd.date_range("2025-06-16", periods=48, freq="h", name="time")
 RANDOM = np.random.default_rng(3)
@@ -128,6 +129,7 @@ def test_a_sum_under_any_title_is_no_member_unless_you_say_so(tmp_path):
         ["Max", "Gas station", "Battery Park"],
         ["Load 1", "Load 2", "Load 3"],
         ["T1", "T2", "T3"],
+        ["Temp agency", "Current Ltd", "Mains Farm"],
         ["Holiday home", "Netto", "Van Dal"],
     ],
 )
@@ -135,6 +137,14 @@ def test_members_whose_names_have_our_words(tmp_path, names):
     columns = dict(zip(names, [USE, OTHER, USE[::-1]], strict=True))
     community = community_of(tmp_path, {"a.csv": text(columns)}, 'load = "in"')
     assert list(community.names) == names
+
+
+def test_such_names_with_both_directions(tmp_path):
+    names = ["Max", "Storage", "Cloud Nine"]
+    columns = {
+        f"{name}_{side}": kwh for name in names for side, kwh in (("load", USE), ("pv", SUN))
+    }
+    assert list(check(tmp_path, columns).meters.index) == names
 
 
 @pytest.mark.parametrize(
@@ -197,6 +207,22 @@ def test_a_layout_that_a_spreadsheet_has_saved(tmp_path):
         r"2025-06-(..)T", r"06/\1/2025 ", (FIELD / "si_moj_elektro_a.csv").read_text("utf-8")
     )
     assert cw.check_file(write(tmp_path / "b.csv", american)).first_start.month == 6
+
+
+def test_a_question_carries_its_columns_and_mends_as_data(tmp_path):
+    with pytest.raises(UnsettledError) as error:
+        check(tmp_path, {"Verbrauch": BOUGHT, "Xy": SOLD, "Gas": USE})
+    found = {each.column: each.role for each in error.value.columns}
+    assert found == {"time": "time", "Verbrauch": "use", "Xy": "other", "Gas": "gas"}
+    assert {"columns": {"Xy": "export"}} in [c for each in error.value.mends for c in each.choices]
+
+
+def test_a_register_among_members_is_asked_about(tmp_path):
+    columns = {"Anna": USE, "Ben": 900 + OTHER.cumsum()}
+    with pytest.raises(cw.InputError, match=r'never fall.*"Ben" = "import register"'):
+        check(tmp_path, columns)
+    found = check(tmp_path, columns, columns={"Ben": "import register"})
+    assert found.meters["import_kwh"].tolist() == pytest.approx([USE.sum(), OTHER[1:].sum()])
 
 
 def test_lines_above_the_table_name_the_meter_and_the_direction(tmp_path):

@@ -1,5 +1,6 @@
 """Columns of numbers that hold no electricity, or none that another column lacks."""
 
+import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -21,6 +22,11 @@ _ROLE_OF_SENSE: dict[Sense, ColumnRole] = {
     "other": "other",
 }
 _SENSE_OF_UNIT = {"°c": "weather", "w/m2": "weather", "m3": "gas"}
+# "Temp agency" and "Current Ltd" are members, but no name has one of these.
+_NO_NAME = re.compile(
+    r"temperat|feuchte|strahlung|irradia|\b(humidity|voltage|spannung|co2|duration|dauer|offset|"
+    r"minutes|seconds)\b"
+)
 _TITLE = "its title"
 
 
@@ -63,11 +69,18 @@ def by_title(column: Candidate, of_one_site: bool) -> Verdict | None:
     if column.is_energy and not of_one_site:
         return Verdict("gas", _TITLE, True) if is_generic and "gas" in senses else None
     for sense, role in _ROLE_OF_SENSE.items():
-        is_clear = is_generic or of_one_site or sense in ("weather", "other")
+        is_clear = (
+            is_generic
+            or of_one_site
+            or (sense in ("weather", "other") and _NO_NAME.search(fold(column.name)))
+        )
         if sense in senses and is_clear and not (column.is_energy and sense in ("money", "other")):
-            may_be_name = sense in ("gas", "money") or not is_generic
+            may_be_name = sense in ("gas", "money") or (
+                column.name.isalpha() and len(column.name) < 8
+            )
             return Verdict(role, _TITLE, may_be_name and not of_one_site)
-    if "peak power" in senses and (of_one_site or (is_generic and len(column.name) > 3)):
+    may_be_max = fold(column.meaning.owner) in ("max", "min")
+    if "peak power" in senses and (of_one_site or (is_generic and not may_be_max)):
         return Verdict("peak power", _TITLE, not of_one_site)
     if not of_one_site and fold(column.name) in ("tariff", "tarif", "mean", "average", "avg"):
         return Verdict("other", _TITLE, True)

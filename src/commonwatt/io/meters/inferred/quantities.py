@@ -81,6 +81,10 @@ class Quantities:
                 self._choose_energy(found)
             else:
                 self._choose_rates(found, holds)
+        except InputError:
+            undecided = found.keys() - self.read.keys() - self.left_out.keys()
+            self.left_out |= dict.fromkeys(undecided, Verdict("other", "its role is still open"))
+            raise
         finally:
             self._record()
         self._note_what_is_left_out()
@@ -229,7 +233,7 @@ class Quantities:
         if self._is_one_site(rest):
             for at, verdict in self.left_out.items():
                 self.left_out[at] = verdict._replace(is_doubtful=False)
-            if len(rest) > 1:
+            if not all(by_title(each, of_one_site=True) for each in rest.values()):
                 rest = self._without_bystanders(rest, of_one_site=True)
             self._choose_of("", rest, may_be_many=not self._has_several_members)
             return

@@ -1,9 +1,11 @@
 """Whether a table's columns are one site's quantities, or many members."""
 
+from collections import Counter
 from collections.abc import Mapping
 
 from commonwatt.io.meters.inferred.bystanders import Candidate
 from commonwatt.io.meters.inferred.evidence import Evidence
+from commonwatt.io.meters.series.titles import read_title
 
 _MEASURED = {"quantity", "power", "register", "grid", "net", "own use"}
 
@@ -25,6 +27,8 @@ def is_one_site(
     """
     if len(columns) == 1:
         return has_meter_id or is_quantity(*columns.values())
+    if not has_meter_id and _has_paired_names(columns):
+        return False
     quantities = [at for at, each in columns.items() if is_quantity(each) and each.title]
     if has_meter_id or len(quantities) == len(columns) or _share_a_name(columns):
         return True
@@ -68,3 +72,10 @@ def _share_a_name(columns: Mapping[int, Candidate]) -> bool:
     ):
         return True  # a monitor's mains, and its circuits
     return bool(common) and len(set(directions)) == len(directions) and not has_numbers
+
+
+def _has_paired_names(columns: Mapping[int, Candidate]) -> bool:
+    """Tell whether several names have both directions each, even if one of them is "Storage"."""
+    owners = Counter(each.meaning.owner for each in columns.values() if each.meaning.direction)
+    names = {read_title(owner).unknown for owner, count in owners.items() if count > 1 and owner}
+    return len(names) > 1

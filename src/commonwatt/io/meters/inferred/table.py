@@ -1,7 +1,6 @@
 """Reads an ordinary table: wide, long, or a day in each row."""
 
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Literal
@@ -147,11 +146,8 @@ def check_energy(
     if settings.cumulative is None:
         given = given_roles(table.titles, settings.columns, ())
         settled = {each.column for each in mapping.quantities if each.cumulative} | given.keys()
-        counts, names = Counter(each.column for each in channels), column_names(table.titles)
-        own = {at: names[at] for at, count in counts.items() if count == 1 and at is not None}
-        refuse_unmarked_registers(
-            [each for each in channels if each.column not in settled], own, context
-        )
+        unsettled = [each for each in channels if each.column not in settled]
+        refuse_unmarked_registers(unsettled, table.titles, context)
     _note_assumed_unit(channels, context)
 
 

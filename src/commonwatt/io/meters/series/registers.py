@@ -1,6 +1,6 @@
 """Cumulative readings: how they are told from energy per interval, and turned into it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from commonwatt.io.files.mends import UnsettledError, mend, role_mend
 from commonwatt.io.meters.series.channel import Channel, even_step
 from commonwatt.io.meters.series.context import ReadContext
 from commonwatt.io.meters.series.loggers import interpolated_register
+from commonwatt.io.meters.series.roles import column_names
 from commonwatt.io.meters.series.timeline import first_uneven
 
 _LONG_RUN, _SHORT_RUN, _TIMES_ITS_RISE = 24, 3, 50
@@ -57,12 +58,9 @@ def from_register(
 
 
 def refuse_unmarked_registers(
-    channels: Sequence[Channel], names: Mapping[int, str], context: ReadContext
+    channels: Sequence[Channel], titles: Sequence[str], context: ReadContext
 ) -> None:
-    """Energy per interval falls now and then. What never does is probably a register.
-
-    `names` are those of the columns that hold one channel each.
-    """
+    """Energy per interval falls now and then. What never does is probably a register."""
     verdicts = [_counts_up(channel.values) for channel in channels]
     rising = [each for each, verdict in zip(channels, verdicts, strict=True) if verdict]
     if not rising:
@@ -72,8 +70,10 @@ def refuse_unmarked_registers(
     advice = mend("Set {}.", "cumulative", True, False)
     if False not in verdicts:
         raise UnsettledError(f"{rising[0].source}: {warning}", advice)
-    name = None if rising[0].column is None else names.get(rising[0].column)
-    if name and len(rising[0].values) >= _LONG_RUN:
+    at = rising[0].column
+    has_own_column = sum(each.column == at for each in channels) == 1
+    if at is not None and has_own_column and len(rising[0].values) >= _LONG_RUN:
+        name = column_names(titles)[at]
         raise UnsettledError(
             f"{rising[0].source}: {warning} Those of other columns do.",
             role_mend("Give the column its role with {}.", [name], *_ROLES_OF_A_RISING_COLUMN),

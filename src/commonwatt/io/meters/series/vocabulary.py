@@ -50,7 +50,7 @@ _WORDS: dict[Sense, str] = {
     "import": r"""import(ed|s|ada|acion|acao|ee|ation)? offtake \w*bezugs? bezogen\w* afname
         afgenomen soutir(age|ee|e) preliev[oi] prelevat[ae] levering geleverd pobor pobran\w+
         odber\w* prejeta purchased? bought buy acquistata (rest|netz)verbrauch vetelez\w+ aplus
-        pplus uttag mains inflow osto""",
+        pplus uttag inflow osto""",
     "use": r"""load consum(ption|ed|o|os|ida|ptie|ata|i|) \w*usage use used demand \w*verbrauch\w*
         \w*verbruik consomm(ation|ee|e) conso \w*forbru[kg] \w*forbrukning \w*kulutus zuzycie
         spotreba poraba fogyasztas tarbimine""",
@@ -93,7 +93,8 @@ _WORDS: dict[Sense, str] = {
         actif czynna delovna mean average avg moyenne mittlere in interval obis per half hh hourly
         quarter of the from to at en de du la del di da van naar aus ins vom von der die das und and
         am im gemessene?r? measured sensor tariff? tarief rate dutch users real actual wirk
-        stundlich""",
+        stundlich
+        outside outdoor ambient aussen buiten""",
 }
 _PATTERNS = {sense: re.compile("|".join(words.split())) for sense, words in _WORDS.items()}
 
@@ -113,7 +114,7 @@ _PHRASES: tuple[tuple[str, Sense], ...] = (
     (r"(?:feed|fed) in(?:to)?|to (?:the )?grid|(?:ins|an das) netz|naar (?:het )?net", "export"),
     (r"(?:1 [01] )?2 (?:8|9|29) [0-4]|net generation", "export"),
     (r"(?:from|by) (?:the )?grid|(?:vom|aus dem) netz|van (?:het )?net", "import"),
-    (r"(?:1 [01] )?1 (?:8|9|29) [0-4]", "import"),
+    (r"(?:1 [01] )?1 (?:8|9|29) [0-4]|mains(?=(?: [abc])?$)", "import"),
     (r"meter readings?", "register"),
     (r"off peak|(?:tariff?|tarief|rate) ?[1-4]", "tariff"),
     (r"(?<=mains )[abc]|phase [1-3abc]", "phase"),
