@@ -341,22 +341,15 @@ class Quantities:
         if self.context.settings.sites or len(rest) < 2:
             return
         have_units = sum(each.is_energy for each in rest.values())
-        for at, each in rest.items():
-            says_energy = (
-                each.meaning.direction in ("import", "use") or "quantity" in each.meaning.senses
-            )
-            is_unnamed = each.meaning.is_generic and says_energy
-            is_odd = not each.is_energy and have_units > max(len(rest) / 2, 1)
-            if (
-                at in self.read
-                and not each.given
-                and (is_odd or is_unnamed)
-                and "total" not in each.meaning.senses
-            ):
+        for at in (at for at in rest if at in self.read and not rest[at].given):
+            column, name = rest[at], read_title(self.read[at].owner)
+            says_energy = name.direction in ("import", "use") or "quantity" in name.senses
+            is_odd = not column.is_energy and have_units > max(len(rest) / 2, 1)
+            if (is_odd or (name.is_generic and says_energy)) and "total" not in name.senses:
                 why = "has no unit, unlike the others" if is_odd else "names nobody"
                 self._note(
-                    f"{each.title!r} {why}, but is read as a member. If it is none, leave it out "
-                    f"with {setting('ignore', [self._names[at]])}.",
+                    f"{column.title!r} {why}, but is read as a member. If it is none, leave it "
+                    f"out with {setting('ignore', [self._names[at]])}.",
                     warning=True,
                 )
 
