@@ -188,6 +188,9 @@ class _Market:
 
     def gains(self, book: Book, forecast: Book | None, who: int | slice) -> FloatArray:
         """Clear the stated prices, and give the gains as buyer and as seller at the true ones."""
+        if book.own_bid is not None:  # a rule that reads these is told the same
+            book = replace(book, own_bid=book.bid, own_ask=book.ask)
+            forecast = forecast and replace(forecast, own_bid=book.bid, own_ask=book.ask)
         trading = trade(self.design.prepare([forecast or book]), self.audit, book, forecast)
         traded, bid, ask = trading.allocation, self.book.bid[:, who], self.book.ask[:, who]
         buying = traded.bought[:, who] * bid - traded.cost[:, who]

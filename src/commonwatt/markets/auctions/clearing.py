@@ -49,7 +49,7 @@ class Matching:
         - "pro rata": all who traded share the volume, at the mechanism's own prices.
     bids : {"tariff", "own", "random", "learned"}, default "tariff"
         The limit prices: the members' tariffs, their own limits, draws between their two
-        tariffs, or limits that they learn in this auction.
+        tariffs, or learned limits. Only the built-in auctions can learn.
     weight : float, optional
         Where a pair's price lies, from the ask (0) to the bid (1). By default, there is one
         price for all.

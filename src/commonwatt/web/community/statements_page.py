@@ -79,12 +79,8 @@ class StatementsPage(CommunityPage):
             if settings.get(key) == edge:  # a first day that begins late is then no surprise
                 del settings[key]
         for_all = {key: own.pop(key, None) for key in ("congestion", "bids", "deviations")}
-        applied, given = choose(design, **for_all).settings, named(design)[1]
-        own |= {
-            key: value
-            for key, value in for_all.items()
-            if value and key in applied.keys() - given.keys()
-        }
+        taken = choose(design, **for_all).settings.keys() - named(design)[1].keys()
+        own |= {key: value for key, value in for_all.items() if value and key in taken}
         await self.start("The settlement", self.folder, tasks.settle, design, own | settings)
 
     async def _show(self, chosen: Path | None = None) -> None:
