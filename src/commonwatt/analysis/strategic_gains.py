@@ -25,7 +25,7 @@ from commonwatt.simulation.trading import trade
 SHADINGS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0, -0.01, -0.1, -0.25, -0.5)
 """How far a limit moves toward the member's other tariff, as a fraction of the gap between them."""
 _QUICK_SHADINGS = (0.4, 0.7, 0.9, 1.0, -0.01, -0.5)
-_MAX_ORDERS = 1 << 22
+_MAX_ORDERS = 1 << 21
 """The sample is held in memory."""
 _QUICK_ORDERS, _QUICK_MIN_INTERVALS = 8_000, 40
 _QUICK_MEMBERS, _QUICK_ALL_MEMBERS = 10, 16
@@ -131,7 +131,7 @@ def _search(outcome: OutcomeData, effort: _Effort, progress: Progress | None) ->
     community, blocks, design = outcome.community, outcome.run.blocks, outcome.run.rule.design
     if design.bids:
         design = replace(design, options={**design.options, "bids": "tariff"})
-    positions, tried = _intervals_that_count(outcome), _members_to_try(outcome, effort.members)
+    positions, tried = _intervals_that_count(outcome, design), _members_to_try(outcome, effort.members)
     picked = positions[sample_days(community.axis.clock[positions], effort.days, effort.intervals)]
     found, days = np.zeros((len(tried), 4)), 0
     if len(picked):
@@ -162,11 +162,11 @@ def _search(outcome: OutcomeData, effort: _Effort, progress: Progress | None) ->
     return StrategicGains(share, table, days, len(picked), f"{finding} {sample}")
 
 
-def _intervals_that_count(outcome: OutcomeData) -> IntArray:
+def _intervals_that_count(outcome: OutcomeData, design: Design) -> IntArray:
     """A design that can make losers may also move money where nobody trades."""
     metered = outcome.metered
     two_sided = np.minimum(metered.interval_demand, metered.interval_supply) >= ENERGY_TOLERANCE_KWH
-    return np.flatnonzero(two_sided | (not outcome.run.design.nobody_worse_off))
+    return np.flatnonzero(two_sided | (not design.nobody_worse_off))
 
 
 def _members_to_try(outcome: OutcomeData, wanted: int) -> IntArray:

@@ -78,6 +78,8 @@ class Learned(NamedTuple):
     @property
     def note(self) -> str:
         """The same words for every design that settled, so that a comparison says them once."""
+        if not self.learning.replays:
+            return str(self.learning)
         if self.learning.settled:
             return "Limit prices are learned in replays of the market, and learning settled."
         return f"{self.learning} Try other seeds before you rely on this result."
