@@ -29,7 +29,7 @@ from commonwatt.model.community_data import CommunityData
 Choices: TypeAlias = Choice | Iterable[Choice] | Mapping[str, Choice] | None
 
 
-class _ForAll(NamedTuple):
+class ForAll(NamedTuple):
     """The options that hold for every design that does not set them itself."""
 
     congestion: str | None
@@ -245,11 +245,11 @@ def rank_designs(
     experiment: Experiment,
     choices: Choices,
     seeds: list[int],
-    for_all: _ForAll | None,
+    for_all: ForAll,
     progress: Progress | None,
 ) -> Comparison:
     """Clear each design in turn, once all of them are known to be valid."""
-    blocks, for_all = experiment.blocks, for_all or _ForAll(None, None, None)
+    blocks = experiment.blocks
     designs, notes = _designs(choices, for_all, blocks.community)
     notes += _notes_on(for_all, designs)
     with_blocks = [(blocks.for_design(design), design) for design in designs]
@@ -284,7 +284,7 @@ def rank_designs(
     return Comparison(experiment.community, by_rank, tuple(seeds), spreads, tuple(notes))
 
 
-def _notes_on(for_all: _ForAll, designs: list[Design]) -> Iterator[str]:
+def _notes_on(for_all: ForAll, designs: list[Design]) -> Iterator[str]:
     """Name the options that were set for all designs, as no label shows them."""
     if (method := for_all.congestion) and any(design.congestion for design in designs):
         yield f"Every design that names no other method has congestion={method}."
@@ -303,7 +303,7 @@ def _merit(indicators: pd.Series[float]) -> tuple[float, float, float]:
     return -round(saving, 2), indicators["members_worse_off"], round(inequality, 9)
 
 
-def _whole_catalogue(for_all: _ForAll, community: CommunityData) -> tuple[list[Design], list[str]]:
+def _whole_catalogue(for_all: ForAll, community: CommunityData) -> tuple[list[Design], list[str]]:
     designs, notes = [], []
     chosen, congestion = for_all.choose, for_all.congestion
     chosen("none")  # a slip in an option is no reason to leave designs out
@@ -335,7 +335,7 @@ def _whole_catalogue(for_all: _ForAll, community: CommunityData) -> tuple[list[D
 
 
 def _designs(
-    choices: Choices, for_all: _ForAll, community: CommunityData
+    choices: Choices, for_all: ForAll, community: CommunityData
 ) -> tuple[list[Design], list[str]]:
     if choices is None:
         return _whole_catalogue(for_all, community)
@@ -434,7 +434,7 @@ def compare(
     """
     experiment = Experiment.of(community, dispatch, seed, threads)
     tried = seeds_from(experiment.blocks.seed, seeds)
-    for_all = _ForAll(congestion, bids, deviations)
+    for_all = ForAll(congestion, bids, deviations)
     return rank_designs(experiment, mechanisms, tried, for_all, progress)
 
 

@@ -2,8 +2,8 @@
 
 import csv
 import io
-from collections.abc import Mapping, Sequence
-from datetime import UTC, datetime
+from collections.abc import Collection, Mapping, Sequence
+from datetime import UTC, date, datetime
 from decimal import Decimal
 from typing import Any
 
@@ -27,7 +27,11 @@ def csv_text(table: pd.DataFrame) -> str:
     return BYTE_ORDER_MARK + text.getvalue()
 
 
-def workbook(tables: Mapping[str, pd.DataFrame], about: Sequence[tuple[str, str]]) -> bytes:
+def workbook(
+    tables: Mapping[str, pd.DataFrame],
+    about: Sequence[tuple[str, str]],
+    without_total: Collection[str] = (),
+) -> bytes:
     """Text is written as text and figures as values, so no cell is ever a formula.
 
     A table that is too long for a sheet goes on in further sheets, and a note in further rows.
@@ -39,7 +43,7 @@ def workbook(tables: Mapping[str, pd.DataFrame], about: Sequence[tuple[str, str]
     book.set_properties({"created": _NO_PARTICULAR_DAY})
     styles = _Styles(book)
     for name, table in tables.items():
-        rows = _rows_of(name, table)
+        rows = _rows_of(name, table, name not in without_total)
         for number, start in enumerate(range(0, len(rows), MAX_ROWS - 1), start=1):
             sheet = book.add_worksheet(name if number == 1 else f"{name} {number}")
             _write_rows(sheet, table, rows[start : start + MAX_ROWS - 1], start, styles)
@@ -70,7 +74,7 @@ class _Styles:
         return self._made[key]
 
 
-def _rows_of(name: str, table: pd.DataFrame) -> list[Sequence[Any]]:
+def _rows_of(name: str, table: pd.DataFrame, has_total: bool) -> list[Sequence[Any]]:
     """Give the table's rows and their total, if cells can hold them."""
     if len(table.columns) > MAX_COLUMNS:
         raise InputError(f"{name}: a sheet holds at most {MAX_COLUMNS:,} columns. Give fewer.")
@@ -83,8 +87,9 @@ def _rows_of(name: str, table: pd.DataFrame) -> list[Sequence[Any]]:
             )
     rows: list[Sequence[Any]] = list(zip(*columns, strict=True))
     # What the community bills and what retailers bill must never stand in one sum.
-    if "billed_by" not in table:
-        rows.append(["Total", *("" if isinstance(c[0], str) else sum(c) for c in columns[1:])])
+    if has_total and "billed_by" not in table:
+        sums = ("" if isinstance(c[0], str | date) else sum(c) for c in columns[1:])
+        rows.append(["Total", *sums])
     return rows
 
 
@@ -99,8 +104,10 @@ def _write_rows(
         sheet.set_column(column, column, min(longest + 2, _MAX_WIDTH))
         for row, cell in enumerate(cells, start=1):
             style = {"bold": True, "top": 1} if start + row > len(table) else {}
-            if is_text:
+            if isinstance(cell, str):
                 sheet.write_string(row, column, cell, styles.of(**style, num_format="@"))
+            elif isinstance(cell, date):
+                sheet.write_datetime(row, column, cell, styles.of(num_format="yyyy-mm-dd"))
             elif cell is not None:
                 form = styles.of(**style, num_format=_format(str(title), cell))
                 sheet.write_number(row, column, float(cell), form)

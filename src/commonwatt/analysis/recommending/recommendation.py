@@ -116,9 +116,8 @@ def recommend_from(
     chosen = choose_design(standings, priority)
     outcome, response = chosen.outcome, PriceResponse.of(chosen.outcome)
     funded = [each for each in standings if data_of(each.outcome).run.margin > -HALF_A_CENT]
-    best = _largest_saving(
-        [each for each in funded if not has_random_bids(each.outcome)] or [chosen]
-    )
+    fair = [each for each in funded if not has_random_bids(each.outcome)]
+    best = _largest_saving(fair or [chosen])
     rivals = contenders(standings)
     holds, checks = _checks(chosen, rivals, priority) if chosen.saving > 0 else (None, [])
     price, price_range = None, response.without_losers if response else None
@@ -136,7 +135,7 @@ def recommend_from(
         title=outcome.title,
         priority=priority,
         saving=chosen.saving,
-        forgone=max(best.saving - chosen.saving, 0.0),
+        forgone=max(each.saving for each in (*fair, chosen)) - chosen.saving,
         price=price,
         price_range=price_range,
         holds=holds,

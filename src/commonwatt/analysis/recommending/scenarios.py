@@ -66,6 +66,7 @@ def _by_season(outcome: Outcome, community: CommunityData) -> FloatArray:
     """Give a row a season: each member's saving, and then the community's margin."""
     data, season = data_of(outcome), _season_of(community)
     blocks = replace(data.run.blocks, community=community)
+    run = replace(data.run, blocks=blocks)
     gains = np.zeros((len(SEASONS), len(community.names) + 1))
 
     def parts(flows: Flows) -> list[tuple[int, Flows]]:
@@ -77,8 +78,7 @@ def _by_season(outcome: Outcome, community: CommunityData) -> FloatArray:
     def of_trade(flows: Flows) -> FloatArray:
         own = np.zeros(gains.shape)
         for at, part in parts(flows):
-            book = blocks.book(part)
-            allocation = data.run.allocate(book)
+            book, allocation = (trading := run.trade(part)).book, trading.allocation
             own[at, :-1] += MemberTotals(*accumulate(book, allocation)[0]).saving
             own[at, -1] += 0.0 if allocation.margin is None else allocation.margin.sum()
         return own

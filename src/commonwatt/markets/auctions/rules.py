@@ -170,7 +170,7 @@ _TITLES = {
     "UN": "One-price auction",
     "DR": "Pair-price auction",
     "DC": "Like-with-like auction",
-    "CC": "First come, first served",
+    "CC": "Continuous trading",
     "CO": "Open order book",
     "OP": "Most-energy auction",
 }

@@ -7,7 +7,7 @@ import numpy as np
 
 from commonwatt.analysis.comparison import Comparison
 from commonwatt.analysis.outcome import Outcome
-from commonwatt.analysis.recommending.choosing import complexity_of
+from commonwatt.analysis.recommending.choosing import complexity_of, has_random_bids
 from commonwatt.core.facade import data_of
 from commonwatt.core.formats import UNDEFINED, number, percent
 from commonwatt.markets.mechanism import DISCLOSED_DATA
@@ -110,6 +110,13 @@ _CRITERIA = (
         "The traded kWh that are lost for each kWh of overload removed.",
         _figure("relief_volume", 2),
     ),
+    Criterion(
+        "Gain by misstating",
+        "",
+        "A rough figure for what members could add to their saving by misstating prices, each "
+        "while the others are honest. They cannot all have it at once.",
+        lambda outcome, _: percent(round(outcome.strategic_share * 20, 0) / 20, 0),
+    ),
     Criterion("Simplicity", "both", "How easy the rule is to explain.", _simplicity, False),
     Criterion(
         "Computing effort", "Mello", "How hard the price is to work out.", _computation, False
@@ -130,11 +137,12 @@ def scorecard(comparison: Comparison) -> Iterator[tuple[Criterion, dict[str, str
     """Give each criterion that applies, with its score by design."""
     summary = comparison.summary
     rows = {label: row.to_dict() for label, row in summary[summary["traded_kwh"] > 0].iterrows()}
+    only_random = all(has_random_bids(comparison.outcomes[str(label)]) for label in rows)
     for criterion in _CRITERIA:
         scores = {
             label: criterion.score(outcome, rows[label])
             for label, outcome in comparison.outcomes.items()
-            if label in rows
+            if label in rows and (not has_random_bids(outcome) or only_random)
         }
         if any(score != UNDEFINED for score in scores.values()):
             yield criterion, scores
