@@ -3,7 +3,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from builders import block_size, from_net, worked_example
+from builders import LEARNED, block_size, from_net, worked_example
 
 import commonwatt as cw
 from commonwatt.markets.mechanism import Design
@@ -23,7 +23,7 @@ def test_paying_out_more_than_comes_in_does_not_win():
 
 def test_labels():
     community = worked_example()
-    assert set(cw.compare(community).outcomes) == set(cw.catalogue())
+    assert set(cw.compare(community).outcomes) == {*cw.catalogue(), *LEARNED}
     assert list(cw.compare(community, "mmr").outcomes) == ["mmr"]
     assert list(cw.compare(community, ("imr", {"weight": 0})).outcomes) == ["imr:weight=0"]
     labelled = cw.compare(community, {"cheap": ("imr", {"weight": 0})})
@@ -73,5 +73,5 @@ def test_nothing_the_size_of_the_data_is_made_or_kept():
         comparison = cw.compare(community, threads=2)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert set(comparison.outcomes) == set(cw.catalogue()) - {"cadmm", "nucleolus"}
+    assert set(comparison.outcomes) == {*cw.catalogue(), *LEARNED} - {"cadmm", "nucleolus"}
     assert peak < net.nbytes / 2

@@ -106,6 +106,15 @@ def test_compare_as_json(run, tmp_path):
     assert len(list((tmp_path / "o").glob("*.csv"))) == 4
 
 
+def test_bids_and_deviations_for_all(run):
+    code, out, _ = run("compare . -m pool -m continuous --bids learned --deviations pool --json")
+    options = {label: each["options"] for label, each in json.loads(out)["mechanisms"].items()}
+    ahead = {"deviations": "pool", "forecast_days": 7}
+    assert (code, options) == (0, {"pool": ahead, "continuous": {"bids": "learned", **ahead}})
+    assert "Did you mean 'learned'" in run("compare . --bids lerned")[2]
+    assert "Did you mean 'tariff'" in run("compare . --deviations tarif")[2]
+
+
 def test_lines_and_seeds(run, tmp_path):
     with (tmp_path / "community.toml").open("a") as file:
         file.write('\n[network]\nlines = [{ from = "town", to = "=hill", limit_kw = 1 }]\n')

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from builders import block_size, table
+from builders import LEARNED, block_size, table
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from least_cost import least_cost
@@ -193,7 +193,7 @@ def test_each_dispatch_combines_with_every_mechanism(dispatch):
     members = pd.DataFrame(traits, [*"abc", "store"])
     community = cw.Community(load, generation, buy_price=0.3, sell_price=0.1, members=members)
     comparison = cw.compare(community, dispatch=dispatch)
-    assert set(comparison.outcomes) == set(cw.catalogue())
+    assert set(comparison.outcomes) == {*cw.catalogue(), *LEARNED}
     summary = comparison.summary
     assert summary["saving"]["none"] == 0
     assert summary["saving"]["pool"] > 0

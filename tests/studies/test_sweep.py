@@ -127,6 +127,17 @@ def test_generated_markets_with_nested_settings_and_two_solvers():
     )
 
 
+def test_bids_and_deviations_are_swept():
+    options = {"bids": "learned", "deviations": ["none", "tariff"], "forecast_days": [1, 2]}
+    table = sweep(community=SMALL, mechanisms=["continuous"], options=options).table
+    ahead = table[table["deviations"] == "tariff"]
+    assert (len(table), ahead["forecast_days"].tolist()) == (3, [1, 2])
+    alone = cw.clear(
+        cw.generate_community(**SMALL), "continuous:bids=learned,deviations=tariff,forecast_days=2"
+    )
+    assert ahead["saving"].iloc[1] == pytest.approx(alone.indicators["saving"])
+
+
 def test_an_option_goes_only_where_it_applies():
     table = sweep(
         community=SMALL | {"zones": 2, "line_kw": [0.1, float("inf")]},

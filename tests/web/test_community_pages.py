@@ -96,6 +96,23 @@ def test_options_come_from_the_catalogue_and_a_click_explains_an_interval(user):
         user.is_told("The community has changed since this comparison.")
 
 
+def test_the_bids_of_a_comparison_go_to_the_statements_of_auctions_alone(user):
+    user.begin_community(ELM)
+    user.step("designs")
+    user.pick("Bids in auctions", "learned")
+    user.compare("mmr", "continuous")
+    user.step("statements")
+    for number, design, options in (
+        (1, "mmr", {"key": "proportional"}),
+        (2, "continuous", {"bids": "learned"}),
+    ):
+        user.pick("Design", design)
+        user.click("Settle")
+        user.sees(f"Settlement {number}: {design}")
+        manifest = json.loads(max(user.folder.rglob("manifest.json")).read_text("utf-8"))
+        assert manifest["settings"]["options"] == options
+
+
 def test_a_name_with_markup_stays_text(user):
     user.begin_community(ELM | {"<b onmouseover=alert(3)>.csv": "nothing"})
     user.sees("<b onmouseover=alert(3)>.csv")

@@ -42,7 +42,8 @@ class StrategicGains:
     Attributes
     ----------
     share : float
-        The sum of `gain` over the sum of `saving`. NaN if these members save nothing.
+        All members' gains over their saving; NaN without a saving. Those who were not tried
+        count with the same gain on each kWh of demand, and of supply.
     members : pandas.DataFrame
         Indexed by `member`, with a row for each one who was tried. Money is in the
         community's currency, scaled from the sample to the whole period.
@@ -131,35 +132,52 @@ def _search(outcome: OutcomeData, effort: _Effort, progress: Progress | None) ->
     community, blocks, design = outcome.community, outcome.run.blocks, outcome.run.rule.design
     if design.bids:
         design = replace(design, options={**design.options, "bids": "tariff"})
-    positions, tried = _intervals_that_count(outcome, design), _members_to_try(outcome, effort.members)
+    positions, tried = (
+        _intervals_that_count(outcome, design),
+        _members_to_try(outcome, effort.members),
+    )
     picked = positions[sample_days(community.axis.clock[positions], effort.days, effort.intervals)]
-    found, days = np.zeros((len(tried), 4)), 0
+    savings, gains, shadings = np.zeros((3, len(tried), 2))
+    share, days = np.nan, 0
     if len(picked):
         book = gather(map(blocks.book, blocks.flows()), picked)
         forecast = gather(map(blocks.orders, blocks.flows()), picked) if design.deviations else None
         market, days = _Market(design, Audit(community, design), book, forecast), count_days(book)
-        honest = market.gains(book, forecast, slice(None))
+        honest = market.gains(book, forecast, slice(None)).T
         for at, member in enumerate(tried):
             if progress:
                 progress(design.label, at / len(tried))
-            found[at] = market.best_reply(member, honest[:, member], effort.shadings)
-        found[:, :2] *= len(positions) / len(picked)
-    saving, gain = found[:, :2].sum(axis=0)
-    saves = saving > rounding_allowance(outcome.run.accounts.turnover.sum())
-    share = float(gain / saving) if saves else np.nan
-    columns = ["saving", "gain", "bid_shading", "ask_shading"]
-    table = pd.DataFrame(found, community.labels[tried], columns)
+            gains[at], shadings[at] = market.best_reply(member, honest[member], effort.shadings)
+        savings = honest[tried]
+        if honest.sum() > rounding_allowance(outcome.run.accounts.turnover.sum()):
+            share = _gain_of_all(book, tried, gains) / float(honest.sum())
+    scale = len(positions) / max(len(picked), 1)
+    columns = {
+        "saving": scale * savings.sum(axis=1),
+        "gain": scale * gains.sum(axis=1),
+        "bid_shading": shadings[:, 0],
+        "ask_shading": shadings[:, 1],
+    }
+    table = pd.DataFrame(columns, community.labels[tried])
     finding = (
-        f"One at a time, members could add at least {100 * share:.0f} % to their saving by "
+        "The members save nothing, so their gains are no share of a saving."
+        if np.isnan(share)
+        else f"One at a time, members could add at least {100 * share:.0f} % to their saving by "
         "misstating their prices."
-        if saves
-        else "These members save nothing, so their gains are no share of a saving."
     )
     sample = (
         f"Tried: {len(tried):,} of {counted(len(community.names), 'member')}, in "
         f"{len(picked):,} of {counted(len(positions), 'interval')} on {counted(days, 'day')}."
     )
     return StrategicGains(share, table, days, len(picked), f"{finding} {sample}")
+
+
+def _gain_of_all(book: Book, tried: IntArray, gains: FloatArray) -> float:
+    """Let the others gain as much on each kWh of demand, and of supply, as those who were tried."""
+    kwh = np.array([book.demand.sum(axis=0), book.supply.sum(axis=0)])
+    of_tried = kwh[:, tried].sum(axis=1)
+    factors = np.divide(kwh.sum(axis=1), of_tried, out=np.ones(2), where=of_tried > 0)
+    return max(float(gains.sum(axis=0) @ factors), 0.0)
 
 
 def _intervals_that_count(outcome: OutcomeData, design: Design) -> IntArray:
@@ -172,8 +190,10 @@ def _intervals_that_count(outcome: OutcomeData, design: Design) -> IntArray:
 def _members_to_try(outcome: OutcomeData, wanted: int) -> IntArray:
     """Spread them from the largest seller to the largest buyer, whatever their given order."""
     metered, names = outcome.metered, outcome.community.names
-    net = np.round(metered.member_demand - metered.member_supply, 3)
-    ranked = np.array(sorted(range(len(names)), key=lambda at: (net[at], names[at])))
+    supply, demand = np.round([metered.member_supply, metered.member_demand], 3)
+    ranked = np.array(
+        sorted(range(len(names)), key=lambda at: (-supply[at], demand[at], names[at]))
+    )
     return np.sort(ranked[spread_evenly(len(names), wanted)])
 
 
@@ -203,8 +223,8 @@ class _Market:
 
     def best_reply(
         self, member: int, honest: FloatArray, shadings: tuple[float, ...]
-    ) -> tuple[float, float, float, float]:
-        """Give a row of `StrategicGains.members`.
+    ) -> tuple[FloatArray, tuple[float, float]]:
+        """Give what the best shadings add as buyer and as seller, and those shadings.
 
         Both sides are tried at once, as they seldom meet. The best pair is then cleared to be sure.
         """
@@ -219,7 +239,7 @@ class _Market:
         if (pair := (first_best(0)[0], first_best(1)[1])) not in gains:
             gains = {(0.0, 0.0): honest, pair: self._shaded(member, *pair)} | gains
         best = first_best(slice(None))
-        return honest.sum(), gains[best].sum() - honest.sum(), *best
+        return gains[best] - honest, best
 
     def _shaded(self, member: int, bid_shading: float, ask_shading: float) -> FloatArray:
         book = self.book

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from builders import UNMANAGEABLE, block_size, community_inputs, from_net
+from builders import LEARNED, UNMANAGEABLE, block_size, community_inputs, from_net
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
@@ -170,14 +170,14 @@ def test_congestion_needs_lines():
 
 
 def test_with_lines_the_papers_four_designs_join_the_catalogue():
-    labels = set(cw.compare(far_and_near()).outcomes) - set(cw.catalogue())
+    labels = set(cw.compare(far_and_near()).outcomes) - {*cw.catalogue(), *LEARNED}
     assert {label.partition("=")[2] for label in labels} == {m for m in METHODS if "," not in m}
 
 
 def test_one_method_for_a_whole_comparison():
     comparison = cw.compare(far_and_near(), congestion="zonal")
     assert not comparison.summary["contracted_hours_over"].any()
-    assert set(comparison.outcomes) == set(cw.catalogue()) - set(UNMANAGEABLE)
+    assert set(comparison.outcomes) == {*cw.catalogue(), *LEARNED} - set(UNMANAGEABLE)
     for name, note in zip(UNMANAGEABLE, comparison.notes[-len(UNMANAGEABLE) - 1 : -1], strict=True):
         assert note.startswith(f"Left out: mechanism {name!r}")
     assert comparison.notes[-1].endswith("has congestion=zonal.")
