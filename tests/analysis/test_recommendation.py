@@ -50,11 +50,17 @@ def test_without_a_fixed_price_that_suits_all_the_price_moves():
     buy, sell = table([[0.15] * 4, [0.40] * 4]), table([[0.05] * 4, [0.25] * 4])
     advice = cw.recommend(from_net([[-1, 1, 0, 0], [0, 0, -1, 1]], buy, sell))
     assert (advice.mechanism, advice.price) == ("mmr", None)
+    assert "Fixed price (fixed:price=0.21) would come first, but b and c would lose" in str(advice)
 
 
 def test_producers_and_evenness_move_the_price():
     community = from_net([[1, 1, 1, -3]])
-    assert cw.recommend(community, priority="producers").mechanism == "fixed:price=0.25"
+    generous = cw.recommend(community, priority="producers")
+    assert generous.mechanism == "fixed:price=0.25"
+    assert "Prosumers save 0.45 EUR" in str(generous)
+    assert [each[:34] for each in generous.alternatives.values()] == [
+        "If you care most about even shares"
+    ]
     even = cw.recommend(community, priority="evenness")
     assert even.mechanism == "fixed:price=0.15"  # each buyer saves 0.15, and the seller 3 x 0.05
     (label, sentence), *_ = even.alternatives.items()
@@ -72,14 +78,17 @@ def test_it_says_in_which_season_the_choice_fails():
     with block_size(50):
         advice = cw.recommend(cw.Community(load, generation, buy_price=0.30, sell_price=sell))
     assert advice.mechanism == "fixed:price=0.19"
-    assert advice.holds is False
-    assert advice.reasons[-1].endswith("Some members would lose from June to August.")
+    assert advice.holds is False  # 92 days at 0.19 in place of 0.26
+    assert advice.reasons[-1].endswith("Some members would lose 6.44 EUR from June to August.")
 
 
 def test_it_says_when_other_tariffs_would_make_someone_lose():
     tight, wide = (cw.recommend(from_net([[1, -1]], 0.22, sell)) for sell in (0.18, 0.02))
     assert (tight.holds, wide.holds) == (False, True)
-    assert "lose with tariffs a fifth higher and with tariffs a fifth lower" in str(tight)
+    # At 0.20, the seller forgoes 0.216 in the one case, and the buyer could pay 0.176 in the other.
+    assert "0.02 EUR with tariffs a fifth higher and 0.02 EUR with tariffs a fifth lower" in str(
+        tight
+    )
     assert "does not cover all seasons" in wide.reasons[-1]
 
 

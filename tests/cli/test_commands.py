@@ -80,7 +80,9 @@ def test_recommend(run, tmp_path):
     advice = json.loads(out, parse_constant=pytest.fail)["recommendation"]
     assert (code, advice["mechanism"], advice["saving"]) == (0, "pool", pytest.approx(1.62))
     assert "No design here saves more." in advice["reasons"]
-    assert "No simpler design saves as much." in (tmp_path / "o/report.html").read_text("utf-8")
+    assert "You care most about the largest saving." in (tmp_path / "o/report.html").read_text(
+        "utf-8"
+    )
     for each in advice["alternatives"]:
         assert run(f"compare . -m {each['mechanism']}")[0] == 0
     assert ",key=dynamic)" in run("recommend . --binding")[1]

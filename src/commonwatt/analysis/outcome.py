@@ -85,7 +85,8 @@ class Outcome(Facade[OutcomeData]):
     @property
     def title(self) -> str:
         """The mechanism's plain title, such as "Halfway price". Without one, it is the name."""
-        return self.mechanism.title or self.mechanism.name
+        title = self.mechanism.title or self.mechanism.name
+        return f"{title}, day ahead" if self._run.design.deviations else title
 
     @property
     def description(self) -> str:

@@ -106,6 +106,7 @@ def _as_dict(comparison: cw.Comparison, stability: bool) -> dict[str, Any]:
         if stability:
             designs[label]["stability"] = vars(outcome.stability)
             designs[label]["shapley_distance"] = outcome.shapley_distance
+            designs[label]["strategic_share"] = outcome.strategic_share
         if comparison.community.is_flexible.any():
             facts = {name: getattr(outcome.storage, name) for name in _STORAGE_FACTS}
             designs[label]["storage"] = facts | {"members": None}

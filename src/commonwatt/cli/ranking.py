@@ -60,7 +60,7 @@ def print_answer(comparison: cw.Comparison, warned: Collection[str], report: Pat
     shown = lineup.foremost(max(min(room, _MAX_ROWS), 1))
 
     _print_lines(opening, bold=(1, 3))
-    _print_designs(comparison, lineup, shown, _FEW_COLUMNS, with_twins=False)
+    _print_designs(comparison, lineup, shown, _FEW_COLUMNS, in_full=False)
     _print_lines([*of_storage, *of_grid])
     print_notes(bearing, warned)
     hidden = {
@@ -134,12 +134,12 @@ def _print_designs(
     lineup: Lineup,
     labels: Sequence[str],
     columns: Collection[str],
-    with_twins: bool = True,
+    in_full: bool = True,
 ) -> None:
     if not labels:
         return
     table, summary, margins = _table(), comparison.summary, margins_of_error(comparison)
-    table.add_column("#", justify="right")
+    table.add_column("#" if in_full else "", justify="right")
     table.add_column("Design")
     table.add_column("Code")
     for name in columns:
@@ -150,9 +150,11 @@ def _print_designs(
             decimals = _COLUMNS[name][1]
             margin = plus_minus(margins[label][name], decimals)
             figures.append(f"{number(summary[name][label], decimals)}\n{margin}".strip())
-        rank = str(lineup.ranked.index(label) + 1) if label in lineup.ranked else ""
-        codes = [label, *(f"= {twin}" for twin in lineup.alike[label] if with_twins)]
-        title = comparison.outcomes[label].mechanism.title
+        rank = str(lineup.ranked.index(label) + 1) if in_full and label in lineup.ranked else ""
+        rank = f"> {rank}".strip() if label == lineup.advised[0] else rank
+        codes = [label, *(f"= {twin}" for twin in lineup.alike[label] if in_full)]
+        outcome = comparison.outcomes[label]
+        title = outcome.title if outcome.mechanism.title else ""
         table.add_row(rank, printable(title), "\n".join(map(printable, codes)), *figures)
     print_table(table)
 
@@ -165,13 +167,14 @@ def _print_groups_and_storage(comparison: cw.Comparison, stability: bool) -> Non
     )
     table.add_column("Code")
     table.add_column("Family")
-    headings = ["Leavers\nwould gain", "From\nShapley"] if stability else []
+    headings = ["Leavers\nwould gain", "From\nShapley", "Gain by\nmisstating"] if stability else []
     for heading in [*headings, "Trading", "Storage", "Schedule"] if has_storage else headings:
         table.add_column(heading, justify="right")
     for label, outcome in comparison.outcomes.items():
-        cells = (
-            [_gain_of(outcome.stability), percent(outcome.shapley_distance)] if stability else []
-        )
+        cells = []
+        if stability:
+            shares = percent(outcome.shapley_distance), percent(outcome.strategic_share, 0)
+            cells += [_gain_of(outcome.stability), *shares]
         if has_storage:
             cells += [number(summary[f"{part}_saving"][label]) for part in ("trading", "storage")]
             cells.append(state_of(outcome))

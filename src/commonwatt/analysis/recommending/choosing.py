@@ -18,7 +18,7 @@ HALF_A_CENT = 0.005
 NEAR_THE_MOST = 0.05
 """The part of the largest saving that simplicity may cost, unless the saving is the priority."""
 TIE = 0.01
-_TIE_IN_GINI = 0.02
+TIE_IN_GINI = 0.02
 
 COMPLEXITY = {
     "fixed": 1,
@@ -83,7 +83,7 @@ def choose_design(standings: Sequence[Standing], priority: Priority) -> Standing
     elif priority == "producers":
         tied = _best(tied, lambda each: each.producer_saving, TIE * abs(most))
     elif priority == "evenness":
-        tied = _best(tied, lambda each: -np.nan_to_num(each.inequality, nan=1e9), _TIE_IN_GINI)
+        tied = _best(tied, lambda each: -np.nan_to_num(each.inequality, nan=1e9), TIE_IN_GINI)
     tied = _best(tied, lambda each: -complexity_of(each.outcome))
     if priority == "producers":
         return max(tied, key=lambda each: each.producer_saving)

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from commonwatt.analysis.outcome import Outcome
 from commonwatt.analysis.recommending.choosing import (
     HALF_A_CENT,
     NEAR_THE_MOST,
+    TIE,
+    TIE_IN_GINI,
     Priority,
     Standing,
     choose_design,
+    complexity_of,
     contenders,
     has_random_bids,
     is_billable,
@@ -33,13 +34,6 @@ _CARES: dict[Priority, str] = {
     "simplicity": "simplicity",
     "producers": "rewarding producers",
     "evenness": "even shares",
-}
-_WHY: dict[Priority, str] = {
-    "balance": f"It is the simplest design within {NEAR_THE_MOST:.0%} of the best saving.",
-    "simplicity": "It is the simplest design here.",
-    "saving": "No simpler design saves as much.",
-    "evenness": "No simpler design shares the saving as evenly.",
-    "producers": "No simpler design gives producers as much.",
 }
 _MAX_ALTERNATIVES = 2
 
@@ -164,8 +158,8 @@ def _standings(comparison: Comparison) -> list[Standing]:
     return standings
 
 
-def _named(standing: Standing) -> str:
-    return f"{standing.outcome.title} ({standing.outcome.label})"
+def _named(outcome: Outcome) -> str:
+    return f"{outcome.title} ({outcome.label})"
 
 
 def _how_it_works(
@@ -177,7 +171,7 @@ def _how_it_works(
     unit = f"{outcome.community.currency} per kWh"
     pay = f"Neighbours pay each other {response.price:.4g} {unit}."
     is_agreed = outcome.options["price"] is not None
-    yield pay if is_agreed else f"{pay} To agree on a round price, use fixed:price={price:g}."
+    yield pay if is_agreed else f"{pay} To agree on it, use fixed:price={price:g}."
     if bounds := response.without_losers:
         yield f"Nobody loses at any price from {bounds[0]:g} to {bounds[1]:g}."
 
@@ -190,13 +184,12 @@ def _why(chosen: Standing, standings: Sequence[Standing], priority: Priority) ->
     elif chosen.saving <= 1e-9:
         mildest = choose_design(saves, priority)
         yield (
-            f"Every design that saves money makes someone lose. {_named(mildest)} would save "
-            f"{money(mildest.saving, currency)}, if the others made up for losses of "
+            f"Every design that saves money makes someone lose. {_named(mildest.outcome)} would "
+            f"save {money(mildest.saving, currency)}, if the others made up for losses of "
             f"{money(mildest.losses, currency)}."
         )
     elif len(standings) > 1:
-        only = "Of these designs, it alone is fit for bills and harms least."
-        yield only if len(contenders(standings)) == 1 else _WHY[priority]
+        yield from _by_priority(chosen, standings, priority)
     if len(losers := outcome.worse_off):
         named = [f"{name} ({money(-loss, currency)})" for name, loss in losers.items()]
         yield (
@@ -213,6 +206,30 @@ def _why(chosen: Standing, standings: Sequence[Standing], priority: Priority) ->
         yield "It is not one of the designs that communities usually bill by."
 
 
+def _by_priority(
+    chosen: Standing, standings: Sequence[Standing], priority: Priority
+) -> Iterator[str]:
+    """Give the priority as the reason, unless a design that meets it better has losers."""
+    currency = chosen.outcome.community.currency
+    if priority != "balance":
+        yield f"You care most about {_CARES[priority]}."
+    favourite = choose_design([replace(each, losses=0.0) for each in standings], priority).outcome
+    if favourite is not chosen.outcome and len(losers := favourite.worse_off):
+        yield (
+            f"{_named(favourite)} would come first, but {in_words([*map(str, losers.index)])} "
+            f"would lose {money(-losers.sum(), currency)} by it."
+        )
+    elif len(contenders(standings)) > 1:
+        yield {
+            "balance": f"It is the simplest design within {NEAR_THE_MOST:.0%} of the best saving.",
+            "simplicity": "No design here is simpler.",
+            "saving": "No design to bill by saves clearly more.",
+            "evenness": "No design to bill by shares the saving clearly more evenly.",
+            "producers": f"Prosumers save {money(chosen.producer_saving, currency)}, and no design "
+            "to bill by gives them clearly more.",
+        }[priority]
+
+
 def _cost(chosen: Standing, best: Standing, currency: str) -> Iterator[str]:
     if chosen.saving <= 1e-9:
         return
@@ -222,7 +239,7 @@ def _cost(chosen: Standing, best: Standing, currency: str) -> Iterator[str]:
     harms = ", under which some would lose" if best.losses else ""
     yield (
         f"It saves {money(less, currency)} ({percent(less / best.saving)}) less than "
-        f"{_named(best)}{harms}."
+        f"{_named(best.outcome)}{harms}."
     )
 
 
@@ -237,9 +254,10 @@ def _checks(
         (own,) = (each for each in standings if each.outcome is outcome)
         other = choose_design(standings, priority)
         if own.losses and not chosen.losses:
-            where.setdefault("Some members would lose", []).append(scenario)
+            lost = money(own.losses, outcome.community.currency)
+            where.setdefault("Some members would lose", []).append(f"{lost} {scenario}")
         elif other.outcome.mechanism is not outcome.mechanism and other.saving > HALF_A_CENT:
-            where.setdefault(f"{_named(other)} would be the choice", []).append(scenario)
+            where.setdefault(f"{_named(other.outcome)} would be the choice", []).append(scenario)
     seasons = len(seasons_in(data_of(outcome).community))
     if where:
         sentences = [f"{fact} {in_words(when, limit=6)}." for fact, when in where.items()]
@@ -257,21 +275,29 @@ def _checks(
 def _alternatives(
     chosen: Standing, rivals: Sequence[Standing], priority: Priority, currency: str
 ) -> dict[str, str]:
+    """Name only designs that are clearly better by another priority."""
     found: dict[str, str] = {}
     for care, words in _CARES.items():
         other = choose_design(rivals, care)
-        is_alike = np.allclose(data_of(other.outcome).savings, data_of(chosen.outcome).savings)
-        if care == priority or other is chosen or (is_alike and care != "simplicity"):
-            continue
-        more = other.saving - chosen.saving
-        effect = {
-            "producers": f"Prosumers then save {money(other.producer_saving, currency)}, not "
-            f"{money(chosen.producer_saving, currency)}.",
-            "evenness": f"Inequality is then {number(other.inequality)}, not "
-            f"{number(chosen.inequality)}.",
-        }.get(care, f"It saves {money(abs(more), currency)} {'more' if more > 0 else 'less'}.")
-        if care == "simplicity" and abs(more) < HALF_A_CENT:
-            effect = "It saves as much."
-        sentence = f"If you care most about {words}, take {_named(other)}. {effect}"
-        found.setdefault(other.outcome.label, sentence)
+        more, tie = other.saving - chosen.saving, TIE * abs(chosen.saving)
+        in_all = f"It saves {money(abs(more), currency)} {'more' if more > 0 else 'less'}."
+        is_better, effect = {
+            "saving": (more > tie, in_all),
+            "simplicity": (
+                complexity_of(other.outcome) < complexity_of(chosen.outcome),
+                in_all if abs(more) >= HALF_A_CENT else "It saves as much.",
+            ),
+            "producers": (
+                other.producer_saving > chosen.producer_saving + tie,
+                f"Prosumers then save {money(other.producer_saving, currency)}, not "
+                f"{money(chosen.producer_saving, currency)}.",
+            ),
+            "evenness": (
+                other.inequality < chosen.inequality - TIE_IN_GINI,
+                f"Inequality is then {number(other.inequality)}, not {number(chosen.inequality)}.",
+            ),
+        }[care]
+        if is_better and care != priority:
+            sentence = f"If you care most about {words}, take {_named(other.outcome)}. {effect}"
+            found.setdefault(other.outcome.label, sentence)
     return dict(list(found.items())[:_MAX_ALTERNATIVES])

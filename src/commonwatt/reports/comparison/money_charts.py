@@ -36,6 +36,7 @@ def shortlist_chart(comparison: Comparison, labels: list[str]) -> Figure:
     ]
     chart = group_savings_chart(few)
     chart["layout"] |= {"height": 100 + 40 * len(labels), "yaxis": rows_axis(names)}
+    chart["layout"]["xaxis"]["nticks"] = 4
     return chart
 
 

@@ -9,7 +9,7 @@ from commonwatt.io.config.init import PLACEHOLDER
 
 class RankedNotes(NamedTuple):
     bearing: list[str]
-    """Doubts about the data, then about the devices, then about the recommended design."""
+    """Doubts about the data, options set for all, devices, and the recommended design."""
     others: list[str]
 
 
@@ -23,7 +23,8 @@ def rank_notes(comparison: Comparison) -> RankedNotes:
         of_data += community.steady_notes[:1]
     # The reasons already say which price to set, and who loses.
     of_design = [note for note in data.run.notes if not note.startswith("No price was set")]
-    wanted = [*of_data, *data.run.blocks.schedule.notes[1:], *of_design]
+    for_all = [note for note in comparison.notes if note.startswith("Every ")]
+    wanted = [*of_data, *for_all, *data.run.blocks.schedule.notes[1:], *of_design]
     notes = comparison.notes
     bearing = dict.fromkeys(note for each in wanted for note in notes if note.endswith(each))
     return RankedNotes(list(bearing), [note for note in notes if note not in bearing])

@@ -107,7 +107,7 @@ def storage_finding(comparison: Comparison) -> list[str]:
     for name, saving in outcome.members["saving"][is_shared & community.is_flexible].items():
         if saving <= -0.005:
             sentences.append(
-                f"The shared battery {name} counts as a member, and loses "
+                f"The shared battery {str(name)!r} counts as a member, and loses "
                 f"{money(-saving, currency)} by trading. Its owners must cover that."
             )
     if best["discomfort"] >= 0.005:
