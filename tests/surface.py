@@ -41,7 +41,17 @@ AT = "2025-06-01T11:00"
 
 MADE_BY_THE_PRODUCT = (
     *("Book", "Comparison", "Corridor", "Explanation", "FileSummary", "Negotiation", "Outcome"),
-    *("Problem", "Settlement", "Stability", "Storage", "Sweep", "Bill", "Verification"),
+    *(
+        "Problem",
+        "Settlement",
+        "Stability",
+        "StrategicGains",
+        "Learning",
+        "Storage",
+        "Sweep",
+        "Bill",
+        "Verification",
+    ),
 )
 """Their attributes are public, and their constructors are not."""
 

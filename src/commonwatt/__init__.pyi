@@ -29,6 +29,7 @@ from .io.graphs.files import write_market as write_market
 from .io.meters.file_summary import FileSummary as FileSummary
 from .io.meters.file_summary import check_file as check_file
 from .markets.auctions.clearing import Matching as Matching
+from .markets.auctions.learning import Learning as Learning
 from .markets.catalogue import catalogue as catalogue
 from .markets.mechanism import Disclosure as Disclosure
 from .markets.mechanism import Mechanism as Mechanism

@@ -70,8 +70,9 @@ def test_nothing_the_size_of_the_data_is_made_or_kept():
         cw.compare(community.between(end=community.times[40]), threads=2)
     tracemalloc.start()
     with block_size(20):
-        comparison = cw.compare(community, threads=2)
+        # Learning holds a sample of a fixed size, which has a test of its own.
+        comparison = cw.compare(community, bids="random", threads=2)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert set(comparison.outcomes) == {*cw.catalogue(), *LEARNED} - {"cadmm", "nucleolus"}
+    assert set(comparison.outcomes) == set(cw.catalogue()) - {"cadmm", "nucleolus"}
     assert peak < net.nbytes / 2

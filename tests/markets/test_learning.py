@@ -1,6 +1,7 @@
 """Learned limit prices: against theory, against the pool, and wherever a design can be used."""
 
 import dataclasses
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -89,7 +90,7 @@ def test_the_update_by_hand():
     traded = cw.Allocation.at_price([[1, 0], [0, 0]], [[0, 1], [0, 0]], 0.20)
     expected = np.zeros((BANDS, 2, LIMITS, 2))
     expected[0, 0, [7, 2], 0] = 0.5 - 0.125, -0.125
-    np.testing.assert_allclose(learning._advantages(book, chosen, traded), expected, atol=1e-12)
+    np.testing.assert_allclose(learning.advantages(book, chosen, traded), expected, atol=1e-12)
 
 
 @pytest.mark.parametrize("auction", ["uniform-auction", "continuous-open", "max-volume"])
@@ -115,6 +116,25 @@ def test_learning_that_is_cut_short_says_that_it_did_not_settle(june, monkeypatc
     assert not outcome.learning.settled
     assert outcome.learning.change > 0.05
     assert any(note.startswith("Learning did not settle") for note in outcome.notes)
+
+
+@pytest.mark.slow
+def test_the_memory_of_learning_does_not_grow_with_the_period():
+    net, peaks = np.random.default_rng(0).normal(size=(8000, 200)), []
+    for community in (from_net(net[:size], names=range(200)) for size in (9, 1000, 8000)):
+        tracemalloc.start()
+        with block_size(50):
+            cw.clear(community, "continuous", bids="learned", threads=1)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 1.1 * peaks[1] < 60_000 * 200  # the first run compiles
+
+
+def test_a_huge_community_learns_only_on_request(monkeypatch):
+    monkeypatch.setattr("commonwatt.analysis.comparison.COMPARISON_LIMIT", 3)
+    comparison = cw.compare(worked_example())
+    assert set(comparison.outcomes) == set(cw.catalogue())
+    assert any(note.startswith("Left out: learned bids") for note in comparison.notes)
 
 
 def test_nothing_to_learn():

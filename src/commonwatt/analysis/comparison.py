@@ -20,6 +20,7 @@ from commonwatt.analysis.seeds import seeds_from, spread_of
 from commonwatt.core.errors import InputError
 from commonwatt.core.progress import Progress
 from commonwatt.io.atomic import write_file, write_files
+from commonwatt.markets.auctions.learning import COMPARISON_LIMIT
 from commonwatt.markets.catalogue import Choice, catalogue, choose, is_pair
 from commonwatt.markets.congestion.management import PAPER_DESIGNS
 from commonwatt.markets.mechanism import Design
@@ -326,7 +327,12 @@ def _whole_catalogue(for_all: ForAll, community: CommunityData) -> tuple[list[De
             if not congestion:
                 raise
             notes.append(f"Left out: {refusal}")
-    if for_all.bids is None:
+    if for_all.bids is None and len(community.names) > COMPARISON_LIMIT:
+        notes.append(
+            f"Left out: learned bids take much memory with more than {COMPARISON_LIMIT:,} members. "
+            "Set bids=learned to have them."
+        )
+    elif for_all.bids is None:
         auctions = [design.mechanism for design in designs if design.bids]
         designs += [chosen((auction, {"bids": "learned"})) for auction in auctions]
     if community.network and not congestion:

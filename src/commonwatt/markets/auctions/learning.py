@@ -18,6 +18,8 @@ from commonwatt.model.allocation import Allocation, gains_of
 from commonwatt.model.book import Book
 
 REPLAYS = 60
+COMPARISON_LIMIT = 10_000
+"""With more members, learning takes too much memory to be done unasked."""
 _DAYS = 48
 _BATCHES = 4
 """The sample is dealt into these, and the replays take them in turn."""
@@ -101,6 +103,8 @@ def learn_limits(books: Iterable[Book], matching: Matching) -> Learned:
     # A short period is repeated, as a member can only compare the limits that it has tried.
     dealt = np.arange(_BATCHES * size) * len(picked) // (_BATCHES * size)
     batches = [_with_own_draws(take_rows(sample, dealt[at::_BATCHES])) for at in range(_BATCHES)]
+    days = count_days(sample)
+    del sample  # the batches are a copy
 
     for replay in range(REPLAYS):
         if replay == REPLAYS - _LAST_REPLAYS:
@@ -109,14 +113,12 @@ def learn_limits(books: Iterable[Book], matching: Matching) -> Learned:
         chances = (1 - exploration) * _chances(scores) + exploration / LIMITS
         batch = batches[replay % _BATCHES]
         batch = replace(batch, starts=batch.starts + np.timedelta64(replay * size, "s"))
-        scores += _RATE * _advantages(batch, *_play(batch, chances, matching))
+        scores += _RATE * advantages(batch, *_play(batch, chances, matching))
 
     chances = _chances(scores)
     before, after = (_savings(batches, each, matching) for each in (earlier, chances))
     change = float(np.abs(after - before).sum() / max(after.sum(), before.sum(), 1e-9))
-    return Learned(
-        chances, Learning(change <= _SETTLED_CHANGE, change, REPLAYS, count_days(sample))
-    )
+    return Learned(chances, Learning(change <= _SETTLED_CHANGE, change, REPLAYS, days))
 
 
 def _with_own_draws(batch: Book) -> Book:
@@ -142,7 +144,7 @@ def _savings(batches: list[Book], chances: FloatArray, matching: Matching) -> Fl
     return np.asarray(sum((buying + selling).sum(axis=0) for buying, selling in gains))
 
 
-def _advantages(batch: Book, chosen: NDArray[np.uint8], traded: Allocation) -> FloatArray:
+def advantages(batch: Book, chosen: NDArray[np.uint8], traded: Allocation) -> FloatArray:
     """Give each limit's gain less that of all limits, as fractions of what was at stake."""
     gains, stakes = np.zeros((2, BANDS, 2, LIMITS, len(batch.members)))
     bands, tariffs = bands_of(batch), (distinct_rows(batch.bid), distinct_rows(batch.ask))
