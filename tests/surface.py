@@ -23,7 +23,13 @@ import typer
 
 import commonwatt as cw
 from commonwatt.cli import app, main
-from commonwatt.io.config import data_settings, price_settings, schema
+from commonwatt.io.config import (
+    billing_settings,
+    data_settings,
+    party_settings,
+    price_settings,
+    schema,
+)
 from commonwatt.io.meters.layouts.catalogue import LAYOUTS
 from commonwatt.markets.bilateral import solvers
 from commonwatt.markets.catalogue import ENTRY_POINT_GROUP
@@ -61,10 +67,19 @@ RUNS = {
     "generate market": "generate market --out out",
     "sweep of communities": "sweep communities.toml --workers 1 --out out",
     "sweep of markets": "sweep markets.toml --workers 1 --out out",
+    "bill": "bill books --reissue Bakery --from 2025-06-29 --to 2025-06-29 --issue",
+    "ledger balances": "ledger balances books",
+    "ledger send": "ledger send books",
+    "ledger collect": "ledger collect books --preview",
+    "ledger import": "ledger import books books/statement.xml",
+    "ledger pay": "ledger pay books Bakery 1",
+    "ledger export": "ledger export books --out out",
+    "ledger verify": "ledger verify books",
 }
 BY_NAME = {
     *("mechanisms", "dispatches", "members", "meters", "lines", "confidence", "spread"),
     *("agents", "communities", "inputs", "outputs"),
+    *("balances", "deliveries", "differences", "payments"),
 }
 """JSON objects whose keys are names, such as the members'."""
 
@@ -141,6 +156,9 @@ def _tables():
         "Storage.history": outcome.storage.history,
         "Market.links": cw.read_market("market.json").links,
     }
+    bill, ledger = cw.bill("books"), cw.Ledger("books")
+    tables |= {f"Bill.{name}": getattr(bill, name) for name in ("documents", "lines")}
+    tables |= {f"Ledger.{name}": getattr(ledger, name)() for name in ("documents", "payments")}
     with warnings.catch_warnings(action="ignore", category=cw.InputWarning):  # of the battery
         yield "items of a settlement", cw.settle(community, "mmr").line_items["item"]
     designs = ["mmr", "equilibrium", "p2p", "cadmm", "stackelberg", "pfet"]
@@ -219,6 +237,11 @@ def _settings():
         "tariff": price_settings.Tariff,
         "network": schema.Lines,
         "a member": schema.Member,
+        "billing": billing_settings.Billing,
+        "a charge": billing_settings.Charge,
+        "the issuer": party_settings.Issuer,
+        "the member list": billing_settings.MemberList,
+        "mail": billing_settings.Mail,
     }
     for name, section in sections.items():
         yield f"community.toml, {name}", section.known_keys()

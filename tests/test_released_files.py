@@ -99,6 +99,19 @@ def test_a_settlement_is_known_by_its_manifest_and_comes_out_the_same():
     }
 
 
+def test_a_ledger_verifies_and_goes_on():
+    ledger = cw.Ledger("books")
+    # The Bakery paid 8.40 and was corrected to 7.02. The School sold for 5.00, and got 2.00.
+    assert ledger.balances().to_dict() == {"Bakery": Decimal("-1.38"), "School": Decimal("-3.00")}
+    found = ledger.verify()
+    assert (found.documents, found.payments, found.faults) == (6, 2, ())
+    assert ledger.import_statements("books/statement.xml")["status"].iloc[0] == "known"
+    assert ledger.send(dry_run=True).loc["Bakery", "outcome"] == "waiting"
+    issued = cw.bill("books", issue=True, today="2025-08-01").documents
+    assert list(issued["number"]) == ["R-2025-00009", "SB-2025-00003"]
+    assert ledger.collect(preview=True)["amount"].tolist() == [Decimal("4.26"), Decimal("-7.00")]
+
+
 def test_a_workspace_opens_with_all_that_was_entered_and_computed(browser, tmp_path):
     server = Server(tmp_path)
     try:
