@@ -2,6 +2,7 @@
 
 from datetime import date
 from decimal import Decimal
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -273,6 +274,15 @@ def test_gaps_and_estimates_are_pointed_out_and_stated(tmp_path):
     assert remarks == {"Bakery": [("missing", 1)], "ES0099000000000001AA0F": [("estimated", 60)]}
 
 
+def test_days_that_the_operators_report_lacks_are_pointed_out(tmp_path):
+    report = Path(__file__).parents[1] / "io" / "samples" / "at_eda_report.xlsx"
+    cw.init_community(tmp_path, [report])
+    with (tmp_path / "community.toml").open("a") as file:
+        file.write('[billing]\ndesign = { mechanism = "fixed", key = "given", price = 0.1 }\n')
+    lacking = f"lacks days of 'AT009999{3:025}'"
+    assert any(lacking in check for check in cw.bill(tmp_path).checks)
+
+
 @pytest.mark.parametrize("factor", [4, 0])
 @pytest.mark.parametrize("known_from", ["files", "ledger"])
 def test_readings_far_from_the_usual_are_pointed_out(tmp_path, factor, known_from):
@@ -309,6 +319,7 @@ def test_one_day_far_from_the_others_is_pointed_out(tmp_path):
         (EXEMPT_SCHOOL, 'vat_status = "flat-rate"', "'School': the vat_status 'flat-rate' needs"),
         ("[billing]", '[billing]\nnumbers.invoice.prefix = "SB"', "the same prefix"),
         ("[billing]", '[billing]\nnumbers.invoice.prefix = "R/"', "1 to 8 of A to Z"),
+        (HOUSE, "[members.Sponsor]\nmeters = []\nleft = 0001-01-01", "left: .* too long ago"),
         ("DE89", "DE88", "'Bakery': the iban .* check digits"),
         ("ATU12345675", "ATU12345676", "issuer: the vat_id .* check digits"),
         ("AT61ZZZ", "AT62ZZZ", "the creditor_id .* check digits"),

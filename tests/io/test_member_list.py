@@ -60,6 +60,13 @@ def test_a_workbook_with_real_dates_and_numbers(tmp_path):
     assert cw.read_community(tmp_path).names == ("Bakery", "House 3", "École")
 
 
+def test_the_list_takes_over_the_meters_that_init_has_named(tmp_path):
+    listed(tmp_path, "name,meters\nFlat 1,House 3\n")
+    with (tmp_path / "community.toml").open("a") as file:
+        file.write('[members."House 3"]\nmeters = ["House 3"]\n')
+    assert cw.read_community(tmp_path).names == ("Bakery", "Flat 1", "School")
+
+
 def test_a_section_comes_first(tmp_path):
     listed(tmp_path, "name,street,town,email\nBakery,Weg 2,Wien,a@example.org\n")
     with (tmp_path / "community.toml").open("a") as file:

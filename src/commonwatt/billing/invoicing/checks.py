@@ -72,9 +72,22 @@ def _of_readings(period: Period) -> Iterator[str]:
             "The grid operator's estimates are used as given: "
             f"{by_member(community.estimated, names, axis)}."
         )
+    if cut_short := [member for member in names if _has_unstated_dates(period, member)]:
+        yield (
+            f"The grid operator's report lacks days of {listing(cut_short)}, which are not billed. "
+            "Wait for the rest, or else set `joined` or `left`."
+        )
     for at, reading in implausible_readings(community).items():
         if not any(repr(names[at]) in warning for warning in community.warnings):
             yield f"{names[at]!r} has an implausible reading: {reading}. Check the readings."
+
+
+def _has_unstated_dates(period: Period, member: str) -> bool:
+    stated, own = period.setup.section(member).model_extra or {}, period.members.get(member)
+    if own is None:
+        return not {"joined", "left"} & stated.keys()
+    is_late, is_early = own.first > period.days.first, own.last < period.days.last
+    return (is_late and "joined" not in stated) or (is_early and "left" not in stated)
 
 
 def _of_details(period: Period, drafts: Sequence[Document]) -> Iterator[str]:

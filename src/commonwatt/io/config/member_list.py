@@ -39,14 +39,25 @@ def with_member_list(
     if (listed := settings.billing.member_list) is None:
         return settings, {}
     source = read_source(path_in(folder, listed.file), listed.file, limits.SETTINGS_BYTES)
-    sections = {key_of(name): name for name in settings.members}
-    members = dict(settings.members)
-    for name, (location, content) in _sections(source, listed, notes).items():
+    rows = _sections(source, listed, notes)
+    claimed = {key_of(meter) for _, content in rows.values() for meter in content["meters"]}
+    members = {
+        name: own
+        for name, own in settings.members.items()
+        if not (key_of(name) in claimed and _only_names_its_meter(name, own))
+    }
+    sections = {key_of(name): name for name in members}
+    for name, (location, content) in rows.items():
         name = name if name in members else sections.get(key_of(name), name)
         row = checked(Member, content, location)
         members[name] = _overridden(row, members[name]) if name in members else row
     digest = hashlib.sha256(source.data).hexdigest()
     return settings.model_copy(update={"members": members}), {listed.file: digest}
+
+
+def _only_names_its_meter(name: str, section: Member) -> bool:
+    """`init` writes such a section for each meter. It gives way to the meter's member."""
+    return section.model_fields_set == {"meters"} and section.meters == [name]
 
 
 def _overridden(row: Member, section: Member) -> Member:
