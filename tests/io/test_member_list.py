@@ -12,7 +12,7 @@ from commonwatt.billing.setup import Setup
 
 GERMAN = """\
 Mitgliederliste;;;;;;;;;;;;
-Mitgliedsnr.;Firma;Straße;Hausnr.;PLZ;Ort;Land;Zählpunkt;IBAN;Mandatsreferenz;Mandat vom;Austritt;Telefon
+Nr.;Firma;Straße;Hausnr.;PLZ;Ort;Land;Zählpunkt;IBAN;Mandatsreferenz;Mandat vom;Austritt;Telefon
 7;Bäckerei Süd;Weg;2;1067;Dresden;Deutschland;Bakery;de89 370400440532013000;M-1;15.1.25;;1
 7;Bäckerei Süd;;;;;;House 3;;;;;
 

@@ -100,9 +100,9 @@ def _party(details: PartyDetails, address: Address, usual_country: str, **own: A
     postcode = address.postcode
     if country in _FIVE_DIGIT_POSTCODES and postcode.isdigit():
         postcode = postcode.zfill(5)  # a spreadsheet drops a leading zero
-    given = {key: getattr(details, key) for key in PartyDetails.model_fields}
+    given: dict[str, Any] = {key: getattr(details, key) for key in PartyDetails.model_fields}
     return Party(
-        **given | {"name": address.name} | own,
+        **{**given, "name": address.name, **own},
         street=address.street,
         postcode=postcode,
         town=address.town,

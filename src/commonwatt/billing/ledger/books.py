@@ -216,4 +216,4 @@ class Books:
         return self._tables[kind]
 
 
-_adapter: Callable[[type[Record]], TypeAdapter[Any]] = cache(TypeAdapter)
+_adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
