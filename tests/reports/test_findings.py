@@ -14,7 +14,8 @@ def test_the_headline_is_that_of_the_recommended_design():
     assert found.headline == "By trading locally, the community saves 1.62 EUR."
     assert "48.2% of the 3.36 EUR" in found.explanation
     assert found.losses == ["Nobody pays more than alone, under any of these designs."]
-    assert findings(worked_example(), ["mmr"]).headline.endswith("saves 1.52 EUR.")
+    near_tie = from_net([[10, 10, -10]], buy=[0.32, 0.30, 0.30])  # the pool would save 2.20
+    assert findings(near_tie, ["mmr", "pool"]).headline.endswith("saves 2.10 EUR.")
 
 
 def test_losers_are_named():

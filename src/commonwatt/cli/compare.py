@@ -19,6 +19,7 @@ from commonwatt.markets.catalogue import choose
 from commonwatt.reports.comparison.storage_view import controllers
 from commonwatt.reports.tables import result_tables
 
+_FOR_ALL = ("congestion", "bids", "deviations")
 _STORAGE_FACTS = ("dispatch", "status", "optimality_gap", "rounds")
 
 
@@ -35,7 +36,7 @@ def compare_and_show(
     """Read a community, compare, print the result, and write the files if asked."""
     # A slip in a name should not wait for large files to be read.
     for mechanism in mechanisms or ():
-        choose(mechanism, congestion=settings.get("congestion"))
+        choose(mechanism, **{key: settings.get(key) for key in _FOR_ALL})
     stability = stability and bool(out or as_json or show_all)
     with progress_bar() as progress:
         progress("Reading", 0.0)
@@ -100,6 +101,8 @@ def _as_dict(comparison: cw.Comparison, stability: bool) -> dict[str, Any]:
             "indicators": indicators[label],
             "notes": outcome.notes,
         }
+        if outcome.learning:
+            designs[label]["learning"] = vars(outcome.learning)
         if stability:
             designs[label]["stability"] = vars(outcome.stability)
             designs[label]["shapley_distance"] = outcome.shapley_distance
