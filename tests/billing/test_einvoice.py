@@ -1,6 +1,7 @@
 """The XML inside a document, held against the official schema and rules, and against arithmetic."""
 
 import re
+import shutil
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
@@ -120,6 +121,18 @@ def test_what_is_issued_and_corrected_passes_too(tmp_path, broken_rules):
         assert_it_adds_up(root := etree.fromstring(xml.encode()))
         types.add(text(root, "ExchangedDocument/TypeCode"))
     assert types == {"380", "381", "389", "261"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("country", ["austria", "france", "spain"])
+def test_the_countries_invoices_pass_too(country, tmp_path, broken_rules):
+    folder = shutil.copytree(Path(__file__).parents[2] / "examples" / country, tmp_path / country)
+    files = cw.bill(folder, issue=True).documents["file"]
+    found = [xml for file in files for (xml,) in PdfReader(file).attachments.values()]
+    assert found
+    for xml in found:
+        assert broken_rules(xml.decode()) == []
+        assert_it_adds_up(etree.fromstring(xml))
 
 
 def test_vat_is_computed_once_on_the_sum():

@@ -307,7 +307,8 @@ def test_without_a_server_drafts_are_written_once(folder, command):
     assert (message["X-Unsent"], message["To"]) == ("1", "Bakery <bakery@example.org>")
     assert attached(message) == {"INV-2025-00001.pdf": cw.Ledger(folder).pdf("INV-2025-00001")}
     shutil.rmtree(folder / "outbox")
-    assert "Nothing is waiting" in command()[2]
+    assert "Nothing is waiting" in command("--member", "Bakery")[2]
+    assert list(send(folder).index) == ["House 3"]
     assert not (folder / "outbox").exists()
 
 

@@ -515,7 +515,7 @@ class Ledger:
 
         Examples
         --------
-        This continues the example of `Ledger`, whose members have no e-mail address yet.
+        This continues the example of `Ledger`. Its members have no e-mail address yet.
 
         >>> ledger.send()["outcome"].to_dict()
         {'bakery': 'no address', 'school': 'no address'}
