@@ -117,7 +117,8 @@ def test_what_is_issued_and_corrected_passes_too(tmp_path, broken_rules):
     files += list(cw.bill(folder, "2025-06", issue=True).documents["file"])
     types = set()
     for file in files:
-        assert broken_rules(xml := embedded(file.read_bytes())) == []
+        xml = embedded(file.read_bytes())
+        assert broken_rules(xml) == []
         assert_it_adds_up(root := etree.fromstring(xml.encode()))
         types.add(text(root, "ExchangedDocument/TypeCode"))
     assert types == {"380", "381", "389", "261"}
@@ -181,7 +182,8 @@ def test_markup_and_control_characters_stay_text(broken_rules):
     for path in ("SellerTradeParty/Name", "BuyerTradeParty/Name", "SpecifiedTradeProduct/Name"):
         assert text(root, path) == MARKUP
     odd = invoice(member="a\0\x1b\ufffeb", party=replace(BAKERY, number="", name="面包店"))
-    assert broken_rules(xml := embedded(render(odd))) == []
+    xml = embedded(render(odd))
+    assert broken_rules(xml) == []
     root = etree.fromstring(xml.encode())
     assert [text(root, f"BuyerTradeParty/{each}") for each in ("ID", "Name")] == ["a b", "面包店"]
 
