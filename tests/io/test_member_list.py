@@ -12,7 +12,7 @@ from commonwatt.billing.setup import Setup
 
 GERMAN = """\
 Mitgliederliste;;;;;;;;;;;;
-Mitgliedsnr.;Firma;Straße;Hausnr.;PLZ;Ort;Land;Zählpunkt;IBAN;Mandatsreferenz;Mandat vom;Austritt;Telefon
+Nr.;Firma;Straße;Hausnr.;PLZ;Ort;Land;Zählpunkt;IBAN;Mandatsreferenz;Mandat vom;Austritt;Telefon
 7;Bäckerei Süd;Weg;2;1067;Dresden;Deutschland;Bakery;de89 370400440532013000;M-1;15.1.25;;1
 7;Bäckerei Süd;;;;;;House 3;;;;;
 
@@ -58,6 +58,13 @@ def test_a_workbook_with_real_dates_and_numbers(tmp_path):
     )
     assert section.model_extra == {"joined": date(2025, 6, 2), "vat_on_sales": 0.055}
     assert cw.read_community(tmp_path).names == ("Bakery", "House 3", "École")
+
+
+def test_the_list_takes_over_the_meters_that_init_has_named(tmp_path):
+    listed(tmp_path, "name,meters\nFlat 1,House 3\n")
+    with (tmp_path / "community.toml").open("a") as file:
+        file.write('[members."House 3"]\nmeters = ["House 3"]\n')
+    assert cw.read_community(tmp_path).names == ("Bakery", "Flat 1", "School")
 
 
 def test_a_section_comes_first(tmp_path):
