@@ -46,18 +46,9 @@ ELM = "workspace/communities/community-1/community"
 AT = "2025-06-01T11:00"
 
 MADE_BY_THE_PRODUCT = (
-    *("Book", "Comparison", "Corridor", "Explanation", "FileSummary", "Negotiation", "Outcome"),
-    *(
-        "Problem",
-        "Settlement",
-        "Stability",
-        "StrategicGains",
-        "Learning",
-        "Storage",
-        "Sweep",
-        "Bill",
-        "Verification",
-    ),
+    *("Bill", "Book", "Comparison", "Corridor", "Explanation", "FileSummary", "Learning"),
+    *("Negotiation", "Outcome", "Problem", "Recommendation", "Settlement", "Stability", "Storage"),
+    *("StrategicGains", "Sweep", "Verification"),
 )
 """Their attributes are public, and their constructors are not."""
 
@@ -70,6 +61,7 @@ RUNS = {
     "init": f"init out {ELM}/pv.csv --unit kWh",
     "compare": f"compare {ELM} -m continuous:congestion=flexibility -m shapley:samples=4 "
     "-m stackelberg:encryption=aggregate,insecure_key_bits=512 --seeds 2 --out out",
+    "recommend": f"recommend {ELM} --out out",
     "settle": f"settle {ELM} -m mmr --out out",
     "explain": f"explain {ELM} -m stackelberg --at {AT} --member bakery --out out",
     "negotiate": "negotiate market.json --out out",

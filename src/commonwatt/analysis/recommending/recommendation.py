@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
+import commonwatt as cw  # Comparison imports this module, so it is named lazily
 from commonwatt.analysis.outcome import Outcome
 from commonwatt.analysis.recommending.choosing import (
     HALF_A_CENT,
@@ -25,9 +25,6 @@ from commonwatt.analysis.recommending.scenarios import seasons_in, standings_by_
 from commonwatt.core.errors import counted
 from commonwatt.core.facade import data_of
 from commonwatt.core.formats import in_words, money, number, percent
-
-if TYPE_CHECKING:
-    from commonwatt.analysis.comparison import Comparison
 
 _CARES: dict[Priority, str] = {
     "saving": "the largest saving",
@@ -93,7 +90,7 @@ class Recommendation:
     holds: bool | None
     reasons: tuple[str, ...]
     alternatives: Mapping[str, str]
-    comparison: Comparison
+    comparison: cw.Comparison
 
     def __str__(self) -> str:
         lines = (*self.reasons, *self.alternatives.values())
@@ -104,7 +101,7 @@ class Recommendation:
 
 
 def recommend_from(
-    comparison: Comparison, priority: Priority, remarks: Sequence[str]
+    comparison: cw.Comparison, priority: Priority, remarks: Sequence[str]
 ) -> Recommendation:
     standings, currency = _standings(comparison), comparison.community.currency
     chosen = choose_design(standings, priority)
@@ -146,7 +143,7 @@ def _largest_saving(standings: Sequence[Standing]) -> Standing:
     return choose_design(tied, "simplicity")
 
 
-def _standings(comparison: Comparison) -> list[Standing]:
+def _standings(comparison: cw.Comparison) -> list[Standing]:
     """Figures are means over the seeds, and a loser under any seed counts."""
     standings = []
     for label, row in comparison.summary.to_dict("index").items():

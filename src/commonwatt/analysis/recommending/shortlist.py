@@ -57,7 +57,11 @@ def recommend(
         "dynamic".
     key : str, optional
         The sharing key by which the grid operator allocates. It implies `binding`.
-    dispatch, threads, progress
+    dispatch : str, default "self"
+        As for `clear`.
+    threads : int, optional
+        As for `clear`.
+    progress : callable, optional
         As for `clear`.
 
     Returns

@@ -116,7 +116,7 @@ _CRITERIA = (
         "A rough figure for what members could add to their saving by misstating prices, each "
         "while the others are honest. They cannot all have it at once. Under a pricing rule it "
         "takes a false tariff, which a copy of the contract prevents.",
-        lambda outcome, _: percent(round(outcome.strategic_share * 20, 0) / 20, 0),
+        lambda outcome, _: percent(round(outcome.strategic_share, 1), 0),
     ),
     Criterion(
         "Simplicity", "Mello and Regener", "How easy the rule is to explain.", _simplicity, False
