@@ -28,6 +28,10 @@ UNMANAGEABLE = {
 }
 """The mechanisms that refuse congestion management, with words of each one's reason."""
 
+AUCTIONS = [name for name, entry in cw.catalogue().items() if entry.family == "auction"]
+LEARNED = [f"{name}:bids=learned" for name in AUCTIONS]
+"""A comparison of the whole catalogue has these besides."""
+
 
 def table(rows, names=None, start="2025-06-01", freq="h", tz=None):
     rows = np.array(rows, dtype=float)

@@ -1,6 +1,7 @@
 """The XML inside a document, held against the official schema and rules, and against arithmetic."""
 
 import re
+import shutil
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
@@ -116,10 +117,23 @@ def test_what_is_issued_and_corrected_passes_too(tmp_path, broken_rules):
     files += list(cw.bill(folder, "2025-06", issue=True).documents["file"])
     types = set()
     for file in files:
-        assert broken_rules(xml := embedded(file.read_bytes())) == []
+        xml = embedded(file.read_bytes())
+        assert broken_rules(xml) == []
         assert_it_adds_up(root := etree.fromstring(xml.encode()))
         types.add(text(root, "ExchangedDocument/TypeCode"))
     assert types == {"380", "381", "389", "261"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("country", ["austria", "france", "spain"])
+def test_the_countries_invoices_pass_too(country, tmp_path, broken_rules):
+    folder = shutil.copytree(Path(__file__).parents[2] / "examples" / country, tmp_path / country)
+    files = cw.bill(folder, issue=True).documents["file"]
+    found = [xml for file in files for (xml,) in PdfReader(file).attachments.values()]
+    assert found
+    for xml in found:
+        assert broken_rules(xml.decode()) == []
+        assert_it_adds_up(etree.fromstring(xml))
 
 
 def test_vat_is_computed_once_on_the_sum():
@@ -168,7 +182,8 @@ def test_markup_and_control_characters_stay_text(broken_rules):
     for path in ("SellerTradeParty/Name", "BuyerTradeParty/Name", "SpecifiedTradeProduct/Name"):
         assert text(root, path) == MARKUP
     odd = invoice(member="a\0\x1b\ufffeb", party=replace(BAKERY, number="", name="面包店"))
-    assert broken_rules(xml := embedded(render(odd))) == []
+    xml = embedded(render(odd))
+    assert broken_rules(xml) == []
     root = etree.fromstring(xml.encode())
     assert [text(root, f"BuyerTradeParty/{each}") for each in ("ID", "Name")] == ["a b", "面包店"]
 

@@ -80,7 +80,9 @@ def test_recommend(run, tmp_path):
     advice = json.loads(out, parse_constant=pytest.fail)["recommendation"]
     assert (code, advice["mechanism"], advice["saving"]) == (0, "pool", pytest.approx(1.62))
     assert "No design here saves more." in advice["reasons"]
-    assert "No simpler design saves as much." in (tmp_path / "o/report.html").read_text("utf-8")
+    assert "You care most about the largest saving." in (tmp_path / "o/report.html").read_text(
+        "utf-8"
+    )
     for each in advice["alternatives"]:
         assert run(f"compare . -m {each['mechanism']}")[0] == 0
     assert ",key=dynamic)" in run("recommend . --binding")[1]
@@ -104,6 +106,15 @@ def test_compare_as_json(run, tmp_path):
     assert mechanisms["none"]["indicators"]["mean_price"] is None
     assert mechanisms["imr:weight=0.25"]["options"] == {"weight": 0.25, "key": "proportional"}
     assert len(list((tmp_path / "o").glob("*.csv"))) == 4
+
+
+def test_bids_and_deviations_for_all(run):
+    code, out, _ = run("compare . -m pool -m continuous --bids learned --deviations pool --json")
+    options = {label: each["options"] for label, each in json.loads(out)["mechanisms"].items()}
+    ahead = {"deviations": "pool", "forecast_days": 7}
+    assert (code, options) == (0, {"pool": ahead, "continuous": {"bids": "learned", **ahead}})
+    assert "Did you mean 'learned'" in run("compare . --bids lerned")[2]
+    assert "Did you mean 'tariff'" in run("compare . --deviations tarif")[2]
 
 
 def test_lines_and_seeds(run, tmp_path):
