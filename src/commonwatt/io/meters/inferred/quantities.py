@@ -328,8 +328,8 @@ class Quantities:
                 meaning=plain._replace(senses=senses, direction=each.meaning.direction)
             )
         bare = [at for at, each in own.items() if not (each.meaning.direction or each.given)]
-        others = {each.given or each.meaning.direction for each in own.values()} - {None}
-        if len(bare) == 1 and others and others <= {*_SUPPLIED}:  # "flat" beside "flat_pv"
+        stated = {each.given or each.meaning.direction for each in own.values()} - {None}
+        if len(bare) == 1 and stated and stated <= {*_SUPPLIED}:  # "flat" beside "flat_pv"
             meaning = own[bare[0]].meaning._replace(direction="use")
             own[bare[0]] = own[bare[0]]._replace(meaning=meaning)
         self._choose_of(owner, own, may_be_many=False)
