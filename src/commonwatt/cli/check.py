@@ -15,6 +15,7 @@ from commonwatt.cli.terminal import (
     print_frame,
     print_json,
     print_notes,
+    print_rows,
     print_table,
     printable,
     warnings_held_back,
@@ -22,7 +23,10 @@ from commonwatt.cli.terminal import (
 from commonwatt.core.errors import InputError
 from commonwatt.core.formats import number
 from commonwatt.core.time_axis import show_time
-from commonwatt.io.files.sources import usable_path
+from commonwatt.io.config.input_files import find_files
+from commonwatt.io.files.notes import Notes
+from commonwatt.io.files.sources import is_backup, is_data_name, may_hold_data, usable_path
+from commonwatt.io.meters.data_file import is_passed_over, left_out
 from commonwatt.io.meters.file_summary import summary_of
 
 _MOST_ALIKE = 8
@@ -57,15 +61,57 @@ def check_and_show(path: Path, settings: Mapping[str, Any], as_json: bool) -> No
     if is_community and settings:
         raise InputError(f"{path}: a community has its settings in its file. Leave the flags out.")
     if path.is_dir() and not is_community:
-        raise InputError(
-            f"{path}: this is a folder without a community.toml. Name one of its files, or make a "
-            "community of them all with: commonwatt init DIR FOLDER"
-        )
+        _check_folder(path, settings, as_json)
+        return
     with warnings_held_back():
         summary = (
             summary_of(cw.read_community(path)) if is_community else cw.check_file(path, **settings)
         )
     _show(path, summary, as_json)
+
+
+def _check_folder(folder: Path, settings: Mapping[str, Any], as_json: bool) -> None:
+    """Go on after a refusal, so that all questions are seen at once."""
+    found: dict[str, cw.FileSummary] = {}
+    faults, passed_over = [], Notes()
+    for name in find_files(Path(), str(folder)):
+        if not is_data_name(name) and (is_backup(name) or not may_hold_data(Path(name))):
+            left_out(name, None, passed_over)
+            continue
+        try:
+            with warnings_held_back():
+                found[name] = cw.check_file(name, **settings)
+        except InputError as error:
+            if is_passed_over(name, error):
+                left_out(name, error, passed_over)
+            else:
+                faults.append(str(error))
+    if as_json:
+        print_json({name: _as_dict(each) for name, each in found.items()})
+    elif found:
+        rows = (
+            [Path(name).relative_to(folder), each.format, len(each.meters), *_kwh(each)]
+            for name, each in found.items()
+        )
+        print_rows(
+            "File",
+            ["Layout", "Meters", "Import kWh", "Export kWh"],
+            ([*map(str, row)] for row in rows),
+        )
+    for each in found.values():
+        print_notes(each.notes, each.warnings)
+    print_notes(passed_over.all, passed_over.warnings)
+    if faults or not found:
+        count = f"{len(faults):,} of {len(faults) + len(found):,} files cannot be read yet."
+        raise InputError(
+            "\n".join([f"{folder}: {count if faults else 'it holds no meter files.'}", *faults])
+        )
+
+
+def _kwh(summary: cw.FileSummary) -> list[str]:
+    return [
+        "" if kwh is None else number(kwh, 3) for kwh in (summary.import_kwh, summary.export_kwh)
+    ]
 
 
 def init_and_show(folder: Path, files: list[Path], as_json: bool, **settings: Any) -> None:

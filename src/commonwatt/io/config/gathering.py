@@ -1,13 +1,11 @@
 """Reads the meter files that a community.toml names, and joins each meter's downloads."""
 
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
-
-import numpy as np
 
 from commonwatt.core.errors import InputError, unknown
 from commonwatt.io.config.input_files import InputFiles
 from commonwatt.io.config.members import in_one_spelling, under_claimed_names
+from commonwatt.io.config.namesakes import warn_of_namesakes
 from commonwatt.io.config.schema import CommunityFile
 from commonwatt.io.files.notes import Notes
 from commonwatt.io.meters.data_file import DataFile
@@ -42,8 +40,7 @@ def read_channels(inputs: InputFiles, settings: CommunityFile, location: str) ->
     if not any(each.kind in ENERGY for each in channels):
         raise InputError(f"{location}: none of its files holds meter readings. Name some that do.")
     channels = merge_all(in_one_spelling(under_claimed_names(channels, settings.members)), notes)
-    _warn_of_twins(channels, notes)
-    _warn_of_sequels(channels, notes)
+    warn_of_namesakes(channels, notes)
     return channels
 
 
@@ -74,36 +71,4 @@ def _require_known(found: Iterable[Channel], known: Sequence[str], settings: Com
             raise InputError(
                 f"{channel.source}: {unknown('member', channel.meter, known)} A member that only "
                 "generates needs a column of zeros in the load, or a [members.NAME] section."
-            )
-
-
-def _warn_of_twins(channels: Iterable[Channel], notes: Notes) -> None:
-    """A second download of a file without an id would become a second member."""
-    seen: dict[tuple[str, int, float], Channel] = {}
-    for channel in channels:
-        if channel.named_by_file and (total := float(np.nansum(channel.values))):
-            twin = seen.setdefault((channel.kind, int(channel.starts[0]), total), channel)
-            same = np.array_equal(twin.values, channel.values, equal_nan=True)
-            if same and twin.meter != channel.meter:
-                notes.add(
-                    channel.source,
-                    f"it has the same readings as {twin.source}, but counts as another meter. If "
-                    "it is a copy, remove it, or give both one `meter`.",
-                    warning=True,
-                )
-
-
-def _warn_of_sequels(channels: Iterable[Channel], notes: Notes) -> None:
-    """Without an id, next month's file would become a second member."""
-    spans = sorted(
-        (extent, each.source, each.meter)
-        for each in channels
-        if each.named_by_file and each.kind == "import" and (extent := each.extent())
-    )
-    for (earlier, first, one), (later, second, other) in pairwise(spans):
-        if earlier[1] <= later[0] and one != other:
-            notes.add(
-                second,
-                f"it begins after {first} ends, and neither names a meter, so they count as two "
-                "members. If they are one, give both one `meter`.",
             )

@@ -8,14 +8,29 @@ from defusedxml.ElementTree import fromstring
 
 from commonwatt.core.errors import InputError
 from commonwatt.io.files import limits
+from commonwatt.io.files.notes import NoDataError
 
 _START = re.compile(rb"\s*<[?!a-zA-Z]")
+_WEB_PAGE = re.compile(
+    rb"\s*(?:<\?xml[^>]*>\s*|<!--[^>]*>\s*)*"
+    rb"<(?:!doctype html|html|table|head|meta|body|style|div)[\s>]",
+    re.I,
+)
 _DECLARATION = re.compile(rb"^\s*<\?xml[^>]*>")
 
 
 def is_xml(data: bytes) -> bool:
     head = data[:4096]
     return _START.match(head) is not None and (b"xmlns" in head or head.lstrip()[1:2] in b"?!")
+
+
+def refuse_web_page(name: str, utf8: bytes) -> None:
+    """Some portals send a web page under the ending .xls."""
+    if _WEB_PAGE.match(utf8[:4096]):
+        raise NoDataError(
+            f"{name}: this is a web page (HTML), which is not read. If it shows readings, open it "
+            "in a spreadsheet and save it as .xlsx or .csv."
+        )
 
 
 def parse_xml(name: str, utf8: bytes) -> Element:

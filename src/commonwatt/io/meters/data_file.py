@@ -11,7 +11,7 @@ from commonwatt.core.errors import InputError, listing, unknown
 from commonwatt.core.time_axis import find_zone
 from commonwatt.io.files.cells import CellTable
 from commonwatt.io.files.delimited import DelimitedTable
-from commonwatt.io.files.markup import is_xml, parse_xml
+from commonwatt.io.files.markup import is_xml, parse_xml, refuse_web_page
 from commonwatt.io.files.mends import UnsettledError, mend
 from commonwatt.io.files.notes import NoDataError, Notes
 from commonwatt.io.files.parquet import parquet_table
@@ -233,6 +233,7 @@ def _open(
         grids = [parquet_table(source)]
     else:
         text = to_utf8(source, context.settings.encoding, context.notes)
+        refuse_web_page(source.name, text)
         if is_xml(text):
             return [
                 recognise_xml(parse_xml(source.name, text), source.name, source.stem, context.notes)

@@ -27,6 +27,7 @@ _NO_NAME = re.compile(
     r"temperat|feuchte|strahlung|irradia|\b(humidity|voltage|spannung|co2|duration|dauer|offset|"
     r"minutes|seconds)\b"
 )
+_NOT_MEASURED = re.compile(r"\b(forecast(ed)?|predict(ed|ion)|\w*prognose|previsione?)\b")
 _TITLE = "its title"
 
 
@@ -66,6 +67,8 @@ def by_title(column: Candidate, of_one_site: bool) -> Verdict | None:
         return Verdict(role, f"its unit is {column.unit.name}", column.title.isalpha())
     if "reactive" in senses and (of_one_site or is_generic or "reactive" in fold(column.name)):
         return Verdict("reactive", _TITLE)
+    if _NOT_MEASURED.search(fold(column.name)):
+        return Verdict("other", "it is a forecast", True)
     if column.is_energy and not of_one_site:
         return Verdict("gas", _TITLE, True) if is_generic and "gas" in senses else None
     for sense, role in _ROLE_OF_SENSE.items():

@@ -14,6 +14,7 @@ from commonwatt.core.errors import InputError
 from commonwatt.io.files.cells import Table, matches
 from commonwatt.io.meters.series.context import ReadContext
 from commonwatt.io.meters.series.numbers import read_numbers
+from commonwatt.io.meters.series.registers import restarts_daily
 from commonwatt.io.meters.series.stamps import TimeColumns, read_stamps
 from commonwatt.io.meters.series.time_text import DAY, HOUR, NONE
 
@@ -132,6 +133,26 @@ class Evidence:
     def rises(self, at: int) -> bool:
         known = self.known(at)
         return len(known) > 2 and known[-1] > known[0] and bool((np.diff(known) >= 0).all())
+
+    def restarts_daily(self, at: int) -> bool:
+        return self._times is not None and restarts_daily(self[at], self._times)
+
+    def decimals(self, at: int) -> int:
+        known = self.known(at)
+        return next((n for n in range(6) if np.allclose(known, known.round(n), 0, 1e-9)), 6)
+
+    def is_mean_of(self, at: int, others: Sequence[int]) -> bool:
+        """One profile times 1, 2 and 3 has its mean among it, by accident."""
+        mean = np.sum([self[other] for other in others], axis=0) / len(others)
+        if len(others) < 2 or not self._agree(self[at], mean, (1,)):
+            return False
+        return not self.factor_between(at, others[0])
+
+    def factor_between(self, at: int, other: int) -> float:
+        """Give the factor by which one column is the other throughout, or else 0."""
+        below = np.nansum(self[other])
+        factor = float(np.nansum(self[at]) / below) if below else 0.0
+        return factor if factor > 0 and self._agree(self[at], self[other], (factor,)) else 0.0
 
     def is_register_of(self, at: int, other: int) -> bool:
         """The register may stand at the start or at the end of its row's interval."""

@@ -23,6 +23,7 @@ from commonwatt.io.meters.inferred.row_labels import (
 )
 from commonwatt.io.meters.inferred.site_columns import Reading, Site
 from commonwatt.io.meters.inferred.sites import is_one_site, is_quantity
+from commonwatt.io.meters.inferred.strangers import beside_members, doubted_members
 from commonwatt.io.meters.series import words
 from commonwatt.io.meters.series.channel import Kind
 from commonwatt.io.meters.series.context import ReadContext
@@ -283,6 +284,8 @@ class Quantities:
 
     def _choose_members(self, rest: Mapping[int, Candidate]) -> None:
         """In a table of one direction, "Solar Street 1" is a name and nothing else."""
+        self.left_out |= beside_members(rest, self.evidence, self.table.name, self._names)
+        rest = {at: each for at, each in rest.items() if at not in self.left_out}
         directions = [each.meaning.direction for each in rest.values()]
         all_say = all(directions)
         is_two_sided = all_say and len({each in _SUPPLIED for each in directions}) == 2
@@ -340,13 +343,16 @@ class Quantities:
     def _doubt_members(self, rest: Mapping[int, Candidate]) -> None:
         if self.context.settings.sites or len(rest) < 2:
             return
+        read = {at: each for at, each in rest.items() if at in self.read}
+        doubts = doubted_members(read, self.evidence, self.table.name, self._names)
         have_units = sum(each.is_energy for each in rest.values())
         for at in (at for at in rest if at in self.read and not rest[at].given):
             column, name = rest[at], read_title(self.read[at].owner)
             says_energy = name.direction in ("import", "use") or "quantity" in name.senses
             is_odd = not column.is_energy and have_units > max(len(rest) / 2, 1)
-            if (is_odd or (name.is_generic and says_energy)) and "total" not in name.senses:
-                why = "has no unit, unlike the others" if is_odd else "names nobody"
+            is_doubted = is_odd or (name.is_generic and says_energy) or at in doubts
+            if is_doubted and "total" not in name.senses:
+                why = "has no unit, unlike the others" if is_odd else doubts.get(at, "names nobody")
                 self._note(
                     f"{column.title!r} {why}, but is read as a member. If it is none, leave it "
                     f"out with {setting('ignore', [self._names[at]])}.",

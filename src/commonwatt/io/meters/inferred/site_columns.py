@@ -1,5 +1,6 @@
 """Chooses among the columns of one meter, so that each kWh is read once."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, cast
@@ -33,6 +34,12 @@ class Reading(NamedTuple):
             ColumnRole,
             f"{self.direction} register" if is_register else self.direction or "readings",
         )
+
+
+def _is_battery_flow(column: Candidate) -> bool:
+    """A state of charge is no flow."""
+    is_state = re.search(r"\bsoc\b|stand\b|level|remaining|capacity", fold(column.name))
+    return "battery" in column.meaning.senses and not is_state
 
 
 @dataclass
@@ -74,6 +81,51 @@ class Site:
             self._take(None, generic or unstated)
         self._account_for(
             [at for at in unstated if at not in self.read and at not in self.left_out], is_metered
+        )
+        if not is_metered and "export" not in sides:
+            self._require_no_detour()
+
+    def _require_no_detour(self) -> None:
+        """Use less generation is the flow at the meter only if nothing else takes a part."""
+        columns, evidence = self.columns, self.evidence
+        roles = {at: each.direction for at, each in self.read.items()}
+        made = [at for at, role in roles.items() if role == "generation"]
+        inside = [
+            at
+            for at, verdict in self.left_out.items()
+            if verdict.role == "behind the meter" and not evidence.is_silent(at)
+        ]
+        stored = [at for at in inside if _is_battery_flow(columns[at])]
+        own_use = [at for at in inside if "own use" in columns[at].meaning.senses]
+        if "use" in roles.values():
+            roles, own_use = {at: role for at, role in roles.items() if role != "import"}, []
+        if not made or not (detour := own_use[:1] + stored):
+            return
+        known = {self.names[at]: "generation" if at in made else "use" for at in roles}
+        known |= {self.names[at]: "use" for at in own_use[:1]}
+        names = [self.names[at] for at in detour]
+        mends = []
+        if len(stored) == 1 and evidence.known(stored[0]).min(initial=0) < 0:
+            known = {name: "net" if role == "use" else "net export" for name, role in known.items()}
+            mends = [
+                Mend(f"If {sign} is plus, set {{}}.", [{"columns": known | {names[-1]: role}}])
+                for sign, role in (("charging", "net"), ("discharging", "net export"))
+            ]
+        elif len(stored) == 2 and not own_use:
+            mends = [
+                Mend(
+                    f"If {charge!r} charges the battery, set {{}}.",
+                    [{"columns": known | {charge: "use", discharge: "generation"}}],
+                )
+                for charge, discharge in (names, names[::-1])
+            ]
+        elif not stored:
+            mends = [Mend("To net them in each interval, set {}.", [{"columns": known}])]
+        raise UnsettledError(
+            f"{self.location}: it has no column of export, and {listing(names)} "
+            f"{'changes' if len(names) == 1 else 'change'} how much of the generation is fed in.",
+            *mends,
+            leave_out("To go by the other columns alone, set {}.", *names),
         )
 
     def _drawn(self, unstated: Sequence[int], exports: Sequence[int]) -> list[int]:
@@ -163,7 +215,8 @@ class Site:
             raise self._same_readings(own, direction)
         for at in own:
             reason = YOUR_SETTING if columns[at].given else self._reason(at, direction)
-            part = fold(columns[at].title) if len(own) > 1 else ""
+            is_part = len(own) > 1 or (direction == "net export" and columns[at].given)
+            part = fold(columns[at].title) if is_part else ""
             self.read[at] = Reading(self.owner, direction, reason, part, self._is_register(at))
 
     def _plainest(self, own: list[int]) -> list[int]:
@@ -199,7 +252,7 @@ class Site:
         if direction in ("net", "net export"):
             return "its title; the other columns or the nights show its sign"
         is_titled = "register" in self.columns[at].meaning.senses or self.cumulative
-        rising = "; its values never fall" if self._is_register(at) and not is_titled else ""
+        rising = "; its values count up" if self._is_register(at) and not is_titled else ""
         is_stated = self.columns[at].meaning.direction or direction == "use"
         return ("its title" if is_stated else "the site's energy") + rising
 
@@ -214,7 +267,7 @@ class Site:
         return (
             bool(column.meaning.direction)
             and not column.is_power
-            and stands_high(self.evidence[at])
+            and (stands_high(self.evidence[at]) or self.evidence.restarts_daily(at))
         )
 
     def _account_for(self, rest: Sequence[int], is_metered: bool) -> None:

@@ -34,11 +34,15 @@ def is_one_site(
         return True
     named = [at for at, each in columns.items() if not each.meaning.is_generic]
     if not quantities:
+        if not named and all("phase" in each.meaning.senses for each in columns.values()):
+            return has_gauges or all(len(each.name) > 2 for each in columns.values())  # not "L1"
         are_tariffs = all(each.meaning.senses == {"tariff"} for each in columns.values())
         return are_tariffs and not named and evidence.take_turns(list(columns))
     directions = {columns[at].meaning.direction for at in quantities}
     if len(directions) == 1 and directions <= {"generation", "export"}:
-        return False  # members beside a plant of their own
+        # Members may stand beside a plant, but a single title may be the import in other words.
+        is_lone = len(named) == 1 and not columns[named[0]].meaning.direction
+        return is_lone and directions == {"export"}
     others = [at for at in columns if at not in quantities]
     stated = [direction for at in named if (direction := columns[at].meaning.direction)]
     if len(quantities) > 1 or len(named) < 2 or (stated and len(set(stated)) == len(stated)):

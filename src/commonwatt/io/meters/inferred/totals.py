@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from commonwatt.io.files.mends import UnsettledError, leave_out, role_mend, setting
+from commonwatt.io.files.mends import Mend, UnsettledError, leave_out, role_mend, setting
 from commonwatt.io.meters.series.alignment import resample, slots_for, usual_step
 from commonwatt.io.meters.series.channel import Channel
 from commonwatt.io.meters.series.context import ReadContext
@@ -12,7 +12,7 @@ from commonwatt.io.meters.series.roles import YOUR_SETTING
 from commonwatt.io.meters.series.titles import is_generic
 from commonwatt.io.meters.series.words import EVERYONE, TOTAL, fold
 
-_FEWEST_TELLING_VALUES = 8
+_FEWEST_TELLING_VALUES, _MOST_CIRCUITS = 8, 30
 
 
 def without_totals(channels: list[Channel], context: ReadContext) -> list[Channel]:
@@ -39,6 +39,7 @@ def without_totals(channels: list[Channel], context: ReadContext) -> list[Channe
                     f"{location}: {name!r} looks like a total, but is not the sum of the others.",
                     leave_out("Leave it out with {}.", *(column or [name])),
                     *[role_mend("If it is a member, set {}.", column, "readings")] * len(column),
+                    *_read_alone(column, group, channel, context),
                 )
             elif is_sum and _is_no_accident(channel, others):
                 keep = (
@@ -60,6 +61,19 @@ def without_totals(channels: list[Channel], context: ReadContext) -> list[Channe
                     finding._replace(role="sum", reason="the others add up to it", meter="")
                 )
     return [channel for channel in channels if channel not in dropped]
+
+
+def _read_alone(
+    column: Sequence[str], group: Sequence[Channel], total: Channel, context: ReadContext
+) -> list[Mend]:
+    others = (
+        context.findings.get((each.source, each.column or 0)) for each in group if each is not total
+    )
+    names = [each.column for each in others if each]
+    if not column or len(names) > _MOST_CIRCUITS:
+        return []
+    alone = {"ignore": names, "columns": {column[0]: "readings"}}
+    return [Mend("If the others are circuits behind it, set {}.", [alone])]
 
 
 def _is_no_accident(channel: Channel, others: Sequence[Channel]) -> bool:

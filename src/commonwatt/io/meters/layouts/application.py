@@ -11,6 +11,7 @@ import numpy as np
 
 from commonwatt.core.errors import InputError, listing
 from commonwatt.io.files.cells import Table
+from commonwatt.io.files.mends import UnsettledError, leave_out, role_mend
 from commonwatt.io.files.notes import NoDataError
 from commonwatt.io.meters.layouts.findings import record_columns
 from commonwatt.io.meters.layouts.layout import Layout, Page, Where, first_match
@@ -105,6 +106,8 @@ def _note_what_is_left_out(
         for at, title in enumerate(page.titles)
         if at not in known and _may_be_energy(page, at)
     ]
+    if not any(each.kind == "export" for each in channels):
+        _require_no_lost_export(page, strange, [page.folded[at] for at in values])
     if strange:
         sentence = f"its layout has no columns {listing(strange)}, so they are left out."
         context.notes.add(page.grid.name, sentence, warning=True)
@@ -116,6 +119,18 @@ def _note_what_is_left_out(
     if silent:
         sentence = f"these have no values, and are left out: {listing(sorted(silent))}."
         context.notes.add(page.grid.name, sentence)
+
+
+def _require_no_lost_export(page: Page, strange: Sequence[str], read: Sequence[str]) -> None:
+    """A title may have lost its sign, as "A" beside "A+", or have other words for the export."""
+    unsigned = {re.sub(r"plus\b", "", title) for title in read if "plus" in title}
+    for title in strange:
+        if fold(title) in unsigned or read_title(split_title(title).name).direction == "export":
+            raise UnsettledError(
+                f"{page.grid.name}: its layout has no column {title!r}, which may hold the export.",
+                role_mend("If it does, set {}.", [title], "export"),
+                leave_out("If not, set {}.", title),
+            )
 
 
 def _may_be_energy(page: Page, at: int) -> bool:

@@ -1,6 +1,6 @@
 """Which of a site's flows pass its meter, and whether a direction can be assumed."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import permutations
 
@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from commonwatt.core.arrays import FloatArray
-from commonwatt.io.files.mends import Mend, UnsettledError, leave_out, mend, role_mend
+from commonwatt.core.errors import listing
+from commonwatt.io.files.mends import Change, Mend, UnsettledError, leave_out, mend, role_mend
 from commonwatt.io.meters.series.channel import Channel, Kind, by_meter
 from commonwatt.io.meters.series.clock import to_index
 from commonwatt.io.meters.series.context import ReadContext
@@ -24,6 +25,7 @@ def at_the_meter(channels: Sequence[Channel], context: ReadContext) -> list[Chan
 
     Generation contains the export, and use contains the import, so neither pair is ever added.
     """
+    channels = _with_one_net(channels)
     inside: dict[Channel, str] = {}
     kinds: dict[Channel, Kind] = {each: "import" for each in channels if each.kind == "use"}
     for own in (own for own in by_meter(channels).values() if len(own) > 1):
@@ -57,6 +59,19 @@ def at_the_meter(channels: Sequence[Channel], context: ReadContext) -> list[Chan
         for each in channels
         if each not in inside
     ]
+
+
+def _with_one_net(channels: Sequence[Channel]) -> list[Channel]:
+    """A meter's signed columns add up before their sum is split into import and export."""
+    kept: dict[object, Channel] = {}
+    for each in channels:
+        key = (each.meter, each.starts.tobytes()) if each.kind == "net" else each
+        first = kept.setdefault(key, each)
+        if first.column != each.column:
+            kept[key] = replace(first, values=first.values + each.values)
+        elif first is not each:
+            kept[each] = each
+    return list(kept.values())
 
 
 def _inside(sides: dict[str, list[Channel]], context: ReadContext) -> dict[str, str]:
@@ -133,19 +148,8 @@ def require_plain_directions(
     channels: Sequence[Channel], context: ReadContext, is_told: bool, metered: bool
 ) -> None:
     """Before columns become consuming members, see that their values allow that."""
-    pair = _one_meter(channels) if context.settings.sites is None else None
-    if pair and len(names := [each.column for each in _columns(pair, context)]) == 2:
-        both = [
-            {"sites": "one", "columns": dict(zip(names, roles, strict=True))}
-            for roles in (("import", "export"), ("import", "import"))
-        ]
-        raise UnsettledError(
-            f"{pair[0].source}: {names[0]!r} stops whenever {names[1]!r} runs, as if they were two "
-            "registers of one meter.",
-            Mend("If they are its import and export, set {}.", both[:1]),
-            Mend("If they are two tariffs, set {}.", both[1:]),
-            mend("If they are two members, set {}.", "sites", "many"),
-        )
+    if context.settings.sites is None and not metered:
+        require_several_meters(channels, context)
     # Some portals title their only column "consumption", whichever way the energy went.
     is_alone = (
         len(channels) == 1
@@ -165,26 +169,108 @@ def require_plain_directions(
                 "Give such columns their role with {}.", names, "export", "generation", "import"
             )
         ]
-        * bool(names),
+        * (len(names) == len(solar) and len(_columns(channels, context)) > 1),
+        *_of_one_site(channels, solar, context),
         mend(
             "Say what the whole file holds with {}.", "direction", "export", "generation", "import"
         ),
     )
 
 
+def require_several_meters(channels: Sequence[Channel], context: ReadContext) -> None:
+    """Ask where supposed members behave like the registers of one meter."""
+    alone = [own[0] for own in by_meter(channels).values() if len(own) == 1]
+    if not 1 < len(channels) <= _MOST_OF_ONE_SITE:
+        return
+    source, many = channels[0].source, mend("If they are members, set {}.", "sites", "many")
+    if pair := _one_meter(alone):
+        one, other = (_called(each, context) for each in pair)
+        rest = {each: "ignore" for each in channels if each not in pair}
+        raise UnsettledError(
+            f"{source}: {one!r} stops whenever {other!r} runs, as if they were two registers of "
+            "one meter.",
+            _as_one(
+                "If they are its import and export",
+                {pair[0]: "import", pair[1]: "export"} | rest,
+                context,
+            ),
+            _as_one("If they are tariffs", dict.fromkeys(channels, "import"), context),
+            many,
+            otherwise='For several meters, title each column like "Anna import" or "Anna export".'
+            * (len(channels) > 3),
+        )
+    if len(alone) == len(channels) > 2 and all(each.kind == "unstated" for each in alone):
+        running = np.array(_side_by_side(*([each] for each in alone))) > 0
+        if running.shape[1] >= 24 and running.any(axis=1).all() and (running.sum(0) == 1).all():
+            raise UnsettledError(
+                f"{source}: {listing([each.meter for each in alone])} take turns, as if they "
+                "were the tariffs of one meter.",
+                _as_one("If they are", dict.fromkeys(alone, "import"), context),
+                many,
+            )
+    for energy, power in permutations(alone, 2):
+        if (
+            energy.unit
+            and power.unit
+            and (energy.unit.measures, power.unit.measures) == ("energy", "power")
+        ):
+            first, second = _side_by_side([energy], [power])
+            if len(np.unique(first)) >= 8 and np.allclose(first, second, 0.01, 0.001):
+                raise UnsettledError(
+                    f"{source}: {power.meter!r} is {energy.meter!r} again, as power.",
+                    leave_out("Leave it out with {}.", _called(power, context)),
+                    many,
+                )
+
+
+def _called(channel: Channel, context: ReadContext) -> str:
+    """Give the name that settings know: a column's title, or in a long table the rows' label."""
+    finding = _finding(channel, context)
+    return finding.column if finding and finding.meter else channel.meter
+
+
+def _as_one(condition: str, roles: Mapping[Channel, str], context: ReadContext) -> Mend:
+    columns = {_called(each, context): role for each, role in roles.items()}
+    labels = [each.column for each in context.findings.values() if each.role == "member"]
+    change: Change = (
+        {"columns": {labels[0]: "direction"} | columns}
+        if labels
+        else {"sites": "one", "columns": columns}
+    )
+    return Mend(f"{condition}, set {{}}.", [change])
+
+
+def _of_one_site(
+    channels: Sequence[Channel], solar: Sequence[Channel], context: ReadContext
+) -> list[Mend]:
+    if len(channels) != 2 or len(solar) != 1:
+        is_open = len(_columns(channels, context)) > 2 and context.settings.sites is None
+        return [mend("If all columns are one site's, set {}.", "sites", "one")] * is_open
+    (drawn,) = (each for each in channels if each not in solar)
+    return [
+        _as_one(
+            f"If the file is one site's {one} and {other}", {drawn: one, solar[0]: other}, context
+        )
+        for one, other in (("import", "export"), ("use", "generation"))
+    ]
+
+
 def follows_the_sun(channel: Channel) -> bool:
     """Tell whether there is next to nothing at night, and by day a hill around noon."""
     values = np.abs(np.nan_to_num(channel.values[:_LOOKED_AT]))
+    starts = channel.starts[:_LOOKED_AT]
+    # An inverter may write no rows at night.
+    skips_nights = channel.step is None and (np.diff(starts) >= 5 * HOUR).any()
     if (
-        np.mean(values <= 0.02 * values.max()) < 0.25
+        (np.mean(values <= 0.02 * values.max()) < 0.25 and not skips_nights)
         or channel.finest > HOUR
         or len(pd.unique(values)) < 8
     ):
         return False
-    hours = to_index(channel.starts[:_LOOKED_AT], channel.zone).hour.to_numpy()
+    hours = to_index(starts, channel.zone).hour.to_numpy()
     counts = np.bincount(hours, minlength=24)
     profile = np.bincount(hours, values, 24) / np.maximum(counts, 1)
-    if not (counts.all() and profile.any()):
+    if not ((counts[10:15].all() if skips_nights else counts.all()) and profile.any()):
         return False
     is_dark = max(profile[:3].max(), profile[22:].max()) <= 0.015 * profile.max()
     centre = (profile * np.arange(24)).sum() / profile.sum()
@@ -198,11 +284,9 @@ def follows_the_sun(channel: Channel) -> bool:
     )
 
 
-def _one_meter(channels: Sequence[Channel]) -> tuple[Channel, Channel] | None:
-    """Find two supposed members of which one has energy just when the other has none."""
-    alone = [own[0] for own in by_meter(channels).values() if len(own) == 1]
-    if len(channels) > _MOST_OF_ONE_SITE:
-        return None
+def _one_meter(alone: Sequence[Channel]) -> tuple[Channel, Channel] | None:
+    """Find the two of which one has energy most exactly when the other has none."""
+    overlaps: dict[tuple[Channel, Channel], float] = {}
     for one, other in permutations(sorted(alone, key=follows_the_sun), 2):
         if one.kind not in ("unstated", "import") or other.kind not in (
             "unstated",
@@ -219,8 +303,8 @@ def _one_meter(channels: Sequence[Channel]) -> tuple[Channel, Channel] | None:
         ):
             continue
         if runs[other_runs].mean() <= 0.4 and runs[~other_runs].mean() >= 0.95:
-            return one, other
-    return None
+            overlaps[one, other] = np.mean(runs == other_runs)
+    return min(overlaps, key=overlaps.__getitem__, default=None)
 
 
 def _side_by_side(*sides: Sequence[Channel]) -> list[FloatArray]:

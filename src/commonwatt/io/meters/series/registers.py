@@ -5,16 +5,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from commonwatt.core.arrays import FloatArray
+from commonwatt.core.arrays import FloatArray, IntArray
 from commonwatt.io.files.mends import UnsettledError, mend, role_mend
 from commonwatt.io.meters.series.channel import Channel, even_step
 from commonwatt.io.meters.series.context import ReadContext
 from commonwatt.io.meters.series.loggers import interpolated_register
 from commonwatt.io.meters.series.roles import column_names
+from commonwatt.io.meters.series.time_text import DAY, HOUR
 from commonwatt.io.meters.series.timeline import first_uneven
 
 _LONG_RUN, _SHORT_RUN, _TIMES_ITS_RISE = 24, 3, 50
-_ROLES_OF_A_RISING_COLUMN = ("import register", "export register", "import", "ignore")
+_LOOKED_AT = 3000
+_ROLES_OF_A_RISING_COLUMN = (
+    "import register",
+    "export register",
+    "generation register",
+    "import",
+    "ignore",
+)
 
 
 def from_register(
@@ -27,6 +35,8 @@ def from_register(
     known = channel.take(rows)
     # Rounding drops the noise of subtracting large floats.
     rises, distances = np.round(np.diff(known.values), 7), np.diff(known.starts)
+    if restarts_daily(known.values, known.starts):
+        rises = np.where(rises < 0, known.values[1:], rises)
     if (wrong := (rises < 0) | ((distances == 0) & (rises != 0))).any():
         at = int(wrong.argmax())
         raise UnsettledError(
@@ -61,12 +71,17 @@ def refuse_unmarked_registers(
     channels: Sequence[Channel], titles: Sequence[str], context: ReadContext
 ) -> None:
     """Energy per interval falls now and then. What never does is probably a register."""
-    verdicts = [_counts_up(channel.values) for channel in channels]
+    verdicts = [
+        restarts_daily(each.values[:_LOOKED_AT], each.starts[:_LOOKED_AT])
+        or _counts_up(each.values)
+        for each in channels
+    ]
     rising = [each for each, verdict in zip(channels, verdicts, strict=True) if verdict]
     if not rising:
         return
     whose = f" of {rising[0].meter!r}" if rising[0].meter else ""
-    warning = f"the values{whose} never fall, as with cumulative meter readings."
+    falls = "never fall" if _counts_up(rising[0].values) else "fall only once a day"
+    warning = f"the values{whose} {falls}, as with cumulative meter readings."
     advice = mend("Set {}.", "cumulative", True, False)
     if False not in verdicts:
         raise UnsettledError(f"{rising[0].source}: {warning}", advice)
@@ -87,6 +102,23 @@ def stands_high(values: FloatArray) -> bool:
     rises = np.diff(known)
     is_rising = len(known) >= _LONG_RUN and rises.min() >= 0 and (rises > 0).sum() >= _SHORT_RUN
     return bool(is_rising and known[0] > _TIMES_ITS_RISE * np.median(rises[rises > 0]))
+
+
+def restarts_daily(values: FloatArray, stamps: IntArray) -> bool:
+    """Tell a counter of today's energy: it rises in uneven steps, and starts anew each day."""
+    if (np.diff(values[:12]) < 0).sum() > 1:  # thousands of members are settled here
+        return False
+    values, stamps = values[~np.isnan(values)], stamps[~np.isnan(values)]
+    rises = np.diff(values)
+    falls, up = np.flatnonzero(rises < 0), rises[rises > 0]
+    return len(falls) > 0 and bool(
+        len(falls) >= max((stamps[-1] - stamps[0]) / DAY - 1, 2) / 2
+        and (np.diff(stamps[falls]) >= 20 * HOUR).all()
+        and (values[falls + 1] <= values[falls] / 2).all()
+        and len(up) >= 4 * len(falls)
+        and len(np.unique(up.round(6))) >= 8
+        and values[0] <= 10 * up.sum()  # an exchanged meter stood far higher
+    )
 
 
 def _counts_up(values: FloatArray) -> bool | None:

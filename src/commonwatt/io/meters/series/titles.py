@@ -32,6 +32,8 @@ class Title(NamedTuple):
 def read_title(text: str) -> Title:
     spans = _spans(text)
     words = [word for _, _, word in spans]
+    if flow := _flow(words, text):
+        return flow
     senses = _senses(words)
     found = {sense for sense in senses if sense}
     if obis := _OBIS.search(text):
@@ -62,6 +64,21 @@ def read_title(text: str) -> Title:
         obis[2] if obis and obis[2] != "0" else " ".join(parts),
         unknown,
     )
+
+
+def _flow(words: list[str], text: str) -> Title | None:
+    """Read "Grid to battery" and its like. Flows from or to the grid are parts that add up."""
+    if len(words) != 3 or words[1] != "to":
+        return None
+    source, target = sense_of(words[0]), sense_of(words[2])
+    if source == "grid":
+        return Title(frozenset({"import"}), "import", True, "", words[2], ())
+    if source not in ("generation", "battery"):
+        return None
+    if target == "grid":
+        return Title(frozenset({"export"}), "export", True, "", words[0], ())
+    inside: Sense = "battery" if "battery" in (source, target) else "own use"
+    return Title(frozenset({inside}), None, True, text, "", ())
 
 
 def _spans(text: str) -> list[tuple[int, int, str]]:

@@ -41,8 +41,16 @@ _PRICE = re.compile(
     rf"{_EDGE}(?:({_CENTS})|({_MONEY}))[ _]*(?:/|per|pro|_)[ _]*([km])wh{_END}", re.I
 )
 _OTHER = rf"{_MONEY}|%|°c|hz|[km]?va(?:rh?|h)?|m3|w/m2|kg"
+# These are units only in brackets, as by themselves they could be names.
+_FOREIGN = (
+    r"g|v|°\w?|deg ?[cf]?|[hk]pa|m?bar|mm|ppm|lux|[mk]?ah|"
+    r"[cdkm]v|chz|lei|kr|zł|kč|(?:k?m|l|m3)/(?:s|h|min)"
+)
 _RATE = r"(?: ?(?:/|per) ?(?:interval|\d+ ?min|h\b))?"
-_BRACKETED = re.compile(rf"[(\[]\s*(?:in |mean |avg )?([km]?wh?|{_OTHER}|g|v){_RATE}\s*[)\]]", re.I)
+_BRACKETED = re.compile(
+    rf"[(\[]\s*(?:in |mean |avg )?([km]?wh?|{_OTHER}|{_FOREIGN}){_RATE}\s*[)\]]", re.I
+)
+_CYRILLIC = re.compile(r"\b(\u043a)?\u0412\u0442(\W?(?:\u0447|\u0433\u043e\u0434))?\b")
 _ALONE = re.compile(rf"(?:in )?([km]?wh?|{_OTHER}){_RATE}", re.I)
 _IN_TEXT = re.compile(rf"(?<![^\W_])(?:in )?([km]?wh|kw){_END}", re.I)
 _OTHER_SPELLING = re.compile(r"\b(?:(kwatts)|kwhs|kwh ?/ ?kvarh?|kilowatt[- ]hours)\b", re.I)
@@ -56,6 +64,8 @@ def split_title(title: str) -> Titled:
     """Find the unit in a title or a cell, and give the rest."""
     text = re.sub(r"(?i)(?<![^\W_])k[ _](wh?)\b", r"k\1", unicodedata.normalize("NFKC", title))
     text = _OTHER_SPELLING.sub(lambda found: "kW" if found[1] else "kWh", text)
+    if not text.isascii():
+        text = _CYRILLIC.sub(lambda unit: f"({'k' * bool(unit[1])}W{'h' * bool(unit[2])})", text)
     if found := _PRICE.search(text):
         cents, money, prefix = found.groups()
         scale = (0.01 if cents else 1.0) / UNITS[f"{prefix.lower()}wh"].scale

@@ -41,16 +41,16 @@ _WORDS: dict[Sense, str] = {
         \w*u(e)?berschuss\w* terug(levering|geleverd)\w* returned vertid[ao]s? excedentes?
         immess[ae] immissione oddan\w+ ru(e)?ck(lieferung|speisung) \w*netzlieferung sold sell
         venduta aminus pminus inmatning innmating salg myynti verkkoonsyotto pretok\w* visszatapl\w+
-        betapl\w+ outflow""",
+        betapl\w+ outflow vendid[ao] vendue? verkauft verkocht prodej""",
     "generation": r"""generat(ion|ed) gen produc(tion|ed|tie|ao|cion|ida) produzione prodotta
         produite produk(tion|sjon|cja|ce) \w*produ[ck]tion produziert pv solar solare solaire
         photovoltai\w+ fotovoltai\w+ \w*erzeugung erzeugt\w* opwek\w* opgewekt generacion generada
         supply yield \w*ertrag opbrengst vyroba tuotanto termeles proizvodnja zonnepanelen inverter
-        wechselrichter""",
+        wechselrichter tootmine""",
     "import": r"""import(ed|s|ada|acion|acao|ee|ation)? offtake \w*bezugs? bezogen\w* afname
         afgenomen soutir(age|ee|e) preliev[oi] prelevat[ae] levering geleverd pobor pobran\w+
         odber\w* prejeta purchased? bought buy acquistata (rest|netz)verbrauch vetelez\w+ aplus
-        pplus uttag inflow osto""",
+        pplus uttag inflow osto comprad[ao] nakup""",
     "use": r"""load consum(ption|ed|o|os|ida|ptie|ata|i|) \w*usage use used demand \w*verbrauch\w*
         \w*verbruik consomm(ation|ee|e) conso \w*forbru[kg] \w*forbrukning \w*kulutus zuzycie
         spotreba poraba fogyasztas tarbimine""",
@@ -64,7 +64,7 @@ _WORDS: dict[Sense, str] = {
     "tariff": r"""ht nt t[1-4] (hoch|nieder|haupt|neben)tarif (off|on)?peak shoulder day night dag
         nacht normaal laag hoog dal piek low high normal hp hc pleines creuses f[1-3] punta llano
         valle vt mt community residual""",
-    "phase": r"l[1-3] phase fase",
+    "phase": r"l[1-3] phase fase faz[ae] vaihe",
     "total": r"""totals? global sum summe gesamt insgesamt totaal totale somme suma totalt
         einheitstarif celkem yhteensa""",
     "peak power": r"max maximum maximale? min minimum \w*spitze\w* pmax kwartierpiek",
@@ -93,7 +93,7 @@ _WORDS: dict[Sense, str] = {
         actif czynna delovna mean average avg moyenne mittlere in interval obis per half hh hourly
         quarter of the from to at en de du la del di da van naar aus ins vom von der die das und and
         am im gemessene?r? measured sensor tariff? tarief rate dutch users real actual wirk
-        stundlich
+        stundlich today
         outside outdoor ambient aussen buiten""",
 }
 _PATTERNS = {sense: re.compile("|".join(words.split())) for sense, words in _WORDS.items()}
@@ -117,7 +117,7 @@ _PHRASES: tuple[tuple[str, Sense], ...] = (
     (r"(?:1 [01] )?1 (?:8|9|29) [0-4]|mains(?=(?: [abc])?$)", "import"),
     (r"meter readings?", "register"),
     (r"off peak|(?:tariff?|tarief|rate) ?[1-4]", "tariff"),
-    (r"(?<=mains )[abc]|phase [1-3abc]", "phase"),
+    (r"(?<=mains )[abc]|(?:phase|fase|faz[ae]|vaihe) [1-3abc]", "phase"),
     (r"(?:wind|air) (?:speed|direction)|cloud cover|dew point", "weather"),
     (r"(?:gas|water) m3", "gas"),
     (r"standing charge|charge inc", "money"),

@@ -15,6 +15,7 @@ SPOILT_ID = re.compile(r"\d([.,]\d+)?E\+?\d\d", re.I)
 _METER_ID = re.compile(r"\b(?:(?:AT|CH|DE)\d{6}[0-9A-Z]{25}|ES\d{16}[A-Z]{2}(?:\d[A-Z])?)\b")
 _SIGN_AFTER = re.compile(r"(?<![^\W_])([aprq])([+-])(?![^\W_])")
 _SIGN_BEFORE = re.compile(r"(?<![^\s(\[_])([+-])([aprq])(?![^\W_])")
+_SIGNED_EDGE = re.compile(r"^-[APRQ](?![^\W_])|(?<![^\W_])[APRQ]-$")
 _SIGNS = {"+": "plus", "-": "minus"}
 
 
@@ -78,7 +79,10 @@ ESTIMATED = _any_word(
     r"stimato|berechnet|rechnerisch|vorlaufig\w*|provisional|prelimin\w+|invalid|ungultig|missing|"
     r"fehlend|uncertain|calculated|beraknad|arvio\w*"
 )
-TOTAL = _any_word(r"totals?|sum|subtotal|summe|gesamt\w*|insgesamt|totaal|totale|somme|suma|totalt")
+TOTAL = _any_word(
+    r"totals?|sum|subtotal|summe|gesamt\w*|insgesamt|totaal|totale|somme|suma|totalt|aggregate|"
+    r"main meter|(?:haupt|summen)za(?:e)?hler|hoofdmeter|whole (?:house|home|building)"
+)
 STATISTIC = _any_word(r"mean|average|avg|min|max|minimum|maximum|mittelwert|durchschnitt|count")
 PRICE = _any_word(
     r"\w*prices?|\w*preis|\w*prijs|prix|precio|prezzo|\w*pris|spot|tariff?|cena|hinta"
@@ -94,7 +98,10 @@ def trimmed(name: str) -> str:
     """Tidy what is left of a title when a word has been taken out."""
     name = re.sub(r"\(\s*\)|\[\s*\]", "", name)
     paired = re.fullmatch(r"\('(.*)', ''\)", name)  # how Parquet writes two levels of titles
-    return paired[1] if paired else name.strip(" _-:,./|")
+    if paired:
+        return paired[1]
+    plain = name.strip(" _:,./|")
+    return plain if _SIGNED_EDGE.search(plain) else name.strip(" _-:,./|")
 
 
 def meter_id_in(texts: Sequence[str]) -> str | None:
