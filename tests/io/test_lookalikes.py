@@ -102,17 +102,33 @@ def test_flows_from_and_to_the_grid_add_up(tmp_path):
         ),
         ({"PV": SUN, "Self-consumption": SUN - SOLD, "Import": BOUGHT}, "To net", BOUGHT - SOLD),
         ({"PV": SUN, "Self-consumption": SUN - SOLD}, "To net", -SOLD),
+        ({"Load": USE, "Export": SOLD, "Self-consumption": SUN - SOLD}, "If it does", USE - SUN),
+        (
+            long_text(
+                {"type": label, "kWh": kwh}
+                for label, kwh in [
+                    ("load", USE),
+                    ("pv", SUN),
+                    ("battery in", CHARGE),
+                    ("battery out", DISCHARGE),
+                ]
+            ),
+            "If 'battery in' charges",
+            USE - SUN + CHARGE - DISCHARGE,
+        ),
     ],
+    ids=["battery", "signed", "own use", "no load", "no generation", "long"],
 )
 def test_generation_that_stays_on_the_site_is_not_sold(tmp_path, columns, condition, net):
-    roles = advice(tmp_path, columns, "it has no column of export", condition)["columns"]
+    roles = advice(tmp_path, columns, "is fed in|from the grid", condition)["columns"]
     written = ", ".join(f'"{title}" = "{role}"' for title, role in roles.items())
     data = f'meters = "in"\ncolumns = {{ {written} }}'
-    community = community_of(tmp_path / "c", {"inn.csv": text(columns)}, data)
+    community = community_of(tmp_path / "c", {"inn.csv": (tmp_path / "inn.csv").read_text()}, data)
     np.testing.assert_allclose(demand(community)["inn"], np.maximum(net, 0), atol=1e-6)
     np.testing.assert_allclose(supply(community)["inn"], np.maximum(-net, 0), atol=1e-6)
 
 
+RARE = SOLD * (HOURS == 12)
 FLOWS = {"Aa": USE, "Bb": SUN, "Cc": BOUGHT, "Dd": SOLD}
 
 
@@ -127,7 +143,13 @@ FLOWS = {"Aa": USE, "Bb": SUN, "Cc": BOUGHT, "Dd": SOLD}
             (BOUGHT, SOLD),
         ),
         ({"Aa": USE, "Bb": SUN}, "follow the sun", "If the file is one site's use", (USE, SUN)),
-        ({"Aa": BOUGHT, "Export": SOLD}, "what 'Aa' holds", None, ()),
+        (
+            {"Aa": USE * (RARE == 0), "Bb": RARE},
+            "'Aa' stops whenever 'Bb'",
+            "",
+            (USE * (RARE == 0), RARE),
+        ),
+        ({"Import": BOUGHT + 0.002, "PV": SUN}, "import stops", "To read", (BOUGHT + 0.002, 0)),
         ({f"X{n}": USE * (n == HOURS // 8) for n in range(3)}, "take turns", "", (USE, 0)),
         (
             long_text(
@@ -145,14 +167,10 @@ FLOWS = {"Aa": USE, "Bb": SUN, "Cc": BOUGHT, "Dd": SOLD}
             (USE, 0),
         ),
     ],
-    ids=["wide", "long", "use", "export", "tariffs", "power", "circuits"],
+    ids=["wide", "long", "use", "winter", "trickle", "tariffs", "power", "circuits"],
 )
 def test_one_site_in_words_that_we_lack(tmp_path, table, question, condition, kwh):
-    if condition is None:
-        answer, kwh = {"columns": {"Aa": "import"}}, (BOUGHT, SOLD)
-        advice(tmp_path, table, question)
-    else:
-        answer = advice(tmp_path, table, question, condition)
+    answer = advice(tmp_path, table, question, condition)
     assert figures(quietly(check, tmp_path, table, **answer)) == [1, *map(np.sum, kwh)]
 
 
@@ -179,9 +197,8 @@ def test_a_unit_in_cyrillic(tmp_path):
         {"Xy (m/s)": AIR},
         {"Xy [hPa]": 1000 + AIR},
         {"Xy": (USE + BEN + CARL) / 3},
-        {"Anna gas": BEN[::-1], "Ben cost": 0.3 * BEN},
+        {"Anna cost": 0.3 * USE, "Ben cost": 0.3 * BEN},
     ],
-    ids=str,
 )
 def test_what_is_left_out_among_members(tmp_path, columns):
     assert list(quietly(check, tmp_path, MEMBERS | columns).meters.index) == list(MEMBERS)
@@ -198,7 +215,7 @@ def test_a_members_battery(tmp_path):
     ("columns", "question"),
     [
         (MEMBERS | {"Xy": 230 + BEN[::-1].round(1)}, "as level as a voltage"),
-        (MEMBERS | {"Anna Xy": 0.31 * USE}, "is 'Anna' times 0.31"),
+        (MEMBERS | {"Anna Xyz": 0.31 * USE}, "is 'Anna' times 0.31"),
         ({f"{name} (kWh)": kwh for name, kwh in MEMBERS.items()} | {"Xy": AIR}, "has no unit"),
     ],
 )
@@ -215,6 +232,8 @@ def test_what_is_asked_among_members(tmp_path, columns, question):
         (MEMBERS | {"Xy": AIR}, "fewer decimals"),
         (MEMBERS | {"Xy": 1 * (TIMES.day == 17)}, "like a flag"),
         ({"Aa": USE, "Bb": 0 * USE}, "only zeros"),
+        ({"Aa (kWh)": USE, "Bb": BEN}, "has no unit"),
+        (MEMBERS | {"Anna Water": BEN[::-1]}, "another quantity of the member"),
     ],
 )
 def test_what_may_be_a_member_is_read_with_a_warning(tmp_path, columns, warning):
@@ -222,8 +241,40 @@ def test_what_may_be_a_member_is_read_with_a_warning(tmp_path, columns, warning)
         assert len(check(tmp_path, columns).meters) == len(columns)
 
 
-def test_a_factory_among_homes_is_no_stranger(tmp_path):
-    assert len(check(tmp_path, MEMBERS | {"Mill": 180 * BEN[::-1] + CARL}).meters) == 4
+@pytest.mark.parametrize(
+    "columns",
+    [
+        MEMBERS | {"Mill": 180 * BEN[::-1] + CARL},
+        MEMBERS | {"Servers": 49.5 + BEN[::-1]},
+        MEMBERS | {"Anna 2": 2 * USE, "Anna Max": BEN[::-1], "Inn (Bar)": CARL[::-1]},
+        MEMBERS | {"Ramp": 0.5 + (HOURS / 24) ** 2},
+        {f"h{n}": USE + n / 10 for n in range(5)},
+    ],
+)
+def test_unusual_members_are_read_without_a_word(tmp_path, columns):
+    assert list(check(tmp_path, columns).meters.index) == list(columns)
+
+
+def test_a_members_tariffs_add_up(tmp_path):
+    by_day = HOURS >= 8
+    columns = {"Anna HT": USE * by_day, "Anna NT": USE * ~by_day, "Ben HT": BEN * by_day}
+    found = check(tmp_path, columns | {"Ben NT": BEN * ~by_day}).meters["import_kwh"]
+    assert found.to_dict() == pytest.approx({"Anna": USE.sum(), "Ben": BEN.sum()})
+    files = {"a.csv": (tmp_path / "inn.csv").read_text()}
+    members = '[members.Inn]\nmeters = ["Anna HT", "Anna NT"]'
+    claimed = community_of(tmp_path / "c", files, members=members)
+    assert demand(claimed).sum().to_dict() == pytest.approx({"Inn": USE.sum(), "Ben": BEN.sum()})
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Avg (kW)": USE, "Min (kW)": USE * BEN, "Max (kW)": USE + BEN},
+        {"Energy (kWh)": USE, "Demand (kW)": USE + BEN},
+    ],
+)
+def test_peaks_are_not_read_as_energy(tmp_path, columns):
+    assert figures(check(tmp_path, columns)) == [1, USE.sum(), 0]
 
 
 def test_a_layouts_export_under_a_title_without_its_sign(tmp_path):

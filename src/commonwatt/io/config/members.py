@@ -47,10 +47,13 @@ def under_claimed_names(
     }
     unfound = claimed.keys() - {key_of(each.meter) for each in channels}
     choices: dict[str, str] = {}
+    own: dict[Channel, str] = {}  # a member's tariffs may each be called by its title
     for channel in channels if unfound else ():
         keys = [key for key in map(key_of, channel.aliases) if key in unfound]
         if keys and key_of(channel.meter) not in claimed:
             choices.setdefault(channel.meter, claimed[keys[0]])
+            if channel.register:
+                own[channel] = claimed[keys[0]]
     # A rounded id is that of every neighbour too.
     shared = Counter(choices.values())
     choices = {
@@ -59,7 +62,7 @@ def under_claimed_names(
         if shared[name] == 1 or not SPOILT_ID.fullmatch(name)
     }
     return [
-        replace(each, meter=choices[each.meter], named_by_file=False)
+        replace(each, meter=own.get(each, choices[each.meter]), named_by_file=False)
         if each.meter in choices
         else each
         for each in channels

@@ -26,7 +26,7 @@ def _warn_of_twins(channels: Sequence[Channel], notes: Notes) -> None:
     for channel in channels:
         probes = _probes(channel, _MOST_PROBES // len(channels))
         for twin in dict.fromkeys([seen.setdefault(each, channel) for each in probes]):
-            if twin.meter != channel.meter and (agreement := _agreement(channel, twin)) >= 0.5:
+            if twin.meter != channel.meter and (agreement := _agreement(channel, twin)) >= 0.8:
                 notes.add(
                     channel.source,
                     f"it has {'' if agreement == 1 else 'mostly '}the same readings as "

@@ -142,11 +142,12 @@ class Evidence:
         return next((n for n in range(6) if np.allclose(known, known.round(n), 0, 1e-9)), 6)
 
     def is_mean_of(self, at: int, others: Sequence[int]) -> bool:
-        """One profile times 1, 2 and 3 has its mean among it, by accident."""
+        """Made-up members that are one profile, scaled or raised, have their mean among them."""
         mean = np.sum([self[other] for other in others], axis=0) / len(others)
         if len(others) < 2 or not self._agree(self[at], mean, (1,)):
             return False
-        return not self.factor_between(at, others[0])
+        pair = pd.DataFrame({"mean": self[at], "member": self[others[0]]})
+        return bool(pair.corr().to_numpy()[0, 1] < 0.99)
 
     def factor_between(self, at: int, other: int) -> float:
         """Give the factor by which one column is the other throughout, or else 0."""

@@ -22,7 +22,7 @@ from commonwatt.io.meters.inferred.row_labels import (
     unit_in_cell,
 )
 from commonwatt.io.meters.inferred.site_columns import Reading, Site
-from commonwatt.io.meters.inferred.sites import is_one_site, is_quantity
+from commonwatt.io.meters.inferred.sites import is_one_site, is_quantity, owners_of_tariffs
 from commonwatt.io.meters.inferred.strangers import beside_members, doubted_members
 from commonwatt.io.meters.series import words
 from commonwatt.io.meters.series.channel import Kind
@@ -292,6 +292,7 @@ class Quantities:
         is_one_sided = self.side is not None and not is_two_sided
         titled = {fold(each.name) for each in rest.values()}
         by_owner: dict[str, dict[int, Candidate]] = {}
+        tariff_owners = owners_of_tariffs(rest)
         for at, each in rest.items():
             if not each.title and len(rest) > 1:
                 raise UnsettledError(
@@ -306,7 +307,7 @@ class Quantities:
                 owner = meaning.owner or owner
             elif meaning.direction in _SUPPLIED and not (is_one_sided or each.given):
                 self._note(f"column {owner!r} is read as {meaning.direction}, going by its title.")
-            by_owner.setdefault(owner, {})[at] = each
+            by_owner.setdefault(tariff_owners.get(at, owner), {})[at] = each
         for owner, own in by_owner.items():
             self._choose_member(owner, own)
         self._doubt_members(rest)
@@ -327,8 +328,9 @@ class Quantities:
         plain = read_title("")
         for at, each in own.items():
             senses = each.meaning.senses & {"register"}
+            part = each.meaning.part if others else ""
             own[at] = each._replace(
-                meaning=plain._replace(senses=senses, direction=each.meaning.direction)
+                meaning=plain._replace(senses=senses, direction=each.meaning.direction, part=part)
             )
         bare = [at for at, each in own.items() if not (each.meaning.direction or each.given)]
         stated = {each.given or each.meaning.direction for each in own.values()} - {None}
@@ -349,7 +351,7 @@ class Quantities:
         for at in (at for at in rest if at in self.read and not rest[at].given):
             column, name = rest[at], read_title(self.read[at].owner)
             says_energy = name.direction in ("import", "use") or "quantity" in name.senses
-            is_odd = not column.is_energy and have_units > max(len(rest) / 2, 1)
+            is_odd = not column.is_energy and 2 * have_units >= len(rest)
             is_doubted = is_odd or (name.is_generic and says_energy) or at in doubts
             if is_doubted and "total" not in name.senses:
                 why = "has no unit, unlike the others" if is_odd else doubts.get(at, "names nobody")

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import permutations
 from typing import cast
 
 import numpy as np
 
 from commonwatt.core.errors import listing
 from commonwatt.io.files.cells import Table
-from commonwatt.io.files.mends import Mend, UnsettledError
+from commonwatt.io.files.mends import Mend, UnsettledError, leave_out
 from commonwatt.io.meters.series import words
 from commonwatt.io.meters.series.channel import Kind
 from commonwatt.io.meters.series.context import ReadContext
@@ -82,6 +83,7 @@ class Directions:
             label for label, each in verdicts.items() if each and not _is_read(each.role)
         ]:
             self.context.notes.add(name, f"its rows of {listing(unread)} are left out.")
+        self._require_no_battery({label: each.role for label, each in verdicts.items() if each})
         often = 1 + (len(self.table) > 20)
         unknown = [
             label
@@ -98,6 +100,27 @@ class Directions:
                     "If they are members, set {}.",
                     [{"columns": {self.table.titles[self.column]: "member"}}],
                 ),
+            )
+
+    def _require_no_battery(self, roles: Mapping[str, ColumnRole]) -> None:
+        """Without rows of export, a battery's rows decide how much generation is fed in."""
+        stored = [
+            label
+            for label in roles
+            if label not in self._given and "battery" in read_title(label).senses
+        ]
+        if stored and "generation" in roles.values() and not {"export", "net"} & {*roles.values()}:
+            raise UnsettledError(
+                f"{self.table.name}: it has no rows of export, and {listing(stored)} would change "
+                "how much of the generation is fed in.",
+                *(
+                    Mend(
+                        f"If {charge!r} charges the battery, set {{}}.",
+                        [{"columns": {charge: "use", discharge: "generation"}}],
+                    )
+                    for charge, discharge in (permutations(stored) if len(stored) == 2 else ())
+                ),
+                leave_out("To go by the other rows alone, set {}.", *stored),
             )
 
     def kind(self, titled: Kind, label: str) -> Kind | None:

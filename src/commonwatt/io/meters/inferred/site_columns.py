@@ -74,6 +74,13 @@ class Site:
         unstated = sides.pop(None, [])
         if sides.keys() == {"export"} and (drawn := self._drawn(unstated, sides["export"])):
             sides["import"], unstated = drawn, [at for at in unstated if at not in drawn]
+        if sides.keys() == {"use"} and all(self.columns[at].is_power for at in sides["use"]):
+            # Beside "Energy (kWh)", "Demand (kW)" is the same again, or its peak.
+            energy = [at for at in unstated if self._is_plain_energy(at)]
+            sides["use"], unstated = (
+                sides["use"] + energy,
+                [at for at in unstated if at not in energy],
+            )
         for direction, own in sides.items():
             self._take(direction, own)
         if not sides and unstated:
@@ -84,6 +91,28 @@ class Site:
         )
         if not is_metered and "export" not in sides:
             self._require_no_detour()
+        elif not is_metered and sides.keys() == {"use", "export"}:
+            self._require_use_is_import()
+
+    def _require_use_is_import(self) -> None:
+        """Consumption that contains the self-consumption did not all come from the grid."""
+        use = [at for at, each in self.read.items() if each.direction == "use"]
+        for at, column in self.columns.items():
+            is_own_use = "own use" in column.meaning.senses and not column.given
+            if (
+                is_own_use
+                and not self.evidence.is_silent(at)
+                and self.evidence.covers(use[0], [at])
+            ):
+                roles = {
+                    self.names[o]: "use" if o in use else "generation" for o in (*self.read, at)
+                }
+                raise UnsettledError(
+                    f"{self.location}: {self.names[use[0]]!r} may contain {self.names[at]!r}, "
+                    "which did not come from the grid.",
+                    Mend("If it does, set {}.", [{"columns": roles}]),
+                    role_mend("If not, set {}.", [self.names[o] for o in use], "import"),
+                )
 
     def _require_no_detour(self) -> None:
         """Use less generation is the flow at the meter only if nothing else takes a part."""
@@ -139,6 +168,15 @@ class Site:
             and not self.columns[at].given
             and not (self.evidence.covers(at, exports) and self.evidence.variety(exports[0]) > 1)
         ]
+
+    def _is_plain_energy(self, at: int) -> bool:
+        column = self.columns[at]
+        return (
+            column.is_energy
+            and not column.is_power
+            and column.meaning.is_generic
+            and (column.meaning.senses <= {"quantity", "filler"})
+        )
 
     def _is_plain(self, at: int) -> bool:
         column = self.columns[at]

@@ -1,5 +1,6 @@
 """Whether a table's columns are one site's quantities, or many members."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 
@@ -34,15 +35,15 @@ def is_one_site(
         return True
     named = [at for at, each in columns.items() if not each.meaning.is_generic]
     if not quantities:
+        if not named and sum("peak power" in each.meaning.senses for each in columns.values()) > 1:
+            return True  # a mean, its minimum and its maximum
         if not named and all("phase" in each.meaning.senses for each in columns.values()):
             return has_gauges or all(len(each.name) > 2 for each in columns.values())  # not "L1"
         are_tariffs = all(each.meaning.senses == {"tariff"} for each in columns.values())
         return are_tariffs and not named and evidence.take_turns(list(columns))
     directions = {columns[at].meaning.direction for at in quantities}
     if len(directions) == 1 and directions <= {"generation", "export"}:
-        # Members may stand beside a plant, but a single title may be the import in other words.
-        is_lone = len(named) == 1 and not columns[named[0]].meaning.direction
-        return is_lone and directions == {"export"}
+        return False  # members beside a plant of their own
     others = [at for at in columns if at not in quantities]
     stated = [direction for at in named if (direction := columns[at].meaning.direction)]
     if len(quantities) > 1 or len(named) < 2 or (stated and len(set(stated)) == len(stated)):
@@ -53,6 +54,19 @@ def is_one_site(
     are_alike = len({each.unit for each in columns.values()}) == 1
     vary = all(evidence.variety(at) > 1 and evidence.known(at).min() >= 0 for at in named)
     return has_gauges or not (are_alike and vary) or evidence.covers(quantities[0], others)
+
+
+def owners_of_tariffs(columns: Mapping[int, Candidate]) -> dict[int, str]:
+    """Give "Huber" for "Huber HT" and "Huber NT", if every member has several such columns."""
+    if not all("tariff" in each.meaning.senses for each in columns.values()):
+        return {}
+    owners = {}
+    for at, each in columns.items():
+        *words, last = re.split(r"[ _]", each.meaning.owner)
+        if not words or read_title(last).senses != {"tariff"}:
+            return {}
+        owners[at] = each.meaning.owner[: -len(last) - 1]
+    return owners if min(Counter(owners.values()).values(), default=0) > 1 else {}
 
 
 def _share_a_name(columns: Mapping[int, Candidate]) -> bool:

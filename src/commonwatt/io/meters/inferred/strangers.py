@@ -1,5 +1,6 @@
 """Columns in a table of members that may be no member, whatever the language of their titles."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -15,15 +16,15 @@ from commonwatt.io.meters.series.vocabulary import Sense
 from commonwatt.io.meters.series.words import fold
 
 _MOST_COMPARED, _FEWEST_ROWS, _FAR_ABOVE = 64, 16, 15
-_MAINS = (50, 60, 120, 230, 240, 400)
-"""Hertz and volts."""
+_MAINS = {50: 0.004, 60: 0.004, 120: 0.06, 230: 0.1, 400: 0.1}
+"""Hertz and volts, each with its relative tolerance."""
 _OF_A_MEMBER: dict[Sense, ColumnRole] = {
     "battery": "behind the meter",
     "own use": "behind the meter",
     "reactive": "reactive",
     "gas": "gas",
     "money": "money",
-    "peak power": "peak power",
+    "net": "sum",
 }
 
 
@@ -45,7 +46,14 @@ def beside_members(
             if owner in directions and roles and set(rest.unknown) <= {"charge"}:
                 if roles[0] == "behind the meter" and not {"import", "export"} <= directions[owner]:
                     raise _no_member(location, [names[at]], "seems to lie behind a member's meter")
-                found[at] = Verdict(roles[0], "a member's name, and a word for another quantity")
+                # One "Mill Water" beside "Mill" may be a member.
+                if (
+                    any(directions[owner])
+                    or sum(words[-1] in fold(columns[o].name).split() for o in further) > 1
+                ):
+                    found[at] = Verdict(
+                        roles[0], "a member's name, and a word for another quantity"
+                    )
                 break
     members = [at for at in columns if at not in found]
     for at in members if 3 < len(members) <= _MOST_COMPARED else ():
@@ -82,12 +90,16 @@ def doubted_members(
         if is_far and any(has_units):
             raise _no_member(location, [names[at]], "has no unit, and is far above the others")
         for other in others:
-            is_named_after = fold(column.name).startswith(f"{fold(columns[other].name)} ")
+            is_named_after = re.match(rf"{fold(columns[other].name)} \D{{3}}", fold(column.name))
             # Made-up members are often one profile, scaled, so a factor alone shows nothing.
             is_suspect = is_named_after or columns[other].is_energy
             if is_suspect and (factor := evidence.factor_between(at, other)):
                 raise _no_member(location, [names[at]], f"is {names[other]!r} times {factor:.3g}")
-        if is_far and is_coarse:
+        if column.meaning.senses & _OF_A_MEMBER.keys() and any(
+            fold(column.name).startswith(f"{fold(columns[other].name)} ") for other in others
+        ):
+            doubts[at] = "may be another quantity of the member that it names"
+        elif is_far and is_coarse:
             doubts[at] = "is far above the others and has fewer decimals, like weather or a price"
         elif is_coarse and set(known) == {0, 1}:
             doubts[at] = "has only 0 and 1, like a flag"
@@ -95,9 +107,10 @@ def doubted_members(
 
 
 def _is_mains(values: FloatArray) -> bool:
-    middle = np.median(values)
-    is_level = np.mean(np.abs(values - middle) <= 0.04 * middle) >= 0.95
-    return bool(is_level and any(abs(middle - each) <= 0.05 * each for each in _MAINS))
+    return any(
+        np.mean(np.abs(values / level - 1) <= tolerance) >= 0.98
+        for level, tolerance in _MAINS.items()
+    )
 
 
 def _no_member(location: str, names: Sequence[str], reason: str) -> UnsettledError:

@@ -116,14 +116,16 @@ def _stops_in_the_sun(
     drawn: Sequence[Channel], made: Sequence[Channel], overlapping: bool = False
 ) -> bool:
     """A household always uses something. If `overlapping`, both must also share some intervals."""
-    if not (drawn[0].values[:_LOOKED_AT] == 0).any():
+    first = drawn[0].values[:_LOOKED_AT]
+    trickle = 0.04 * np.nansum(first) / len(first)  # an inverter leaves a few watts to the grid
+    if not (first <= trickle).any():
         return False
     imported, generated = _side_by_side(drawn, made)
     sunny = generated > 0.5 * generated.max(initial=0)
     if sunny.sum() < 4 or len(generated) < 24 or np.mean(imported[~sunny] > 0) < 0.5:
         return False
     is_shared = (imported * generated > 0).any() or not overlapping
-    return bool(is_shared and np.mean(imported[sunny] == 0) > 0.5)
+    return bool(is_shared and np.mean(imported[sunny] <= trickle) > 0.5)
 
 
 def _require_unnetted(sides: dict[str, list[Channel]], context: ReadContext) -> None:
@@ -244,7 +246,7 @@ def _of_one_site(
     channels: Sequence[Channel], solar: Sequence[Channel], context: ReadContext
 ) -> list[Mend]:
     if len(channels) != 2 or len(solar) != 1:
-        is_open = len(_columns(channels, context)) > 2 and context.settings.sites is None
+        is_open = len(_columns(channels, context)) > 1 and context.settings.sites is None
         return [mend("If all columns are one site's, set {}.", "sites", "one")] * is_open
     (drawn,) = (each for each in channels if each not in solar)
     return [
@@ -298,7 +300,9 @@ def _one_meter(alone: Sequence[Channel]) -> tuple[Channel, Channel] | None:
         runs, other_runs = first > 0, second > 0
         if (
             len(runs) < 24
-            or min(len(np.unique(first)), len(np.unique(second))) < 8
+            or len(np.unique(first)) < 8
+            # In winter there is little export, but the import stops for all of it.
+            or len(np.unique(second)) < (8 if (runs & other_runs).any() else 3)
             or not 0 < other_runs.mean() < 1
         ):
             continue

@@ -114,7 +114,7 @@ def restarts_daily(values: FloatArray, stamps: IntArray) -> bool:
     return len(falls) > 0 and bool(
         len(falls) >= max((stamps[-1] - stamps[0]) / DAY - 1, 2) / 2
         and (np.diff(stamps[falls]) >= 20 * HOUR).all()
-        and (values[falls + 1] <= values[falls] / 2).all()
+        and (values[falls + 1] <= np.minimum(values[falls] / 2, 2 * up.max(initial=0))).all()
         and len(up) >= 4 * len(falls)
         and len(np.unique(up.round(6))) >= 8
         and values[0] <= 10 * up.sum()  # an exchanged meter stood far higher

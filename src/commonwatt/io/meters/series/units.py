@@ -43,8 +43,8 @@ _PRICE = re.compile(
 _OTHER = rf"{_MONEY}|%|°c|hz|[km]?va(?:rh?|h)?|m3|w/m2|kg"
 # These are units only in brackets, as by themselves they could be names.
 _FOREIGN = (
-    r"g|v|°\w?|deg ?[cf]?|[hk]pa|m?bar|mm|ppm|lux|[mk]?ah|"
-    r"[cdkm]v|chz|lei|kr|zł|kč|(?:k?m|l|m3)/(?:s|h|min)"
+    r"g|v|°\w?|deg ?[cf]?|[hk]pa|(?-i:m?bar|mm|ppm|lux|[mk]?Ah|lei|kr)|"
+    r"[cdkm]v|chz|zł|kč|(?:k?m|l|m3)/(?:s|h|min)"
 )
 _RATE = r"(?: ?(?:/|per) ?(?:interval|\d+ ?min|h\b))?"
 _BRACKETED = re.compile(

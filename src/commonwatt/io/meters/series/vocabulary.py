@@ -68,7 +68,8 @@ _WORDS: dict[Sense, str] = {
     "total": r"""totals? global sum summe gesamt insgesamt totaal totale somme suma totalt
         einheitstarif celkem yhteensa""",
     "peak power": r"max maximum maximale? min minimum \w*spitze\w* pmax kwartierpiek",
-    "reactive": r"""[km]?va(rh?|h)? reacti(ve?|va|ef) reattiva reativa blind\w+ jalov\w+ biern\w+
+    "reactive": r"""[km]?va(rh?|h)? reacti(ve?|va|ef) reattiva reativa reaktiv\w*
+        blind\w+ jalov\w+ biern\w+
         [rq](plus|minus) inducti\w+ capaciti\w+ apparente? schein\w+ loisteho""",
     "weather": r"""\w*temperat\w+ temp \w*lampotila humidity \w*feuchte\w* irradia\w+ radiation
         \w*strahlung ghi dni dhi windspeed cloud(s|cover|iness)? precipitation niederschlag pressure
@@ -93,7 +94,7 @@ _WORDS: dict[Sense, str] = {
         actif czynna delovna mean average avg moyenne mittlere in interval obis per half hh hourly
         quarter of the from to at en de du la del di da van naar aus ins vom von der die das und and
         am im gemessene?r? measured sensor tariff? tarief rate dutch users real actual wirk
-        stundlich today
+        stundlich today aktiv
         outside outdoor ambient aussen buiten""",
 }
 _PATTERNS = {sense: re.compile("|".join(words.split())) for sense, words in _WORDS.items()}
