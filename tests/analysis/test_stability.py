@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import commonwatt as cw
+from commonwatt.analysis import reference_cases
 from commonwatt.markets.cooperative import coalitions
 
 DESIGNS = ("none", "mmr", "sdr", "bill-sharing", "continuous", "shapley", "marginal-contribution")
@@ -103,7 +104,7 @@ def test_the_search_finds_the_exact_answer_or_brackets_it(design, monkeypatch):
     community = many(16)
     exact = cw.clear(community, design).stability
     monkeypatch.setattr(coalitions, "MAX_EXACT", 0)
-    monkeypatch.setattr(coalitions, "_MAX_KEPT_CELLS", 0)
+    monkeypatch.setattr(reference_cases, "_SHARED_BYTES", 0)
     found = cw.clear(community, design).stability
     assert 0.9 * exact.gain <= found.gain <= exact.gain + 1e-9 <= found.max_gain + 1e-6
     assert not found.proven or found.group == exact.group

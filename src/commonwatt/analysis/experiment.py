@@ -58,8 +58,9 @@ class Experiment:
         return dispatch_each_group(self.blocks, self.dispatch)
 
     def references(self, schedule: Schedule) -> ReferenceCases:
-        cases = self._shared.get(schedule) or ReferenceCases(self.blocks.under(schedule))
-        if self.dispatch.is_shared(schedule):  # one design's own go when its outcome does
+        is_shared = self.dispatch.is_shared(schedule)
+        cases = self._shared.get(schedule) or ReferenceCases(self.blocks.under(schedule), is_shared)
+        if is_shared:  # one design's own go when its outcome does
             self._shared[schedule] = cases
         return cases
 

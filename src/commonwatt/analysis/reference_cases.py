@@ -5,7 +5,7 @@ from functools import cached_property
 
 from commonwatt.core.arrays import FloatArray
 from commonwatt.markets.catalogue import choose
-from commonwatt.markets.cooperative.coalitions import Coalitions
+from commonwatt.markets.cooperative.coalitions import KEPT_BYTES, Coalitions
 from commonwatt.markets.cooperative.rules import SHAPLEY
 from commonwatt.markets.mechanism import Mechanism
 from commonwatt.markets.pricing.pool import POOL
@@ -13,12 +13,17 @@ from commonwatt.simulation.aggregation import Baseline, find_baseline
 from commonwatt.simulation.blocks import Blocks
 from commonwatt.simulation.run import AllBooks, Run, run_design
 
+_SHARED_BYTES = 1 << 27
+"""Room for the merit orders of 200 members and a year of quarter-hours."""
+
 
 @dataclass(eq=False)
 class ReferenceCases:
     """No market, the pool, the Shapley shares and every coalition, on one schedule's flows."""
 
     blocks: Blocks
+    is_shared: bool
+    """Whether all designs use these, and not each its own."""
     _savings: dict[str, FloatArray] = field(default_factory=dict)
 
     @cached_property
@@ -27,7 +32,8 @@ class ReferenceCases:
 
     @cached_property
     def coalitions(self) -> Coalitions:
-        return Coalitions(AllBooks(self.blocks))
+        room = _SHARED_BYTES if self.is_shared else KEPT_BYTES
+        return Coalitions(AllBooks(self.blocks), self.blocks.threads, room)
 
     @property
     def best_saving(self) -> float:

@@ -4,16 +4,21 @@ import csv
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet
+
+from commonwatt.core.arrays import FloatArray
 
 BYTE_ORDER_MARK = "\ufeff"  # without it, Excel misreads names that are not ASCII
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n']")  # noqa: RUF001
 _NUMBER_OR_DATE = re.compile(r"[ (]*[.,]?\d[\d .,:/%()eE+-]*")
 _KEPT_AS_TYPED = re.compile(r"0|[1-9]\d{0,10}")
+_MANY_ROWS, _ROWS_AT_ONCE = 1_000, 100_000
 
 
 def as_text(name: object) -> str:
@@ -36,7 +41,52 @@ def csv_pieces(tables: Iterable[pd.DataFrame], decimals: int = 9) -> Iterator[st
         # Rounding multiplies, which would make a limit of 1e300 kW infinite.
         with suppress(FloatingPointError), np.errstate(over="raise"):
             table = table.round(decimals)
-        yield table.to_csv(header=position == 0, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+        is_long = len(table) >= _MANY_ROWS and _is_floats_and_text(table)
+        yield table.iloc[: 0 if is_long else None].to_csv(
+            header=position == 0, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n"
+        )
+        for first in range(0, len(table) if is_long else 0, _ROWS_AT_ONCE):
+            yield _rows_by_arrow(table.iloc[first : first + _ROWS_AT_ONCE])
+
+
+def _columns(table: pd.DataFrame) -> list[Any]:
+    return [table.index, *(column for _, column in table.items())]
+
+
+def _is_floats_and_text(table: pd.DataFrame) -> bool:
+    return table.index.nlevels == 1 and all(
+        each.dtype == np.float64 or (pd.api.types.is_string_dtype(each) and not each.hasnans)
+        for each in _columns(table)
+    )
+
+
+def _rows_by_arrow(table: pd.DataFrame) -> str:
+    """Write just what pandas would, many times faster."""
+    cells = [
+        _floats(each.to_numpy()) if each.dtype == np.float64 else _quoted(each)
+        for each in _columns(table)
+    ]
+    rows = pc.binary_join_element_wise(*cells, ",")
+    whole = pc.binary_join(pa.ListArray.from_arrays([0, len(rows)], rows), "\n")
+    return f"{whole[0].as_py()}\n"
+
+
+def _quoted(texts: Any) -> pa.Array:
+    cells = pa.array(texts).cast(pa.string())
+    cells = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+    return pc.binary_join_element_wise('"', pc.replace_substring(cells, '"', '""'), '"', "")
+
+
+def _floats(values: FloatArray) -> pa.Array:
+    """Arrow differs from Python only in whole numbers and exponents, and those mostly repeat."""
+    size = np.abs(values)
+    is_plain = (size >= 1e-4) & (size < 1e9) & (values != np.floor(values))
+    codes, others = pd.factorize(values[~is_plain].view(np.int64))  # -0.0 is not 0.0
+    texts = ['""' if np.isnan(each) else repr(each) for each in others.view(np.float64).tolist()]
+    position = np.cumsum(is_plain) + (len(texts) - 1)
+    position[~is_plain] = codes
+    both = [pa.array(texts, pa.string()), pa.array(values[is_plain]).cast(pa.string())]
+    return pa.concat_arrays(both).take(position)
 
 
 def parquet_bytes(table: pa.Table, key: str, facts: str, **settings: object) -> bytes:

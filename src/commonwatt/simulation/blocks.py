@@ -1,8 +1,6 @@
 """Cuts the period into blocks, makes a Book of each, and works through them on threads."""
 
-from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self, TypeVar
@@ -12,6 +10,7 @@ import numpy as np
 from commonwatt.core.arrays import PRICE_DECIMALS, BoolArray, FloatArray, read_only
 from commonwatt.core.cores import default_threads
 from commonwatt.core.errors import InputError, require_whole
+from commonwatt.core.threads import map_in_order
 from commonwatt.dispatch.schedule import IDLE, Flows, Schedule, taking_part
 from commonwatt.grid.network import LINES_HINT
 from commonwatt.markets.mechanism import Design
@@ -190,22 +189,9 @@ class Blocks:
     def map(self, work: Callable[[Flows], _Result]) -> Iterator[_Result]:
         """Work on every block. Results come in time order, whatever the number of threads."""
         if self.in_turn:
-            yield from map(work, self.flows_during(slice(0, len(self.community.times)), 1))
-            return
-        if self.threads == 1 or self.size >= len(self.community.times):
-            yield from map(work, self.flows())
-            return
-        executor = ThreadPoolExecutor(self.threads, thread_name_prefix="commonwatt")
-        pending: deque[Future[_Result]] = deque()
-        try:
-            for flows in self.flows():
-                pending.append(executor.submit(work, flows))
-                if len(pending) > 2 * self.threads:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
-        finally:
-            executor.shutdown(cancel_futures=True)
+            return map(work, self.flows_during(slice(0, len(self.community.times)), 1))
+        threads = 1 if self.size >= len(self.community.times) else self.threads
+        return map_in_order(work, self.flows(), threads)
 
 
 def _only(kwh: FloatArray, takes_part: FloatArray | None) -> FloatArray:

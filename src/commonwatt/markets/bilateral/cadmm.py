@@ -6,21 +6,34 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from commonwatt.core.arrays import FloatArray
+from commonwatt.core.arrays import ENERGY_TOLERANCE_KWH, FloatArray, IntArray, order_by_name
 from commonwatt.core.errors import counted
+from commonwatt.core.kernels import bare_kernel, distinct_rows, packed
+from commonwatt.markets.bilateral.all_pairs import (
+    DUE,
+    KWH,
+    LIMIT,
+    LINK_KWH,
+    LINK_PRICE,
+    LINK_ROWS,
+    MONEY,
+    ORDER_ROWS,
+    TRADED,
+    complete_trades,
+    negotiate_all_pairs,
+)
 from commonwatt.markets.bilateral.pairs import (
-    BilateralTrades,
-    Pairs,
+    TOLERANCE,
     explain_prices,
     negotiated,
-    settle_pairs,
+    require_few_members,
 )
 from commonwatt.markets.explaining import NO_MATCH, has_both_sides, kwh, rate
 from commonwatt.markets.mechanism import Disclosure
 from commonwatt.markets.pricing.corridor import find_corridor
 from commonwatt.markets.pricing.pool import pool
 from commonwatt.markets.pricing.rules import intermediate_price
-from commonwatt.model.allocation import Allocation
+from commonwatt.model.allocation import Allocation, Trades
 from commonwatt.model.book import Book
 
 Rounds = Annotated[
@@ -37,47 +50,86 @@ def consensus(book: Book, *, rounds: Rounds = 5, penalty: Penalty = 0.0015) -> A
 
     Dynge et al. (2023), section 3.3. Its penalty of 0.15 is in cents, and half that of ADMM.
     """
+    require_few_members(book)
     optimum, opening = pool(book), intermediate_price(find_corridor(book), 0.5)
+    rows = np.flatnonzero(optimum.bought.any(axis=1))
+    # By name, so that the order of members changes no bit of what follows.
+    by_name = order_by_name(book.members)
+    sellers, buyers = (
+        (side >= ENERGY_TOLERANCE_KWH)[:, by_name] for side in (book.supply, book.demand)
+    )
+    most_links = (sellers.sum(axis=1) * buyers.sum(axis=1)).max()
+    sides = (
+        (packed(book.supply), distinct_rows(book.ask), packed(optimum.sold)),
+        (packed(book.demand), distinct_rows(book.bid), packed(optimum.bought)),
+    )
 
-    def deal(pairs: Pairs) -> BilateralTrades:
-        penalties = np.full(len(pairs.rows), 2 * penalty)
-        negotiated = pairs.negotiate(opening[pairs.rows], penalties, rounds, adapts=False)
-        cells = pairs.rows[pairs.market], pairs.member
-        due = np.where(pairs.sells, optimum.sold[cells], optimum.bought[cells])
-        traded, unmatched = _completed(pairs, negotiated.matched, due)
-        price = negotiated.price.clip(*pairs.limit[pairs.ends])
-        return BilateralTrades(
-            pairs, traded, price, {"rounds": negotiated.rounds, "unmatched_kwh": unmatched}
+    def deal(some: IntArray, totals: FloatArray, series: FloatArray) -> FloatArray:
+        """Give the links of the last of these intervals."""
+        orders, links = np.empty((ORDER_ROWS, 2 * len(by_name))), np.empty((LINK_ROWS, most_links))
+        terms = packed(opening), 2.0 * penalty, rounds
+        _deal(packed(some), packed(by_name), sides, *terms, orders, links, totals, series)
+        return links
+
+    def trades() -> Trades:
+        parts = [(*np.zeros((3, 0), np.intp), *np.zeros((2, 0)))]
+        unused = np.empty_like(totals), np.empty_like(series)
+        for row in rows:
+            selling, buying = by_name[sellers[row]], by_name[buyers[row]]
+            links = deal(np.array([row]), *unused)[:, : len(selling) * len(buying)]
+            used = np.flatnonzero(links[LINK_KWH] > 0)
+            ends = selling[used // len(buying)], buying[used % len(buying)]
+            parts.append((np.full(len(used), row), *ends, *links[[LINK_KWH, LINK_PRICE]][:, used]))
+        interval, seller, buyer, energy, price = map(np.concatenate, zip(*parts, strict=True))
+        return Trades(interval=interval, seller=seller, buyer=buyer, kwh=energy, price=price)
+
+    totals, series = np.zeros((2, 2, *book.demand.shape)), np.zeros((2, len(book.demand)))
+    deal(rows, totals, series)
+    (sold, revenue), (bought, cost) = totals
+    return Allocation(
+        bought=bought,
+        sold=sold,
+        cost=cost,
+        revenue=revenue,
+        series={"rounds": series[0], "unmatched_kwh": series[1]},
+        trades=trades,
+    )
+
+
+@bare_kernel
+def _deal(
+    rows: IntArray,
+    by_name: IntArray,
+    sides: tuple[tuple[FloatArray, FloatArray, FloatArray], ...],
+    opening: FloatArray,
+    penalty: float,
+    rounds: int,
+    orders: FloatArray,
+    links: FloatArray,
+    totals: FloatArray,
+    series: FloatArray,
+) -> None:
+    """Fill in the kWh and the money by side. `sides` has the kWh, the limits and the kWh due."""
+    for t in rows:
+        count = sellers = 0
+        for quantity, limit, due in sides:
+            sellers = count
+            for i in by_name:
+                orders[KWH, count], orders[DUE, count] = quantity[t, i], due[t, i]
+                orders[LIMIT, count] = limit[min(t, len(limit) - 1), i]
+                count += quantity[t, i] >= ENERGY_TOLERANCE_KWH
+        series[0, t] = negotiate_all_pairs(
+            orders, links, sellers, count - sellers, opening[t], penalty, rounds, TOLERANCE
         )
-
-    return settle_pairs(book, np.flatnonzero(optimum.bought.any(axis=1)), None, deal)
-
-
-def _completed(pairs: Pairs, matched: FloatArray, due: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Give trades that cost what the optimum does, and by interval the kWh that had to be added.
-
-    The optimum serves an order fully or not at all, but for those tied at the margin. Only their
-    sum is fixed, so each of them keeps what it has matched.
-    """
-    max_kwh, tied = np.where(due > 0, pairs.kwh, 0.0), (due > 0) & (due < pairs.kwh)
-    side = 2 * pairs.market + pairs.sells
-
-    def of_the_tied(kwh: FloatArray) -> FloatArray:
-        return np.asarray(np.bincount(side, kwh * tied)[side], float)
-
-    def tied_cut_to(total: FloatArray, kwh: FloatArray) -> FloatArray:
-        together = of_the_tied(kwh)
-        return kwh * np.divide(
-            total, together, out=np.ones(len(kwh)), where=together * tied > total
-        )
-
-    matched = pairs.within(max_kwh, matched)
-    matched = pairs.within(tied_cut_to(of_the_tied(due), pairs.by_order(matched)), matched)
-    had = pairs.by_order(matched)
-    left = tied_cut_to(np.maximum(of_the_tied(due - had), 0.0), np.maximum(max_kwh - had, 0.0))
-    unmatched = pairs.by_market(left * pairs.sells)
-    offered, wanted = left[pairs.ends]
-    return matched + wanted * offered / (unmatched + 1e-300)[pairs.market[pairs.ends[0]]], unmatched
+        series[1, t] = complete_trades(orders, links, sellers, count - sellers)
+        count = 0
+        for side in range(2):
+            quantity = sides[side][0]
+            for i in by_name:
+                if quantity[t, i] >= ENERGY_TOLERANCE_KWH:
+                    totals[side, 0, t, i] = orders[TRADED, count]
+                    totals[side, 1, t, i] = orders[MONEY, count]
+                    count += 1
 
 
 def _explain(book: Book, member: int | None, *, rounds: int, penalty: float) -> Iterator[str]:

@@ -26,7 +26,7 @@ from commonwatt.model.partnerships import Partnerships
 MAX_MEMBERS = 2_000
 """An interval's pairs take some 300 bytes each, on every thread."""
 _PAIRS_AT_ONCE = 1 << 14
-_TOLERANCE = 1e-11
+TOLERANCE = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,7 @@ class Pairs:
             np.array([self.capacity, nothing]),
         )
         state = AdmmState.opening(graph, penalty, price)
-        hold_rounds(graph, state, rounds, _TOLERANCE, _TOLERANCE, False, adapts, np.empty((0, 3)))
+        hold_rounds(graph, state, rounds, TOLERANCE, TOLERANCE, False, adapts, np.empty((0, 3)))
         return AdmmResult(
             matched=np.minimum(state.offer[position[0]], -state.offer[position[1]]),
             price=state.price[position[0]],
@@ -132,6 +132,14 @@ class BilateralTrades:
     flags: Mapping[str, BoolArray] = field(default_factory=dict)
 
 
+def require_few_members(book: Book) -> None:
+    if len(book.members) > MAX_MEMBERS:
+        raise InputError(
+            f"Negotiation between all pairs of {len(book.members):,} members is past the limit of "
+            f"{MAX_MEMBERS:,}. Use the mechanism 'equilibrium', whose prices it would reach."
+        )
+
+
 def settle_pairs(
     book: Book,
     rows: IntArray,
@@ -139,11 +147,7 @@ def settle_pairs(
     deal: Callable[[Pairs], BilateralTrades],
 ) -> Allocation:
     """Deal in some intervals at a time, and add up. The pairs are too many to keep."""
-    if len(book.members) > MAX_MEMBERS:
-        raise InputError(
-            f"Negotiation between all pairs of {len(book.members):,} members is past the limit of "
-            f"{MAX_MEMBERS:,}. Use the mechanism 'equilibrium', whose prices it would reach."
-        )
+    require_few_members(book)
 
     def all_deals() -> Iterator[BilateralTrades]:
         sellers, buyers = (

@@ -161,11 +161,9 @@ def hold_rounds(
 
             primal, dual = late_gaps, changes
             if not published:
-                # Where nothing is traded or all is free, rounding sets the scale.
-                kw, money = np.sqrt(offers), np.sqrt(prices)
-                floor = _ROUNDING / min(tolerance, dual_tolerance)
-                primal = np.sqrt(gaps) / (kw + floor * money / penalty + 1e-300)
-                dual = penalty * np.sqrt(moves) / (money + floor * penalty * kw + 1e-300)
+                primal, dual = relative_residuals(
+                    gaps, moves, offers, prices, penalty, min(tolerance, dual_tolerance)
+                )
             if len(history):
                 history[nth, 0], history[nth, 1], history[nth, 2] = primal, dual, penalty
             progress[m, ROUNDS] += 1
@@ -184,6 +182,17 @@ def hold_rounds(
                 )
                 progress[m, _GAPS] = progress[m, _MOVES] = 0.0
                 progress[m, _NEXT_REVIEW] = progress[m, ROUNDS] * _REVIEW_GROWTH + _FIRST_REVIEW
+
+
+@bare_kernel
+def relative_residuals(
+    gaps: float, moves: float, offers: float, prices: float, penalty: float, tolerance: float
+) -> tuple[float, float]:
+    """Give the primal and the dual residual, from sums of squares over all ends."""
+    # Where nothing is traded or all is free, rounding sets the scale.
+    kw, money, floor = np.sqrt(offers), np.sqrt(prices), _ROUNDING / tolerance
+    primal = np.sqrt(gaps) / (kw + floor * money / penalty + 1e-300)
+    return primal, penalty * np.sqrt(moves) / (money + floor * penalty * kw + 1e-300)
 
 
 @bare_kernel

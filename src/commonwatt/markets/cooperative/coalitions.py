@@ -4,51 +4,82 @@ A pool's worth is the least over all prices. So what the members gain at one gro
 for every other group, to at least that group's worth. A few groups thus rule out nearly all.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from commonwatt.core.arrays import BoolArray, FloatArray, IntArray, order_by_name
+from commonwatt.core.arrays import BoolArray, FloatArray, IntArray, order_by_name, read_only
 from commonwatt.core.errors import AuditError
 from commonwatt.core.linear import Program, Solver
+from commonwatt.core.threads import map_in_order
 from commonwatt.markets.cooperative.merit_order import MeritOrder
 from commonwatt.markets.cooperative.shapley import MAX_EXACT
 from commonwatt.model.book import Book
 
-_MAX_KEPT_CELLS = 1 << 21
+KEPT_BYTES = 1 << 25
+"""Merit orders are kept between surveys if they take no more than this."""
+_MAX_KEPT_SURVEYS = 64
+_CELLS_FOR_THREADS = 1 << 19
 
 
 class Coalitions:
     """Members are in the order of their names, so that no other order matters."""
 
-    def __init__(self, books: Iterable[Book]) -> None:
+    def __init__(self, books: Iterable[Book], threads: int = 1, room: int = KEPT_BYTES) -> None:
         """It must be possible to go through the Books again."""
-        self._books, self.cells = books, 0
+        self._books, self._threads, self.cells = books, threads, 0
         self._kept: list[MeritOrder] | None = []
         for book in books:
             merit_order, names = MeritOrder.of(book), book.members
             self.cells += merit_order.demand.size
+            room -= sum(each.nbytes for each in merit_order)
             if self._kept is not None:
-                self._kept = [*self._kept, merit_order] if self.cells <= _MAX_KEPT_CELLS else None
+                self._kept = [*self._kept, merit_order] if room >= 0 else None
         self.by_name = order_by_name(names)
         self.size = len(names)
         self.known: dict[int, float] = {}
         """The worth of the groups that `shortest` had to look at. A group is a bit a member."""
+        self._surveys: dict[bytes, tuple[FloatArray, FloatArray | None]] = {}
 
-    def survey(
-        self, inside: FloatArray, with_changes: bool = True
-    ) -> tuple[FloatArray, FloatArray]:
-        """Give `MeritOrder.survey` and its changes for the whole period."""
-        given, gains, changes = (
-            self.in_given_order(inside),
-            np.zeros(self.size),
-            np.zeros((1, self.size)),
-        )
-        for merit_order in self._ladders():
-            gains += merit_order.survey(given, changes if with_changes else None)
-        return gains[self.by_name], changes[0, self.by_name]
+    def gains(self, inside: FloatArray, changes_may_follow: bool = False) -> FloatArray:
+        """Give `MeritOrder.survey` for the whole period.
+
+        The changes are most of a survey's work, unless it must make the merit orders again.
+        """
+        if changes_may_follow and self._kept is None:
+            return self.survey(inside)[0]
+        return (self._surveys.get(inside.tobytes()) or self._survey(inside, False))[0]
+
+    def survey(self, inside: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Give the gains and the changes. Designs that pay alike ask for the same groups."""
+        gains, changes = self._surveys.get(inside.tobytes(), (inside, None))
+        if changes is None:
+            gains, changes = self._survey(inside, True)
+        assert changes is not None
+        return gains, changes
+
+    def _survey(
+        self, inside: FloatArray, with_changes: bool
+    ) -> tuple[FloatArray, FloatArray | None]:
+        given = self.in_given_order(inside)
+
+        def of_block(block: Book | MeritOrder) -> FloatArray:
+            merit_order = MeritOrder.of(block) if isinstance(block, Book) else block
+            found = np.zeros((2, self.size))
+            found[0] = merit_order.survey(given, found[1:] if with_changes else None)
+            return found
+
+        blocks: Iterable[Book | MeritOrder] = self._books if self._kept is None else self._kept
+        threads = self._threads if self.cells > _CELLS_FOR_THREADS else 1
+        totals = sum(map_in_order(of_block, blocks, threads), np.zeros((2, self.size)))
+        gains, changes = read_only(totals[:, self.by_name])
+        found = gains, changes if with_changes else None
+        if len(self._surveys) >= _MAX_KEPT_SURVEYS:
+            self._surveys.pop(next(iter(self._surveys)))
+        self._surveys[inside.tobytes()] = found
+        return found
 
     @cached_property
     def of_everyone(self) -> tuple[FloatArray, FloatArray]:
@@ -86,14 +117,11 @@ class Coalitions:
         return group_sums(self.of_everyone[0])
 
     def _learn(self, coalition: int, others: IntArray) -> None:
-        gains, half = self.survey(self.inside(coalition), with_changes=False)[0], self.size // 2
+        gains, half = self.gains(self.inside(coalition)), self.size // 2
         self.known[coalition] = float(gains @ self.inside(coalition))
         low, high = group_sums(gains[:half]), group_sums(gains[half:])
         bounds = low[others & (len(low) - 1)] + high[others >> half]
         self._value_bounds[others] = np.minimum(self._value_bounds[others], bounds)
-
-    def _ladders(self) -> Iterator[MeritOrder]:
-        return map(MeritOrder.of, self._books) if self._kept is None else iter(self._kept)
 
 
 def group_sums(values: FloatArray) -> FloatArray:
@@ -134,7 +162,7 @@ def find_blocking_coalition(
         several = np.ones(1 << coalitions.size, dtype=bool)
         several[1 << np.arange(coalitions.size)] = False
         inside, max_gain = coalitions.inside(coalitions.shortest(shares, nothing, several)), -np.inf
-        gain = float((coalitions.survey(inside, with_changes=False)[0] - shares) @ inside)
+        gain = float((coalitions.gains(inside) - shares) @ inside)
     else:
         search = _Search(coalitions, shares, nothing)
         inside, gain, max_gain = search.run()
@@ -169,29 +197,41 @@ class _Search:
     def _is_proven(self) -> bool:
         return self._value_bounds <= self._gain + self._nothing
 
+    @property
+    def _may_go_on(self) -> bool:
+        return self._surveys_left > 0 and not self._is_proven
+
     def _climb(self, inside: FloatArray) -> None:
         """Move the most promising members at once, and fewer after a step that did not pay."""
-        gain, rises = self._look_at(inside)
-        stride = max(1, int((rises > 0).sum()) // 2)
-        while stride and self._surveys_left and not self._is_proven:
+        gain = self._look_at(inside)
+        if not self._may_go_on:
+            return
+        stride = max(1, int((self._rises(inside) > 0).sum()) // 2)
+        while stride and self._may_go_on:
+            rises = self._rises(inside)
             if not (stride := min(stride, int((rises > self._nothing).sum()))):
                 return
             moved, trial = np.argsort(-rises, kind="stable")[:stride], inside.copy()
             trial[moved] = 1 - trial[moved]
-            if (found := self._look_at(trial))[0] > gain:
-                inside, (gain, rises) = trial, found
+            if (found := self._look_at(trial)) > gain:
+                inside, gain = trial, found
             else:
                 stride //= 2
 
-    def _look_at(self, inside: FloatArray) -> tuple[float, FloatArray]:
-        """Give a group's gain, and how that would rise if each member alone joined or left."""
-        gains, changes = self._groups.of_everyone if inside.all() else self._groups.survey(inside)
+    def _look_at(self, inside: FloatArray) -> float:
+        """Give a group's gain."""
         self._surveys_left -= 1
+        gains = self._groups.gains(inside, changes_may_follow=self._surveys_left > 0)
         self._bounds.append(bound := gains - self._shares)
         self._value_bounds = min(self._value_bounds, float(np.maximum(bound, 0.0).sum()))
         if (gain := float(bound @ inside)) > self._gain and inside.sum() > 1:
             self._best, self._gain = inside, gain
-        return gain, changes - (1 - 2 * inside) * self._shares
+        return gain
+
+    def _rises(self, inside: FloatArray) -> FloatArray:
+        """Give how a group's gain would rise if each member alone joined or left."""
+        _, changes = self._groups.of_everyone if inside.all() else self._groups.survey(inside)
+        return changes - (1 - 2 * inside) * self._shares
 
     def _most_promising(self) -> FloatArray:
         """Find the group that the bounds so far allow most. Of many members, parts may join."""

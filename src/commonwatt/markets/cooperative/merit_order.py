@@ -52,7 +52,7 @@ class MeritOrder(NamedTuple):
         members = self.demand.shape[1]
         gains, kinks = np.zeros(members), np.empty(self.prices.shape[1])
         changes = np.empty((0, members)) if changes is None else changes
-        _survey(*self[1:], packed(inside), kinks, gains, changes)
+        _survey(*self[1:], packed(inside), kinks, np.empty((2, members)), gains, changes)
         return gains
 
     def contributions(self) -> FloatArray:
@@ -103,33 +103,37 @@ def _survey(
     ask_level: IntArray,
     inside: FloatArray,
     kinks: FloatArray,
+    limits: FloatArray,
     gains: FloatArray,
     changes: FloatArray,
 ) -> None:
     for t in range(len(demand)):
         own = min(t, len(all_prices) - 1)
         prices, bids, asks = all_prices[own], bid_level[own], ask_level[own]
+        for i in range(len(inside) if own == t else 0):  # side by side, they vectorise
+            limits[0, i], limits[1, i] = prices[bids[i]], prices[asks[i]]
         for level in range(len(kinks)):
             kinks[level] = 0.0
         surplus = 0.0
         for i in range(len(inside)):
-            kinks[bids[i]] += demand[t, i] * inside[i]
-            kinks[asks[i]] += supply[t, i] * inside[i]
-            surplus -= demand[t, i] * inside[i]
+            wanted, offered = demand[t, i] * inside[i], supply[t, i] * inside[i]
+            kinks[np.uintp(bids[i])] += wanted
+            kinks[np.uintp(asks[i])] += offered
+            surplus -= wanted
         # As in `pool`, the price is the middle of those at which supply meets demand.
         tolerance, level = max(ENERGY_TOLERANCE_KWH, -1e-14 * surplus), 0
         surplus += kinks[0]
         while surplus <= -tolerance and level < len(kinks) - 1:
             level += 1
-            surplus += kinks[level]
+            surplus += kinks[np.uintp(level)]
         top, above = level, surplus
         while above < tolerance and top < len(kinks) - 1:
             top += 1
             above += kinks[top]
         price = (prices[level] + prices[top]) / 2
         for i in range(len(inside)):
-            gains[i] += demand[t, i] * max(prices[bids[i]] - price, 0.0)
-            gains[i] += supply[t, i] * max(price - prices[asks[i]], 0.0)
+            as_buyer, as_seller = max(limits[0, i] - price, 0.0), max(price - limits[1, i], 0.0)
+            gains[i] += demand[t, i] * as_buyer + supply[t, i] * as_seller
         for i in range(len(inside) if len(changes) else 0):
             bid, ask, sign = bids[i], asks[i], 1 - 2 * inside[i]
             at_bid, at_ask = kinks[bid], kinks[ask]
