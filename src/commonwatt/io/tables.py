@@ -2,8 +2,9 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet
 
-from commonwatt.core.arrays import FloatArray
+from commonwatt.core.cores import default_threads
+from commonwatt.core.threads import map_in_order
 
 BYTE_ORDER_MARK = "\ufeff"  # without it, Excel misreads names that are not ASCII
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n']")  # noqa: RUF001
 _NUMBER_OR_DATE = re.compile(r"[ (]*[.,]?\d[\d .,:/%()eE+-]*")
 _KEPT_AS_TYPED = re.compile(r"0|[1-9]\d{0,10}")
 _MANY_ROWS, _ROWS_AT_ONCE = 1_000, 100_000
+_KEPT_COLUMNS = 24
 
 
 def as_text(name: object) -> str:
@@ -37,16 +40,25 @@ def csv_pieces(tables: Iterable[pd.DataFrame], decimals: int = 9) -> Iterator[st
     """Write tables under one header."""
     # Names are quoted and come first, so they stay one cell even where ';' is the separator.
     yield BYTE_ORDER_MARK
-    for position, table in enumerate(tables):
-        # Rounding multiplies, which would make a limit of 1e300 kW infinite.
-        with suppress(FloatingPointError), np.errstate(over="raise"):
-            table = table.round(decimals)
-        is_long = len(table) >= _MANY_ROWS and _is_floats_and_text(table)
-        yield table.iloc[: 0 if is_long else None].to_csv(
-            header=position == 0, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n"
-        )
-        for first in range(0, len(table) if is_long else 0, _ROWS_AT_ONCE):
-            yield _rows_by_arrow(table.iloc[first : first + _ROWS_AT_ONCE])
+    # The tables of several designs have many columns in common.
+    as_csv = partial(_as_csv, decimals, lru_cache(_KEPT_COLUMNS)(_floats))
+    for pieces in map_in_order(as_csv, enumerate(tables), min(default_threads(), 2)):
+        yield from pieces
+
+
+def _as_csv(
+    decimals: int, floats: Callable[[bytes], pa.Array], numbered: tuple[int, pd.DataFrame]
+) -> list[str]:
+    position, table = numbered
+    # Rounding multiplies, which would make a limit of 1e300 kW infinite.
+    with suppress(FloatingPointError), np.errstate(over="raise"):
+        table = table.round(decimals)
+    is_long = len(table) >= _MANY_ROWS and _is_floats_and_text(table)
+    by_pandas = table.iloc[: 0 if is_long else None].to_csv(
+        header=position == 0, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n"
+    )
+    firsts = range(0, len(table) if is_long else 0, _ROWS_AT_ONCE)
+    return [by_pandas, *(_rows(table.iloc[at : at + _ROWS_AT_ONCE], floats) for at in firsts)]
 
 
 def _columns(table: pd.DataFrame) -> list[Any]:
@@ -60,10 +72,10 @@ def _is_floats_and_text(table: pd.DataFrame) -> bool:
     )
 
 
-def _rows_by_arrow(table: pd.DataFrame) -> str:
-    """Write just what pandas would, many times faster."""
+def _rows(table: pd.DataFrame, floats: Callable[[bytes], pa.Array]) -> str:
+    """Have Arrow write just what pandas would, many times faster."""
     cells = [
-        _floats(each.to_numpy()) if each.dtype == np.float64 else _quoted(each)
+        floats(each.to_numpy().tobytes()) if each.dtype == np.float64 else _quoted(each)
         for each in _columns(table)
     ]
     rows = pc.binary_join_element_wise(*cells, ",")
@@ -77,8 +89,9 @@ def _quoted(texts: Any) -> pa.Array:
     return pc.binary_join_element_wise('"', pc.replace_substring(cells, '"', '""'), '"', "")
 
 
-def _floats(values: FloatArray) -> pa.Array:
+def _floats(column: bytes) -> pa.Array:
     """Arrow differs from Python only in whole numbers and exponents, and those mostly repeat."""
+    values = np.frombuffer(column)
     size = np.abs(values)
     is_plain = (size >= 1e-4) & (size < 1e9) & (values != np.floor(values))
     codes, others = pd.factorize(values[~is_plain].view(np.int64))  # -0.0 is not 0.0

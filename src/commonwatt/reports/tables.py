@@ -6,6 +6,7 @@ from functools import partial
 from itertools import chain
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from commonwatt.analysis.comparison import Comparison
@@ -48,11 +49,23 @@ def _members(comparison: Comparison) -> ByDesign:
 
 
 def _intervals(comparison: Comparison) -> ByDesign:
-    outcomes, times = comparison.outcomes, comparison.community.times.astype(str)
+    outcomes, times = comparison.outcomes, _stamps(comparison.community.times)
     # Mechanisms may add columns of their own; every design's rows need them all.
     columns = list(dict.fromkeys(name for each in outcomes.values() for name in each.intervals))
     for label, outcome in outcomes.items():
         yield label, outcome.intervals.reindex(columns=columns).set_axis(times)
+
+
+def _stamps(times: pd.DatetimeIndex) -> pd.Index:
+    """Give `times.astype(str)`, which in a time zone makes an object of each interval."""
+    if times.tz is None or (times != times.as_unit("s")).any():
+        return times.astype(str)
+    clock = times.tz_localize(None)
+    _, firsts, offset = np.unique(
+        clock - times.tz_convert(None), return_index=True, return_inverse=True
+    )
+    offsets = np.array([str(times[first])[len("2025-01-01 00:00:00") :] for first in firsts])
+    return (clock.strftime("%Y-%m-%d %H:%M:%S") + offsets[offset].astype(object)).rename(times.name)
 
 
 def _storage(comparison: Comparison) -> ByDesign:
