@@ -56,7 +56,8 @@ def test_the_table_of_mechanisms_is_the_catalogue(name):
         for option, schema in entry.options.items()
     ]
     promises = ["yes" if kept else "no" for kept in (entry.balanced_budget, entry.nobody_worse_off)]
-    cells = [f"`{name}`", entry.description, ", ".join(options) or "none", *promises, entry.source]
+    cells = [f"`{name}`", f"**{entry.title}.** {entry.description}", ", ".join(options) or "none"]
+    cells += [*promises, entry.source]
     assert f"| {' | '.join(cells)} |" in (ROOT / "docs" / "mechanisms.md").read_text("utf-8")
 
 
@@ -84,7 +85,7 @@ def test_every_column_is_defined():
         ("indicators.md", outcome.indicators.index),
         ("python.md", outcome.members.columns),
         ("community.md", COLUMNS),
-        ("billing.md", cw.settle(worked_example(), "pool").members.columns),
+        ("statements.md", cw.settle(worked_example(), "pool").members.columns),
         ("meter-files.md", FileSettings.model_fields),
         ("generating.md", [*CommunityRecipe.model_fields, *MarketRecipe.model_fields]),
         ("studies.md", MARKET_INDICATORS),

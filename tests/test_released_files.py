@@ -31,7 +31,7 @@ def test_a_community_file_with_every_kind_of_setting():
     assert members["zone"].to_dict() == dict.fromkeys(
         ["bakery", "flat", "store"], "village"
     ) | dict.fromkeys(["school", "barn"], "hill")
-    assert members.loc["store"].filter(like="battery").tolist() == [5, 2, 0.9, 1]
+    assert members.loc["store"].filter(like="battery").tolist() == [5, 2, 0.9, 1, 0]
     assert members["vat"][["bakery", "flat"]].tolist() == [0.1, 0.2]
 
     outcome = cw.clear(community, "fixed", price=0.15, key="given")

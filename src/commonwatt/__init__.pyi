@@ -10,8 +10,13 @@ from .analysis.recommending.recommendation import Recommendation as Recommendati
 from .analysis.recommending.shortlist import recommend as recommend
 from .analysis.stability import Stability as Stability
 from .analysis.storage import Storage as Storage
+from .analysis.strategic_gains import StrategicGains as StrategicGains
+from .billing.bill import Bill as Bill
+from .billing.bill import bill as bill
+from .billing.bookkeeping import Ledger as Ledger
 from .billing.settlement import Settlement as Settlement
 from .billing.settlement import settle as settle
+from .billing.verifying import Verification as Verification
 from .core.errors import AuditError as AuditError
 from .core.errors import InfeasibleError as InfeasibleError
 from .core.errors import InputError as InputError

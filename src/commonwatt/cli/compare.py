@@ -6,6 +6,7 @@ from typing import Any
 
 import commonwatt as cw
 from commonwatt.analysis.comparison import compare_for_report
+from commonwatt.cli.designs import with_its_files
 from commonwatt.cli.ranking import print_answer, print_everything
 from commonwatt.cli.terminal import (
     print_json,
@@ -18,6 +19,7 @@ from commonwatt.markets.catalogue import choose
 from commonwatt.reports.comparison.storage_view import controllers
 from commonwatt.reports.tables import result_tables
 
+_FOR_ALL = ("congestion", "bids", "deviations")
 _STORAGE_FACTS = ("dispatch", "status", "optimality_gap", "rounds")
 
 
@@ -28,18 +30,22 @@ def compare_and_show(
     as_json: bool,
     show_all: bool,
     stability: bool = True,
+    path: Path = Path(),
     **settings: Any,
 ) -> None:
     """Read a community, compare, print the result, and write the files if asked."""
     # A slip in a name should not wait for large files to be read.
     for mechanism in mechanisms or ():
-        choose(mechanism, congestion=settings.get("congestion"))
+        choose(mechanism, **{key: settings.get(key) for key in _FOR_ALL})
     stability = stability and bool(out or as_json or show_all)
     with progress_bar() as progress:
         progress("Reading", 0.0)
         with warnings_held_back() as warnings:
-            community = read()
-        comparison = compare_for_report(community, mechanisms, progress, stability, **settings)
+            community, designs = read(), []
+            for mechanism in mechanisms or ():
+                design, community = with_its_files(mechanism, community, path)
+                designs.append(design)
+        comparison = compare_for_report(community, designs or None, progress, stability, **settings)
         written = comparison.to_folder(out, stability=stability) if out else []
         progress("Done", 1.0)
     _show(comparison, warnings, written, as_json, show_all, stability)
@@ -95,6 +101,8 @@ def _as_dict(comparison: cw.Comparison, stability: bool) -> dict[str, Any]:
             "indicators": indicators[label],
             "notes": outcome.notes,
         }
+        if outcome.learning:
+            designs[label]["learning"] = vars(outcome.learning)
         if stability:
             designs[label]["stability"] = vars(outcome.stability)
             designs[label]["shapley_distance"] = outcome.shapley_distance

@@ -7,19 +7,21 @@ import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any, TypeAlias, cast
+from typing import Any, TypeAlias, cast, get_args
 
 from commonwatt.core.errors import InputError, InputWarning, brief, unknown
 from commonwatt.core.options import once_each, written_options
 from commonwatt.core.plugins import name_of, underlying, unloadable
 from commonwatt.markets.auctions import rules as auctions
+from commonwatt.markets.auctions.placing import Bids
 from commonwatt.markets.bilateral import cadmm, p2p
 from commonwatt.markets.cooperative import rules as cooperative
 from commonwatt.markets.games import rules as games
-from commonwatt.markets.mechanism import Design, Mechanism, configure
+from commonwatt.markets.mechanism import Design, Deviations, Mechanism, configure, is_auction
 from commonwatt.markets.pricing import bill_sharing, equilibrium, fixed, no_trade, pool
 from commonwatt.markets.pricing import rules as pricing_rules
 from commonwatt.model.allocation import Allocation
+from commonwatt.model.price_schedule import as_text, is_schedule
 
 ENTRY_POINT_GROUP = "commonwatt.mechanisms"
 
@@ -116,16 +118,34 @@ def is_pair(choice: object) -> bool:
 
 
 def choose(
-    choice: Choice, options: Mapping[str, Any] | None = None, congestion: str | None = None
+    choice: Choice,
+    options: Mapping[str, Any] | None = None,
+    *,
+    congestion: str | None = None,
+    bids: str | None = None,
+    deviations: str | None = None,
 ) -> Design:
     """Resolve `name`, `name:key=value,...`, a function, a Mechanism, or one of these and a dict.
 
-    `congestion` applies unless the choice has its own, and is not part of the label.
+    `congestion`, `bids` for an auction, and `deviations` for a market apply unless the choice
+    has its own. They are not part of the label.
     """
     mechanism, given = named(choice, options)
     label = label_of(mechanism, given)
     if congestion is not None:
         given.setdefault("congestion", congestion)
+    if bids is not None:
+        if not (isinstance(bids, str) and bids in get_args(Bids)):
+            raise InputError(f"bids: {unknown('value', _shown(bids), get_args(Bids))}")
+        if is_auction(mechanism):
+            given.setdefault("bids", bids)
+    if deviations is not None:
+        if not (isinstance(deviations, str) and deviations in ("none", *get_args(Deviations))):
+            raise InputError(
+                f"deviations: {unknown('value', _shown(deviations), get_args(Deviations))}"
+            )
+        if mechanism is not no_trade.NO_TRADE:
+            given.setdefault("deviations", deviations)
     return configure(label, mechanism, given)
 
 
@@ -158,6 +178,8 @@ def label_of(mechanism: Mechanism, given: Mapping[str, Any]) -> str:
 
 
 def _shown(value: object) -> str:
+    if is_schedule(value):
+        return as_text(value)
     if isinstance(value, int) and abs(value) > 1e300:
         return brief(value)
     return str(value) if isinstance(value, str | int | float | None) else type(value).__name__

@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal, NoReturn, cast, get_args
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Annotated, Any, Literal, NoReturn, cast, get_args
+
+from pydantic import Field
 
 from commonwatt.core.errors import InputError, suggestion, unknown
 from commonwatt.core.options import Option, options_of
 from commonwatt.markets.auctions.clearing import Matching
+from commonwatt.markets.auctions.learning import Learned, learn_limits
+from commonwatt.markets.auctions.placing import Bids
+from commonwatt.markets.auctions.strategies import StrategicBook
 from commonwatt.model.allocation import Allocation, Rounds
 from commonwatt.model.book import Book
 from commonwatt.model.member_columns import is_custom
+from commonwatt.model.price_schedule import PriceSchedule
 
 Audience = Literal["nobody", "manager", "manager and members"]
 Level = Literal["none", "low", "medium", "high"]
@@ -98,6 +104,18 @@ METHOD_DESCRIPTIONS = {
     "that relieves it.",
     "central": "Where trades would overload a line, they are chosen centrally at the least cost.",
 }
+Deviations = Literal["tariff", "pool"]
+DEVIATION_DESCRIPTIONS = {
+    "tariff": "The market clears the day before, on forecasts. Members settle their deviations "
+    "at their own tariffs.",
+    "pool": "The market clears the day before, on forecasts. Members trade their deviations in a "
+    "pool after delivery.",
+}
+FORECAST_DAYS = Option(
+    "forecast_days",
+    Annotated[int, Field(ge=1, le=60, description="The past days whose mean is the forecast.")],
+    7,
+)
 
 
 @dataclass(frozen=True)
@@ -250,6 +268,14 @@ def typed_options(mechanism: Mechanism) -> dict[str, Option]:
     return cast(dict[str, Option], kept["_options"])
 
 
+def is_auction(mechanism: Mechanism) -> bool:
+    """Tell whether it has a `matching`, and the built-in auctions' option `bids`."""
+    bids = typed_options(mechanism).get("bids")
+    if mechanism.matching is None or bids is None:
+        return False
+    return bids.annotation == Bids or Bids in get_args(bids.annotation)
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     """A mechanism with a checked value for each of its options."""
@@ -261,18 +287,29 @@ class Design:
     charge: Charge = "virtual"
     own_limits: object = None
     """A table that was given as `bids`. The simulation lays it over the community."""
+    deviations: Deviations | None = None
+    """If it is set, the market clears the day before."""
+    forecast_days: int = FORECAST_DAYS.default
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The options, with those that say how lines are kept within their limits."""
+        """The options, with those that any mechanism takes, if they are set."""
         managed = {"congestion": self.congestion} if self.congestion else {}
         charged = {"charge": self.charge} if self.congestion == "price-signal" else {}
-        return {**self.options, **managed, **charged}
+        ahead = {"deviations": self.deviations, "forecast_days": self.forecast_days}
+        written = {key: each.written for key, each in self.schedules.items()}
+        return {**self.options} | written | managed | charged | (ahead if self.deviations else {})
+
+    @property
+    def schedules(self) -> dict[str, PriceSchedule]:
+        """The options that are prices by time. The simulation lays them over the community."""
+        return {key: each for key, each in self.options.items() if isinstance(each, PriceSchedule)}
 
     @property
     def description(self) -> str:
         managed = METHOD_DESCRIPTIONS[self.congestion] if self.congestion else ""
-        return f"{self.mechanism.description} {managed}".strip()
+        ahead = DEVIATION_DESCRIPTIONS[self.deviations] if self.deviations else ""
+        return " ".join(filter(None, (self.mechanism.description, managed, ahead))).strip()
 
     @property
     def matching(self) -> Matching:
@@ -289,8 +326,15 @@ class Design:
         return matching
 
     @property
+    def bids(self) -> Bids | None:
+        """Where an auction's limit prices come from. None for any other design."""
+        return self.options["bids"] if is_auction(self.mechanism) else None
+
+    @property
     def nobody_worse_off(self) -> bool:
         """Whether the mechanism promises this under these options."""
+        if self.deviations:
+            return False
         may_lose = self.mechanism.may_lose
         return self.mechanism.nobody_worse_off and not (may_lose and may_lose(**self.options))
 
@@ -313,9 +357,15 @@ class Design:
 
     @property
     def is_additive(self) -> bool:
-        """Whether months add up to their year. Without a survey, each interval stands alone."""
+        """Whether months add up to their year. A forecast needs the days before."""
+        return not (self.deviations or self.needs_whole_period)
+
+    @property
+    def needs_whole_period(self) -> bool:
+        """Whether it takes prices, shares or limits from all of the period."""
         additive = self.mechanism.additive
-        return self.mechanism.survey is None or bool(additive and additive(**self.options))
+        is_by_part = self.mechanism.survey is None or bool(additive and additive(**self.options))
+        return self.bids == "learned" or not is_by_part
 
     @property
     def is_slow(self) -> bool:
@@ -324,7 +374,12 @@ class Design:
     @property
     def disclosure(self) -> Disclosure | None:
         discloses = self.mechanism.discloses
-        return discloses(**self.options) if discloses else self.mechanism.disclosure
+        declared = discloses(**self.options) if discloses else self.mechanism.disclosure
+        if declared and self.deviations == "pool":
+            needed = ("net_metered_load", "tariffs")
+            told: Any = {kind: "manager" for kind in needed if getattr(declared, kind) == "nobody"}
+            return replace(declared, **told)
+        return declared
 
     def require_at_most(self, members: int) -> None:
         if (limit := self.mechanism.member_limit) is not None and members > limit:
@@ -334,10 +389,11 @@ class Design:
             )
 
     def prepare(self, books: Iterable[Book]) -> Rule:
-        """Give the function that clears each block, after a survey if the mechanism has one."""
+        """Give the function that clears each block, after any survey and any learning."""
         mechanism, options = self.mechanism, self.options
         surveyed = (mechanism.survey(books, **options),) if mechanism.survey else ()
-        return Rule(self, surveyed)
+        learned = learn_limits(books, self.matching) if self.bids == "learned" else None
+        return Rule(self, surveyed, learned)
 
 
 @dataclass(frozen=True, eq=False)
@@ -346,8 +402,14 @@ class Rule:
 
     design: Design
     surveyed: tuple[Any, ...]
+    learned: Learned | None = None
+
+    def with_strategies(self, book: Book) -> Book:
+        """Add what the members have learned, from which their limits are drawn."""
+        return StrategicBook.of(book, self.learned.chances) if self.learned else book
 
     def __call__(self, book: Book) -> Allocation:
+        book = self.with_strategies(book)
         return self.design.mechanism.rule(book, *self.surveyed, **self.design.options)
 
     def explain(self, book: Book, member: int | None) -> list[str]:
@@ -357,6 +419,7 @@ class Rule:
             return [
                 f"This mechanism gives no account of its steps. {mechanism.description}".strip()
             ]
+        book = self.with_strategies(book)
         return list(mechanism.explain(book, member, *self.surveyed, **self.design.options))
 
     def rounds(self, book: Book) -> Rounds:
@@ -381,23 +444,39 @@ def refusing_congestion(owners: str) -> Callable[..., NoReturn]:
     return refuse
 
 
+_FOR_ANY = ("congestion", "deviations", "forecast_days")
+
+
 def configure(label: str, mechanism: Mechanism, given: Mapping[str, Any]) -> Design:
     """Check the given options and fill in the defaults."""
     name, known, given = mechanism.name, typed_options(mechanism), dict(given)
     if not (mechanism.matching is None or callable(mechanism.matching)):
         raise InputError(f"mechanism {name!r}: write matching=lambda **options: Matching(...).")
-    congestion, charge = (
+    congestion, charge, deviations = (
         _one_of(words, given.pop(key, None) if key not in known else None, f"{name!r}: {key}")
-        for key, words in (("congestion", Method), ("charge", Charge))
+        for key, words in (("congestion", Method), ("charge", Charge), ("deviations", Deviations))
     )
     if charge and congestion != "price-signal":
         raise InputError(f"mechanism {name!r}: charge needs congestion=price-signal. Add that.")
+    days = FORECAST_DAYS.default
+    if "forecast_days" in given.keys() - known.keys():
+        if not deviations:
+            raise InputError(
+                f"mechanism {name!r}: forecast_days needs deviations=tariff or deviations=pool. "
+                "Add one."
+            )
+        days = FORECAST_DAYS.checked(given.pop("forecast_days"), f"mechanism {name!r}")
+    if deviations and isinstance(key := given.get("key"), str) and key == "given":
+        raise InputError(
+            f"mechanism {name!r}: the grid operator allocates after delivery, so key=given cannot "
+            "clear the day before. Choose another key, or leave deviations out."
+        )
     own_limits = None
     if mechanism.matching and "bids" in known and hasattr(given.get("bids"), "items"):
         own_limits, given["bids"] = given["bids"], "own"
     for key in given:
         if key not in known:
-            hint = suggestion(key, ["congestion"]) if key.lower().startswith("con") else ""
+            hint = suggestion(key, [each for each in _FOR_ANY if key.lower()[:3] == each[:3]])
             fault = f"unknown option {key!r}. {hint}" if hint else unknown("option", key, known)
             raise InputError(f"mechanism {name!r}: {fault}")
     values = {}
@@ -410,7 +489,9 @@ def configure(label: str, mechanism: Mechanism, given: Mapping[str, Any]) -> Des
         values[key] = option.checked(given[key], owner) if key in given else option.default
     if mechanism.check:
         mechanism.check(**values)
-    design = Design(label, mechanism, values, congestion, charge or "virtual", own_limits)
+    design = Design(
+        label, mechanism, values, congestion, charge or "virtual", own_limits, deviations, days
+    )
     if congestion:
         _ = design.matching  # it refuses what cannot be managed, before any work starts
     return design

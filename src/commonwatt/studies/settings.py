@@ -16,6 +16,7 @@ from commonwatt.markets.catalogue import Choice, choose, is_pair, label_of, name
 from commonwatt.markets.mechanism import Mechanism, typed_options
 from commonwatt.model.graph.agents import Agent
 from commonwatt.model.graph.market import Market
+from commonwatt.model.price_schedule import as_text, is_schedule
 from commonwatt.studies.synthetic.recipe import plain
 
 DEFAULT = "default"
@@ -34,12 +35,11 @@ Settings = Mapping[str, Setting]
 
 
 def setting_of(given: Any, location: str, tuple_is_range: bool = False) -> Setting:
-    """A list is swept, and so is a table of `from`, `to` and `step`."""
+    """A list is swept, and so is a table of `from`, `to` and `step`. Dated prices are one."""
     if is_steps(given):
         return Setting(_steps(given, location), True)
-    if not isinstance(given, list | tuple | range | np.ndarray) or (
-        tuple_is_range and isinstance(given, tuple)
-    ):
+    is_one = is_schedule(given) or (tuple_is_range and isinstance(given, tuple))
+    if is_one or not isinstance(given, list | tuple | range | np.ndarray):
         return Setting([plain(given)], False)
     if isinstance(given, range) and given[_MAX_STEPS:]:
         raise _too_many_steps(location)
@@ -77,7 +77,7 @@ def combinations(settings: Settings) -> Iterator[tuple[dict[str, Any], dict[str,
 def _shown(value: Any, position: int) -> str | int | float:
     if isinstance(value, str | int | float):
         return value
-    text = str(getattr(value, "__name__", value))
+    text = as_text(value) if is_schedule(value) else str(getattr(value, "__name__", value))
     is_telling = len(text) <= 200 and not set(text) & set("\n<")
     return text if is_telling else f"{type(value).__name__} {position + 1}"
 
@@ -104,7 +104,7 @@ def _too_many_steps(location: str) -> InputError:
 
 ADMM_OPTIONS = ("penalty", "stopping", "tolerance", "dual_tolerance", "max_rounds")
 _MARKET_OPTIONS = ("layout", "thin", "fee", "community_fee", "solver", *ADMM_OPTIONS)
-_FOR_EVERY_MECHANISM = ("dispatch", "congestion", "charge")
+_FOR_EVERY_MECHANISM = ("dispatch", "congestion", "charge", "deviations", "forecast_days")
 
 
 class Variants(NamedTuple):
@@ -138,7 +138,9 @@ def variants_of(content: Mapping[str, Any], location: str) -> list[Variants]:
         applying = {key: setting for key, setting in options.items() if key in takes}
         methods = applying.get("congestion", Setting([own.get("congestion")], False))
         for each in _split(applying, "congestion", methods, ("price-signal",), ("charge",)):
-            variants.append(Variants(label, choice, each))
+            ways = each.get("deviations", Setting([own.get("deviations")], False))
+            for part in _split(each, "deviations", ways, ("tariff", "pool"), ("forecast_days",)):
+                variants.append(Variants(label, choice, part))
     _require_known(options, tuple(known), location)
     return _all_used(variants, options, location)
 

@@ -36,8 +36,9 @@ _OTHERS = 7
 def complexity_of(outcome: Outcome) -> float:
     mechanism = outcome.mechanism
     level = COMPLEXITY.get(mechanism.name) if BUILT_IN.get(mechanism.name) is mechanism else None
-    is_managed = len(outcome.options) > len(data_of(outcome).run.design.options)
-    return (level or _OTHERS) + 0.5 * is_managed
+    if level is None or outcome.options.get("deviations"):
+        level = _OTHERS + (data_of(outcome).run.design.bids == "learned")
+    return level + 0.5 * bool(outcome.options.get("congestion"))
 
 
 def is_billable(outcome: Outcome) -> bool:
@@ -45,7 +46,7 @@ def is_billable(outcome: Outcome) -> bool:
 
 
 def has_random_bids(outcome: Outcome) -> bool:
-    return outcome.mechanism.family == "auction" and outcome.options.get("bids") == "random"
+    return data_of(outcome).run.design.bids == "random"
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import get_args
 
 import numpy as np
 
-from commonwatt.analysis.comparison import rank_designs
+from commonwatt.analysis.comparison import ForAll, rank_designs
 from commonwatt.analysis.experiment import Experiment
 from commonwatt.analysis.outcome import Outcome
 from commonwatt.analysis.recommending.choosing import Priority
@@ -93,7 +93,9 @@ def recommend(
     unpriced = Outcome(experiment.run(experiment.blocks, choose(_with_key("fixed", key))))
     designs = [f"fixed:price={price:g}" for price in _prices(unpriced, priority)]
     labels = [_with_key(each, key) for each in (*designs, *_WITH_A_KEY)]
-    comparison = rank_designs(experiment, labels if key else [*labels, "pool"], [0], None, progress)
+    comparison = rank_designs(
+        experiment, labels if key else [*labels, "pool"], [0], ForAll(None, None, None), progress
+    )
     remarks = tuple(_remarks(data, key))
     return replace(comparison, _priority=priority, _remarks=remarks).recommendation
 
