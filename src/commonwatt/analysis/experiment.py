@@ -47,11 +47,16 @@ class Experiment:
     ) -> "OutcomeData":
         """Clear a design on `blocks.for_design(design)`."""
         alone = design.mechanism == NO_TRADE  # it is the baseline, so devices run as in that
-        run = simulate(blocks, self.dispatch, design, progress, alone=alone)
+        run = simulate(
+            blocks, self.dispatch, design, progress, alone=alone, is_metered=self._is_metered
+        )
         references = self.references(run.blocks.schedule)
         references.remember(run)
         baseline = self.references(self.dispatch.alone()).totals
         return OutcomeData(self, run, references, baseline, references.totals)
+
+    def _is_metered(self, schedule: Schedule) -> bool:
+        return schedule in self._shared and self._shared[schedule].metered is not None
 
     @cached_property
     def leavers(self) -> Leavers | None:

@@ -24,11 +24,13 @@ class ReferenceCases:
     blocks: Blocks
     is_shared: bool
     """Whether all designs use these, and not each its own."""
+    metered: Baseline | None = None
     _savings: dict[str, FloatArray] = field(default_factory=dict)
 
-    @cached_property
+    @property
     def totals(self) -> Baseline:
-        return find_baseline(self.blocks)
+        self.metered = self.metered or find_baseline(self.blocks)
+        return self.metered
 
     @cached_property
     def coalitions(self) -> Coalitions:
@@ -45,8 +47,8 @@ class ReferenceCases:
         return self._savings_under(SHAPLEY)
 
     def remember(self, run: Run) -> None:
-        """Keep a design that is itself a reference case, so that it is not cleared again."""
-        design = run.design
+        """Keep what a run has found of these cases, so that it is not worked out again."""
+        design, self.metered = run.design, self.metered or run.metered
         is_plain = not any(design.settings.values())
         if design.mechanism in (POOL, SHAPLEY) and is_plain:
             self._savings.setdefault(design.mechanism.name, run.accounts.saving)

@@ -1,6 +1,6 @@
 """Adds up each member's totals, under an Allocation and without one. All bills come from here."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -176,48 +176,58 @@ class Baseline:
 
 def find_baseline(blocks: Blocks) -> Baseline:
     """Buy all demand from the grid and sell all supply to it."""
-    community = blocks.community
-    by_interval, network = np.empty((2, len(community.times))), community.network
-    on_lines = np.empty((len(community.times), len(network.lines) if network else 0))
-    start = community.traits["battery_start_kwh"]
-    interval_soc_kwh, final_soc_kwh = np.full(len(community.times), start.sum()), start.copy()
+    tally = BaselineTally(blocks.community)
+    for by_member in blocks.map(tally.measure):
+        tally.by_member += by_member
+    return tally.baseline()
 
-    def add_up(flows: Flows) -> tuple[FloatArray, FloatArray]:
-        by_member = np.zeros((2, 2, len(start)))
+
+class BaselineTally:
+    """Adds up a Baseline. Any thread may measure a block; add to `by_member` in time order."""
+
+    def __init__(self, community: CommunityData) -> None:
+        count, network = len(community.times), community.network
+        start = community.traits["battery_start_kwh"]
+        self._community, self.by_member = community, np.zeros((8, len(start)))
+        self._by_interval = np.empty((2, count))
+        self._on_lines = np.empty((count, len(network.lines) if network else 0))
+        self._interval_soc_kwh, self._final_soc_kwh = np.full(count, start.sum()), start.copy()
+
+    def measure(self, flows: Flows) -> FloatArray:
+        """Note a block's totals by interval, and give those by member."""
+        community, span, by_member = self._community, flows.span, np.zeros(self.by_member.shape)
         for side, (kwh, price) in enumerate(
             ((flows.demand, community.buy), (flows.supply, community.sell))
         ):
-            prices = packed(for_each_member(price.during(flows.span), kwh.shape[1]))
-            by_interval[side, flows.span] = _value(packed(kwh), prices, *by_member[side])
-        if network:
-            on_lines[flows.span] = network.by_line(network.exports(flows.supply, flows.demand))
+            prices = packed(for_each_member(price.during(span), kwh.shape[1]))
+            totals = by_member[2 * side : 2 * side + 2]
+            self._by_interval[side, span] = _value(packed(kwh), prices, *totals)
+        if network := community.network:
+            self._on_lines[span] = network.by_line(network.exports(flows.supply, flows.demand))
         if flows.soc_kwh is not None:
-            interval_soc_kwh[flows.span] = flows.soc_kwh.sum(axis=1)
-            if flows.span.stop == len(interval_soc_kwh):
-                final_soc_kwh[community.traits["battery_kwh"] > 0] = flows.soc_kwh[-1]
-        return by_member, _device_totals(community, flows)
+            self._interval_soc_kwh[span] = flows.soc_kwh.sum(axis=1)
+            if span.stop == len(community.times):
+                self._final_soc_kwh[community.traits["battery_kwh"] > 0] = flows.soc_kwh[-1]
+        by_member[4:] = _device_totals(community, flows)
+        return by_member
 
-    totals, of_devices = np.zeros((2, 2, len(start))), np.zeros((4, len(start)))
-    # There is so little to do for each cell that larger blocks pay.
-    for by_member, by_device in replace(blocks, size=4 * blocks.size).map(add_up):
-        totals += by_member
-        of_devices += by_device
-    (demand, cost), (supply, revenue) = totals
-    return Baseline(
-        bill=cost - revenue,
-        member_demand=demand,
-        member_supply=supply,
-        interval_demand=by_interval[0],
-        interval_supply=by_interval[1],
-        line_flows=on_lines,
-        interval_soc_kwh=interval_soc_kwh,
-        final_soc_kwh=final_soc_kwh,
-        member_shifted=of_devices[0],
-        member_curtailed=of_devices[1],
-        member_wear_cost=of_devices[2],
-        curtailed_revenue=float(of_devices[3].sum()),
-        member_discomfort=of_devices[0] * community.traits["shift_cost"],
-    )
+    def baseline(self) -> Baseline:
+        demand, cost, supply, revenue, shifted, curtailed, wear_cost, forgone = self.by_member
+        return Baseline(
+            bill=cost - revenue,
+            member_demand=demand,
+            member_supply=supply,
+            interval_demand=self._by_interval[0],
+            interval_supply=self._by_interval[1],
+            line_flows=self._on_lines,
+            interval_soc_kwh=self._interval_soc_kwh,
+            final_soc_kwh=self._final_soc_kwh,
+            member_shifted=shifted,
+            member_curtailed=curtailed,
+            member_wear_cost=wear_cost,
+            curtailed_revenue=float(forgone.sum()),
+            member_discomfort=shifted * self._community.traits["shift_cost"],
+        )
 
 
 def _device_totals(community: CommunityData, flows: Flows) -> FloatArray:

@@ -18,10 +18,11 @@ from commonwatt.markets.mechanism import Design, Rule
 from commonwatt.model.allocation import Table, add_table, gains_of
 from commonwatt.model.book import Book
 from commonwatt.simulation.aggregation import (
+    Baseline,
+    BaselineTally,
     MemberTotals,
     accumulate,
     bid_shading_surplus,
-    find_baseline,
 )
 from commonwatt.simulation.audit import Audit
 from commonwatt.simulation.blocks import Blocks, with_prices_by_interval
@@ -61,6 +62,8 @@ class Run:
     self_matched_kwh: float
     resold_kwh: float
     """What batteries bought locally and sold locally again."""
+    metered: Baseline | None
+    """The totals of its flows, if they were asked for."""
 
     def trade(self, flows: Flows) -> Trading:
         """Clear a block again."""
@@ -99,8 +102,13 @@ class AllBooks:
             yield self.blocks.orders(flows)
 
 
-def run_design(blocks: Blocks, design: Design, progress: Progress | None = None) -> Run:
-    """Clear every block. Totals are added in time order, so threads cannot change them."""
+def run_design(
+    blocks: Blocks, design: Design, progress: Progress | None = None, *, with_metered: bool = False
+) -> Run:
+    """Clear every block. Totals are added in time order, so threads cannot change them.
+
+    `with_metered` adds up the flows too, which saves dispatching and reading them once more.
+    """
     community = blocks.community
     count = len(community.times)
     report = progress or (lambda label, done: None)
@@ -122,7 +130,14 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
     # Unmanaged, the two are the same, and are kept once.
     kinds, network = 2 if design.congestion else 1, community.network
     line_flows = np.empty((kinds, count, len(network.lines))) if network else None
-    for block in blocks.map(lambda flows: _clear_block(blocks, rule, audit, flows)):
+    tally = BaselineTally(community) if with_metered else None
+
+    def work(flows: Flows) -> tuple[FloatArray | float, _Cleared]:
+        return tally.measure(flows) if tally else 0.0, _clear_block(blocks, rule, audit, flows)
+
+    for metered, block in blocks.map(work):
+        if tally:
+            tally.by_member += metered
         accounts += block.accounts
         fairness[:, block.span] = block.fairness
         for whole, parts in ((series, block.series), (flags, block.flags)):
@@ -166,6 +181,7 @@ def run_design(blocks: Blocks, design: Design, progress: Progress | None = None)
         np.sqrt(squared_uncertainty),
         self_matched,
         float(by_battery.min(axis=0).sum()),
+        tally.baseline() if tally else None,
     )
 
 
@@ -224,9 +240,18 @@ _PLANNING_SHARE = 0.9
 
 
 def simulate(
-    blocks: Blocks, dispatch: Dispatch, design: Design, progress: Progress | None, *, alone: bool
+    blocks: Blocks,
+    dispatch: Dispatch,
+    design: Design,
+    progress: Progress | None,
+    *,
+    alone: bool,
+    is_metered: Callable[[Schedule], bool],
 ) -> Run:
-    """With `alone`, batteries and flexible load run as they would without a market."""
+    """With `alone`, batteries and flexible load run as they would without a market.
+
+    `is_metered` tells whether the totals of a schedule's flows are known already.
+    """
     reached = 0.0
 
     def tick(done: float) -> None:
@@ -239,14 +264,19 @@ def simulate(
     planning, clearing = stage(tick, 0.0, planned), stage(tick, planned, 1.0)
     trying = partial(try_plan, blocks, design, lambda label, done: tick(reached))
     schedule = dispatch.alone(planning) if alone else dispatch.under(trying, planning)
-    return run_design(blocks.under(schedule), design, lambda label, done: clearing(done))
+    # A slow design's blocks are single intervals, whose sum would round otherwise.
+    with_metered = not (blocks.in_turn or is_metered(schedule))
+    return run_design(
+        blocks.under(schedule), design, lambda _, done: clearing(done), with_metered=with_metered
+    )
 
 
 def try_plan(
     blocks: Blocks, design: Design, still_going: Progress | None, plan: Plan
 ) -> ClearedSchedule:
-    run = run_design(blocks.under(Schedule(plan.flows)), design, still_going)
-    bills = find_baseline(run.blocks).bill - run.accounts.saving
+    run = run_design(blocks.under(Schedule(plan.flows)), design, still_going, with_metered=True)
+    assert run.metered is not None
+    bills = run.metered.bill - run.accounts.saving
     return ClearedSchedule(plan, bills, run.margin, partial(_quotes, run, plan))
 
 
