@@ -1,12 +1,17 @@
 """Work on threads whose results come in order, so that their number changes no bit of a sum."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from functools import partial
+from threading import Event
 from typing import TypeVar
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+_Tick = Callable[[float], None]
+_SECONDS_BETWEEN_TICKS = 0.1
 
 
 def map_in_order(
@@ -26,4 +31,43 @@ def map_in_order(
         while pending:
             yield pending.popleft().result()
     finally:
+        executor.shutdown(cancel_futures=True)
+
+
+class _StoppedError(Exception):
+    """Unwinds work whose result nobody waits for any more."""
+
+
+@contextmanager
+def working_ahead(
+    tasks: Sequence[Callable[[_Tick], _Result]], may_go_ahead: Sequence[bool]
+) -> Iterator[Callable[[int, _Tick], _Result]]:
+    """Give a function that gets a task's result, while a second thread takes tasks from the end.
+
+    So the Python of one task overlaps with the kernels of another. Results, errors and progress
+    all reach the caller's thread, in the order in which it asks.
+    """
+    stop, done = Event(), [0.0] * len(tasks)
+
+    def note(at: int, fraction: float) -> None:
+        if stop.is_set():
+            raise _StoppedError
+        done[at] = fraction
+
+    def result_of(at: int, tick: _Tick) -> _Result:
+        if (future := futures.pop(at, None)) is None or future.cancel():
+            return tasks[at](tick)
+        while True:
+            is_done = bool(wait([future], _SECONDS_BETWEEN_TICKS).done)
+            tick(done[at])
+            if is_done:
+                return future.result()
+
+    executor = ThreadPoolExecutor(1, thread_name_prefix="commonwatt")
+    try:
+        ahead = [at for at in reversed(range(len(tasks))) if may_go_ahead[at]]
+        futures = {at: executor.submit(tasks[at], partial(note, at)) for at in ahead}
+        yield result_of
+    finally:
+        stop.set()
         executor.shutdown(cancel_futures=True)

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from commonwatt.core.arrays import ENERGY_TOLERANCE_KWH, FloatArray, IntArray
-from commonwatt.core.kernels import bare_kernel, distinct_rows, packed
+from commonwatt.core.kernels import bare_kernel, distinct_rows, from_sortable, packed, sortable
 from commonwatt.model.book import Book
 
 
@@ -50,9 +50,10 @@ class MeritOrder(NamedTuple):
         change if that member alone joined it, or left.
         """
         members = self.demand.shape[1]
-        gains, kinks = np.zeros(members), np.empty(self.prices.shape[1])
+        gains, by_rung = np.zeros(members), np.empty((3, self.prices.shape[1]))
         changes = np.empty((0, members)) if changes is None else changes
-        _survey(*self[1:], packed(inside), kinks, np.empty((2, members)), gains, changes)
+        scratch = by_rung, np.empty((3, members)), *np.empty((2, members), np.intp)
+        _survey(*self[1:], packed(inside), *scratch, gains, changes)
         return gains
 
     def contributions(self) -> FloatArray:
@@ -94,6 +95,10 @@ def join(
     return gain, level, surplus
 
 
+_STRIDE = 32
+"""So many rungs are added up at once, on the way to the price."""
+
+
 @bare_kernel
 def _survey(
     demand: FloatArray,
@@ -102,43 +107,117 @@ def _survey(
     bid_level: IntArray,
     ask_level: IntArray,
     inside: FloatArray,
-    kinks: FloatArray,
+    by_rung: FloatArray,
     limits: FloatArray,
+    movers: IntArray,
+    rungs: IntArray,
     gains: FloatArray,
     changes: FloatArray,
 ) -> None:
+    kinks, surplus_at, value_at = by_rung[0], by_rung[1], by_rung[2]
+    members, last, pushes = len(inside), len(kinks) - 1, limits[2]
     for t in range(len(demand)):
-        own = min(t, len(all_prices) - 1)
+        own, wants, has = min(t, len(all_prices) - 1), demand[t], supply[t]
         prices, bids, asks = all_prices[own], bid_level[own], ask_level[own]
-        for i in range(len(inside) if own == t else 0):  # side by side, they vectorise
+        for i in range(members if own == t else 0):  # side by side, they vectorise
             limits[0, i], limits[1, i] = prices[bids[i]], prices[asks[i]]
         for level in range(len(kinks)):
             kinks[level] = 0.0
         surplus = 0.0
-        for i in range(len(inside)):
-            wanted, offered = demand[t, i] * inside[i], supply[t, i] * inside[i]
+        for i in range(members):
+            wanted, offered = wants[i] * inside[i], has[i] * inside[i]
             kinks[np.uintp(bids[i])] += wanted
             kinks[np.uintp(asks[i])] += offered
             surplus -= wanted
         # As in `pool`, the price is the middle of those at which supply meets demand.
         tolerance, level = max(ENERGY_TOLERANCE_KWH, -1e-14 * surplus), 0
-        surplus += kinks[0]
-        while surplus <= -tolerance and level < len(kinks) - 1:
+        while level + _STRIDE <= last:
+            ahead = 0.0
+            for k in range(_STRIDE):
+                ahead += kinks[np.uintp(level + k)]
+            if surplus + ahead > -tolerance:
+                break
+            surplus, level = surplus + ahead, level + _STRIDE
+        surplus += kinks[level]
+        while surplus <= -tolerance and level < last:
             level += 1
             surplus += kinks[np.uintp(level)]
         top, above = level, surplus
-        while above < tolerance and top < len(kinks) - 1:
+        while above < tolerance and top < last:
             top += 1
             above += kinks[top]
         price = (prices[level] + prices[top]) / 2
-        for i in range(len(inside)):
-            as_buyer, as_seller = max(limits[0, i] - price, 0.0), max(price - limits[1, i], 0.0)
-            gains[i] += demand[t, i] * as_buyer + supply[t, i] * as_seller
-        for i in range(len(inside) if len(changes) else 0):
-            bid, ask, sign = bids[i], asks[i], 1 - 2 * inside[i]
-            at_bid, at_ask = kinks[bid], kinks[ask]
-            wanted, offered = sign * demand[t, i], sign * supply[t, i]
-            if wanted or offered:
-                change = join(prices, kinks, level, surplus, bid, wanted, ask, offered)[0]
-                changes[min(t, len(changes) - 1), i] += change
+        for i in range(members):
+            gains[i] += _gain(wants[i], limits[0, i], has[i], limits[1, i], price)
+        if not len(changes):
+            continue
+
+        # Many members leave the price where it is. The rest are listed.
+        change, price, largest = changes[min(t, len(changes) - 1)], prices[level], 0
+        under = surplus - kinks[level]
+        for i in range(members):
+            sign, wanted, offered = 1 - 2 * inside[i], wants[i], has[i]
+            rises = surplus + sign * _net(wanted, bids[i], offered, asks[i], level) < 0
+            falls = under + sign * _net(wanted, bids[i], offered, asks[i], level - 1) > 0
+            stays = sign * _gain(wanted, limits[0, i], offered, limits[1, i], price)
+            change[i] += 0.0 if rises | falls else stays
+            rungs[i] = rises | falls
+            largest = max(largest, sortable(wanted + offered))
+        count = np.uintp(0)
+        for i in range(members):
+            movers[count], pushes[count] = i, (1 - 2 * inside[i]) * (wants[i] - has[i])
+            count += np.uintp(rungs[i])
+
+        # The group's own surplus and worth, as far as any of them could move the price.
+        reach, low, high = from_sortable(largest), level, level
+        surplus_at[level], value_at[level], ahead, value = surplus, 0.0, surplus, 0.0
+        while high < last and ahead < reach:
+            high += 1
+            at = np.uintp(high)
+            value += ahead * (prices[at] - prices[np.uintp(high - 1)])
+            ahead += kinks[at]
+            surplus_at[at], value_at[at] = ahead, value
+        ahead, value = under, 0.0
+        while low > 0 and ahead > -reach:
+            low -= 1
+            at = np.uintp(low)
+            value -= ahead * (prices[np.uintp(low + 1)] - prices[at])
+            surplus_at[at], value_at[at] = ahead, value
+            ahead -= kinks[at]
+
+        # Bisect for the rung whose surplus makes up for each, without a branch to mispredict.
+        length = high - low + 1
+        for k in range(count):
+            rungs[k] = low
+        while length > 1:
+            half = length >> 1
+            for k in range(count):
+                lack = surplus_at[np.uintp(rungs[k] + half - 1)] - pushes[k]
+                rungs[k] += half & (np.float64(lack).view(np.int64) >> 63)
+            length -= half
+        for k in range(count):
+            who = np.uintp(movers[k])
+            sign, bid, ask = 1 - 2 * inside[who], bids[who], asks[who]
+            wanted, offered = sign * wants[who], sign * has[who]
+            if wanted * offered:
+                at_bid, at_ask = kinks[bid], kinks[ask]
+                change[who] += join(prices, kinks, level, surplus, bid, wanted, ask, offered)[0]
                 kinks[bid], kinks[ask] = at_bid, at_ask
+                continue
+            # Nobody moves the price past their own limit.
+            joins = np.intp(sign > 0)
+            lowest, highest = joins * min(ask, level), max(bid, level) + (1 - joins) * last
+            at = np.uintp(min(max(rungs[k], lowest), highest))
+            gain = _gain(wanted, limits[0, who], offered, limits[1, who], prices[at])
+            change[who] += value_at[at] + gain
+
+
+@bare_kernel
+def _gain(demand: float, bid: float, supply: float, ask: float, price: float) -> float:
+    return demand * max(bid - price, 0.0) + supply * max(price - ask, 0.0)
+
+
+@bare_kernel
+def _net(demand: float, bid: int, supply: float, ask: int, rung: int) -> float:
+    """Give what a member offers less what it wants, at a price just above a rung."""
+    return (supply if ask <= rung else 0.0) - (demand if bid > rung else 0.0)
