@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
@@ -18,7 +19,9 @@ from commonwatt.analysis.recommending.choosing import Priority
 from commonwatt.analysis.recommending.recommendation import Recommendation, recommend_from
 from commonwatt.analysis.seeds import seeds_from, spread_of
 from commonwatt.core.errors import InputError
+from commonwatt.core.facade import data_of
 from commonwatt.core.progress import Progress
+from commonwatt.core.threads import working_ahead
 from commonwatt.io.atomic import write_file, write_files
 from commonwatt.markets.catalogue import Choice, catalogue, choose, is_pair
 from commonwatt.markets.congestion.management import PAPER_DESIGNS
@@ -248,7 +251,7 @@ def rank_designs(
     for_all: ForAll,
     progress: Progress | None,
 ) -> Comparison:
-    """Clear each design in turn, once all of them are known to be valid."""
+    """Clear the designs, once all of them are known to be valid."""
     blocks = experiment.blocks
     designs, notes = _designs(choices, for_all, blocks.community)
     notes += _notes_on(for_all, designs)
@@ -261,15 +264,10 @@ def rank_designs(
     ]
     outcomes: dict[str, Outcome] = {}
     further: dict[str, list[pd.Series[float]]] = {design.label: [] for design in designs}
-    for finished, (own_blocks, design) in enumerate(jobs):
-
-        def overall(label: str, done: float, finished: int = finished) -> None:
-            if progress:
-                progress(label, (finished + done) / len(jobs))
-
-        outcome = Outcome(experiment.run(own_blocks, design, overall))
-        if outcomes.setdefault(design.label, outcome) is not outcome:
-            further[design.label].append(outcome.indicators)
+    with closing(experiment.run_all(jobs, progress)) as runs:
+        for outcome in map(Outcome, runs):
+            if outcomes.setdefault(outcome.label, outcome) is not outcome:
+                further[outcome.label].append(outcome.indicators)
     spreads = {
         label: spread_of([outcome.indicators, *further[label]], outcome.mechanism.deterministic)
         for label, outcome in outcomes.items()
@@ -443,19 +441,35 @@ def compare_for_report(
     mechanisms: Choices,
     progress: Progress,
     stability: bool = True,
+    meanwhile: Callable[[Comparison], object] = lambda comparison: None,
     **settings: Any,
 ) -> Comparison:
-    """Compare and check stability, with one progress that leaves a tenth for the report."""
+    """Compare and check stability, with one progress that leaves a tenth for the report.
+
+    The recommendation and `meanwhile` are worked out beside the checks.
+    """
     comparison = compare(
         community,
         mechanisms,
         progress=lambda label, done: progress(f"Clearing {label}", 0.7 * done),
         **settings,
     )
-    for done, (label, outcome) in enumerate(comparison.outcomes.items() if stability else ()):
-        progress(f"Checking the stability of {label}", 0.7 + 0.2 * done / len(comparison.outcomes))
-        _ = outcome.stability, outcome.shapley_distance
-    progress("Checking the recommendation", 0.88)
-    _ = comparison.recommendation
+    outcomes = list(comparison.outcomes.values())
+
+    def check(tick: Callable[[float], None]) -> None:
+        for done, outcome in enumerate(outcomes):
+            tick(done / len(outcomes))
+            _ = outcome.stability, outcome.shapley_distance
+
+    def report(done: float) -> None:
+        label = outcomes[round(done * len(outcomes))].label
+        progress(f"Checking the stability of {label}", 0.75 + 0.15 * done)
+
+    has_threads = data_of(outcomes[0]).run.blocks.threads > 1
+    with working_ahead([check], [stability and has_threads]) as result_of:
+        progress("Checking the recommendation", 0.7)
+        _ = comparison.recommendation, meanwhile(comparison)
+        if stability:
+            result_of(0, report)
     progress("Writing the report", 0.9)
     return comparison

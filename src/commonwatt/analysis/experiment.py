@@ -1,5 +1,6 @@
 """Runs designs on one community under one dispatch, and holds each run to its reference cases."""
 
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Self
@@ -11,9 +12,10 @@ from commonwatt.analysis.lines import LineLoads
 from commonwatt.analysis.reference_cases import ReferenceCases
 from commonwatt.core.arrays import FloatArray
 from commonwatt.core.progress import Progress
+from commonwatt.core.threads import working_ahead
 from commonwatt.dispatch.catalogue import Dispatch
-from commonwatt.dispatch.schedule import IDLE, Schedule
-from commonwatt.markets.catalogue import choose
+from commonwatt.dispatch.schedule import IDLE, Schedule, Tick
+from commonwatt.markets.catalogue import BUILT_IN, choose
 from commonwatt.markets.mechanism import Design
 from commonwatt.markets.pricing.no_trade import NO_TRADE
 from commonwatt.markets.pricing.pool import POOL
@@ -54,6 +56,37 @@ class Experiment:
         references.remember(run)
         baseline = self.references(self.dispatch.alone()).totals
         return OutcomeData(self, run, references, baseline, references.totals)
+
+    def run_all(
+        self, jobs: Sequence[tuple[Blocks, Design]], progress: Progress | None
+    ) -> Generator["OutcomeData", None, None]:
+        """Give the outcomes in order. Some designs are cleared ahead, beside the others."""
+
+        def run(blocks: Blocks, design: Design, tick: Tick) -> OutcomeData:
+            return self.run(blocks, design, lambda _, done: tick(done))
+
+        def report(at: int, done: float) -> None:
+            if progress:
+                progress(jobs[at][1].label, (at + done) / len(jobs))
+
+        tasks = [partial(run, *job) for job in jobs]
+        yield tasks[0](partial(report, 0))  # alone, as it loads Numba
+        # The first seed gives the reference cases, so no other may finish before it.
+        ahead = [
+            at > 1 and blocks.seed == jobs[0][0].seed and self._may_go_ahead(blocks, design)
+            for at, (blocks, design) in enumerate(jobs)
+        ]
+        if any(ahead):  # so that two threads do not each make their own
+            self.references(self.dispatch.under(partial(try_plan, *jobs[0], None), lambda _: None))
+        with working_ahead(tasks, ahead) as result_of:
+            for at in range(1, len(jobs)):
+                yield result_of(at, partial(report, at))
+
+    def _may_go_ahead(self, blocks: Blocks, design: Design) -> bool:
+        """Plans and others' mechanisms may keep state."""
+        is_built_in = BUILT_IN.get(design.mechanism.name) is design.mechanism
+        is_threaded = blocks.threads > 1 and not blocks.in_turn
+        return is_built_in and is_threaded and not self.dispatch.plans
 
     def _is_metered(self, schedule: Schedule) -> bool:
         return schedule in self._shared and self._shared[schedule].metered is not None

@@ -17,6 +17,8 @@ def main() -> None:
             reconfigure(errors="backslashreplace")  # a name must not crash a narrow code page
     # Being told to stop then unwinds like Ctrl-C, so that unfinished output is taken back.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    # A thread that leaves a kernel would otherwise wait up to 5 ms for one that runs Python.
+    sys.setswitchinterval(0.0005)
     with (
         redirect_stdout(PrintableStream(sys.stdout)),
         redirect_stderr(PrintableStream(sys.stderr)),

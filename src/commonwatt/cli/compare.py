@@ -16,6 +16,7 @@ from commonwatt.cli.terminal import (
     warnings_held_back,
 )
 from commonwatt.markets.catalogue import choose
+from commonwatt.reports.comparison.scorecard import scorecard
 from commonwatt.reports.comparison.storage_view import controllers
 from commonwatt.reports.tables import result_tables
 
@@ -45,7 +46,14 @@ def compare_and_show(
             for mechanism in mechanisms or ():
                 design, community = with_its_files(mechanism, community, path)
                 designs.append(design)
-        comparison = compare_for_report(community, designs or None, progress, stability, **settings)
+        comparison = compare_for_report(
+            community,
+            designs or None,
+            progress,
+            stability,
+            meanwhile=lambda compared: out and list(scorecard(compared)),  # it keeps its figures
+            **settings,
+        )
         written = comparison.to_folder(out, stability=stability) if out else []
         progress("Done", 1.0)
     _show(comparison, warnings, written, as_json, show_all, stability)

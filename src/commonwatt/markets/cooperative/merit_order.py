@@ -157,8 +157,8 @@ def _survey(
         under = surplus - kinks[level]
         for i in range(members):
             sign, wanted, offered = 1 - 2 * inside[i], wants[i], has[i]
-            rises = surplus + sign * _net(wanted, bids[i], offered, asks[i], level) < 0
-            falls = under + sign * _net(wanted, bids[i], offered, asks[i], level - 1) > 0
+            rises = sign * _net(wanted, bids[i], offered, asks[i], level) < -max(surplus, 0.0)
+            falls = sign * _net(wanted, bids[i], offered, asks[i], level - 1) > max(-under, 0.0)
             stays = sign * _gain(wanted, limits[0, i], offered, limits[1, i], price)
             change[i] += 0.0 if rises | falls else stays
             rungs[i] = rises | falls
