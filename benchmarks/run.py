@@ -12,6 +12,7 @@ from itertools import chain
 from pathlib import Path
 
 import numpy as np
+from commands import against_the_release
 from games import against_phe, aggregate_growth, game_in_the_clear
 from graphs import a_hundred_members, against_clarabel, against_osqp, graph_growth, ten_homes
 from issuing import issuing
@@ -178,6 +179,7 @@ def main() -> None:
         "reading": reading(1 if arguments.small else 10),
         "issuing": issuing(sizes[1:]),
         "web": chain(during_a_comparison(), a_large_graph()),
+        "commands": against_the_release(),
         "start-up": chain(start_up(), demo()),
     }
     if not set(arguments.parts) <= set(parts):

@@ -2,6 +2,7 @@ import tracemalloc
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 import pytest
 from builders import block_size, from_net, worked_example
 
@@ -75,3 +76,23 @@ def test_nothing_the_size_of_the_data_is_made_or_kept():
     tracemalloc.stop()
     assert set(comparison.outcomes) == set(cw.catalogue()) - {"cadmm", "nucleolus"}
     assert peak < net.nbytes / 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("batteries", [None, pd.DataFrame({"battery_kwh": {"m0": 3.0}})])
+def test_designs_that_are_cleared_side_by_side_change_no_bit(batteries):
+    random, names = np.random.default_rng(0), [f"m{n}" for n in range(24)]
+    buy = list(random.uniform(0.2, 0.4, 24))
+    community = from_net(random.normal(size=(60, 24)), buy, names=names, members=batteries)
+    designs, heard = ["none", "sdr", "pool", "continuous", "mmr", "shapley"], []
+    alone, beside = (
+        cw.compare(community, designs, dispatch="community", seeds=2, **settings)
+        for settings in ({"threads": 1}, {"threads": 3, "progress": lambda *at: heard.append(at)})
+    )
+    for table in ("summary", "savings", "stability"):
+        pd.testing.assert_frame_equal(
+            getattr(alone, table), getattr(beside, table), check_exact=True
+        )
+    assert list(dict.fromkeys(label for label, _ in heard)) == designs
+    assert (np.diff([0, *(done for _, done in heard)]) >= 0).all()
+    assert heard[-1][1] == 1

@@ -16,6 +16,7 @@ from commonwatt.cli.terminal import (
     warnings_held_back,
 )
 from commonwatt.markets.catalogue import choose
+from commonwatt.reports.comparison.lineup import Lineup
 from commonwatt.reports.comparison.scorecard import scorecard
 from commonwatt.reports.comparison.storage_view import controllers
 from commonwatt.reports.tables import result_tables
@@ -51,12 +52,17 @@ def compare_and_show(
             designs or None,
             progress,
             stability,
-            meanwhile=lambda compared: out and list(scorecard(compared)),  # it keeps its figures
+            meanwhile=_score if out else lambda _: None,
             **settings,
         )
         written = comparison.to_folder(out, stability=stability) if out else []
         progress("Done", 1.0)
     _show(comparison, warnings, written, as_json, show_all, stability)
+
+
+def _score(comparison: cw.Comparison) -> None:
+    """Work out the slow part of the report. Each outcome keeps its figures."""
+    list(scorecard(Lineup.of(comparison).distinct))
 
 
 def recommend_and_show(
