@@ -233,7 +233,7 @@ def test_tables_differ_by_design_within_one_comparison():
     ("bids", "message"),
     [
         ("own", "there are none. Set `bid` and `ask`"),
-        ("tarif", "'random', 'tariff' or 'own'"),
+        ("tarif", "'random', 'tariff', 'own' or 'learned'"),
         ({"e": 0.2}, "bids: unknown member 'e'"),
         ({"a": "0,2"}, "member 'a': a str is not a price"),
         (pd.DataFrame({"price": [0.2]}, ["a"]), "the columns 'bid' and 'ask'"),
