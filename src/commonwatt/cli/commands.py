@@ -50,8 +50,10 @@ def demo(
 ) -> None:
     """Compare every mechanism on a year of real homes."""
     from commonwatt.cli.compare import compare_and_show
+    from commonwatt.cli.compiling import compiling_on_two_cores
 
-    compare_and_show(cw.example_community, None, out, as_json, show_all)
+    with compiling_on_two_cores():
+        compare_and_show(cw.example_community, None, out, as_json, show_all)
 
 
 @app.command()
