@@ -403,7 +403,7 @@ def compare(
     seeds : int or list of int, default 1
         How many seeds to try from `seed` upward, or a list of the seeds themselves.
     threads : int, optional
-        As for `clear`.
+        As for `clear`. With more than one, two designs may be cleared at a time.
     progress : callable, optional
         As for `clear`.
 

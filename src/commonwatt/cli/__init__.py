@@ -1,5 +1,6 @@
 """The command line: parse, call, show. Heavy libraries load only inside the commands."""
 
+import gc
 import signal
 import sys
 import warnings
@@ -19,6 +20,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     # A thread that leaves a kernel would otherwise wait up to 5 ms for one that runs Python.
     sys.setswitchinterval(0.0005)
+    gc.set_threshold(30_000)  # the libraries load so many objects that collecting takes a second
     with (
         redirect_stdout(PrintableStream(sys.stdout)),
         redirect_stderr(PrintableStream(sys.stderr)),
