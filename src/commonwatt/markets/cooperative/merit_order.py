@@ -52,8 +52,8 @@ class MeritOrder(NamedTuple):
         members = self.demand.shape[1]
         gains, by_rung = np.zeros(members), np.empty((3, self.prices.shape[1]))
         changes = np.empty((0, members)) if changes is None else changes
-        scratch = by_rung, np.empty((3, members)), *np.empty((2, members), np.intp)
-        _survey(*self[1:], packed(inside), *scratch, gains, changes)
+        by_member, (movers, rungs) = np.empty((3, members)), np.empty((2, members), np.intp)
+        _survey(*self[1:], packed(inside), by_rung, by_member, movers, rungs, gains, changes)
         return gains
 
     def contributions(self) -> FloatArray:
@@ -108,19 +108,21 @@ def _survey(
     ask_level: IntArray,
     inside: FloatArray,
     by_rung: FloatArray,
-    limits: FloatArray,
+    by_member: FloatArray,
     movers: IntArray,
     rungs: IntArray,
     gains: FloatArray,
     changes: FloatArray,
 ) -> None:
+    """Fill `gains` and `changes`. The four arrays before them are scratch."""
     kinks, surplus_at, value_at = by_rung[0], by_rung[1], by_rung[2]
-    members, last, pushes = len(inside), len(kinks) - 1, limits[2]
+    bid_price, ask_price, pushes = by_member[0], by_member[1], by_member[2]
+    members, last = len(inside), len(kinks) - 1
     for t in range(len(demand)):
         own, wants, has = min(t, len(all_prices) - 1), demand[t], supply[t]
         prices, bids, asks = all_prices[own], bid_level[own], ask_level[own]
         for i in range(members if own == t else 0):  # side by side, they vectorise
-            limits[0, i], limits[1, i] = prices[bids[i]], prices[asks[i]]
+            bid_price[i], ask_price[i] = prices[bids[i]], prices[asks[i]]
         for level in range(len(kinks)):
             kinks[level] = 0.0
         surplus = 0.0
@@ -148,7 +150,7 @@ def _survey(
             above += kinks[top]
         price = (prices[level] + prices[top]) / 2
         for i in range(members):
-            gains[i] += _gain(wants[i], limits[0, i], has[i], limits[1, i], price)
+            gains[i] += _gain(wants[i], bid_price[i], has[i], ask_price[i], price)
         if not len(changes):
             continue
 
@@ -159,7 +161,7 @@ def _survey(
             sign, wanted, offered = 1 - 2 * inside[i], wants[i], has[i]
             rises = sign * _net(wanted, bids[i], offered, asks[i], level) < -max(surplus, 0.0)
             falls = sign * _net(wanted, bids[i], offered, asks[i], level - 1) > max(-under, 0.0)
-            stays = sign * _gain(wanted, limits[0, i], offered, limits[1, i], price)
+            stays = sign * _gain(wanted, bid_price[i], offered, ask_price[i], price)
             change[i] += 0.0 if rises | falls else stays
             rungs[i] = rises | falls
             largest = max(largest, sortable(wanted + offered))
@@ -193,13 +195,13 @@ def _survey(
             half = length >> 1
             for k in range(count):
                 lack = surplus_at[np.uintp(rungs[k] + half - 1)] - pushes[k]
-                rungs[k] += half & (np.float64(lack).view(np.int64) >> 63)
+                rungs[k] += half & (np.float64(lack).view(np.int64) >> 63)  # if negative
             length -= half
         for k in range(count):
             who = np.uintp(movers[k])
             sign, bid, ask = 1 - 2 * inside[who], bids[who], asks[who]
             wanted, offered = sign * wants[who], sign * has[who]
-            if wanted * offered:
+            if wanted * offered:  # with two orders, what it pushes by changes on the way
                 at_bid, at_ask = kinks[bid], kinks[ask]
                 change[who] += join(prices, kinks, level, surplus, bid, wanted, ask, offered)[0]
                 kinks[bid], kinks[ask] = at_bid, at_ask
@@ -208,7 +210,7 @@ def _survey(
             joins = np.intp(sign > 0)
             lowest, highest = joins * min(ask, level), max(bid, level) + (1 - joins) * last
             at = np.uintp(min(max(rungs[k], lowest), highest))
-            gain = _gain(wanted, limits[0, who], offered, limits[1, who], prices[at])
+            gain = _gain(wanted, bid_price[who], offered, ask_price[who], prices[at])
             change[who] += value_at[at] + gain
 
 
