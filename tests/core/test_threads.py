@@ -19,7 +19,7 @@ def test_results_errors_and_progress_reach_the_caller_in_its_order():
         return threading.get_ident()
 
     tasks = [lambda tick: started.wait(30) and threading.get_ident(), goes_ahead, fails]
-    with working_ahead(tasks, [False, True, True]) as result_of:
+    with working_ahead(tasks, [False, True, True], 2) as result_of:
         here, ahead = (
             result_of(at, lambda done: ticks.append((done, threading.get_ident()))) for at in (0, 1)
         )
@@ -41,7 +41,7 @@ def test_cancelling_stops_the_task_that_is_ahead_and_starts_no_other():
         raise KeyboardInterrupt
 
     def wait_and_cancel():
-        with working_ahead([ran.append, endless], [True, True]) as result_of:
+        with working_ahead([ran.append, endless], [True, True], 2) as result_of:
             started.wait(30)
             result_of(1, cancel)
 

@@ -403,7 +403,7 @@ def compare(
     seeds : int or list of int, default 1
         How many seeds to try from `seed` upward, or a list of the seeds themselves.
     threads : int, optional
-        As for `clear`. With more than one, two designs may be cleared at a time.
+        As for `clear`.
     progress : callable, optional
         As for `clear`.
 
@@ -471,8 +471,8 @@ def compare_for_report(
         label = outcomes[round(done * len(outcomes))].label
         progress(f"Checking the stability of {label}", 0.75 + 0.15 * done)
 
-    has_threads = data_of(outcomes[0]).run.blocks.threads > 1
-    with working_ahead([check], [stability and has_threads]) as result_of:
+    threads = data_of(outcomes[0]).run.blocks.threads
+    with working_ahead([check], [stability and threads > 1], threads) as result_of:
         progress("Checking the recommendation", 0.7)
         _ = comparison.recommendation, meanwhile(comparison)
         if stability:

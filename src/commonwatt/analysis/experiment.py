@@ -78,7 +78,7 @@ class Experiment:
         ]
         if any(ahead):  # so that two threads do not each make their own
             self.references(self.dispatch.under(partial(try_plan, *jobs[0], None), lambda _: None))
-        with working_ahead(tasks, ahead) as result_of:
+        with working_ahead(tasks, ahead, self.blocks.threads) as result_of:
             for at in range(1, len(jobs)):
                 yield result_of(at, partial(report, at))
 

@@ -3,15 +3,18 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar, copy_context
 from functools import partial
-from threading import Event
+from threading import Event, Semaphore
 from typing import TypeVar
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 _Tick = Callable[[float], None]
 _SECONDS_BETWEEN_TICKS = 0.1
+_SLOTS: ContextVar[Semaphore | None] = ContextVar("slots", default=None)
+"""Tasks that run side by side share these, so that they work on no more items than one would."""
 
 
 def map_in_order(
@@ -21,11 +24,17 @@ def map_in_order(
     if threads == 1:
         yield from map(work, items)
         return
+    slots = _SLOTS.get() or nullcontext()
+
+    def in_a_slot(item: _Item) -> _Result:
+        with slots:
+            return work(item)
+
     executor = ThreadPoolExecutor(threads, thread_name_prefix="commonwatt")
     pending: deque[Future[_Result]] = deque()
     try:
         for item in items:
-            pending.append(executor.submit(work, item))
+            pending.append(executor.submit(in_a_slot, item))
             if len(pending) > 2 * threads:
                 yield pending.popleft().result()
         while pending:
@@ -40,7 +49,7 @@ class _StoppedError(Exception):
 
 @contextmanager
 def working_ahead(
-    tasks: Sequence[Callable[[_Tick], _Result]], may_go_ahead: Sequence[bool]
+    tasks: Sequence[Callable[[_Tick], _Result]], may_go_ahead: Sequence[bool], threads: int
 ) -> Iterator[Callable[[int, _Tick], _Result]]:
     """Give a function that gets a task's result, while a second thread takes tasks from the end.
 
@@ -64,10 +73,14 @@ def working_ahead(
                 return future.result()
 
     executor = ThreadPoolExecutor(1, thread_name_prefix="commonwatt")
+    before = _SLOTS.set(Semaphore(threads))
     try:
         ahead = [at for at in reversed(range(len(tasks))) if may_go_ahead[at]]
-        futures = {at: executor.submit(tasks[at], partial(note, at)) for at in ahead}
+        futures = {
+            at: executor.submit(copy_context().run, tasks[at], partial(note, at)) for at in ahead
+        }
         yield result_of
     finally:
+        _SLOTS.reset(before)
         stop.set()
         executor.shutdown(cancel_futures=True)
