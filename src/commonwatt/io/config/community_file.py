@@ -19,10 +19,17 @@ from commonwatt.core.facade import changed, data_of, facade_of
 from commonwatt.core.tables import SOURCE
 from commonwatt.core.time_axis import Moment, find_zone
 from commonwatt.io import toml
-from commonwatt.io.config.assembly import Assembly, Readings, read_channels
+from commonwatt.io.config.assembly import Assembly, Readings
+from commonwatt.io.config.gathering import read_channels
 from commonwatt.io.config.input_files import InputFiles
 from commonwatt.io.config.member_list import with_member_list
-from commonwatt.io.config.members import MeterAssignment, assign_meters, member_traits, periods_of
+from commonwatt.io.config.members import (
+    MeterAssignment,
+    assign_meters,
+    member_traits,
+    periods_of,
+    without_phantoms,
+)
 from commonwatt.io.config.membership import with_one_vat_rate, without_unmetered
 from commonwatt.io.config.on_disk import OnDisk, find_on_disk
 from commonwatt.io.config.rates import Tariffs, read_shares
@@ -36,6 +43,8 @@ from commonwatt.io.meters.series.alignment import (
     usual_step,
 )
 from commonwatt.io.meters.series.channel import ENERGY, Channel
+from commonwatt.io.meters.series.merging import note_corrections
+from commonwatt.io.meters.series.roles import note_unused_roles
 from commonwatt.model.community import Community
 from commonwatt.model.community_data import CommunityData
 from commonwatt.model.members import shared_battery_note
@@ -126,7 +135,16 @@ def read_meters(settings: CommunityFile, path: Path, notes: Notes) -> Meters:
     on_disk = find_on_disk(inputs, settings, location)
     channels = on_disk.outline if on_disk else read_channels(inputs, settings, location)
     energy = [each for each in channels if each.kind in ENERGY]
+    if inputs.zone is None and (zone := _zone_for_the_rest(energy)):
+        notes.add(
+            "",
+            f"No timezone is set, so files without one are read in {zone}, like the others.",
+            warning=True,
+        )
+        return read_meters(settings.model_copy(update={"timezone": zone}), path, notes)
     inputs.zone = inputs.zone or _zone_of(energy, notes)
+    entries = (data, *data.meters, *data.load, *data.generation)
+    note_unused_roles([title for each in entries for title in each.columns], inputs.columns, notes)
     energy = on_disk.periods if on_disk else energy
     step = 60 * data.interval_minutes if data.interval_minutes else usual_step(energy)
     if (slots := slots_for(energy, step, inputs.zone, location)) is None:
@@ -139,7 +157,10 @@ def assigned(
 ) -> tuple[CommunityFile, MeterAssignment]:
     """Give the settings of those members who need readings, and their meters."""
     meters = list(dict.fromkeys(each.meter for each in read.channels if each.kind in ENERGY))
-    settings = without_unmetered(settings, meters, start, end)
+    sections = without_phantoms(settings.members, meters, read.inputs.columns, read.inputs.notes)
+    settings = without_unmetered(
+        settings.model_copy(update={"members": sections}), meters, start, end
+    )
     return settings, assign_meters(meters, settings.members, str(path))
 
 
@@ -157,6 +178,8 @@ def community_from(
     settings, assignment = assigned(settings, path, read, start, end)
     for member in (member for member, own in assignment.meters.items() if not own):
         notes.add("", shared_battery_note(member))
+    owners = assignment.owners
+    note_corrections(channels, lambda meter: " and ".join(owners.get(meter, ())) or meter, notes)
     channels = _owned(channels, assignment)
 
     slots = _narrowed(_narrowed(slots, data.start, data.end), start, end)
@@ -236,6 +259,13 @@ def _owned(channels: list[Channel], assignment: MeterAssignment) -> list[Channel
             channel = replace(channel, meter=assignment.meters[members[0]][0])
         owned.append(channel)
     return owned
+
+
+def _zone_for_the_rest(channels: Sequence[Channel]) -> str | None:
+    """Give the one country's zone of the known layouts, if other files have no zone at all."""
+    zones = {str(each.zone) for each in channels}
+    named = zones - {"None"}
+    return named.pop() if len(zones) == 2 and len(named) == 1 and "/" in min(named) else None
 
 
 def _zone_of(channels: Sequence[Channel], notes: Notes) -> tzinfo | None:

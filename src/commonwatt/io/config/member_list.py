@@ -18,7 +18,7 @@ from commonwatt.io.files.cells import clean
 from commonwatt.io.files.delimited import DelimitedTable
 from commonwatt.io.files.notes import Notes
 from commonwatt.io.files.sources import Source, read_source, to_utf8
-from commonwatt.io.meters.inferred.table import says_total
+from commonwatt.io.meters.inferred.totals import says_total
 from commonwatt.io.meters.series.numbers import is_blank
 from commonwatt.io.meters.series.words import fold, key_of
 from commonwatt.io.tables import from_text

@@ -1,149 +1,110 @@
-"""What titles and labels mean, in the languages of the known layouts."""
+"""How titles are compared, and the words for times, labels and totals."""
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Literal
 
 from commonwatt.io.files.cells import clean
-
-Direction = Literal["import", "export", "generation"]
 
 # A Spanish CUPS is written with or without its last two characters.
 _CUPS_ENDING = re.compile(r"(?<=^es\d{16}[a-z]{2})0f$")
 
+SPOILT_ID = re.compile(r"\d([.,]\d+)?E\+?\d\d", re.I)
+"""What a spreadsheet makes of a long number."""
+_METER_ID = re.compile(r"\b(?:(?:AT|CH|DE)\d{6}[0-9A-Z]{25}|ES\d{16}[A-Z]{2}(?:\d[A-Z])?)\b")
+_SIGN_AFTER = re.compile(r"(?<![^\W_])([aprq])([+-])(?![^\W_])")
+_SIGN_BEFORE = re.compile(r"(?<![^\s(\[_])([+-])([aprq])(?![^\W_])")
+_SIGNED_EDGE = re.compile(r"^-[APRQ](?![^\W_])|(?<![^\W_])[APRQ]-$")
+_SIGNS = {"+": "plus", "-": "minus"}
+
 
 @lru_cache(maxsize=1 << 16)
 def fold(text: str) -> str:
-    """Drop letter case, accents and punctuation: "Qualität [EG]" becomes "qualitat eg"."""
+    """Drop letter case, accents and punctuation: "Qualität [EG]" becomes "qualitat eg".
+
+    The signs of A+ and A- are spelled out, as they tell import from export.
+    """
     plain = unicodedata.normalize("NFKD", text).casefold()
     letters = "".join(char for char in plain if not unicodedata.combining(char))
+    if "+" in letters or "-" in letters:
+        letters = _SIGN_AFTER.sub(lambda found: f"{found[1]}{_SIGNS[found[2]]}", letters)
+        letters = _SIGN_BEFORE.sub(lambda found: f"{found[2]}{_SIGNS[found[1]]}", letters)
     return re.sub(r"\bk (wh?)\b", r"k\1", " ".join(re.findall(r"[^\W_]+", letters)))
 
 
 def key_of(name: str) -> str:
     """Names that differ only in letter case or spacing are the same."""
-    return _CUPS_ENDING.sub("", " ".join(clean(name).casefold().split()))
+    return _CUPS_ENDING.sub(
+        "", " ".join(unicodedata.normalize("NFKC", clean(name)).casefold().split())
+    )
 
 
 def _any_word(words: str) -> re.Pattern[str]:
     return re.compile(rf"\b(?:{words})\b")
 
 
-_DIRECTIONS: dict[Direction, re.Pattern[str]] = {
-    "export": _any_word(
-        r"export(?:ed|s)?|feed ?in|fed in|to grid|injection|injected|injectie|injecao|surplus|"
-        r"(?:netz)?einspeisung|uberschuss|teruglevering|vertida|excedentes?|immessa|immissione|"
-        r"(?:1 [01] )?2 (?:8|9|29) [0-4]"
-    ),
-    "generation": _any_word(
-        r"generation|generated|gen|production|produced|pv|solar|photovoltai\w+|erzeugung|"
-        r"produktion|produksjon|productie|opwek|generacion|producao|produccion|produzione|supply"
-    ),
-    "import": _any_word(
-        r"import(?:ed|s)?|load|consumption|consumed|usage|demand|offtake|from grid|verbrauch|"
-        r"stromverbrauch|(?:netz)?bezug|afname|verbruik|consommation|soutirage|consumo|prelievo|"
-        r"prelevata|forbruk|(?:1 [01] )?1 (?:8|9|29) [0-4]"
-    ),
-}
-# "export" in a file's name mostly means that data was exported.
-_GENERATION_FILE = _any_word(
-    r"pv\d*|solar|generation|production|feed ?in|injection|injectie|einspeisung|erzeugung|"
-    r"produksjon|immessa|immissione"
+START = _any_word(
+    r"start\w*|begin\w*|from|von|van|vanaf|fra|fran|od|debut|inicio|desde|inizio|dal|alku\w*|ab"
 )
-
-START = _any_word(r"start\w*|begin\w*|from|von|van|fra|debut|inicio|desde|inizio|dal")
 END = _any_word(
-    r"end|ende|ending|ends|end(?:time|date|datum|zeit)|to|until|bis|tot|til|fin|fine|hasta|eind\w*"
+    r"end|ende|ending|ends|end(?:time|date|datum|zeit|uhrzeit)|to|until|bis|tot|til|till|do|fin|fim|"
+    r"fine|hasta|eind\w*|slut\w*|stop|loppu\w*"
 )
 TIME = _any_word(
-    r"time\w*|date\w*|datum|zeit\w*|tijd\w*|day|tag|fecha|data|horodat\w+|period|interval|epoch|ts|start|end"
+    r"time\w*|date\w*|datum|zeit\w*|tijd\w*|day|tag|fecha|data|horodat\w+|period|interval|epoch|ts|"
+    r"start|end|dato|tid|czas|cas|aika|unix\w*|\w+stamp"
 )
 HOUR = re.compile(
     r"(?:start |end |settlement |trading )?"
-    r"(?:hour|hr|hora|ora|stunde|uur|heure|period|interval|slot|quarter|time|zeit|uhrzeit|tijd)"
+    r"(?:hour|hr|hora|ora|stunde|uur|heure|period|interval|slot|quarter|time|zeit|uhrzeit|tijd|"
+    r"godzina|hodina|timme|tunti)"
     r"(?: (?:ending|end|start|beginning|of day|no|nr|number))?"
 )
-FILED = _any_word(r"regist\w+|created|updated|modified|received|exported|download\w*|erstellt")
+FILED = _any_word(
+    r"regist\w+|revis\w+|created|updated|modified|received|exported|download\w*|erstellt"
+)
 MEMBER = _any_word(
     r"member|mitglied|participant|teilnehmer|household|haushalt|home|house|customer|kunde|user|name|naam|nom|nombre|lid|building|site"
 )
 METER = _any_word(
-    r"meter|meterid|zahler|zahlpunkt\w*|ean|cups|prm|pod|mpan|mprn|nmi|id|compteur|point"
+    r"meter|meterid|za(?:e)?hler(?:nummer)?|za(?:e)?hlpunkt\w*|ean|cups|prm|pdl|pod|mpan|mprn|nmi|"
+    r"id|compteur|point|gsrn|esiid|ppe|cpe|malepunkt\w*|messlokation|marktlokation"
 )
-QUALITY = _any_word(r"quality|qualitat|status|flag|estimated|kwaliteit|qualite|estado|kvalitet")
+QUALITY = _any_word(
+    r"quality|qualitat|\w*statusz?|(?:quality)?flag|estimated|kwaliteit|qualite|estado|kvalitet|laatu|statut|stato"
+)
 ESTIMATED = _any_word(
-    r"e|s|est|l2|l3|estim\w+|substitut\w+|interpol\w+|geschatzt|geschat|ersatzwert|beregnet|stimato"
+    r"e|s|est|l2|l3|estim\w+|substitut\w+|interpol\w+|geschatzt|geschat|ersatzwert|beregnet|"
+    r"stimato|berechnet|rechnerisch|vorlaufig\w*|provisional|prelimin\w+|invalid|ungultig|missing|"
+    r"fehlend|uncertain|calculated|beraknad|arvio\w*"
 )
-CUMULATIVE = _any_word(
-    r"cumul\w+|kumul\w+|zahlerstand|meterstand|counter|odometer|meter readings?|[12] 8 [0-4]"
+TOTAL = _any_word(
+    r"totals?|sum|subtotal|summe|gesamt\w*|insgesamt|totaal|totale|somme|suma|totalt|aggregate|"
+    r"main meter|(?:haupt|summen)za(?:e)?hler|hoofdmeter|whole (?:house|home|building)"
 )
-TOTAL = _any_word(r"totals?|sum|subtotal|summe|gesamt\w*|insgesamt|totaal|totale|somme|suma|totalt")
 STATISTIC = _any_word(r"mean|average|avg|min|max|minimum|maximum|mittelwert|durchschnitt|count")
-PRICE = _any_word(r"prices?|preis|prijs|prix|precio|prezzo|pris|spot|tariff?")
-POWER = _any_word(r"power|leistung|vermogen|puissance|potencia|potenza")
-REMARK = _any_word(r"remarks?|comments?|notes?|description|bemerkung|kommentar|opmerking")
+PRICE = _any_word(
+    r"\w*prices?|\w*preis|\w*prijs|prix|precio|prezzo|\w*pris|spot|tariff?|cena|hinta"
+)
+REMARK = _any_word(
+    r"remarks?|comments?|notes?|description|bemerkung|kommentar|opmerking|ersatzwert|zeitumstellung"
+)
 EVERYONE = _any_word(r"all|alle|everyone|members|community|gemeinschaft|grand|of")
-NOT_ENERGY = re.compile(
-    r"(?:.* )?(?:charge inc tax|temperature?|temperatur|voltage|spannung|co2|kvarh?|varh?|"
-    r"reactive|duration|dauer|offset|minutes|seconds)(?: .*)?"
-)
-# Alone, each of these could also be a surname.
-NO_MEMBER = re.compile(
-    r"(?:(?:spot|buy|sell|market|grid|day ahead|unit|estimated|energy) )?"
-    r"(?:prices?|preis|tariff?|costs?|kosten)(?: eur)?|mean|average|avg|minimum|maximum|mittelwert"
-)
-TARIFF = _any_word(
-    r"ht|nt|t[1-4]|tariff? ?[1-4]|(?:off ?)?peak|day|night|dag|nacht|(?<=[89] )[1-4]$"
-)
 ROW_NUMBER = re.compile(r"|index|row|nr|no|n|id|unnamed 0|line|zeile")
-CALENDAR = re.compile(r"year|month|day|week|weekday|hour|minute|jahr|monat|tag|woche|stunde")
-# Words that say what a number is, and nothing of whose it is.
-_FILLER = _any_word(
-    r"values?|energy|power|readings?|amount|quantity|volume|meter|active|grid|mean|average|in|"
-    r"wert|messwert|energie|leistung|menge|zahlerstand|waarde|valeur|valor|valore|energia|"
-    r"electricity|strom|cumulative|net|interval|obis|[km]?wh|kw|w"
-)
-
-
-def direction_of(text: str) -> Direction | None:
-    """Of several words, the one for what passes the meter wins: "PV export" is export."""
-    folded = fold(text)
-    return next((name for name, words in _DIRECTIONS.items() if words.search(folded)), None)
-
-
-def names_generation(stem: str) -> bool:
-    folded = fold(stem)
-    return _GENERATION_FILE.search(folded) is not None and not _DIRECTIONS["import"].search(folded)
-
-
-def says_no_name(title: str) -> bool:
-    """Tell a title such as "Consumption (kWh)" from one that names a member."""
-    rest = fold(title)
-    for words in (*_DIRECTIONS.values(), _FILLER):
-        rest = words.sub("", rest)
-    if direction_of(title):
-        rest = TARIFF.sub("", rest)
-    return not rest.strip()
-
-
-def without_direction(title: str) -> str:
-    """Give "bakery" of "bakery_export"."""
-    return without(_DIRECTIONS[direction_of(title) or "import"], title)
-
-
-def without(words: re.Pattern[str], title: str) -> str:
-    rest = re.sub(
-        r"feed[ _-]in|meter[ _]readings?|[^\W_]+",
-        lambda word: "" if words.fullmatch(fold(word[0])) else word[0],
-        title,
-        flags=re.I,
-    )
-    return title if rest == title else trimmed(rest)
 
 
 def trimmed(name: str) -> str:
     """Tidy what is left of a title when a word has been taken out."""
     name = re.sub(r"\(\s*\)|\[\s*\]", "", name)
     paired = re.fullmatch(r"\('(.*)', ''\)", name)  # how Parquet writes two levels of titles
-    return paired[1] if paired else name.strip(" _-:,./|")
+    if paired:
+        return paired[1]
+    plain = name.strip(" _:,./|")
+    return plain if _SIGNED_EDGE.search(plain) else name.strip(" _-:,./|")
+
+
+def meter_id_in(texts: Sequence[str]) -> str | None:
+    """Find the one metering point that some texts name: 33 characters, or a Spanish CUPS."""
+    found = {each for text in texts for each in _METER_ID.findall(text)}
+    return found.pop() if len(found) == 1 else None
