@@ -166,8 +166,9 @@ FLOWS = {"Aa": USE, "Bb": SUN, "Cc": BOUGHT, "Dd": SOLD}
             "If the others are circuits",
             (USE, 0),
         ),
+        ({"Xy": USE, "min Xy": USE * BEN, "max Xy": USE + BEN}, "statistics", "", (USE, 0)),
     ],
-    ids=["wide", "long", "use", "winter", "trickle", "tariffs", "power", "circuits"],
+    ids=["wide", "long", "use", "winter", "trickle", "tariffs", "power", "circuits", "peaks"],
 )
 def test_one_site_in_words_that_we_lack(tmp_path, table, question, condition, kwh):
     answer = advice(tmp_path, table, question, condition)
@@ -215,6 +216,7 @@ def test_a_members_battery(tmp_path):
     ("columns", "question"),
     [
         (MEMBERS | {"Xy": 230 + BEN[::-1].round(1)}, "as level as a voltage"),
+        (MEMBERS | {"Humidity": 3 * AIR, "Xy": AIR}, "it has weather"),
         (MEMBERS | {"Anna Xyz": 0.31 * USE}, "is 'Anna' times 0.31"),
         ({f"{name} (kWh)": kwh for name, kwh in MEMBERS.items()} | {"Xy": AIR}, "has no unit"),
     ],
@@ -222,7 +224,7 @@ def test_a_members_battery(tmp_path):
 def test_what_is_asked_among_members(tmp_path, columns, question):
     answer = advice(tmp_path, columns, question)
     assert list(check(tmp_path, columns, **answer).meters.index) == list(MEMBERS)
-    answer = advice(tmp_path, columns, question, "If it is a member")
+    answer = {"columns": dict.fromkeys(answer["ignore"], "readings")}
     assert len(quietly(check, tmp_path, columns, **answer).meters) == 4
 
 
@@ -232,7 +234,6 @@ def test_what_is_asked_among_members(tmp_path, columns, question):
         (MEMBERS | {"Xy": AIR}, "fewer decimals"),
         (MEMBERS | {"Xy": 1 * (TIMES.day == 17)}, "like a flag"),
         ({"Aa": USE, "Bb": 0 * USE}, "only zeros"),
-        ({"Aa (kWh)": USE, "Bb": BEN}, "has no unit"),
         (MEMBERS | {"Anna Water": BEN[::-1]}, "another quantity of the member"),
     ],
 )
@@ -270,10 +271,11 @@ def test_a_members_tariffs_add_up(tmp_path):
     "columns",
     [
         {"Avg (kW)": USE, "Min (kW)": USE * BEN, "Max (kW)": USE + BEN},
+        {"Heater energy L1": USE * BEN, "Heater energy L2": USE * (1 - BEN)},
         {"Energy (kWh)": USE, "Demand (kW)": USE + BEN},
     ],
 )
-def test_peaks_are_not_read_as_energy(tmp_path, columns):
+def test_one_sites_energy_is_read_once(tmp_path, columns):
     assert figures(check(tmp_path, columns)) == [1, USE.sum(), 0]
 
 

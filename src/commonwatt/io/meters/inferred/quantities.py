@@ -346,12 +346,13 @@ class Quantities:
         if self.context.settings.sites or len(rest) < 2:
             return
         read = {at: each for at, each in rest.items() if at in self.read}
-        doubts = doubted_members(read, self.evidence, self.table.name, self._names)
+        has_weather = any(each.role == "weather" for each in self.left_out.values())
+        doubts = doubted_members(read, self.evidence, self.table.name, self._names, has_weather)
         have_units = sum(each.is_energy for each in rest.values())
         for at in (at for at in rest if at in self.read and not rest[at].given):
             column, name = rest[at], read_title(self.read[at].owner)
             says_energy = name.direction in ("import", "use") or "quantity" in name.senses
-            is_odd = not column.is_energy and 2 * have_units >= len(rest)
+            is_odd = not column.is_energy and have_units > max(len(rest) / 2, 1)
             is_doubted = is_odd or (name.is_generic and says_energy) or at in doubts
             if is_doubted and "total" not in name.senses:
                 why = "has no unit, unlike the others" if is_odd else doubts.get(at, "names nobody")

@@ -37,8 +37,13 @@ def is_one_site(
     if not quantities:
         if not named and sum("peak power" in each.meaning.senses for each in columns.values()) > 1:
             return True  # a mean, its minimum and its maximum
-        if not named and all("phase" in each.meaning.senses for each in columns.values()):
-            return has_gauges or all(len(each.name) > 2 for each in columns.values())  # not "L1"
+        has_one_name = len({each.meaning.unknown for each in columns.values()}) == 1
+        if has_one_name and all("phase" in each.meaning.senses for each in columns.values()):
+            # "L1" and "Flat L1" may be members, unlike "Phase 1" and "Energy L1".
+            return has_gauges or all(
+                "quantity" in each.meaning.senses or (not named and len(each.name) > 2)
+                for each in columns.values()
+            )
         are_tariffs = all(each.meaning.senses == {"tariff"} for each in columns.values())
         return are_tariffs and not named and evidence.take_turns(list(columns))
     directions = {columns[at].meaning.direction for at in quantities}

@@ -63,7 +63,11 @@ def beside_members(
 
 
 def doubted_members(
-    columns: Mapping[int, Candidate], evidence: Evidence, location: str, names: Sequence[str]
+    columns: Mapping[int, Candidate],
+    evidence: Evidence,
+    location: str,
+    names: Sequence[str],
+    has_weather: bool,
 ) -> dict[int, str]:
     """Ask about what is hardly a member. Give the reason for each that only may be none."""
     if len(columns) > _MOST_COMPARED or not all(
@@ -75,6 +79,7 @@ def doubted_members(
     unsure = [at for at in sizes if not (columns[at].given or columns[at].meaning.direction)]
     decimals = {at: evidence.decimals(at) for at in active}
     doubts: dict[int, str] = {}
+    like_weather: list[str] = []
     if len(columns) == len(unsure) == 2:
         silent = [at for at in unsure if evidence.is_silent(at)]
         doubts |= dict.fromkeys(silent, "has only zeros, like the export of a home without solar")
@@ -85,6 +90,8 @@ def doubted_members(
         is_coarse = decimals[at] < np.median([decimals[other] for other in others])
         if column.is_energy or evidence.rises(at):
             continue
+        if is_far or _is_smooth(known):
+            like_weather.append(names[at])
         if is_far and evidence.variety(at) > 2 and _is_mains(known):
             raise _no_member(location, [names[at]], "stays as level as a voltage or a frequency")
         if is_far and any(has_units):
@@ -103,7 +110,18 @@ def doubted_members(
             doubts[at] = "is far above the others and has fewer decimals, like weather or a price"
         elif is_coarse and set(known) == {0, 1}:
             doubts[at] = "has only 0 and 1, like a flag"
+    if has_weather and like_weather:
+        raise UnsettledError(
+            f"{location}: it has weather, and {listing(like_weather)} may be more of that.",
+            leave_out("If so, set {}.", *like_weather),
+            role_mend("For members, set {}.", like_weather, "readings"),
+        )
     return doubts
+
+
+def _is_smooth(values: FloatArray) -> bool:
+    """Loads jump, where the air changes by little from one row to the next."""
+    return bool(np.abs(np.diff(values)).max(initial=0) < 0.25 * values.mean() < 25 * np.ptp(values))
 
 
 def _is_mains(values: FloatArray) -> bool:

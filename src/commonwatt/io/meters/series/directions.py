@@ -15,6 +15,7 @@ from commonwatt.io.meters.series.clock import to_index
 from commonwatt.io.meters.series.context import ReadContext
 from commonwatt.io.meters.series.roles import YOUR_SETTING, ColumnRole, Finding
 from commonwatt.io.meters.series.time_text import HOUR
+from commonwatt.io.meters.series.words import STATISTIC, fold
 
 _LOOKED_AT = 3000
 _MOST_OF_ONE_SITE = 6
@@ -210,6 +211,18 @@ def require_several_meters(channels: Sequence[Channel], context: ReadContext) ->
                 _as_one("If they are", dict.fromkeys(alone, "import"), context),
                 many,
             )
+    names = {fold(each.meter) for each in alone}
+    peaks = [
+        _called(each, context)
+        for each in alone
+        if STATISTIC.sub("", fold(each.meter)).strip() in names - {fold(each.meter)}
+    ]
+    if len(peaks) > 1:  # one "Anna Max" beside "Anna" is a member
+        raise UnsettledError(
+            f"{source}: {listing(peaks)} look like statistics of another series.",
+            leave_out("Leave them out with {}.", *peaks),
+            many,
+        )
     for energy, power in permutations(alone, 2):
         if (
             energy.unit
