@@ -58,7 +58,8 @@ def _warn_of_sequels(channels: Sequence[Channel], notes: Notes) -> None:
     """Of the files that end before one begins, name that with the most similar name."""
     spans = {each: extent for each in channels if (extent := each.extent())}
     by_end = sorted(spans, key=lambda each: -spans[each][1])
-    for later in channels:
+    sequels = [each for each in channels if spans[by_end[-1]][1] <= spans[each][0]]
+    for later in sequels[:_MOST_COMPARED]:
         earlier = {
             each.meter: each
             for each in by_end
