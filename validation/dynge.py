@@ -61,6 +61,8 @@ def findings(comparison: cw.Comparison) -> dict[str, bool]:
     mid_market = cw.clear(comparison.community, "mmr").intervals["price"].dropna()
     at_floor = np.isclose(price["equilibrium"], FEED_IN_TARIFF)
     at_ceiling = np.isclose(price["equilibrium"], 2 * mid_market - FEED_IN_TARIFF - 0.0001)
+    hours = outcomes["equilibrium"].intervals.loc[price["equilibrium"].index]
+    is_balanced = (hours["supply_kwh"] - hours["demand_kwh"]).abs().to_numpy() < 0.001
     experience, service = summary["quality_of_experience"], summary["quality_of_service"]
     drift = (price["cadmm"] - mid_market).abs()
     print(
@@ -80,7 +82,9 @@ def findings(comparison: cw.Comparison) -> dict[str, bool]:
         "Prosumers gain most under `cadmm`": summary["prosumer_saving"].idxmax() == "cadmm",
         "The two groups save the most alike at equilibrium, in per cent": min(gaps, key=gaps.get)
         == "equilibrium",
-        "The equilibrium price is always one of the two tariffs": (at_floor | at_ceiling).all(),
+        "The equilibrium price is one of the two tariffs, unless supply equals demand": (
+            at_floor | at_ceiling | is_balanced
+        ).all(),
         "`cadmm` stays near mid-market: within a cent on average": drift.mean() < 0.01,
     }
 

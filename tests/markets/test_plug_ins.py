@@ -42,7 +42,7 @@ def test_a_table_reaches_the_files_the_page_the_terminal_and_json(tmp_path, caps
         return replace(at_twenty_cents(book), tables={"weather": {"<b>": {"rain": 1}}})
 
     designs = [counting, other, "pool"]
-    compare_and_show(lambda: from_net(NET), designs, tmp_path, as_json=False)
+    compare_and_show(lambda: from_net(NET), designs, tmp_path, as_json=False, show_all=True)
     assert "Table weather: counting" in capsys.readouterr().out
     written = pd.read_csv(tmp_path / "table_weather.csv", index_col=["mechanism", "row"])
     assert written.stack().dropna().to_dict() == {

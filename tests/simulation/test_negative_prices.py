@@ -40,7 +40,8 @@ def test_every_design_saves_the_gap_on_each_kwh(comparison, all_prices):
     np.testing.assert_allclose(summary["saving"], gap * summary["traded_kwh"])
     drawing = [name for name, entry in cw.catalogue().items() if "bids" in entry.options]
     on_tariffs = cw.compare(community, [f"{name}:bids=tariff" for name in drawing]).summary
-    for traded in (summary["traded_kwh"].drop(drawing), on_tariffs["traded_kwh"]):
+    shading = [*drawing, *(f"{name}:bids=learned" for name in drawing)]
+    for traded in (summary["traded_kwh"].drop(shading), on_tariffs["traded_kwh"]):
         np.testing.assert_allclose(traded, np.minimum(demand, supply).sum())
     np.testing.assert_allclose(summary["baseline_bill"], demand @ (spot + 0.25) - supply @ spot)
     assert np.isfinite(comparison.savings).all(axis=None)

@@ -79,6 +79,7 @@ def choice(key: str, label: str, values: Any, **more: Any) -> FormField:
 def from_schema(key: str, schema: Mapping[str, Any]) -> FormField:
     """Make the field for a typed option of the catalogue."""
     typed = next((each for each in schema.get("anyOf", ()) if each.get("type") != "null"), schema)
+    typed = typed.get("oneOf", [typed])[0]  # of a number or a schedule, a form takes the number
     label, hint = key.replace("_", " ").capitalize(), schema.get("description", "")
     if "minimum" in typed and typed.get("maximum", 1e9) <= 100:
         hint += f" From {typed['minimum']:g} to {typed['maximum']:g}."
