@@ -51,9 +51,9 @@ def test_a_table_reaches_the_files_the_page_the_terminal_and_json(tmp_path, caps
         ("other", "<b>", "rain"): 1,
     }
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert "<td>&lt;b&gt;</td>" in page.partition('<section id="table_weather">')[2]
+    assert "<td>&lt;b&gt;</td>" in page.partition('<details id="table_weather">')[2]
 
-    compare_and_show(lambda: from_net(NET), designs, None, as_json=True)
+    compare_and_show(lambda: from_net(NET), designs, None, as_json=True, show_all=False)
     printed = json.loads(capsys.readouterr().out)["mechanisms"]
     assert printed["counting"]["tables"] == {"weather": {"sunny": {"hours": 2, "=kwh": 5}}}
     assert "tables" not in printed["pool"]
