@@ -42,7 +42,7 @@ def test_a_table_reaches_the_files_the_page_the_terminal_and_json(tmp_path, caps
         return replace(at_twenty_cents(book), tables={"weather": {"<b>": {"rain": 1}}})
 
     designs = [counting, other, "pool"]
-    compare_and_show(lambda: from_net(NET), designs, tmp_path, as_json=False)
+    compare_and_show(lambda: from_net(NET), designs, tmp_path, as_json=False, show_all=True)
     assert "Table weather: counting" in capsys.readouterr().out
     written = pd.read_csv(tmp_path / "table_weather.csv", index_col=["mechanism", "row"])
     assert written.stack().dropna().to_dict() == {
@@ -51,9 +51,9 @@ def test_a_table_reaches_the_files_the_page_the_terminal_and_json(tmp_path, caps
         ("other", "<b>", "rain"): 1,
     }
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert "<td>&lt;b&gt;</td>" in page.partition('<section id="table_weather">')[2]
+    assert "<td>&lt;b&gt;</td>" in page.partition('<details id="table_weather">')[2]
 
-    compare_and_show(lambda: from_net(NET), designs, None, as_json=True)
+    compare_and_show(lambda: from_net(NET), designs, None, as_json=True, show_all=False)
     printed = json.loads(capsys.readouterr().out)["mechanisms"]
     assert printed["counting"]["tables"] == {"weather": {"sunny": {"hours": 2, "=kwh": 5}}}
     assert "tables" not in printed["pool"]
