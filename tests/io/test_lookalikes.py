@@ -323,5 +323,6 @@ def test_check_goes_through_a_folder(tmp_path):
     assert (result.exit_code, list(found["meters"])) == (0, list(MEMBERS))
     write(tmp_path / "b.csv", text({"Xy": SUN}))
     write(tmp_path / "c.csv", text(FLOWS))
-    fault = str(CliRunner().invoke(app, ["check", str(tmp_path)]).exception)
+    result = CliRunner().invoke(app, ["check", str(tmp_path)])
+    fault = f"{result.output} {result.exception}"
     assert all(each in fault for each in ("2 of 3 files", "follow the sun", "stops whenever"))

@@ -101,11 +101,15 @@ def _check_folder(folder: Path, settings: Mapping[str, Any], as_json: bool) -> N
     for each in found.values():
         print_notes(each.notes, each.warnings)
     print_notes(passed_over.all, passed_over.warnings)
-    if faults or not found:
-        count = f"{len(faults):,} of {len(faults) + len(found):,} files cannot be read yet."
+    for fault in faults:
+        print(f"Refused: {printable(fault)}", file=sys.stderr)
+    if faults:
+        total = len(faults) + len(found)
         raise InputError(
-            "\n".join([f"{folder}: {count if faults else 'it holds no meter files.'}", *faults])
+            f"{folder}: {len(faults):,} of {total:,} files are refused, as said above."
         )
+    if not found:
+        raise InputError(f"{folder}: there are no meter files there. Check the path.")
 
 
 def _kwh(summary: cw.FileSummary) -> list[str]:
