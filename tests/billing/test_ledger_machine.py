@@ -156,6 +156,7 @@ class Treasurer(RuleBasedStateMachine):
         assert (found.faults, found.notes) == ((), ())
 
 
+@pytest.mark.filterwarnings("ignore:(P[0-9]+ may repeat|A SEPA order of)")
 @pytest.mark.slow
 def test_the_books_stay_balanced(monkeypatch):
     monkeypatch.setattr(render, "render_all", lambda documents: (b"%PDF-" for _ in documents))

@@ -8,6 +8,7 @@ import ssl
 import sys
 import threading
 from dataclasses import replace
+from datetime import UTC, datetime
 from email import policy
 from email.header import decode_header, make_header
 
@@ -22,6 +23,7 @@ from commonwatt.billing.documents.language import language_of
 from commonwatt.billing.ledger.books import open_books
 from commonwatt.billing.ledger.records import Delivery
 from commonwatt.billing.mail.message import Attachment, compose
+from commonwatt.billing.mail.outlook import Outlook
 from commonwatt.cli import main
 
 # aiosmtpd warns of its own use of a deprecated attribute.
@@ -111,6 +113,8 @@ def issued(tmp_path_factory):
 @pytest.fixture
 def folder(issued, tmp_path, monkeypatch):
     monkeypatch.delenv(VARIABLE, raising=False)
+    now = datetime(2025, 7, 5, 12, tzinfo=UTC)
+    monkeypatch.setattr("commonwatt.billing.mail.delivery._now", lambda: now)
     return shutil.copytree(issued, tmp_path / "community")
 
 
@@ -298,7 +302,7 @@ def test_without_a_server_drafts_are_written_once(folder, command):
         "to": "bakery@example.org",
         "documents": ["INV-2025-00001"],
         "outcome": "drafted",
-        "detail": "outbox/INV-2025-00001.eml",
+        "detail": "outbox/2025-07-05/Bakery-INV-2025-00001.eml",
     }
     assert deliveries["House 3"]["outcome"] == "no address"
     assert "no email for 'House 3'" in errors
@@ -378,7 +382,9 @@ def test_sending_needs_a_sender_and_something_issued(folder, serve):
 def test_names_stay_text_in_headers(name):
     sender, recipient = replace(ISSUER, name=name), replace(BAKERY, name=name, email="a@straße.de")
     attachments = [Attachment(invoice(), b"%PDF")]
-    written = compose(sender, recipient, attachments, (), language_of(invoice()), None)
+    written = compose(
+        sender, recipient, attachments, (), Outlook(currency="EUR"), language_of(invoice()), None
+    )
     assert written.isascii()
     assert max(map(len, written.split(b"\r\n"))) < 200
     message = email.message_from_bytes(written, policy=policy.default)

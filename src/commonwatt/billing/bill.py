@@ -14,8 +14,9 @@ from commonwatt.billing.days import Days, as_today
 from commonwatt.billing.documents.model import Document
 from commonwatt.billing.invoicing import issuing
 from commonwatt.billing.invoicing.checks import checks_of, checks_of_correction, notes_of
-from commonwatt.billing.invoicing.corrections import changes
+from commonwatt.billing.invoicing.corrections import changes, explained
 from commonwatt.billing.invoicing.drafts import draft_documents
+from commonwatt.billing.invoicing.overlooked import skipped_days, unread_files
 from commonwatt.billing.invoicing.period import Period, days_with_readings, design_of, next_period
 from commonwatt.billing.invoicing.refusals import refusals_by_ledger, refusals_of
 from commonwatt.billing.ledger.books import open_books
@@ -27,6 +28,7 @@ from commonwatt.core.facade import Facade, facade_of
 from commonwatt.core.progress import Progress
 from commonwatt.io.atomic import write_files
 from commonwatt.io.config.community_file import read_meters
+from commonwatt.io.config.party_settings import one_line
 
 
 @dataclass(frozen=True)
@@ -221,6 +223,7 @@ def bill(
     *,
     issue: bool = False,
     reissue: Collection[str] = (),
+    reason: str = "",
     today: str | date | None = None,
     progress: Progress | None = None,
 ) -> Bill:
@@ -241,6 +244,9 @@ def bill(
     reissue : list of str, default ()
         Members whose documents are cancelled and issued anew although their figures hold,
         such as after a wrong address.
+    reason : str, default ""
+        Why the period is corrected, as it is to be printed. By default, the documents say
+        whether the energy, the prices or only the details have changed.
     today : str or date, optional
         The documents' date, if it is to be earlier than today.
     progress : callable, optional
@@ -293,28 +299,37 @@ def bill(
     members = [reissue] if isinstance(reissue, str) else list(reissue)
     with localcontext(EXACT):
         cleared = _cleared(Setup.read(community), days, _part(progress, 0.0, 0.15))
-        return facade_of(Bill, _billed(cleared, issue, members, day, progress))
+        why = one_line(str(reason or ""))
+        return facade_of(Bill, _billed(cleared, issue, members, why, day, progress))
 
 
 def _cleared(setup: Setup, days: Days | None, progress: Progress) -> Period:
     design_of(setup)  # a slip in it should not wait for large files to be read
     progress("Reading", 0.0)
     read = read_meters(setup.settings, setup.path, setup.notes)
-    billed = []
-    if days is None:
-        with open_books(setup.path) as books:
-            days = next_period(setup, read, billed := list(books.periods))
-    if not days & (known := days_with_readings(read)):
-        raise InputError(
-            (f"All is billed up to {max(billed).last}. " if billed else "")
-            + f"There are no readings for {days}: they run from {known.first} to {known.last}. "
-            "Add the meter files, or name another period."
-        )
+    with open_books(setup.path) as books:
+        billed = list(books.periods)
+        is_next, days = days is None, days or next_period(setup, read, billed)
+        if not days & (known := days_with_readings(read)):
+            state = list(skipped_days(setup, read, billed))
+            if billed and is_next and not state:
+                state = [f"All is billed from {billed[0].first} up to {billed[-1].last}."]
+            lack = (
+                f"There are no readings for {days}: they run from {known.first} to {known.last}. "
+                "Add the meter files, or name another period."
+            )
+            unread = unread_files(setup, books, days, setup.hashes)
+            raise InputError(" ".join([*state, lack, *unread]))
     return Period.cleared(setup, read, days, lambda _, done: progress("Clearing", done))
 
 
 def _billed(
-    period: Period, issue: bool, reissue: list[str], today: date, progress: Progress | None
+    period: Period,
+    issue: bool,
+    reissue: list[str],
+    reason: str,
+    today: date,
+    progress: Progress | None,
 ) -> BillData:
     from commonwatt.billing.documents.render import rendering_notes
 
@@ -334,6 +349,13 @@ def _billed(
             fault = unknown("member", member, billed) if billed else f"{days} is not issued yet."
             raise InputError(f"reissue: {fault}")
         documents = changes((books.document(each.number) for each in standing), drafts, reissue)
+        if was_issued:
+            documents = explained(documents, reason)
+        elif reason:
+            raise InputError(
+                f"reason: {days} is not issued yet, so there is nothing to correct. Name the "
+                "period that you correct, or give no reason."
+            )
         checks = (*checks_of(period, drafts, books), *checks_of_correction(documents))
         if issue and (documents or not was_issued):
             writing = _part(progress, 0.15, 0.95)

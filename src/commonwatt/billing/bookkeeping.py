@@ -8,6 +8,7 @@ from decimal import Decimal
 from os import PathLike
 from pathlib import Path
 from typing import Any
+from warnings import warn
 
 import pandas as pd
 
@@ -18,10 +19,10 @@ from commonwatt.billing.ledger import by_hand
 from commonwatt.billing.ledger.books import LEDGER, Books, open_books
 from commonwatt.billing.ledger.export import export
 from commonwatt.billing.ledger.records import Issued, Payment
-from commonwatt.billing.payments import collecting, importing
+from commonwatt.billing.payments import collecting, importing, returns
 from commonwatt.billing.setup import Setup
 from commonwatt.billing.verifying import Verification, verify
-from commonwatt.core.errors import InputError, unknown
+from commonwatt.core.errors import InputError, InputWarning, unknown
 from commonwatt.core.progress import Progress
 from commonwatt.io.config.community_file import read_settings
 from commonwatt.io.files.notes import Notes
@@ -175,6 +176,39 @@ class Ledger:
             owed = {member: account.balance for member, account in books.accounts().items()}
         return pd.Series(owed, name="balance", dtype=object).rename_axis("member")
 
+    def accounts(self) -> pd.DataFrame:
+        """Split each member's balance into what the bank is about to move, and the rest.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by `member`, for all who were ever billed.
+
+            - `balance`, `underway`, `remaining`: what the member owes, the SEPA orders that no
+              statement has shown yet, and the first less the second.
+            - `due`: when the oldest part of what remains is or was due, or None.
+            - `returned`: when and why an order came back, while its debt is open. Otherwise "".
+
+        Examples
+        --------
+        This continues the example of `Ledger`.
+
+        >>> _ = ledger.collect()
+        >>> ledger.accounts()[["balance", "underway", "remaining"]]
+               balance underway remaining
+        member
+        bakery    1.20     0.00      1.20
+        school   -1.00    -1.00      0.00
+        """
+        with open_books(self.path) as books:
+            rows = [
+                (member, own.balance, own.underway, own.balance - own.underway,
+                 min((debt.due for debt in own.uncollected), default=None), _returned(own.returned))
+                for member, own in books.accounts().items()
+            ]  # fmt: skip
+        columns = ["member", "balance", "underway", "remaining", "due", "returned"]
+        return pd.DataFrame(rows, columns=columns, dtype=object).set_index("member")
+
     def debts(self) -> pd.DataFrame:
         """List what is open, once payments, sales and credit are set off.
 
@@ -184,7 +218,8 @@ class Ledger:
             A numbered row for each debt, with each member's oldest first.
 
             - `member`, `number`: whose it is, and its document. An overpayment may have none.
-            - `since`, `due`: the document's date, and when to pay.
+            - `since`, `due`: the document's date, and when to pay. What was overdue when it was
+              corrected keeps the earlier dates.
             - `amount`: what is left of it.
             - `underway`: whether the bank has been asked to move all of that.
 
@@ -199,9 +234,9 @@ class Ledger:
         """
         with open_books(self.path) as books:
             rows = [
-                (member, *astuple(debt), debt.number not in uncollected)
+                (member, debt.number, debt.since, debt.due, debt.amount, debt.number not in left)
                 for member, account in books.accounts().items()
-                for uncollected in [{debt.number for debt in account.uncollected}]
+                for left in [{debt.number for debt in account.uncollected}]
                 for debt in account.debts
             ]
         columns = ["member", "number", "since", "due", "amount", "underway"]
@@ -218,6 +253,7 @@ class Ledger:
             - `member`, `amount`, `day`, `note`: who paid how much, when, and a remark.
             - `document`, `collection`: the document or the SEPA order that it was for, or None.
             - `returned`: whether it is a debit or transfer that came back.
+            - `cash`: whether it was paid in cash.
 
         Examples
         --------
@@ -238,6 +274,7 @@ class Ledger:
         day: str | date | None = None,
         note: str = "",
         entry: str | None = None,
+        cash: bool = False,
     ) -> pd.DataFrame:
         """Book a payment by hand. To take one back, book the opposite amount.
 
@@ -255,6 +292,8 @@ class Ledger:
             A remark for the journal.
         entry : str, optional
             The bank entry that an import left open, so that it is not offered again.
+        cash : bool, default False
+            Book it to the account `cash`. It is then never taken for an order or a bank entry.
 
         Returns
         -------
@@ -266,6 +305,11 @@ class Ledger:
         InputError
             If the payer is not known, or the amount is not in whole cents.
 
+        Warns
+        -----
+        InputWarning
+            If it seems to be booked already, or makes an order that is underway too large.
+
         Examples
         --------
         This continues the example of `Ledger`.
@@ -276,7 +320,11 @@ class Ledger:
         """
         paid, when = by_hand.as_amount(amount), as_today(day)
         with self._books(write=True) as books:
-            return _payments(by_hand.pay(books, str(payer), paid, when, note, entry))
+            booked = by_hand.pay(books, str(payer), paid, when, note, entry, cash)
+            doubts = list(by_hand.doubts(books, booked))
+        for doubt in doubts:
+            warn(doubt, InputWarning, stacklevel=2)
+        return _payments(booked)
 
     def collect(
         self,
@@ -477,8 +525,8 @@ class Ledger:
         """E-mail each member the documents that have not been delivered, and record that.
 
         They go through the server under [billing.mail]. Without one, they are written as drafts
-        into the folder `outbox`. Each e-mail is recorded as it leaves, so an interruption keeps
-        what was done. docs/invoices.md lists the settings.
+        into a new folder in `outbox`. Each e-mail is recorded as it leaves, so an interruption
+        keeps what was done. docs/invoices.md lists the settings.
 
         Parameters
         ----------
@@ -555,9 +603,17 @@ class Ledger:
 
 
 def _payments(payments: list[Payment]) -> pd.DataFrame:
-    columns = ["payment", "member", "amount", "day", "note", "document", "collection", "returned"]
+    columns = "payment member amount day note document collection returned cash"
     rows = [astuple(payment) for payment in payments]
-    return pd.DataFrame(rows, columns=columns, dtype=object).set_index("payment")
+    return pd.DataFrame(rows, columns=columns.split(), dtype=object).set_index("payment")
+
+
+def _returned(payment: Payment | None) -> str:
+    if payment is None:
+        return ""
+    what = f"{'debit' if payment.amount < 0 else 'transfer'} of {abs(payment.amount)}"
+    why = f": {returns.in_words(payment.text)}" if payment.text else ""
+    return f"The {what} came back on {payment.day}{why}."
 
 
 def _listed(given: Any) -> list[str]:

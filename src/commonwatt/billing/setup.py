@@ -59,6 +59,10 @@ class Setup:
     def section(self, member: str) -> Member:
         return self.settings.members.get(member, _NO_SECTION)
 
+    def place_of(self, member: str, key: str) -> str:
+        """Say where this setting of the member is typed: in the list, or in community.toml."""
+        return self.settings.origin.place_of(member, key, str(self.path))
+
     def party(self, member: str) -> Party:
         own = self.section(member)
         mandate = own.mandate and Mandate(own.mandate.id, own.mandate.signed, own.mandate.scheme)
@@ -85,13 +89,13 @@ class Setup:
                 if iban != party.iban:
                     faults.append(f"member {member!r}: {other!r} has that mandate too.")
         if faults:
-            listed = self.billing.member_list
+            origin = self.settings.origin
             more = len(faults) - _MAX_FAULTS
             raise InputError(
-                f"{self.path}{f' or {listed.file}' if listed else ''}, "
+                f"{origin.files(str(self.path))}, "
                 + " Also ".join(faults[:_MAX_FAULTS])
                 + (f" There are {more:,} more." if more > 0 else "")
-                + " Compare with the original, and correct it."
+                + f" Compare with the original, and correct it.{origin.hint}"
             )
 
 

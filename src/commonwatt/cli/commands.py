@@ -253,6 +253,9 @@ def bill(
         list[str] | None,
         typer.Option(metavar="MEMBER", help="Replace these documents in any case; repeat it."),
     ] = None,
+    reason: Annotated[
+        str, typer.Option(metavar="TEXT", help="Why you correct. It is printed on the documents.")
+    ] = "",
     day: Annotated[
         str | None,
         typer.Option("--date", metavar="DATE", help="The documents' date, if not today."),
@@ -266,7 +269,16 @@ def bill(
     from commonwatt.cli.bill import bill_and_show, period_of
 
     period = period_of(month, quarter, year, first, last)
-    bill_and_show(community, period, out, as_json, issue=issue, reissue=reissue or (), today=day)
+    bill_and_show(
+        community,
+        period,
+        out,
+        as_json,
+        issue=issue,
+        reissue=reissue or (),
+        reason=reason,
+        today=day,
+    )
 
 
 @app.command()

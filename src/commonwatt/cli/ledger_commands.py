@@ -75,12 +75,13 @@ def pay(
     entry: Annotated[
         str | None, typer.Option(metavar="KEY", help="The bank entry that `import` left open.")
     ] = None,
+    cash: Annotated[bool, typer.Option("--cash", help="It did not go through the bank.")] = False,
     as_json: flags.AsJson = False,
 ) -> None:
-    """Book a payment by hand."""
+    """Book a payment by hand. To take one back, book the opposite amount."""
     from commonwatt.cli.ledger import pay_and_show
 
-    pay_and_show(community, payer, amount, as_json, day=day, note=note, entry=entry)
+    pay_and_show(community, payer, amount, as_json, day=day, note=note, entry=entry, cash=cash)
 
 
 @app.command()

@@ -37,7 +37,8 @@ def send_and_show(path: Path, period: str | None, as_json: bool, **settings: Any
     if unreachable := members.pop("no address", None):
         note = f"There is no email for {listing(unreachable)}. Add it, or print from `invoices`."
         print_notes([note], [note])
-    outbox = ledger.path.parent / "outbox"
+    drafts = mailings["detail"][mailings["outcome"] == "drafted"]
+    outbox = (ledger.path.parent / next(iter(drafts), "")).parent
     for outcome, own in members.items():
         mails = counted(len(own), "e-mail")
         summary = {

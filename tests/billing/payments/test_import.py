@@ -171,7 +171,11 @@ def test_a_return_says_why_and_what_it_cost(ledger, orders):
         entry("-6.00", text="INV-2025-00003", back="AM04"),
     )
     assert statuses(rows) == ["returned"] * 3
-    assert rows["reason"].tolist() == ["MD06; the banks took 3.50 more", "AC01", "AM04"]
+    assert rows["reason"].tolist() == [
+        "MD06 (the member asked for the money back); the banks took 3.50 more",
+        "AC01 (the account does not exist)",
+        "AM04 (there is not enough money in the account)",
+    ]
     assert balances(ledger) == OWED
     assert not ledger.debts()["underway"].any()
     assert ledger.verify().faults == ()

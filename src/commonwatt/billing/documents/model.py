@@ -15,6 +15,7 @@ from commonwatt.billing.days import Days
 Kind = Literal["invoice", "self-billed"]
 DocumentType = Literal["invoice", "self-billed", "cancellation"]
 Unit = Literal["kWh", "month", "year", "day", "piece"]
+Cause = Literal["", "energy", "prices", "details"]
 
 
 @dataclass(frozen=True, order=True)
@@ -147,6 +148,10 @@ class Document:
     """What is left of `owed` once the member's other documents and payments are set off."""
     balance: Decimal = ZERO
     """All that the member owes after this period, less what the bank is about to move."""
+    cause: Cause = ""
+    """Of a correction: the key of what has changed, in the language files."""
+    reason: str = ""
+    """The treasurer's own words, which stand in the place of the cause."""
 
     @property
     def type(self) -> DocumentType:
@@ -169,6 +174,11 @@ class Document:
     @property
     def net(self) -> Decimal:
         return total(line.net for line in self.lines)
+
+    @property
+    def one_off(self) -> Decimal:
+        """Charges such as a joining fee, which say nothing about a period's saving."""
+        return total(line.net for line in self.lines if line.unit == "piece")
 
     @property
     def vat(self) -> Decimal:
@@ -222,6 +232,7 @@ class Document:
         return replace(
             self, lines=tuple(lines), cancels=self.citation(), replaces=None, saving=None,
             energy=None, remarks=(), number=None, issued=None, due=None, payable=ZERO, balance=ZERO,
+            cause="", reason="",
         )  # fmt: skip
 
     def to_json(self) -> str:

@@ -60,6 +60,14 @@ def about(document: Document, language: Language) -> Iterator[str]:
         yield language.say("about", "principal", **names)
     if old := document.replaces:
         yield language.say("about", "replaces", number=old.number, day=language.day(old.issued))
+    if reason := reason_of(document, language):
+        yield reason
+
+
+def reason_of(document: Document, language: Language) -> str:
+    """Say why a document was corrected."""
+    reason = document.reason or (document.cause and language.say("reason", document.cause))
+    return reason and language.labelled(language.say("label", "reason"), reason)
 
 
 def meter_list(document: Document, language: Language) -> tuple[str, str]:
@@ -135,7 +143,8 @@ def _saving(document: Document, language: Language) -> list[str] | None:
         return None
     amount = language.money(abs(saving), document.currency)
     headline = language.say("saving", "loss" if saving < 0 else document.kind, amount=amount)
-    return [headline, language.say("saving", "basis")]
+    basis = ("basis", "one_off") if document.one_off else ("basis",)
+    return [headline, " ".join(language.say("saving", key) for key in basis)]
 
 
 def _remarks(document: Document, language: Language) -> Iterator[str]:

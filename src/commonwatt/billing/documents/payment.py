@@ -35,7 +35,7 @@ def instruction(document: Document, language: Language) -> Instruction:
         if document.owed < 0:
             return Instruction(say("set_off", amount=amount))
         return Instruction(say("nothing"), say("covered") if document.owed else "")
-    account = label["your_account"], _masked(party.iban)
+    account = label["your_account"], masked(party.iban)
     if document.payable < 0:
         if party.iban:
             return Instruction(say("receive", amount=amount), say("receive_how"), [account])
@@ -64,7 +64,8 @@ def account_status(document: Document, language: Language) -> str:
     if not document.number or document.balance in (0, document.payable):
         return ""
     amount = language.money(abs(document.balance), document.currency)
-    return language.say("payment", "owing" if document.balance > 0 else "in_credit", amount=amount)
+    owing = "owing_debited" if document.is_debited else "owing"
+    return language.say("payment", owing if document.balance > 0 else "in_credit", amount=amount)
 
 
 def transfer_code(document: Document) -> str | None:
@@ -99,6 +100,6 @@ def in_fours(code: str) -> str:
     return " ".join(code[at : at + 4] for at in range(0, len(code), 4))
 
 
-def _masked(iban: str) -> str:
+def masked(iban: str) -> str:
     """Documents travel by e-mail, and the ends are enough to tell one's accounts apart."""
     return f"{iban[:4]} \N{HORIZONTAL ELLIPSIS} {iban[-4:]}"

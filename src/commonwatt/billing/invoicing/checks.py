@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from commonwatt.billing.caveats import implausible_readings
-from commonwatt.billing.days import ONE_DAY, Days
 from commonwatt.billing.documents.model import Document, Party
+from commonwatt.billing.invoicing.overlooked import skipped_days, unread_files
 from commonwatt.billing.invoicing.period import Period
 from commonwatt.billing.invoicing.usual import unusual_readings
 from commonwatt.billing.ledger.books import Books
@@ -20,9 +20,9 @@ def checks_of(period: Period, drafts: Sequence[Document], books: Books) -> list[
         *_of_details(period, drafts),
         *_of_vat(period, drafts),
         *period.community.warnings,
+        *skipped_days(period.setup, period.read, {*books.periods, period.days}),
+        *unread_files(period.setup, books, period.days, period.sources),
     ]
-    if earlier and (skipped := Days(earlier[-1].days.end, period.days.first - ONE_DAY)):
-        found.append(f"{skipped} has not been billed.")
     if not period.run.design.is_additive:
         found.append(
             f"Under {period.outcome.label}, a bill depends on the whole period, so twelve months "

@@ -68,7 +68,8 @@ def _invoice(period: Period, blank: Document) -> Document:
     spans = VatRule.of(period.setup, blank.member, "invoice").spans(blank.days)
     energy, fees = totals.purchases(at, spans), totals.fees(at, spans)
     by_retailer = period.setup.billing.fees_billed_by == "retailer"
-    cost = total(line.net for line in (*energy, *fees, *charges))
+    one_off = replace(blank, lines=tuple(charges)).one_off
+    cost = total(line.net for line in (*energy, *fees, *charges)) - one_off
     return replace(
         blank,
         lines=(*energy, *(() if by_retailer else fees), *charges),

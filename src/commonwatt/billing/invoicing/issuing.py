@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 from commonwatt.billing.accounts import ZERO
 from commonwatt.billing.days import Days
@@ -31,7 +31,7 @@ def issue(
 
     setup, deducts = period.setup, deducts_vat(period.setup, period.days.last)
     sources = period.sources
-    keep_sources(books, setup.folder, sources)
+    saved_ns = keep_sources(books, setup.folder, sources)
     numbering = Numbering(setup.billing.numbers, books.all(Issued), today.year)
     due = today + timedelta(days=setup.billing.payment_days)
     numbered, briefs = [], []
@@ -63,6 +63,8 @@ def issue(
             design=period.outcome.label,
             checks=tuple(checks),
             daily_kwh=daily_kwh(period.read, period.days),
+            at=datetime.now(UTC),
+            saved_ns=saved_ns,
         )
     )
     return documents

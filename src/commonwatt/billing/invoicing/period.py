@@ -97,7 +97,7 @@ class Period:
             return None if pd.isna(value) else pd.Timestamp(value)
         if (value := (self.setup.section(member).model_extra or {}).get(key)) is None:
             return None
-        location = f"{self.setup.path}, member {member!r}, {key}"
+        location = f"{self.setup.place_of(member, key)}, {key}"
         if (moment := self.community.axis.moment(value, location)).year < 1900:
             raise InputError(f"{location}: {value} is too long ago. Check the year.")
         return moment

@@ -26,6 +26,8 @@ class VatRule:
     status: VatStatus | None
     rates: tuple[VatSetting | None, ...]
     location: str
+    no_rate: str = ""
+    """What to say if the status needs a rate and has none."""
 
     @classmethod
     def of(cls, setup: Setup, member: str, kind: Kind, rate: VatSetting | None = None) -> Self:
@@ -37,10 +39,11 @@ class VatRule:
         if kind == "invoice":
             is_exempt = setup.billing.issuer.vat_status == "exempt"
             return cls("exempt" if is_exempt else None, (rate, own.vat, tariff.vat), location)
+        no_rate = _no_rate(setup, member)
         if section.vat_status == "flat-rate":
-            return cls("flat-rate", (own.vat_on_sales,), location)
+            return cls("flat-rate", (own.vat_on_sales,), location, no_rate)
         rates = own.vat_on_sales, tariff.vat_on_sales, own.vat, tariff.vat
-        return cls(section.vat_status, rates, location)
+        return cls(section.vat_status, rates, location, no_rate)
 
     def on(self, day: date) -> Vat:
         if self.status == "exempt":
@@ -50,10 +53,7 @@ class VatRule:
             return Vat("S", rate) if rate else EXEMPT
         # These sellers are taxed, so a rate of 0 that is meant for households is passed over.
         if not (rate := next(filter(None, self._rates_on(day)), ZERO)):
-            raise InputError(
-                f"{self.location}: the vat_status {self.status!r} needs a rate. Give this member "
-                "one, like vat_on_sales = 0.13."
-            )
+            raise InputError(self.no_rate)
         return Vat("AE", reverse_rate=rate) if self.status == "reverse-charge" else Vat("S", rate)
 
     def spans(self, days: Days) -> list[tuple[Days, Vat]]:
@@ -78,6 +78,18 @@ class VatRule:
                 yield as_rate(step.rate)
             elif rate is not None:
                 yield as_rate(rate)
+
+
+def _no_rate(setup: Setup, member: str) -> str:
+    origin, status = setup.settings.origin, setup.section(member).vat_status
+    mend = "like vat_on_sales = 0.13."
+    if origin.gives(member, "vat_on_sales"):
+        title = origin.titles.get("vat_on_sales", "vat_on_sales")
+        mend = f"like 13 % in a column {title!r}.{origin.hint}"
+    return (
+        f"{setup.place_of(member, 'vat_on_sales')}: the vat_status {status!r} needs a rate. Give "
+        f"this member one, {mend}"
+    )
 
 
 def deducts_vat(setup: Setup, day: date) -> bool:

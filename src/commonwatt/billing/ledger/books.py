@@ -15,7 +15,7 @@ from commonwatt.billing.accounts import EXACT, rounded
 from commonwatt.billing.days import Days
 from commonwatt.billing.documents.model import Document, total
 from commonwatt.billing.ledger.debts import MemberAccount, account_of
-from commonwatt.billing.ledger.journal import BANK, MEMBERS
+from commonwatt.billing.ledger.journal import BANK, CASH, MEMBERS
 from commonwatt.billing.ledger.records import (
     BankEntry,
     Billed,
@@ -134,6 +134,7 @@ class Books:
             self.of(Payment, member),
             settled=[each for each, state in states if state == "settled"],
             pending=[each for each, state in states if state == "pending"],
+            returned=[each for each, state in states if state == "returned"],
         )
 
     @property
@@ -143,7 +144,7 @@ class Books:
     def by_hand(self) -> list[Payment]:
         """Give the payments that no bank statement has shown yet."""
         shown = {key for entry in self.all(BankEntry) for key in entry.payments}
-        return [each for each in self.payments if each.id not in shown]
+        return [each for each in self.payments if each.id not in shown and not each.is_cash]
 
     def add_payment(
         self,
@@ -154,15 +155,18 @@ class Books:
         document: str | None = None,
         collection: str | None = None,
         is_return: bool = False,
+        is_cash: bool = False,
     ) -> Payment:
         if not amount or amount != rounded(amount):
             raise InputError(f"A payment of {amount} cannot be booked. Give whole cents, not 0.")
         payment = Payment(
             id=f"P{len(self.payments) + 1}", member=member, amount=rounded(amount), day=day,
             text=text, document=document, collection=collection, is_return=is_return,
+            is_cash=is_cash,
         )  # fmt: skip
         self.add(payment)
-        self.post(payment.id, day, member, {BANK: payment.amount, MEMBERS: -payment.amount})
+        account = CASH if is_cash else BANK
+        self.post(payment.id, day, member, {account: payment.amount, MEMBERS: -payment.amount})
         return payment
 
     @property

@@ -1,6 +1,7 @@
 """A payment that the treasurer types in."""
 
 import re
+from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 
@@ -13,6 +14,8 @@ from commonwatt.io.config.members import find_name
 from commonwatt.io.config.party_settings import one_line
 
 _AMOUNT = re.compile(r"[+-]?\d{1,12}([.,]\d\d?)?", re.ASCII)
+DAYS_APART = 10
+"""How far apart two bookings of one payment may be dated."""
 
 
 def as_amount(given: Decimal | float | str) -> Decimal:
@@ -26,10 +29,14 @@ def as_amount(given: Decimal | float | str) -> Decimal:
 
 
 def pay(
-    books: Books, payer: str, amount: Decimal, day: date, note: str, entry: str | None
+    books: Books, payer: str, amount: Decimal, day: date, note: str, entry: str | None, cash: bool
 ) -> list[Payment]:
     """`payer` is a member, or a document's number or reference."""
     member, document = _payer(books, payer)
+    if cash:
+        if entry is not None:
+            raise InputError("A bank entry is not cash. Leave out --cash or --entry.")
+        return [books.add_payment(member, amount, day, one_line(note), document, is_cash=True)]
     pending = [
         each for each in books.of(Collection, member) if books.state_of(each.id) == "pending"
     ]
@@ -47,6 +54,34 @@ def pay(
         booked = tuple(each.id for each in payments)
         books.add(BankEntry(id=one_line(entry), day=day, amount=amount, payments=booked))
     return payments
+
+
+def doubts(books: Books, booked: Sequence[Payment]) -> Iterator[str]:
+    """Say where what was just booked may make money count, or move, twice."""
+    new, member = booked[-1], booked[-1].member
+    if new.collection:  # an order is settled only once
+        return
+    earlier = [each for each in books.of(Payment, member) if each is not new]
+    near = [each for each in earlier if abs((each.day - new.day).days) <= DAYS_APART]
+    same = [each for each in near if each.amount == new.amount]
+    # What was typed in for one day may have been several orders.
+    orders = [each for each in near if each.collection and each.day == new.day]
+    if not same and total(each.amount for each in orders) == new.amount:
+        same = orders[-1:]
+    if len(same) > sum(each.amount == -new.amount for each in near):
+        flags = f"--date {new.day}{' --cash' * new.is_cash}"
+        yield (
+            f"{new.id} may repeat {same[-1].id} of {same[-1].day}, which has the same member and "
+            f"amount. Both are booked. To take {new.id} back, run `commonwatt ledger pay COMMUNITY "
+            f'"{new.document or member}" {-new.amount} {flags}`.'
+        )
+    account = books.account(member)
+    if account.underway * new.amount > 0 > (account.balance - account.underway) * new.amount:
+        yield (
+            f"A SEPA order of {abs(account.underway)} is underway for {member!r}, which is now too "
+            "much. If the bank has not got it, take it back with `ledger collect --withdraw`. "
+            "Otherwise the excess is set off once a statement shows the order."
+        )
 
 
 def _payer(books: Books, payer: str) -> tuple[str, str | None]:

@@ -11,6 +11,7 @@ from commonwatt.billing.days import Days
 from commonwatt.billing.ledger.books import Books
 from commonwatt.billing.ledger.journal import ACCOUNTS, MEMBERS, reverse_charges
 from commonwatt.billing.ledger.records import Entry, Issued, Payment
+from commonwatt.billing.payments.returns import in_words
 from commonwatt.billing.treasurer import csv_text, workbook
 from commonwatt.core.errors import InputError, unknown
 from commonwatt.io.atomic import write_files
@@ -75,7 +76,8 @@ def _text(source: Issued | Payment) -> str:
         what = f"Cancellation of {source.cancels}" if source.cancels else source.type.capitalize()
         return f"{what}, {source.days}"
     what = "Returned" if source.is_return else "Received" if source.amount > 0 else "Paid out"
-    return ", ".join(filter(None, (what, source.document or source.collection, source.text)))
+    text = in_words(source.text) if source.is_return else source.text
+    return ", ".join(filter(None, (what, source.document or source.collection, text)))
 
 
 def _vat_totals(books: Books, documents: list[Issued]) -> list[tuple[object, ...]]:

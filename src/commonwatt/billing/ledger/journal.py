@@ -6,9 +6,9 @@ from decimal import Decimal
 from commonwatt.billing.accounts import ZERO, rounded
 from commonwatt.billing.documents.model import Document, total
 
-MEMBERS, BANK = "members", "bank"
+MEMBERS, BANK, CASH = "members", "bank", "cash"
 ACCOUNTS = (
-    *(MEMBERS, BANK, "energy_sales", "energy_purchases", "fees", "congestion", "charges"),
+    *(MEMBERS, BANK, CASH, "energy_sales", "energy_purchases", "fees", "congestion", "charges"),
     *("output_vat", "input_vat", "non_deductible_vat", "reverse_charge_vat"),
     *("held_for_producers", "incentives"),
 )

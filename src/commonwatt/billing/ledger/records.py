@@ -3,7 +3,7 @@
 A positive amount is owed or paid by the member.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
 from typing import ClassVar, Literal
@@ -36,6 +36,10 @@ class Billed(Record):
     checks: tuple[str, ...]
     daily_kwh: dict[str, dict[str, float]]
     """By meter and direction, for the next period's checks."""
+    at: datetime | None = None
+    """When it was really issued, whatever date the documents bear."""
+    saved_ns: dict[str, int] = field(default_factory=dict)
+    """When each source was saved, which can decide between a reading and its correction."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,6 +97,7 @@ class Payment(Record):
     document: str | None = None
     collection: str | None = None
     is_return: bool = False
+    is_cash: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,15 +17,19 @@ from commonwatt.io.config.schema import FORMAT
 from commonwatt.io.files.notes import Notes
 
 
-def keep_sources(books: Books, folder: Path, sources: Mapping[str, str]) -> None:
+def keep_sources(books: Books, folder: Path, sources: Mapping[str, str]) -> dict[str, int]:
+    """Give the time at which each was saved."""
+    saved_ns = {}
     for name, sha256 in sources.items():
         try:
             with (folder / name).open("rb") as file:
+                saved_ns[name] = os.fstat(file.fileno()).st_mtime_ns
                 kept = books.store.keep(iter(partial(file.read, CHUNK_BYTES), b""))
         except OSError:
             kept = None
         if kept != sha256:
             raise InputError(f"{folder / name} has just changed. Nothing was issued: try again.")
+    return saved_ns
 
 
 def lay_out(books: Books, billed: Billed, root: Path) -> Path:
@@ -39,6 +43,8 @@ def lay_out(books: Books, billed: Billed, root: Path) -> Path:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("wb") as file:
             file.writelines(books.store.kept(sha256))
+        if (saved := billed.saved_ns.get(name)) is not None:
+            os.utime(path, ns=(saved, saved))
     settings = folder / billed.settings
     if billed.settings not in billed.sources:
         raise AuditError(f"{billed.settings!r} is not among the kept files.")

@@ -3,7 +3,9 @@
 import os
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from datetime import datetime
+from datetime import date, datetime
+from itertools import count
+from pathlib import Path
 from typing import Literal, NamedTuple
 
 from commonwatt.billing.days import Days
@@ -12,8 +14,10 @@ from commonwatt.billing.documents.model import Document
 from commonwatt.billing.ledger.books import Books, open_books
 from commonwatt.billing.ledger.records import Delivery, Issued
 from commonwatt.billing.mail.message import Attachment, ascii_address, compose
+from commonwatt.billing.mail.outlook import Outlook
 from commonwatt.billing.mail.smtp import PASSWORD_VARIABLE, Server
 from commonwatt.billing.setup import Setup
+from commonwatt.billing.statement import file_names
 from commonwatt.core.errors import InputError, located, unknown
 from commonwatt.core.progress import Progress
 from commonwatt.io.atomic import locked, write_files
@@ -94,19 +98,24 @@ class _Post:
         self._by_member: dict[str, list[Issued]] = {}
         for each in waiting:
             self._by_member.setdefault(each.member, []).append(each)
+        today = _now().date()
+        self._outlooks = {each: Outlook.of(setup, books, each, today) for each in self._by_member}
 
     def mailings(self) -> list[Mailing]:
         mailings = []
         for member, own in self._by_member.items():
-            with located(f"{self._setup.path}, member {member!r}"):
+            with located(self._setup.place_of(member, "email")):
                 to = ascii_address(self._setup.section(member).email)
             numbers = [each.number for each in own]
             mailings.append(Mailing(member, to, numbers, "waiting" if to else "no address"))
         return mailings
 
     def draft(self, waiting: Sequence[Mailing], progress: Progress) -> list[Mailing]:
-        names = [f"{each.documents[-1]}.eml" for each in waiting]
-        folder, now = self._setup.folder / OUTBOX, _now()
+        titles = [f"{self._setup.party(each.member).name} {each.documents[-1]}" for each in waiting]
+        stems, now = file_names(titles), _now()
+        run = _new_folder(self._setup.folder / OUTBOX, now.date())
+        names = [f"{run}/{Path(stems[title]).stem}.eml" for title in titles]
+        folder = self._setup.folder / OUTBOX
         done = [
             each._replace(outcome="drafted", detail=f"{OUTBOX}/{name}")
             for each, name in zip(waiting, names, strict=True)
@@ -151,7 +160,14 @@ class _Post:
         ]
         setup, recipient = self._setup, self._setup.party(member)
         language = language_in(setup.language(member), recipient.country)
-        return compose(setup.issuer, recipient, attachments, self._cancelled, language, at)
+        outlook = self._outlooks[member]
+        return compose(setup.issuer, recipient, attachments, self._cancelled, outlook, language, at)
+
+
+def _new_folder(outbox: Path, today: date) -> str:
+    """Each run has its own, so that no draft is sent twice by mistake."""
+    names = (f"{today}_{run}" if run > 1 else str(today) for run in count(1))
+    return next(name for name in names if not os.path.lexists(outbox / name))
 
 
 def _record(books: Books, mailing: Mailing, at: datetime) -> None:

@@ -15,7 +15,8 @@ import idna
 
 from commonwatt.billing.documents.language import Language
 from commonwatt.billing.documents.model import Document, Party
-from commonwatt.billing.documents.payment import account_status, instruction
+from commonwatt.billing.documents.page import reason_of
+from commonwatt.billing.mail.outlook import Outlook
 from commonwatt.core.errors import InputError, brief
 from commonwatt.io.config.party_settings import one_line
 
@@ -33,6 +34,7 @@ def compose(
     recipient: Party,
     attachments: Sequence[Attachment],
     cancelled: Collection[str],
+    outlook: Outlook,
     language: Language,
     at: datetime | None,
 ) -> bytes:
@@ -49,7 +51,7 @@ def compose(
         message["Message-ID"] = f"<{digest[:32]}@{ascii_address(sender.email).partition('@')[2]}>"
     else:
         message["X-Unsent"] = "1"
-    text = "\r\n\r\n".join(_paragraphs(sender, recipient, documents, cancelled, language))
+    text = "\r\n\r\n".join(_paragraphs(sender, recipient, documents, cancelled, outlook, language))
     message.attach(MIMEText(f"{text}\r\n", "plain", "utf-8"))
     for document, pdf in attachments:
         part = MIMEApplication(pdf, "pdf")
@@ -91,6 +93,7 @@ def _paragraphs(
     recipient: Party,
     documents: Sequence[Document],
     cancelled: Collection[str],
+    outlook: Outlook,
     language: Language,
 ) -> Iterator[str]:
     yield language.say("mail", "greeting", name=recipient.name)
@@ -104,10 +107,16 @@ def _paragraphs(
         ]
         if document.number in cancelled:
             lines.append(language.say("mail", "cancelled"))
+        elif old := document.cancels:
+            cited = {"number": old.number, "day": language.day(old.issued)}
+            lines.append(f"{language.say('payment', 'cancelled', **cited)}.")
         else:
-            todo = instruction(document, language)
-            lines += [f"{todo.headline}.", *(language.labelled(*each) for each in todo.details)]
+            gross = language.money(document.gross, document.currency)
+            lines.append(language.labelled(language.say("table", "gross"), gross))
         yield "\r\n  ".join(lines)
-    if status := account_status(documents[-1], language):
-        yield status
+    yield from filter(None, dict.fromkeys(reason_of(each, language) for each in documents))
+    yield from outlook.allowances(language)
+    if [each.owed for each in documents] != [outlook.amount]:
+        yield language.say("mail", "in_all")
+    yield "\r\n  ".join(outlook.lines(sender, language))
     yield f"{language.say('mail', 'closing')}\r\n{sender.name}"

@@ -11,6 +11,7 @@ from commonwatt.billing.documents.model import Party, total
 from commonwatt.billing.ledger.books import Books, open_books
 from commonwatt.billing.ledger.debts import Debt
 from commonwatt.billing.ledger.records import Collection, Payment
+from commonwatt.billing.payments import returns
 from commonwatt.billing.payments.sepa import (
     MAX_AMOUNT,
     Order,
@@ -26,12 +27,6 @@ from commonwatt.io.atomic import write_files
 FOLDER = "bank"
 _ONE_DAY = timedelta(days=1)
 _MANDATE_LIFE_MONTHS = 36
-_FINAL_REASONS = {
-    "AC01": "the account does not exist",
-    "AC04": "the account is closed",
-    "MD01": "the bank knows of no mandate",
-    "MD07": "the account's holder has died",
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,7 +84,7 @@ def collect(setup: Setup, on: date | None, today: date, preview: bool) -> list[R
         for claim in claims:
             due, later = _split(claim, day)
             if later.debts:
-                rows.append(later.skipped(f"it is due only on {later.debts[0].due}."))
+                rows.append(later.skipped(f"it is due only on {later.debts[0].announced}."))
             if due.debts:
                 batches.setdefault(due.scheme, []).append(due)
         for scheme, own in batches.items():
@@ -120,6 +115,13 @@ def withdraw(setup: Setup, names: Sequence[str], today: date) -> list[Row]:
     return [_row(setup, each, "withdrawn") for each in found.values()]
 
 
+def will_be_ordered(setup: Setup, books: Books, member: str, today: date) -> bool:
+    """Tell whether the next `collect` moves what is open on the member's account."""
+    claim = _Claim(member, setup.party(member), books.account(member).uncollected)
+    has_account = setup.currency == "EUR" and setup.issuer.iban
+    return bool(has_account) and not _obstacle(setup, books, claim, today)
+
+
 def _require_account(setup: Setup) -> None:
     if setup.currency != "EUR":
         raise InputError(
@@ -139,13 +141,13 @@ def _require_possible(on: date, today: date) -> None:
 def _default_day(claims: Sequence[_Claim], today: date) -> date:
     """Leave the treasurer a day to upload the file, and the bank one to present it."""
     earliest = business_day_from(business_day_from(today + _ONE_DAY) + _ONE_DAY)
-    announced = (debt.due for each in claims for debt in each.debts if debt.amount > 0)
+    announced = (debt.announced for each in claims for debt in each.debts if debt.amount > 0)
     return business_day_from(max([earliest, *announced]))
 
 
 def _split(claim: _Claim, day: date) -> tuple[_Claim, _Claim]:
     """An invoice announces its debit for the due date. Money may be paid out sooner."""
-    later = tuple(debt for debt in claim.debts if debt.amount > 0 and debt.due > day)
+    later = tuple(debt for debt in claim.debts if debt.amount > 0 and debt.announced > day)
     due = tuple(debt for debt in claim.debts if debt not in later)
     return replace(claim, debts=due), replace(claim, debts=later)
 
@@ -165,7 +167,7 @@ def _obstacle(setup: Setup, books: Books, claim: _Claim, day: date) -> str:
     ]
     if earlier and earlier[-1].iban == party.iban:
         for payment in books.of(Payment, claim.member):
-            why = _FINAL_REASONS.get(payment.text[:4])
+            why = returns.WORDS[code] if (code := payment.text[:4]) in returns.FINAL else ""
             if why and payment.is_return and payment.collection == earlier[-1].id:
                 mend = "a new mandate" if claim.amount > 0 else "another iban"
                 return f"{payment.collection} came back because {why}. Ask for {mend}."

@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import Literal
 
 from commonwatt.billing.ledger.books import Books, open_books
+from commonwatt.billing.ledger.by_hand import DAYS_APART
 from commonwatt.billing.ledger.records import BankEntry, Collection, Payment
 from commonwatt.billing.payments.camt import Statement, Transaction, read_statements
 from commonwatt.billing.payments.matching import Match, Matcher
+from commonwatt.billing.payments.returns import in_words
 from commonwatt.billing.setup import Setup
 from commonwatt.core.errors import InputError, unknown
 
 Status = Literal["booked", "returned", "known", "proposed", "unmatched"]
-_DAYS_APART = 10
-"""How far from the bank's day a payment that was typed in may lie."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,8 +105,9 @@ class _Importer:
         typed, repeats = self._booked_before(transaction, found)
         if twins and not typed:
             doubt = "an entry of this member, day and amount is booked already"
+        why = in_words(transaction.return_reason)
         if (doubt := doubt or repeats) and not is_accepted:
-            return replace(row, status="proposed", reason=doubt)
+            return replace(row, status="proposed", reason="; ".join(filter(None, (doubt, why))))
 
         if repeats:
             found = replace(found, collection=None)
@@ -127,7 +128,7 @@ class _Importer:
         if not payment.is_return:
             return replace(row, status="booked")
         fee = payment.amount - row.amount
-        reasons = [transaction.return_reason, f"the banks took {fee} more" if fee > 0 else ""]
+        reasons = [why, f"the banks took {fee} more" if fee > 0 else ""]
         return replace(row, status="returned", reason="; ".join(filter(None, reasons)))
 
     def _may_be(self, entry: BankEntry, found: Match) -> bool:
@@ -148,14 +149,15 @@ class _Importer:
             own
             for own in payments
             if own.id not in self._shown
+            and not own.is_cash
             and own.amount == transaction.amount
             and (not order or (_goes_back(transaction, order) and not own.collection))
-            and (own.day - transaction.day).days >= -_DAYS_APART
+            and (own.day - transaction.day).days >= -DAYS_APART
             and (not own.document or found.document in (None, own.document))
         ]
         for own in typed:
             is_cited = own.document and own.document == found.document
-            if is_cited or (own.day - transaction.day).days <= _DAYS_APART:
+            if is_cited or (own.day - transaction.day).days <= DAYS_APART:
                 return own, ""
         return None, f"it may be the payment that was typed in for {typed[0].day}" if typed else ""
 

@@ -48,7 +48,7 @@ def with_incentive(period: Period, scheme: Italy, drafts: Sequence[Document]) ->
         + f"The community keeps {pot - sum(pots)}."
     )
 
-    charged = {each.member: each.net for each in drafts if each.kind == "invoice"}
+    charged = {each.member: each.net - each.one_off for each in drafts if each.kind == "invoice"}
     found = []
     for draft in drafts:
         draft = replace(draft, saving=None, energy=None)

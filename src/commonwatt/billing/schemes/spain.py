@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from commonwatt.analysis.detail import cleared_again
-from commonwatt.billing.accounts import ZERO, as_rate, rounded
+from commonwatt.billing.accounts import as_rate, rounded
 from commonwatt.billing.documents.model import Document, Line, Remark, total
 from commonwatt.billing.invoicing.period import Period
 from commonwatt.billing.invoicing.vat import VatRule
@@ -55,7 +55,7 @@ def with_surplus(period: Period, scheme: Spain, drafts: Sequence[Document]) -> l
                 remarks.append(Remark("surplus_capped", amounts={"lapsed": lapsed}))
                 capped.append(draft.member)
             lines = (*draft.lines, *_capacity(period, scheme, draft, daily.share[:, at]))
-            saving = ZERO - draft.net if draft.saving is None else draft.saving
+            saving = draft.one_off - draft.net if draft.saving is None else draft.saving
             saving += credit + draft.net - total(line.net for line in lines)
             found.append(replace(draft, lines=lines, saving=saving, remarks=tuple(remarks)))
     if capped:

@@ -2,14 +2,13 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from commonwatt.core.arrays import BoolArray, FloatArray
-from commonwatt.core.errors import InputError, listing, unknown, without_warnings
+from commonwatt.core.errors import InputError, unknown, without_warnings
 from commonwatt.core.facade import data_of
 from commonwatt.core.tables import SOURCE
 from commonwatt.core.time_axis import show_minutes
@@ -51,8 +50,6 @@ class Assembly:
         limits.require_within(self.slots.size * members, limits.CELLS, "cells", "the community")
         self.times = self.slots.times()
         self._by_meter = by_meter(self.channels)
-        for meter, owners in self.assignment.owners.items():
-            self._require_in_turn(meter, owners)
         self._note_steps()
 
     def columns(self, *kinds: Kind) -> dict[str, FloatArray]:
@@ -114,15 +111,6 @@ class Assembly:
         filled = np.isnan(values) & ~np.isnan(line)
         _mark(self.incomplete, member, filled)
         return np.where(filled, line, values)
-
-    def _require_in_turn(self, meter: str, owners: Sequence[str]) -> None:
-        spans = [self.periods[member] for member in owners]
-        held = sorted((span.start, span.stop) for span in spans if span.start < span.stop)
-        if any(earlier[1] > later[0] for earlier, later in pairwise(held)):
-            raise InputError(
-                f"meter {meter!r} belongs to {listing(owners)} at the same time. Give it to one, "
-                "or set `left` and `joined` so that one follows the other."
-            )
 
     def _note_steps(self) -> None:
         step = self.slots.step

@@ -20,6 +20,7 @@ from commonwatt.core.tables import SOURCE
 from commonwatt.core.time_axis import Moment, find_zone
 from commonwatt.io import toml
 from commonwatt.io.config.assembly import Assembly, Readings, read_channels
+from commonwatt.io.config.handover import require_in_turn
 from commonwatt.io.config.input_files import InputFiles
 from commonwatt.io.config.member_list import with_member_list
 from commonwatt.io.config.members import MeterAssignment, assign_meters, member_traits, periods_of
@@ -140,7 +141,7 @@ def assigned(
     """Give the settings of those members who need readings, and their meters."""
     meters = list(dict.fromkeys(each.meter for each in read.channels if each.kind in ENERGY))
     settings = without_unmetered(settings, meters, start, end)
-    return settings, assign_meters(meters, settings.members, str(path))
+    return settings, assign_meters(meters, settings.members, settings.origin.files(str(path)))
 
 
 def community_of(
@@ -164,8 +165,9 @@ def community_from(
     traits = member_traits(settings, assignment, channels, slots, notes)
     traits = with_one_vat_rate(traits, axis, location, notes)
     members = pd.DataFrame(list(traits.values()), index=list(traits), dtype=object)
-    members.attrs = {SOURCE: location}
-    periods = periods_of(traits, axis, location)
+    members.attrs = {SOURCE: settings.origin.files(location)}
+    periods = periods_of(traits, axis, settings.origin.files(location))
+    require_in_turn(assignment, traits, periods, axis, settings.origin, location)
 
     def assembled(own: MeterAssignment, own_channels: Sequence[Channel]) -> Readings:
         return Readings(

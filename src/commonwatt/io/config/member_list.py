@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 from commonwatt.core.errors import InputError, brief, listing, located, unknown
 from commonwatt.io.config.billing_settings import MemberList
 from commonwatt.io.config.input_files import path_in
+from commonwatt.io.config.member_origin import ListOrigin
 from commonwatt.io.config.member_titles import COLUMN_OF_TITLE, COLUMNS, VALUE_OF_WORD
 from commonwatt.io.config.party_settings import Address, one_line
 from commonwatt.io.config.schema import CommunityFile, Member, checked
@@ -24,6 +26,7 @@ from commonwatt.io.meters.series.words import fold, key_of
 from commonwatt.io.tables import from_text
 
 _Rows = list[tuple[int, list[str]]]
+_Records = list[tuple[str, dict[str, str]]]
 _NAMING = ("member", "name", "company", "last_name")
 _DAYS = ("mandate_signed", "joined", "left", "last_day")
 _ERROR = re.compile(r"#(N/?[AV]|[A-Z/0]+[!?])")
@@ -39,7 +42,11 @@ def with_member_list(
     if (listed := settings.billing.member_list) is None:
         return settings, {}
     source = read_source(path_in(folder, listed.file), listed.file, limits.SETTINGS_BYTES)
-    rows = _sections(source, listed, notes)
+    records, origin = _records(source, listed, notes)
+    try:
+        rows = _sections(records, listed)
+    except InputError as error:
+        raise InputError(f"{error}{origin.hint}") from None
     claimed = {key_of(meter) for _, content in rows.values() for meter in content["meters"]}
     members = {
         name: own
@@ -47,12 +54,17 @@ def with_member_list(
         if not (key_of(name) in claimed and _only_names_its_meter(name, own))
     }
     sections = {key_of(name): name for name in members}
+    places, overridden = (
+        {},
+        {name: frozenset(own.model_fields_set) for name, own in members.items()},
+    )
     for name, (location, content) in rows.items():
         name = name if name in members else sections.get(key_of(name), name)
-        row = checked(Member, content, location)
+        row, places[name] = checked(Member, content, location), location
         members[name] = _overridden(row, members[name]) if name in members else row
     digest = hashlib.sha256(source.data).hexdigest()
-    return settings.model_copy(update={"members": members}), {listed.file: digest}
+    origin = replace(origin, rows=places, overridden=overridden)
+    return settings.with_listed(members, origin), {listed.file: digest}
 
 
 def _only_names_its_meter(name: str, section: Member) -> bool:
@@ -66,11 +78,8 @@ def _overridden(row: Member, section: Member) -> Member:
     return row.model_copy(update=own | {"address": address})
 
 
-def _sections(
-    source: Source, listed: MemberList, notes: Notes
-) -> dict[str, tuple[str, dict[str, Any]]]:
+def _sections(rows: _Records, listed: MemberList) -> dict[str, tuple[str, dict[str, Any]]]:
     """A member may have several rows, such as one for each meter."""
-    rows = _records(source, listed, notes)
     order = listed.dates or _order_of(cells.get(key, "") for _, cells in rows for key in _DAYS)
     found: dict[str, tuple[str, dict[str, str]]] = {}
     for location, cells in rows:
@@ -169,7 +178,7 @@ def _word(text: str) -> str:
     return fold(text).replace(" ", "")
 
 
-def _records(source: Source, listed: MemberList, notes: Notes) -> list[tuple[str, dict[str, str]]]:
+def _records(source: Source, listed: MemberList, notes: Notes) -> tuple[_Records, ListOrigin]:
     """Give each row's place, and its filled cells by column."""
     for key in listed.columns.keys() - COLUMNS:
         raise InputError(f"billing.member_list.columns: {unknown('column', key, COLUMNS)}")
@@ -191,6 +200,9 @@ def _records(source: Source, listed: MemberList, notes: Notes) -> list[tuple[str
     if "last_day" in columns:
         title = titles[columns.index("last_day")]
         notes.add(name, f"the column {title!r} is taken as a member's last day, which is billed.")
+    named = {column: title for title, column in zip(titles, columns, strict=True) if column}
+    if (title := named.get("vat_on_sales", "vat_on_sales")) != "vat_on_sales":
+        notes.add(name, f"the column {title!r} is taken as the VAT on what a member sells.")
     records = []
     for line, cells in rows[1:]:
         location, filled = f"{name}, {noun} {line}", dict[str, str]()
@@ -210,7 +222,7 @@ def _records(source: Source, listed: MemberList, notes: Notes) -> list[tuple[str
             notes.add(location, f"{text} has no meter or details, and is left out.", warning=True)
         elif filled and cells != titles:
             records.append((location, filled))
-    return records
+    return records, ListOrigin(listed.file, named, tuple(unused))
 
 
 def _is_remark(cells: Mapping[str, str]) -> bool:

@@ -38,7 +38,8 @@ _TITLES = {
     "vat_id": "vatid vatnumber vatno uid uidnummer uidnr ustid ustidnr numerodetva ntva nifiva",
     "tax_number": "taxnumber steuernummer numerofiscal nif cif dni codicefiscale",
     "vat_status": "vatstatus uststatus steuerstatus regimedetva regimendeiva",
-    "vat_on_sales": "vatonsales",
+    "vat_on_sales": "vatonsales vatrate ustsatz umsatzsteuersatz mwstsatz mehrwertsteuersatz "
+    "steuersatz tauxdetva tauxtva tipodeiva tipoiva",
     "joined": "joined membersince firstday eintritt eintrittsdatum beitritt beitrittsdatum "
     "mitgliedseit entree datedentree adhesion datedadhesion alta fechadealta",
     "left": "left",

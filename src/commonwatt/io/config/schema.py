@@ -5,12 +5,13 @@ import unicodedata
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, ValidationError
+from pydantic import AfterValidator, BeforeValidator, PrivateAttr, ValidationError
 
 from commonwatt.core.errors import InputError, brief, invalid
 from commonwatt.io import toml
 from commonwatt.io.config.billing_settings import Billing
 from commonwatt.io.config.data_settings import Data, MemberMeters, as_list
+from commonwatt.io.config.member_origin import ListOrigin
 from commonwatt.io.config.party_settings import MemberDetails
 from commonwatt.io.config.price_settings import Prices, Tariff
 from commonwatt.io.files.cells import clean
@@ -60,6 +61,16 @@ class CommunityFile(Section):
     network: Lines = Lines()
     billing: Billing = Billing()
     members: dict[str, Member] = {}
+    _origin: ListOrigin = PrivateAttr(default_factory=ListOrigin)
+
+    @property
+    def origin(self) -> ListOrigin:
+        return self._origin
+
+    def with_listed(self, members: dict[str, Member], origin: ListOrigin) -> "CommunityFile":
+        settings = self.model_copy(update={"members": members})
+        settings._origin = origin
+        return settings
 
 
 _SECTIONS: dict[str, type[Section]] = {
