@@ -253,7 +253,8 @@ def test_gaps_and_estimates_are_pointed_out_and_stated(tmp_path):
     edit(tmp_path, "2025-06-10 12:00:00+02:00,10.0", "2025-06-10 12:00:00+02:00,", "load.csv")
     with pytest.raises(cw.InputError, match="A gap is never taken as zero"):
         cw.bill(tmp_path)
-    assert cw.bill(tmp_path, "2025-07").checks == ()
+    (skipped,) = cw.bill(tmp_path, "2025-07").checks
+    assert skipped.startswith("2025-06 has readings, but has not been billed.")
 
     rows = (
         f"ES0099000000000001AA0F;{day:02}/06/2025;{hour};1;0;;{'E' if hour > 22 else 'R'}"
@@ -293,9 +294,14 @@ def test_readings_far_from_the_usual_are_pointed_out(tmp_path, factor, known_fro
         cw.bill(tmp_path, issue=True)
         load = load.loc["2025-07":]
     load.to_csv(tmp_path / "load.csv")
+    skipped = (
+        "2025-06 has readings, but has not been billed. Name those periods in `bill`. If they are "
+        "not to be billed here, set start = 2025-07-01 under [data]."
+    )
     assert cw.bill(tmp_path, "2025-07").checks == (
         f"'Bakery' has {10 * factor}.0 kWh of import a day, far from the usual 10.4. Check the "
         "readings.",
+        *([skipped] if known_from == "files" else []),
     )
 
 

@@ -1,6 +1,8 @@
 """The examples of docs/countries.md, against figures worked out by hand."""
 
 import shutil
+from dataclasses import replace
+from datetime import date
 from decimal import Decimal
 from io import BytesIO
 from pathlib import Path
@@ -11,7 +13,13 @@ from books import balances, edit
 from pypdf import PdfReader
 
 import commonwatt as cw
+from commonwatt.billing.days import Days
+from commonwatt.billing.invoicing.drafts import draft_documents
+from commonwatt.billing.invoicing.period import Period
+from commonwatt.billing.setup import Setup
 from commonwatt.core.facade import data_of
+from commonwatt.io.config.billing_settings import Charge
+from commonwatt.io.config.community_file import read_meters
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 DAY = "2025-06-30..2025-06-30"
@@ -222,3 +230,23 @@ def test_italy_shares_by_the_hour_and_fills_the_plants_in_order(example):
 def test_a_slip_in_a_scheme_is_named(example, country, old, new, message):
     with pytest.raises(cw.InputError, match=rf"community\.toml.*billing\.scheme.*{message}"):
         cw.bill(example(country, (old, new)))
+
+
+@pytest.mark.parametrize("country", ["austria", "france", "italy", "spain"])
+def test_a_joining_fee_does_not_count_against_the_saving(example, country):
+    setup = Setup.read(example(country))
+    members = {name: own.model_copy(update={"joined": date(2025, 6, 30)})
+               for name, own in setup.settings.members.items()}  # fmt: skip
+
+    def billed(*charges):
+        billing = setup.billing.model_copy(update={"charges": [*setup.billing.charges, *charges]})
+        settings = setup.settings.model_copy(update={"members": members, "billing": billing})
+        read = read_meters(settings, setup.path, setup.notes)
+        period = Period.cleared(replace(setup, settings=settings), read, Days.named(DAY), None)
+        documents = draft_documents(period)
+        savings = [(each.member, each.saving) for each in documents if each.saving]
+        return savings, sum(each.sign * each.net for each in documents)
+
+    (before, owed), (after, with_fee) = billed(), billed(Charge(name="Entry", on_joining=20))
+    assert before
+    assert (after, with_fee - owed) == (before, 20 * len(members))

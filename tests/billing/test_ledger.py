@@ -143,7 +143,8 @@ def test_a_collection_that_is_typed_in_is_not_paid_back(ledger):
     collect(ledger, "C1")
     assert ledger.pay("Bakery", "92.04")["collection"].tolist() == ["C1"]
     collect(ledger, "C2", "House 3")
-    ledger.pay("House 3", "11.35")
+    with pytest.warns(cw.InputWarning, match="order of 22.98 is underway.*--withdraw"):
+        ledger.pay("House 3", "11.35")
     assert (to_collect(ledger), to_collect(ledger, "House 3")) == ("0.00", "0.00")
 
 

@@ -123,3 +123,48 @@ def test_totals_and_footnotes_are_no_members(tmp_path):
 def test_a_slip_is_named(tmp_path, content, message):
     with pytest.raises(cw.InputError, match=message):
         cw.bill(listed(tmp_path, content))
+
+
+FARM = "Name;Zählpunkt;Steuerstatus;{}\nBakery;Bakery;;\nFarm;School;pauschaliert;13%\n"
+
+
+@pytest.mark.parametrize("title", ["USt-Satz", "MwSt.-Satz", "VAT rate", "Taux de TVA"])
+def test_a_column_of_vat_rates_is_for_sales(tmp_path, title):
+    bill = cw.bill(listed(tmp_path, FARM.format(title)))
+    assert amounts(bill)["Farm", "self-billed"] == ("37.25", "4.84", "42.09")
+    assert any(f"{title!r} is taken as the VAT on what a member sells" in n for n in bill.notes)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (
+            FARM.format("Prozent"),
+            r"^members.csv, line 3, member 'Farm': .*column 'vat_on_sales'.*not used: 'Prozent'",
+        ),
+        ("name,mandate,Unterschrift\nA,M-1,1.1.2025", "no date.*not used: 'Unterschrift'"),
+        ("name,meters\nA,Bakry", "members.csv, member 'A': unknown meter"),
+        ("name,meters,joined,left\nA,Bakery,2025-06-09,2025-06-02", "members.csv, member 'A'"),
+    ],
+)
+def test_an_error_points_to_the_list_and_its_unused_columns(tmp_path, content, message):
+    with pytest.raises(cw.InputError, match=message):
+        cw.bill(listed(tmp_path, content))
+
+
+def test_a_meter_with_two_members_gives_the_dates_and_the_mend(tmp_path):
+    rows = "House 3;House 3;;10.06.2025\nHouse 3a;House 3;10.06.2025;\n"
+    listed(tmp_path, f"Name;Zählpunkt;Eintritt;Austritt\n{rows}")
+    with pytest.raises(cw.InputError) as error:
+        cw.bill(tmp_path)
+    assert str(error.value) == (
+        "members.csv: meter 'House 3' belongs to 'House 3', 'House 3a' at the same time. "
+        "'House 3' has `Austritt` 2025-06-10, which is still billed, and 'House 3a' has `Eintritt` "
+        "2025-06-10. If one follows the other, set `Austritt` of 'House 3' to 2025-06-09 or "
+        "`Eintritt` of 'House 3a' to 2025-06-11. Otherwise give the meter to only one."
+    )
+    edit(tmp_path, ";;10.06.2025", ";;09.06.2025", "members.csv")
+    assert list(cw.bill(tmp_path).lines.query("quantity in (18, 42)")["item"]) == ["bought"] * 2
+    edit(tmp_path, "[billing]", '[members."House 3"]\nleft = 2025-06-12\n[billing]')
+    with pytest.raises(cw.InputError, match=r"toml or .*set `left` of 'House 3' to 2025-06-10 or"):
+        cw.bill(tmp_path)

@@ -313,7 +313,7 @@ def _cleared(setup: Setup, days: Days | None, progress: Progress) -> Period:
         if not days & (known := days_with_readings(read)):
             state = list(skipped_days(setup, read, billed))
             if billed and is_next and not state:
-                state = [f"All is billed from {billed[0].first} up to {billed[-1].last}."]
+                state = [f"All is billed up to {billed[-1].last}."]
             lack = (
                 f"There are no readings for {days}: they run from {known.first} to {known.last}. "
                 "Add the meter files, or name another period."

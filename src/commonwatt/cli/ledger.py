@@ -40,7 +40,7 @@ def show_balances(path: Path, as_json: bool) -> None:
         return
     rows, by_member = [], dict(list(debts.groupby("member")))
     for member, account in shown.to_dict("index").items():
-        own = by_member.get(member, debts[:0])
+        own = by_member.get(str(member), debts[:0])
         late = (date.today() - account["due"]).days if account["due"] else 0
         state = f"{counted(late, 'day')} late" if late > 0 else ""
         numbers = list(filter(None, own["number"]))

@@ -42,7 +42,8 @@ def unread_files(setup: Setup, books: Books, days: Days, read: Collection[str]) 
     since = (last.at or datetime.combine(last.issued, time())).timestamp()
     entries = (*data.meters, *data.load, *data.generation, *data.shares, *data.allocated)
     listed = {Path(name) for entry in entries for name in find_files(setup.folder, entry.file)}
-    known = {(setup.folder / name).resolve() for name in (*listed, *read, *runs[-1].sources)}
+    names = (*map(str, listed), *read, *runs[-1].sources)
+    known = {(setup.folder / name).resolve() for name in names}
     # Where the readings are not XML, such a file is a bank statement.
     passed_over = {".xml"} - {path.suffix.lower() for path in listed}
     found = []

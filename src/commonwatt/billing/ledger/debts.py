@@ -133,6 +133,16 @@ def _dated(
                 dated[debt] = replace(
                     debt, since=origin.issued, due=origin.due, announced=announced
                 )
+    for debt in (debt for debt in debts if debt.number is None):
+        # Money that was right when it moved is too much only since the correction.
+        later = [
+            each
+            for each in documents
+            if (each.cancels or each.replaces) and each.issued >= debt.since
+        ]
+        if (debt.amount - total(each.owed for each in later)) * debt.amount <= 0:
+            due = later[-1].due
+            dated[debt] = replace(debt, since=later[-1].issued, due=due, announced=due)
     return tuple(dated.get(debt, debt) for debt in debts)
 
 

@@ -98,4 +98,6 @@ class Outlook:
         yield f"{language.say('payment', key, amount=amount, day=day)}."
         if self.amount < 0:
             yield language.say("payment", "receive_how" if self.iban else "receive_later")
+        elif self.mandate:
+            yield language.say("payment", "debit_how")
         yield from (language.labelled(name, value) for name, value in details if value)

@@ -69,7 +69,7 @@ class CommunityFile(Section):
 
     def with_listed(self, members: dict[str, Member], origin: ListOrigin) -> "CommunityFile":
         settings = self.model_copy(update={"members": members})
-        settings._origin = origin
+        settings._origin = origin  # noqa: SLF001
         return settings
 
 
