@@ -320,3 +320,12 @@ def test_the_export_points_to_the_workbook(ledger, command, tmp_path):
     assert workbook.endswith("ledger.xlsx")
     assert "Open that in Excel" in advice
     assert tables.startswith("For other programs")
+
+
+def test_a_corrected_file_for_one_meter_wins_and_verifies(ledger, tmp_path):
+    noon = "time,Bakery\n2025-06-30 12:00+02:00,10\n2025-06-30 13:00+02:00,0\n"
+    (tmp_path / "correction.csv").write_text(noon)
+    edit(tmp_path, '"load.csv"', '["correction.csv", "load.csv"], overlaps = "newer-file"')
+    issued = cw.bill(tmp_path, "2025-06", issue=True)
+    assert (str(issued.differences["now"]["Bakery"]), issued.checks) == ("44.47", ())
+    assert ledger.verify().faults == ()

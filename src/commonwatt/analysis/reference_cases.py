@@ -5,7 +5,7 @@ from functools import cached_property
 
 from commonwatt.core.arrays import FloatArray
 from commonwatt.markets.catalogue import choose
-from commonwatt.markets.cooperative.coalitions import Coalitions
+from commonwatt.markets.cooperative.coalitions import KEPT_BYTES, Coalitions
 from commonwatt.markets.cooperative.rules import SHAPLEY
 from commonwatt.markets.mechanism import Mechanism
 from commonwatt.markets.pricing.pool import POOL
@@ -13,21 +13,29 @@ from commonwatt.simulation.aggregation import Baseline, find_baseline
 from commonwatt.simulation.blocks import Blocks
 from commonwatt.simulation.run import AllBooks, Run, run_design
 
+_SHARED_BYTES = 1 << 27
+"""Room for the merit orders of 200 members and a year of quarter-hours."""
+
 
 @dataclass(eq=False)
 class ReferenceCases:
     """No market, the pool, the Shapley shares and every coalition, on one schedule's flows."""
 
     blocks: Blocks
+    is_shared: bool
+    """Whether all designs use these, and not each its own."""
+    metered: Baseline | None = None
     _savings: dict[str, FloatArray] = field(default_factory=dict)
 
-    @cached_property
+    @property
     def totals(self) -> Baseline:
-        return find_baseline(self.blocks)
+        self.metered = self.metered or find_baseline(self.blocks)
+        return self.metered
 
     @cached_property
     def coalitions(self) -> Coalitions:
-        return Coalitions(AllBooks(self.blocks))
+        room = _SHARED_BYTES if self.is_shared else KEPT_BYTES
+        return Coalitions(AllBooks(self.blocks), self.blocks.threads, room)
 
     @property
     def best_saving(self) -> float:
@@ -39,8 +47,8 @@ class ReferenceCases:
         return self._savings_under(SHAPLEY)
 
     def remember(self, run: Run) -> None:
-        """Keep a design that is itself a reference case, so that it is not cleared again."""
-        design = run.design
+        """Keep what a run has found of these cases, so that it is not worked out again."""
+        design, self.metered = run.design, self.metered or run.metered
         is_plain = not any(design.settings.values())
         if design.mechanism in (POOL, SHAPLEY) and is_plain:
             self._savings.setdefault(design.mechanism.name, run.accounts.saving)

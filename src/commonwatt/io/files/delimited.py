@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -40,8 +40,10 @@ class DelimitedTable(CellTable):
 
     noun = "line"
 
-    def __init__(self, name: str, data: bytes, is_telling: Callable[[str], bool]) -> None:
-        self.name = name
+    def __init__(
+        self, name: str, data: bytes, is_telling: Callable[[str], bool], lines_before: int = 0
+    ) -> None:
+        self.name, self._is_telling, self._lines_before = name, is_telling, lines_before
         if b"\n" not in data[:_MAX_LINE_BYTES]:
             data = data.replace(b"\r", b"\n")
         self._data = data
@@ -67,6 +69,34 @@ class DelimitedTable(CellTable):
         """Give every row with its line number, for files whose rows are of several kinds."""
         return self._rows(0, 1)
 
+    def blocks(self, title_row: int) -> list["DelimitedTable"]:
+        """Cut the file wherever its titles come again, each time with the lines above them."""
+        data, above = self._data, self._first_lines[title_row]
+        separator, first = self.separator.encode(), self._offsets[title_row]
+        width = data.count(separator, first, self._offsets[title_row + 1])
+        lead = re.escape(self.top[title_row][0].encode())
+        cuts, again = [0], re.compile(rb'\n[ "]*' + lead + rb'[ "]*' + re.escape(separator), re.I)
+        for found in again.finditer(data, first) if above and lead else ():
+            cut = found.start() + 1
+            # Pasted downloads may have the titles alone, right under a row of data.
+            for _ in range(above):
+                start = data.rfind(b"\n", 0, cut - 1) + 1
+                if data.count(separator, start, cut) == width and re.search(
+                    rb"\d:\d\d", data[start:cut]
+                ):
+                    break
+                cut = start
+            if cuts[-1] < cut <= found.start():
+                cuts.append(cut)
+        if len(cuts) == 1:
+            return [self]
+        return [
+            DelimitedTable(
+                self.name, data[start:end], self._is_telling, data.count(b"\n", 0, start)
+            )
+            for start, end in pairwise([*cuts, len(data)])
+        ]
+
     def table(
         self,
         first_row: int,
@@ -75,7 +105,8 @@ class DelimitedTable(CellTable):
         wanted: Collection[int] | None = None,
     ) -> Table:
         data, offset = self._data, self._offsets[first_row]
-        first_line, width = self._first_lines[first_row] + 1, self._widths[first_row]
+        first_line = self._lines_before + self._first_lines[first_row] + 1
+        width = self._widths[first_row]
         count = _line_ends(data, offset) + (not data.endswith((b"\n", b"\r")))
         limits.require_within(count * width, limits.CELLS, "cells", self.name)
         floats = numeric if self._has_decimal_points(first_row, numeric) else ()
