@@ -26,7 +26,7 @@ def _warn_of_twins(channels: Sequence[Channel], notes: Notes) -> None:
     for channel in channels:
         probes = _probes(channel, _MOST_PROBES // len(channels))
         for twin in dict.fromkeys([seen.setdefault(each, channel) for each in probes]):
-            if twin.meter != channel.meter and (agreement := _agreement(channel, twin)) >= 0.5:
+            if twin.meter != channel.meter and (agreement := _agreement(channel, twin)) >= 0.8:
                 notes.add(
                     channel.source,
                     f"it has {'' if agreement == 1 else 'mostly '}the same readings as "
@@ -58,7 +58,8 @@ def _warn_of_sequels(channels: Sequence[Channel], notes: Notes) -> None:
     """Of the files that end before one begins, name that with the most similar name."""
     spans = {each: extent for each in channels if (extent := each.extent())}
     by_end = sorted(spans, key=lambda each: -spans[each][1])
-    for later in channels:
+    sequels = [each for each in channels if spans[by_end[-1]][1] <= spans[each][0]]
+    for later in sequels[:_MOST_COMPARED]:
         earlier = {
             each.meter: each
             for each in by_end
