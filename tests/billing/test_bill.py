@@ -280,8 +280,7 @@ def test_days_that_the_operators_report_lacks_are_pointed_out(tmp_path):
     cw.init_community(tmp_path, [report])
     with (tmp_path / "community.toml").open("a") as file:
         file.write('[billing]\ndesign = { mechanism = "fixed", key = "given", price = 0.1 }\n')
-    lacking = f"lacks days of 'AT009999{3:025}'"
-    assert any(lacking in check for check in cw.bill(tmp_path).checks)
+    assert any("lacks days of 'Muster 3'" in check for check in cw.bill(tmp_path).checks)
 
 
 @pytest.mark.parametrize("factor", [4, 0])

@@ -99,7 +99,9 @@ class Evidence:
     def calendar_part(self, at: int) -> str | None:
         """Name the part of the stamps that a column of whole numbers repeats."""
         for name, part in self._calendar:
-            if np.mean(self[at] == part) >= 0.95:
+            agreement = np.mean(self[at] == part)
+            # A member who mostly uses nothing agrees as well with a minute that is always 0.
+            if agreement == 1 or (agreement >= 0.95 and np.mean(part == np.median(part)) < 0.9):
                 return name
         return None
 
