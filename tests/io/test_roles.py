@@ -413,9 +413,9 @@ def test_an_old_excel_workbook():
 def test_a_member_who_mostly_uses_nothing_is_no_calendar_part(tmp_path):
     times = pd.date_range("2025-06-01", periods=24 * 7, freq="h", name="time")
     table = pd.DataFrame({"Bakery": 0, "School": 0.5}, times)
-    table.iloc[[5, 50, 100], 0] = 3, 4, 440
+    table.iloc[[5, 50, 100], 0] = 3, 4, 7
     table.to_csv(tmp_path / "load.csv")
     (tmp_path / "community.toml").write_text(
         'format = 1\ndata = { load = "load.csv" }\ntariff = { buy = 0.3, sell = 0.1 }\n'
     )
-    assert cw.read_community(tmp_path).demand.sum(axis=0).tolist() == [447, 84]
+    assert cw.read_community(tmp_path).demand.sum(axis=0).tolist() == [14, 84]
