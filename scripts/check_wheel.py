@@ -70,7 +70,10 @@ def check_demo(environment: Environment, what: str, *prefix: str) -> None:
     ranked = json.loads(environment.run(*command, "demo", "--json").stdout)["mechanisms"]
     seconds = time.perf_counter() - started
     listed = json.loads(environment.run(*command, "mechanisms", "--json").stdout)["mechanisms"]
-    require(ranked.keys() == listed.keys(), "The demo leaves mechanisms out.")
+    require(
+        {label.partition(":")[0] for label in ranked} == listed.keys(),
+        "The demo leaves mechanisms out.",
+    )
     require((environment.folder / "commonwatt-demo/report.html").is_file(), "It has no report.")
     print(f"{what}: the demo ranked {len(ranked)} designs in {seconds:.0f} s.", flush=True)
 

@@ -1,13 +1,17 @@
 """The XML inside a document, held against the official schema and rules, and against arithmetic."""
 
+import json
 import re
 import shutil
+import subprocess
+import sys
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 from importlib.util import find_spec
 from io import BytesIO
 from pathlib import Path
+from subprocess import PIPE
 
 import pytest
 from books import edit, write_community
@@ -29,7 +33,6 @@ from invoices import (
 )
 from lxml import etree
 from pypdf import PdfReader
-from saxonche import PySaxonProcessor
 
 import commonwatt as cw
 from commonwatt.billing.documents.einvoice import invoice_xml, why_no_xml
@@ -43,15 +46,14 @@ WITH_XML = {name: each for name, each in of_every_kind().items() if name != "hou
 @pytest.fixture(scope="module")
 def broken_rules():
     schema = etree.XMLSchema(file=str(RULES / "Factur-X_EN16931.xsd"))
-    with PySaxonProcessor(license=False) as saxon:
-        rules = saxon.new_xslt30_processor().compile_stylesheet(
-            stylesheet_file=str(RULES / "FACTUR-X_EN16931.xslt")
-        )
+    script = Path(__file__).parents[1] / "schematron.py"
+    command = [sys.executable, "-P", script, RULES / "FACTUR-X_EN16931.xslt"]
+    with subprocess.Popen(command, stdin=PIPE, stdout=PIPE, text=True) as saxon:
 
         def check(xml):
             schema.validate(etree.fromstring(xml.encode()))
-            node = saxon.parse_xml(xml_text=xml, encoding="utf-8")
-            report = etree.fromstring(rules.transform_to_string(xdm_node=node).encode())
+            print(json.dumps(xml), file=saxon.stdin, flush=True)
+            report = etree.fromstring(json.loads(saxon.stdout.readline()).encode())
             assert report.findall("{*}fired-rule")
             found = report.findall("{*}failed-assert") + report.findall("{*}successful-report")
             broken = [" ".join("".join(each.itertext()).split()) for each in found]

@@ -40,7 +40,7 @@ def test_a_month_with_a_payment_and_a_correction(run, tmp_path):
     assert "nothing has changed" in run("bill . --month 2025-06 --issue")
     assert "Bakery now owes nothing" in run("ledger pay . Bakery 46.19")
     assert run("ledger pay . School -34.18 --json")["balances"] == {"School": "0.00"}
-    assert "House 3 11.35 2025-07-01 INV-2025-00002" in run("ledger balances .")
+    assert "House 3 11.35 0.00 11.35 2025-07-01 INV-2025-00002" in run("ledger balances .")
 
     write_readings(tmp_path, bakery_in_june=300)
     assert "Bakery 46.19 44.47 -1.72" in run("bill . --month 2025-06")

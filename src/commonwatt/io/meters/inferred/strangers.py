@@ -106,7 +106,7 @@ def doubted_members(
             fold(column.name).startswith(f"{fold(columns[other].name)} ") for other in others
         ):
             doubts[at] = "may be another quantity of the member that it names"
-        elif is_far and is_coarse:
+        elif is_far and is_coarse and evidence.variety(at) > 2:  # a plant may run steadily
             doubts[at] = "is far above the others and has fewer decimals, like weather or a price"
         elif is_coarse and set(known) == {0, 1}:
             doubts[at] = "has only 0 and 1, like a flag"
